@@ -1,1 +1,3 @@
-//! Internal to sqpyte.
+//! A Python 3.14 compiler to register bytecode.
+
+pub mod bytecode;
