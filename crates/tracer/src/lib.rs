@@ -1,1 +1,21 @@
-//! Internal to sqpyte.
+//! A meta-tracing framework. **Internal to sqpyte: this API may change in any release.**
+//!
+//! An interpreter is written once, generic over [`Machine`]. Under [`Direct`] it is an ordinary interpreter. Under
+//! [`Recorder`] the same code also leaves a trace, which is optimised and compiled to machine code.
+//!
+//! The folders follow a trace through its life: `machine` is what interpreters are written on, `record` makes the
+//! `ir`, `opt` improves it, `x64` compiles it, and [`driver`] decides when, and runs the result.
+
+#![allow(dead_code)]
+
+pub mod driver;
+pub mod heap;
+mod ir;
+mod machine;
+mod record;
+
+pub use driver::{Activation, Kind, Options, Site, Watch};
+#[doc(hidden)]
+pub use machine::call::{Argument, Callee, Pair, Returned};
+pub use machine::{Bool, Class, Classes, Direct, Dual, Effects, Field, Float, Layout, Location, Machine, Width, Word};
+pub use record::Recorder;

@@ -1,0 +1,45 @@
+//! The settings of one thread's JIT.
+
+/// Pass these to [`configure`](super::configure) before running anything.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// Whether to trace at all.
+    pub enabled: bool,
+    /// Iterations before a loop is traced.
+    pub loop_threshold: u32,
+    /// Failures before an exit is traced.
+    pub exit_threshold: u32,
+    /// A seed with which to make guards fail at random moments.
+    pub stress: Option<u64>,
+    /// Whether to keep each trace's guest locations, for [`traces`](super::traces).
+    pub locations: bool,
+    /// Whether to keep each trace's listing too.
+    pub listings: bool,
+    /// Whether to time each run of machine code.
+    pub profile: bool,
+    /// Whether to name traces in `/tmp/perf-PID.map`.
+    pub perf_map: bool,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            enabled: true,
+            loop_threshold: 200,
+            exit_threshold: 30,
+            stress: None,
+            locations: false,
+            listings: false,
+            profile: false,
+            perf_map: false,
+        }
+    }
+}
+
+impl Options {
+    /// Sets both thresholds.
+    #[must_use]
+    pub fn with_threshold(self, threshold: u32) -> Options {
+        Options { loop_threshold: threshold, exit_threshold: threshold, ..self }
+    }
+}

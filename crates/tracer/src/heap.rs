@@ -1,0 +1,237 @@
+//! The heap of counted objects: one per thread, with a free list for each small size.
+//!
+//! It belongs to the framework because traces allocate, count and free inline, and because the optimiser removes those
+//! operations. A block's first word is its count; the rest is the interpreter's. A free block has a count of zero and
+//! the next free block in its second word, so the heap can be walked with no header on the objects.
+
+use std::alloc::{self, Layout};
+use std::cell::{Cell, RefCell};
+use std::ptr::null_mut;
+
+use crate::{Class, Classes, Effects};
+
+/// Give an object this count and it never dies. Traces do not count references to a constant that has it.
+pub const IMMORTAL: i64 = 1 << 62;
+
+/// Blocks up to this size come from free lists.
+pub const MAX_SMALL: usize = 512;
+const GRAIN: usize = 16;
+const CHUNK: usize = 16 << 10;
+/// The growth hook stays quiet until the heap is this big.
+const MIN_LIMIT: usize = 8 << 20;
+
+/// Destroys an object whose count has reached zero, and frees it.
+pub type Destructor = unsafe extern "C" fn(*mut u8);
+
+/// Precedes each block that is too big for a free list.
+#[repr(C)]
+struct Large {
+    previous: *mut Large,
+    next: *mut Large,
+}
+
+struct Heap {
+    free: [Cell<*mut u8>; MAX_SMALL / GRAIN + 1],
+    large: Cell<*mut Large>,
+    footprint: Cell<usize>,
+    limit: Cell<usize>,
+    on_growth: Cell<fn()>,
+    destructor: Cell<(Destructor, Effects)>,
+}
+
+extern "C" fn leak(_: *mut u8) {}
+
+thread_local! {
+    static HEAP: Heap = const {
+        Heap {
+            free: [const { Cell::new(null_mut()) }; _],
+            large: Cell::new(null_mut()),
+            footprint: Cell::new(0),
+            limit: Cell::new(MIN_LIMIT),
+            on_growth: Cell::new(|| ()),
+            destructor: Cell::new((leak, Effects::ACTS)),
+        }
+    };
+    /// Each chunk, with the size of its blocks.
+    static CHUNKS: RefCell<Vec<(*mut u8, usize)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Sets what happens when a count reaches zero. The destructor must not run guest code. It may always drop a
+/// [`Watch`](crate::Watch); `effects` declares whatever else it touches.
+pub fn set_destructor(destructor: Destructor, effects: Effects) {
+    HEAP.with(|heap| heap.destructor.set((destructor, effects)));
+}
+
+pub(crate) fn destructor() -> (Destructor, Effects) {
+    let (destructor, effects) = HEAP.with(|heap| heap.destructor.get());
+    (destructor, effects.writing(Classes::of(&[Class::WATCHES])))
+}
+
+/// Sets a function to call whenever the heap has doubled since the last call or [`rebase`]. It runs in the middle of
+/// an allocation, so it should only set a flag.
+pub fn set_growth_hook(hook: fn()) {
+    HEAP.with(|heap| heap.on_growth.set(hook));
+}
+
+/// Measures growth from the heap's present size. Call it after a collection, with the bytes that survived.
+pub fn rebase(live_bytes: usize) {
+    HEAP.with(|heap| heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT)));
+}
+
+/// The bytes that the heap holds, in use or on free lists.
+pub fn footprint() -> usize {
+    HEAP.with(|heap| heap.footprint.get())
+}
+
+/// The head of the free list for a small size. It is null when the list is empty.
+#[inline]
+pub(crate) fn free_list(size: usize) -> *mut *mut u8 {
+    HEAP.with(|heap| heap.free[size.div_ceil(GRAIN)].as_ptr())
+}
+
+/// A 16-aligned block of `size` bytes (at least 16), with a count of one. Aborts if memory has run out.
+#[inline]
+pub fn alloc(size: usize) -> *mut u8 {
+    try_alloc(size).unwrap_or_else(|| alloc::handle_alloc_error(Layout::new::<[u8; CHUNK]>()))
+}
+
+/// As [`alloc`], for sizes that a guest program chooses.
+#[inline]
+pub fn try_alloc(size: usize) -> Option<*mut u8> {
+    debug_assert!(size >= GRAIN);
+    // SAFETY: free lists hold only free blocks of their size, linked through their second word.
+    unsafe {
+        let block = if size <= MAX_SMALL {
+            let list = free_list(size);
+            let block = if (*list).is_null() { carve(size.next_multiple_of(GRAIN))? } else { *list };
+            *list = *block.cast::<*mut u8>().add(1);
+            block
+        } else {
+            alloc_large(size)?
+        };
+        *block.cast::<i64>() = 1;
+        Some(block)
+    }
+}
+
+/// # Safety
+/// `block` must have come from this thread's heap with this `size`, and must not be used again.
+#[inline]
+pub unsafe fn free(block: *mut u8, size: usize) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if size <= MAX_SMALL {
+            let list = free_list(size);
+            *block.cast::<i64>() = 0;
+            *block.cast::<*mut u8>().add(1) = *list;
+            *list = block;
+        } else {
+            free_large(block, size);
+        }
+    }
+}
+
+/// # Safety
+/// `object` must be live.
+#[inline]
+pub unsafe fn retain(object: *mut u8) {
+    // SAFETY: the caller's promise.
+    unsafe { *object.cast::<i64>() += 1 };
+}
+
+/// # Safety
+/// The caller must own a reference to `object`, which it gives up.
+#[inline]
+pub unsafe fn release(object: *mut u8) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        *object.cast::<i64>() -= 1;
+        if *object.cast::<i64>() == 0 {
+            HEAP.with(|heap| heap.destructor.get().0)(object);
+        }
+    }
+}
+
+/// Visits every block whose count is not zero. `visit` must not allocate or free blocks.
+pub fn for_each(mut visit: impl FnMut(*mut u8)) {
+    let mut visit_live = |block: *mut u8| {
+        // SAFETY: every block, live or free, starts with its count.
+        if unsafe { *block.cast::<i64>() } != 0 {
+            visit(block);
+        }
+    };
+    CHUNKS.with_borrow(|chunks| {
+        for &(chunk, size) in chunks {
+            (0..CHUNK / size).for_each(|i| visit_live(chunk.wrapping_add(i * size)));
+        }
+    });
+    let mut large = HEAP.with(|heap| heap.large.get());
+    while !large.is_null() {
+        visit_live(large.wrapping_add(1).cast());
+        // SAFETY: the list holds only live headers.
+        large = unsafe { (*large).next };
+    }
+}
+
+fn obtain(bytes: usize) -> Option<*mut u8> {
+    // SAFETY: the size is not zero.
+    let memory = unsafe { alloc::alloc(Layout::from_size_align(bytes, GRAIN).ok()?) };
+    if memory.is_null() {
+        return None;
+    }
+    HEAP.with(|heap| {
+        heap.footprint.set(heap.footprint.get() + bytes);
+        if heap.footprint.get() > heap.limit.get() {
+            heap.limit.set(2 * heap.footprint.get());
+            heap.on_growth.get()();
+        }
+    });
+    Some(memory)
+}
+
+/// Cuts a new chunk into a list of free blocks.
+#[cold]
+fn carve(size: usize) -> Option<*mut u8> {
+    let chunk = obtain(CHUNK)?;
+    // The table is gone only while the thread ends, when nothing walks the heap.
+    let _ = CHUNKS.try_with(|chunks| chunks.borrow_mut().push((chunk, size)));
+    Some((0..CHUNK / size).rev().fold(null_mut(), |next, i| {
+        let block = chunk.wrapping_add(i * size);
+        // SAFETY: the block lies within the chunk.
+        unsafe { block.cast::<[*mut u8; 2]>().write([null_mut(), next]) };
+        block
+    }))
+}
+
+#[inline(never)]
+fn alloc_large(size: usize) -> Option<*mut u8> {
+    let header = obtain(size.checked_add(size_of::<Large>())?)?.cast::<Large>();
+    let next = HEAP.with(|heap| heap.large.replace(header));
+    // SAFETY: the header is fresh memory, and the list holds only live headers.
+    unsafe {
+        header.write(Large { previous: null_mut(), next });
+        if let Some(next) = next.as_mut() {
+            next.previous = header;
+        }
+        Some(header.add(1).cast())
+    }
+}
+
+#[inline(never)]
+unsafe fn free_large(block: *mut u8, size: usize) {
+    let bytes = size + size_of::<Large>();
+    // SAFETY: `alloc_large` put a linked header before the block, and obtained this many bytes.
+    HEAP.with(|heap| unsafe {
+        let header = block.cast::<Large>().sub(1);
+        let Large { previous, next } = header.read();
+        match previous.as_mut() {
+            Some(previous) => previous.next = next,
+            None => heap.large.set(next),
+        }
+        if let Some(next) = next.as_mut() {
+            next.previous = previous;
+        }
+        heap.footprint.set(heap.footprint.get() - bytes);
+        alloc::dealloc(header.cast(), Layout::from_size_align_unchecked(bytes, GRAIN));
+    });
+}
