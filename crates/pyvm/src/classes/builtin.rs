@@ -1,0 +1,240 @@
+//! The objects that stand for native functions, methods and attributes.
+
+use crate::native::def::{Body, GetFn, Native, SetFn};
+use crate::prelude::*;
+
+/// A native function, or a native method with its receiver.
+#[repr(C)]
+pub(crate) struct Builtin {
+    pub(crate) native: &'static Native,
+    /// Empty for a function.
+    pub(crate) receiver: Value,
+}
+
+#[repr(C)]
+pub(crate) struct MethodDescriptor(pub(crate) &'static Native);
+
+pub(crate) struct ClassMethodDescriptor(pub(crate) &'static Native);
+
+pub(crate) struct Getter {
+    pub(crate) native: &'static Native,
+    pub(crate) get: GetFn,
+    pub(crate) set: Option<SetFn>,
+}
+
+/// An attribute kept in a slot of the instance.
+pub(crate) struct Member {
+    pub(crate) owner: &'static Type,
+    pub(crate) name: &'static Str,
+    pub(crate) index: usize,
+    /// An empty slot reads as `None`, where one of `__slots__` raises.
+    pub(crate) is_native: bool,
+}
+
+traverse!(Builtin: receiver);
+traverse!(MethodDescriptor);
+traverse!(ClassMethodDescriptor);
+traverse!(Getter);
+traverse!(Member);
+
+/// The attributes that every native callable and descriptor has.
+macro_rules! naming {
+    ($payload:ty, $field:tt) => {
+        &[
+            getter!("__name__", |this: &$payload| this.$field.def.name()),
+            getter!("__qualname__", |this: &$payload| this.$field.qualname()),
+            getter!("__doc__", |this: &$payload| this.$field.def.doc),
+            getter!("__text_signature__", |this: &$payload| this.$field.text_signature()),
+        ]
+    };
+}
+
+tagged_type!(Builtin, BUILTIN = Builtin, "builtin_function_or_method", &[naming!(Builtin, native), &[
+    method!("__call__(*args, **keywords)", Builtin::call),
+    method!("__repr__()", Builtin::repr),
+    method!("__eq__(other, /)", |this: &Builtin, other: &Value| match other.exact::<Builtin>() {
+        Some(other) => (std::ptr::eq(this.native, other.native) && this.receiver.is(&other.receiver)).into(),
+        None => Value::NOT_IMPLEMENTED,
+    }),
+    method!("__hash__()", |this: &Builtin| hash_address(this.native as *const Native as usize ^ this.receiver.bits() as usize)),
+    method!("__reduce__()", |this: &Builtin| match this.receiver.clone().present().or(this.native.owner.map(Type::value)) {
+        Some(holder) => reduce_to_attribute(holder, this.native.def.name()),
+        None => Ok(this.native.def.name().into()),
+    }),
+    getter!("__module__", |this: &Builtin| this.native.module),
+    getter!("__self__", |this: &Builtin| {
+        let holder = || this.native.module.and_then(|name| crate::runtime::modules().get_str(name));
+        let class = this.native.owner.filter(|_| this.native.def.name() == "__new__");
+        this.receiver.clone().present().or_else(holder).or(class.map(Type::value))
+    }),
+]], .weakrefs());
+
+tagged_type!(
+    MethodDescriptor,
+    METHOD_DESCRIPTOR = MethodDescriptor,
+    "method_descriptor",
+    &[
+        naming!(MethodDescriptor, 0),
+        &[
+            method!("__call__(*args, **keywords)", |this: &MethodDescriptor, args: Args| this.0.call(args)),
+            method!("__get__(instance, owner=None, /)", |this: &Obj<MethodDescriptor>, instance: &Value| {
+                if instance.is_none() {
+                    return Ok(this.value());
+                }
+                this.0.check_receiver(Some(instance)).map(|()| Builtin::new(this.0, instance.clone()).into())
+            }),
+            method!("__repr__()", |this: &MethodDescriptor| {
+                describe(if this.0.def.name().starts_with("__") { "slot wrapper" } else { "method" }, this.0)
+            }),
+            method!("__reduce__()", |this: &MethodDescriptor| reduce_to_attribute(
+                this.0.owner.into(),
+                this.0.def.name()
+            )),
+            getter!("__objclass__", |this: &MethodDescriptor| this.0.owner),
+        ]
+    ]
+);
+
+native_type!(
+    ClassMethodDescriptor,
+    "classmethod_descriptor",
+    &[
+        naming!(ClassMethodDescriptor, 0),
+        &[
+            method!(
+                "__call__(cls, /, *args, **keywords)",
+                |this: &ClassMethodDescriptor, class: &'static Type, args: Args| { this.bind(class)?.call(args) }
+            ),
+            method!(
+                "__get__(instance, owner=None, /)",
+                |this: &ClassMethodDescriptor, instance: &Value, owner: Option<&'static Type>| {
+                    this.bind(owner.unwrap_or(instance.class()))
+                }
+            ),
+            method!("__repr__()", |this: &ClassMethodDescriptor| describe("method", this.0)),
+            getter!("__objclass__", |this: &ClassMethodDescriptor| this.0.owner),
+        ]
+    ]
+);
+
+tagged_type!(
+    Getter,
+    GETTER = Getter,
+    "getset_descriptor",
+    &[
+        naming!(Getter, native),
+        &[
+            method!("__get__(instance, owner=None, /)", |this: &Obj<Getter>, instance: &Value| {
+                if instance.is_none() { Ok(this.value()) } else { this.get(instance) }
+            }),
+            method!("__set__(instance, value, /)", |this: &Getter, instance: &Value, value: &Value| this
+                .set(instance, Some(value))),
+            method!("__delete__(instance, /)", |this: &Getter, instance: &Value| this.set(instance, None)),
+            method!("__repr__()", |this: &Getter| describe("attribute", this.native)),
+            getter!("__objclass__", |this: &Getter| this.native.owner),
+        ]
+    ]
+);
+
+native_type!(
+    Member,
+    "member_descriptor",
+    &[&[
+        method!("__get__(instance, owner=None, /)", |this: &Obj<Member>, instance: &Value| {
+            if instance.is_none() { Ok(this.value()) } else { this.get(instance) }
+        }),
+        method!("__set__(instance, value, /)", |this: &Member, instance: &Value, value: &Value| this
+            .set(instance, Some(value))),
+        method!("__delete__(instance, /)", |this: &Member, instance: &Value| this.set(instance, None)),
+        method!("__repr__()", |this: &Member| format!(
+            "<member '{}' of '{}' objects>",
+            this.name,
+            this.owner.full_name()
+        )),
+        method!("__reduce__()", |this: &Member| reduce_to_attribute(this.owner.value(), &this.name.to_lossy())),
+        getter!("__name__", |this: &Member| this.name),
+        getter!("__qualname__", |this: &Member| format!("{}.{}", this.owner.qualname(), this.name)),
+        getter!("__objclass__", |this: &Member| this.owner),
+    ]]
+);
+
+fn describe(kind: &str, native: &Native) -> String {
+    format!("<{kind} '{}' of '{}' objects>", native.def.name(), native.owner.map(Type::full_name).unwrap_or_default())
+}
+
+/// A pickle that fetches an attribute.
+pub(super) fn reduce_to_attribute(holder: Value, name: &str) -> PyResult {
+    Ok(tuple![crate::runtime::builtin("getattr")?, (holder, name)])
+}
+
+impl Builtin {
+    #[inline]
+    pub(crate) fn new(native: &'static Native, receiver: Value) -> Ref<Builtin> {
+        Ref::new(Builtin { native, receiver })
+    }
+
+    #[inline]
+    pub(crate) fn call(&self, args: Args) -> PyResult {
+        if self.receiver.is_empty() {
+            return self.native.call(args);
+        }
+        args.with_first(&self.receiver, |args| self.native.call(args))
+    }
+
+    fn repr(&self) -> String {
+        let (name, receiver) = (self.native.def.name(), &self.receiver);
+        match self.native.def.body {
+            Body::Function(_) => format!("<built-in function {name}>"),
+            _ => format!("<built-in method {name} of {} object at {:#x}>", receiver.type_name(), receiver.id()),
+        }
+    }
+}
+
+impl ClassMethodDescriptor {
+    fn bind(&self, class: &'static Type) -> PyResult<Ref<Builtin>> {
+        if let Some(owner) = self.0.owner.filter(|owner| !class.is_subclass(owner)) {
+            let (name, owner, given) = (self.0.def.name(), owner.full_name(), class.full_name());
+            raise!(TypeError, "descriptor '{name}' requires a subtype of '{owner}' but received '{given}'");
+        }
+        Ok(Builtin::new(self.0, class.value()))
+    }
+}
+
+impl Getter {
+    pub(crate) fn get(&self, instance: &Value) -> PyResult {
+        self.native.check_receiver(Some(instance))?;
+        (self.get)(instance)
+    }
+
+    pub(crate) fn set(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
+        self.native.check_receiver(Some(instance))?;
+        let Some(set) = self.set else {
+            let owner = self.native.owner.map(Type::full_name).unwrap_or_default();
+            raise!(AttributeError, "attribute '{}' of '{owner}' objects is not writable", self.native.def.name());
+        };
+        set(instance, value)
+    }
+}
+
+impl Member {
+    fn slot<'a>(&self, instance: &'a Value) -> PyResult<&'a Slot> {
+        if !instance.is_instance(self.owner) {
+            let (name, owner, given) = (self.name, self.owner.full_name(), instance.type_name());
+            raise!(TypeError, "descriptor '{name}' for '{owner}' objects doesn't apply to a '{given}' object");
+        }
+        Ok(instance.slot(self.index))
+    }
+
+    pub(crate) fn get(&self, instance: &Value) -> PyResult {
+        let value = self.slot(instance)?.get().present().or(self.is_native.then_some(Value::NONE));
+        value.ok_or_else(|| instance.no_attribute(self.name))
+    }
+
+    pub(crate) fn set(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
+        let old = self.slot(instance)?.replace(value.cloned().unwrap_or(Value::EMPTY));
+        if value.is_none() && old.is_empty() && !self.is_native {
+            raise!(AttributeError, "{}", self.name);
+        }
+        Ok(())
+    }
+}

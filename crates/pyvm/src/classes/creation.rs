@@ -1,0 +1,300 @@
+//! Making a class: its metaclass, its layout, its method resolution order and its hooks.
+
+use std::ptr;
+
+use super::builtin::Member;
+use super::object::INSTANCE_DICT;
+use super::{OBJECT, TYPE};
+use crate::object::class::{Blueprint, Flags};
+use crate::prelude::*;
+
+type Class = &'static Type;
+
+/// Makes a Python class from Rust, as a `class` statement in `module` would.
+pub fn new_class(name: &str, module: &str, bases: &[Class], attributes: &[(&str, Value)]) -> PyResult<Class> {
+    let namespace = Dict::new();
+    namespace.set_str("__module__", module);
+    attributes.iter().for_each(|(name, value)| namespace.set_str(name, value));
+    let bases = Tuple::new(bases.iter().map(|base| base.value()));
+    new(TYPE.class(), Args::new(&[name.into(), bases.into(), namespace.into()]))?.extract()
+}
+
+/// The most derived of `metaclass` and the classes of `bases`.
+pub(crate) fn most_derived(metaclass: Class, bases: &[Value]) -> PyResult<Class> {
+    bases.iter().map(Value::class).try_fold(metaclass, |winner, other| match () {
+        () if winner.is_subclass(other) => Ok(winner),
+        () if other.is_subclass(winner) => Ok(other),
+        () => raise!(
+            TypeError,
+            "metaclass conflict: the metaclass of a derived class must be a (non-strict) subclass of the metaclasses of all its bases"
+        ),
+    })
+}
+
+/// The nearest class up the chain of best bases that added to the instances' layout.
+fn solid_base(class: Class) -> Class {
+    let adds_nothing = |class: Class| {
+        class.base.get().filter(|base| ptr::eq(base.payload, class.payload) && base.slot_count == class.slot_count)
+    };
+    std::iter::successors(Some(class), |class| adds_nothing(class)).last().unwrap_or(class)
+}
+
+/// Whether an instance of one class can become an instance of the other.
+pub(super) fn same_layout(a: Class, b: Class) -> bool {
+    let slot_names = |class: Class| solid_base(class).dict().get_str("__slots__");
+    ptr::eq(a.payload, b.payload)
+        && a.slot_count == b.slot_count
+        && (a.tag == Tag::Type || a.has(Flags::DICT) == b.has(Flags::DICT))
+        && (solid_base(a).is(solid_base(b))
+            || slot_names(a).zip(slot_names(b)).is_some_and(|(a, b)| a.equals(&b).unwrap_or(false)))
+}
+
+/// The base whose layout extends all the others'.
+fn best_base(bases: &[Class]) -> PyResult<Class> {
+    if let Some(sealed) = bases.iter().find(|base| !base.has(Flags::SUBCLASSABLE)) {
+        raise!(TypeError, "type '{}' is not an acceptable base type", sealed.full_name());
+    }
+    bases.iter().try_fold(bases[0], |best, &base| match () {
+        () if solid_base(best).is_subclass(solid_base(base)) => Ok(best),
+        () if solid_base(base).is_subclass(solid_base(best)) => Ok(base),
+        () => raise!(TypeError, "multiple bases have instance lay-out conflict"),
+    })
+}
+
+fn base_classes(bases: &[Value]) -> PyResult<Vec<Class>> {
+    let as_class = |base: &Value| match base.as_type() {
+        Some(class) => Ok(class),
+        None if base.getattr_opt("__mro_entries__")?.is_some() => {
+            raise!(TypeError, "type() doesn't support MRO entry resolution; use types.new_class()")
+        }
+        None => raise!(TypeError, "bases must be types"),
+    };
+    if bases.is_empty() { Ok(vec![OBJECT.class()]) } else { bases.iter().map(as_class).collect() }
+}
+
+/// The C3 linearisation of a class and its bases.
+pub(super) fn linearize(class: Class) -> PyResult<Vec<Class>> {
+    let bases = class.bases();
+    if let Some((_, twice)) =
+        bases.iter().enumerate().find(|(at, base)| bases[..*at].iter().any(|other| other.is(base)))
+    {
+        raise!(TypeError, "duplicate base class {}", twice.name());
+    }
+    let mut lists: Vec<&[Class]> = bases.iter().map(|base| base.mro()).chain([bases]).collect();
+    let mut order = vec![class];
+    loop {
+        lists.retain(|list| !list.is_empty());
+        let is_ready = |head: &Class| !lists.iter().any(|list| list[1..].iter().any(|later| later.is(head)));
+        match lists.iter().map(|list| list[0]).find(is_ready) {
+            Some(next) => {
+                order.push(next);
+                lists.iter_mut().filter(|list| list[0].is(next)).for_each(|list| *list = &list[1..]);
+            }
+            None if lists.is_empty() => return Ok(order),
+            None => break,
+        }
+    }
+    let mut heads = Vec::new();
+    for name in lists.iter().map(|list| list[0].name()) {
+        if !heads.contains(&name) {
+            heads.push(name);
+        }
+    }
+    raise!(TypeError, "Cannot create a consistent method resolution order (MRO) for bases {}", heads.join(", "))
+}
+
+/// Computes the method resolution order, by the metaclass's `mro` if it has its own.
+fn update_mro(class: Class) -> PyResult<()> {
+    class.mro.set(linearize(class)?.leak());
+    let method = class.class().lookup(name!("mro")).filter(|method| method.tag() != Tag::MethodDescriptor);
+    if let Some(method) = method {
+        let mut order = Vec::new();
+        for item in method.call_unbound(&class.value(), Args::default())?.to_vec()? {
+            let Some(base) = item.as_type() else {
+                raise!(TypeError, "mro() returned a non-class ('{}')", item.type_name())
+            };
+            if !solid_base(class).is_subclass(solid_base(base)) {
+                raise!(TypeError, "mro() returned base with unsuitable layout ('{}')", base.full_name());
+            }
+            order.push(base);
+        }
+        class.mro.set(order.leak());
+    }
+    class.modified(None);
+    Ok(())
+}
+
+/// What a class adds to its instances.
+struct Additions {
+    members: Vec<&'static Str>,
+    flags: Flags,
+}
+
+fn additions(name: &str, base: Class, namespace: &Dict) -> PyResult<Additions> {
+    let Some(slots) = namespace.get_str("__slots__") else {
+        let is_variable =
+            base.has_payload(Tuple::def()) || base.has_payload(Bytes::def()) || base.has_payload(IntObject::def());
+        return Ok(Additions {
+            members: Vec::new(),
+            flags: Flags::DICT.with(if is_variable { Flags::NONE } else { Flags::WEAKREFS }),
+        });
+    };
+    let mut added = Additions { members: Vec::new(), flags: Flags::NONE };
+    for slot in if slots.as_str().is_some() { vec![slots] } else { slots.to_vec()? } {
+        let Some(text) = slot.as_str() else {
+            raise!(TypeError, "__slots__ items must be strings, not '{}'", slot.type_name())
+        };
+        if !slot.call_method("isidentifier", &[])?.truth()? {
+            raise!(TypeError, "__slots__ must be identifiers");
+        }
+        match text.to_str()? {
+            "__dict__" if base.has(Flags::DICT) => raise!(TypeError, "__dict__ slot disallowed: we already got one"),
+            "__dict__" => added.flags = added.flags.with(Flags::DICT),
+            "__weakref__" if base.has(Flags::WEAKREFS) => {
+                raise!(TypeError, "__weakref__ slot disallowed: we already got one")
+            }
+            "__weakref__" => added.flags = added.flags.with(Flags::WEAKREFS),
+            text => {
+                let (owner, is_private) =
+                    (name.trim_start_matches('_'), text.starts_with("__") && !text.ends_with("__"));
+                let member =
+                    if is_private && !owner.is_empty() { intern(&format!("_{owner}{text}")) } else { intern(text) };
+                if namespace.get_name(member).is_some() && !["__qualname__", "__classcell__"].contains(&text) {
+                    raise!(ValueError, "'{member}' in __slots__ conflicts with class variable");
+                }
+                added.members.push(member);
+            }
+        }
+    }
+    if !added.members.is_empty() && base.tag == Tag::Type {
+        raise!(TypeError, "nonempty __slots__ not supported for subtype of '{}'", base.full_name());
+    }
+    added.members.sort_by_key(|member| member.as_bytes());
+    Ok(added)
+}
+
+/// `type.__new__`.
+pub(super) fn new(metaclass: Class, args: Args) -> PyResult {
+    let [name, bases, namespace] = args.positional else { raise!(TypeError, "type() takes 1 or 3 arguments") };
+    let wrong = |position, expected, given: &Value| {
+        error!(TypeError, "type.__new__() argument {position} must be {expected}, not {}", given.type_name())
+    };
+    let name = name.as_str().ok_or_else(|| wrong(1, "str", name))?.to_str()?;
+    let bases = bases.downcast::<Tuple>().ok_or_else(|| wrong(2, "tuple", bases))?.as_slice();
+    let namespace = namespace.downcast::<Dict>().ok_or_else(|| wrong(3, "dict", namespace))?.copy();
+    if name.contains('\0') {
+        raise!(ValueError, "type name must not contain null characters");
+    }
+    let classes = base_classes(bases)?;
+    let winner = most_derived(metaclass, bases)?;
+    if !winner.is(metaclass) && !winner.inherits(Special::New, &TYPE) {
+        return args.with_first(&winner.value(), |args| winner.value().getattr("__new__")?.call_with(args));
+    }
+    let class = lay_out(winner, name, classes, namespace)?;
+    fill_namespace(class)?;
+    update_mro(class)?;
+    class.bases().iter().for_each(|base| base.subclasses.borrow_mut().push(class));
+    run_hooks(class, args.keywords)?;
+    Ok(class.value())
+}
+
+fn lay_out(metaclass: Class, name: &str, bases: Vec<Class>, namespace: Ref<Dict>) -> PyResult<Class> {
+    let base = best_base(&bases)?;
+    let added = additions(name, base, &namespace)?;
+    let own = added.flags.with(Flags::HEAP).with(Flags::MUTABLE).with(Flags::SUBCLASSABLE);
+    let class = Type::allocate(
+        Some(metaclass),
+        name,
+        Blueprint {
+            def: base.def,
+            payload: base.payload,
+            tag: match base.tag {
+                Tag::Type => Tag::Type,
+                _ if base.has_payload(&OBJECT) => Tag::Instance,
+                _ => Tag::Object,
+            },
+            flags: bases.iter().fold(own, |flags, base| flags.with(base.flags.get().inherited())),
+            slot_count: base.slot_count + added.members.len(),
+        },
+    );
+    class.base.set(Some(base));
+    class.bases.set(bases.leak());
+    for (&name, index) in added.members.iter().zip(base.slot_count..) {
+        if namespace.get_name(name).is_none() {
+            namespace.set_name(name, Ref::new(Member { owner: class, name, index, is_native: false }).into());
+        }
+    }
+    static WEAKREF: Def = getter!("__weakref__", |_: &Value| ());
+    for (flag, def) in [(Flags::DICT, &INSTANCE_DICT), (Flags::WEAKREFS, &WEAKREF)] {
+        let is_new = class.has(flag) && !class.bases().iter().any(|base| base.has(flag)) && class.tag != Tag::Type;
+        if is_new && namespace.get_str(def.name()).is_none() {
+            namespace.set_str(def.name(), def.materialize(Some(class), None));
+        }
+    }
+    class.dict.get_or_init(|| namespace);
+    Ok(class)
+}
+
+/// Adds the entries that every class has, and takes out those that were only messages from the compiler.
+fn fill_namespace(class: Class) -> PyResult<()> {
+    let dict = class.dict();
+    if let Some(qualname) = dict.get_str("__qualname__").filter(|qualname| qualname.exact::<Member>().is_none()) {
+        let Some(text) = qualname.as_str() else {
+            raise!(TypeError, "type __qualname__ must be a str, not {}", qualname.type_name())
+        };
+        class.qualname.replace(text.to_string());
+        dict.remove_name(name!("__qualname__"));
+    }
+    if dict.get_str("__doc__").is_none() {
+        dict.set_str("__doc__", ());
+    }
+    if dict.get_str("__eq__").is_some() && dict.get_str("__hash__").is_none() {
+        dict.set_str("__hash__", ());
+    }
+    Ok(())
+}
+
+/// Calls `__set_name__` on the attributes, then the parent's `__init_subclass__`.
+fn run_hooks(class: Class, keywords: Keywords) -> PyResult<()> {
+    for (key, value) in class.dict().iter().collect::<Vec<_>>() {
+        if let Some(hook) = value.lookup_special(name!("__set_name__"))?
+            && let Err(error) = hook.call(&[class.value(), key.clone()])
+        {
+            let (kind, key, owner) = (value.type_name(), key.repr()?, class.name());
+            return Err(error.with_note(&format!("Error calling __set_name__ on '{kind}' instance {key} in '{owner}'")));
+        }
+    }
+    match class.mro().iter().skip(1).find_map(|base| base.dict().get_name(name!("__init_subclass__"))) {
+        Some(hook) => hook.bind(None, class)?.call_with(Args { positional: &[], keywords }).map(drop),
+        None => Ok(()),
+    }
+}
+
+/// Assigns `__bases__`.
+pub(super) fn set_bases(class: Class, bases: &Value) -> PyResult<()> {
+    let Some(bases) = bases.downcast::<Tuple>().filter(|bases| !bases.is_empty()) else {
+        raise!(TypeError, "can only assign non-empty tuple to {}.__bases__, not {}", class.name(), bases.type_name());
+    };
+    let bases = base_classes(bases.as_slice())?;
+    if bases.iter().any(|base| base.is_subclass(class)) {
+        raise!(TypeError, "a __bases__ item causes an inheritance cycle");
+    }
+    let (base, old_base) = (best_base(&bases)?, class.base.get().unwrap_or(class));
+    if !solid_base(base).is(solid_base(old_base)) {
+        raise!(TypeError, "__bases__ assignment: '{}' object layout differs from '{}'", base.name(), old_base.name());
+    }
+    let old_bases = class.bases.replace(bases.leak());
+    if let Err(error) = linearize(class) {
+        class.bases.set(old_bases);
+        return Err(error);
+    }
+    class.base.set(Some(base));
+    old_bases.iter().for_each(|old| old.subclasses.borrow_mut().retain(|subclass| !subclass.is(class)));
+    class.bases().iter().for_each(|new| new.subclasses.borrow_mut().push(class));
+    let mut pending = std::collections::VecDeque::from([class]);
+    while let Some(class) = pending.pop_front() {
+        update_mro(class)?;
+        pending.extend(class.subclasses());
+    }
+    Ok(())
+}

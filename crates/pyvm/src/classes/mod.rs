@@ -1,0 +1,19 @@
+//! The classes that the language itself is made of.
+
+pub(crate) mod builtin;
+pub(crate) mod creation;
+pub(crate) mod metaclass;
+pub(crate) mod module;
+pub(crate) mod object;
+pub(crate) mod pickling;
+pub(crate) mod singletons;
+
+pub use metaclass::TYPE;
+pub use object::OBJECT;
+
+use crate::prelude::*;
+
+/// `__class_getitem__` for a generic class.
+pub const CLASS_GETITEM: Def = class_method!("__class_getitem__(item, /)", |class: Value, item: Value| {
+    import("types")?.call_method("GenericAlias", &[class, item])
+});

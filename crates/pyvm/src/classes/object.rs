@@ -1,0 +1,172 @@
+//! `object`.
+
+use std::slice;
+
+use super::pickling;
+use crate::object::class::Flags;
+use crate::prelude::*;
+
+/// The payload of a class with no native data.
+pub(crate) struct Object;
+
+traverse!(Object);
+native_type!(pub OBJECT = Object, "object", &[METHODS, pickling::METHODS], .subclassable()
+    .doc("The base class of the class hierarchy.\n\nWhen called, it accepts no arguments and returns a new featureless\n\
+          instance that has no instance attributes and cannot be given any.\n"));
+
+const fn unordered(signature: &'static str) -> Def {
+    method!(signature, |_: &Value, _: &Value| Value::NOT_IMPLEMENTED)
+}
+
+static METHODS: &[Def] = &[
+    static_method!("__new__(cls, /, *args, **keywords)", new),
+    method!("__init__(*args, **keywords)", init),
+    method!("__repr__()", |this: &Value| format!("<{} object at {:#x}>", this.class().dotted_name(), this.id())),
+    method!("__str__()", Value::repr),
+    method!("__format__(format_spec, /)", |this: &Value, spec: &Str| {
+        if !spec.is_empty() {
+            raise!(TypeError, "unsupported format string passed to {}.__format__", this.type_name());
+        }
+        this.str()
+    }),
+    method!("__hash__()", |this: &Value| hash_address(this.id() as usize)),
+    method!("__eq__(other, /)", |this: &Value, other: &Value| if this.is(other) {
+        Value::TRUE
+    } else {
+        Value::NOT_IMPLEMENTED
+    }),
+    method!("__ne__(other, /)", |this: &Value, other: &Value| match this
+        .call_special(Special::Eq, slice::from_ref(other))?
+    {
+        Some(equal) if !equal.is_not_implemented() => equal.unary(UnaryOp::Not),
+        _ => Ok(Value::NOT_IMPLEMENTED),
+    }),
+    unordered("__lt__(other, /)"),
+    unordered("__le__(other, /)"),
+    unordered("__gt__(other, /)"),
+    unordered("__ge__(other, /)"),
+    method!("__getattribute__(name, /)", |this: &Value, name: &Value| {
+        let name = attribute_name(name)?;
+        this.generic_getattr(name)?.ok_or_else(|| this.no_attribute(name))
+    }),
+    method!("__setattr__(name, value, /)", |this: &Value, name: &Value, value: &Value| assign(this, name, Some(value))),
+    method!("__delattr__(name, /)", |this: &Value, name: &Value| assign(this, name, None)),
+    method!("__dir__()", dir),
+    method!("__sizeof__()", |this: &Value| this.header().map_or(size_of::<Value>(), |header| header.base_size())),
+    class_method!("__init_subclass__(**keywords)", |class: &'static Type, keywords: Keywords| {
+        if !keywords.is_empty() {
+            raise!(TypeError, "{}.__init_subclass__() takes no keyword arguments", class.qualname());
+        }
+        Ok(())
+    }),
+    class_method!("__subclasshook__(subclass, /)", |_: &Value, _: &Value| Value::NOT_IMPLEMENTED),
+    getter!("__class__", Value::class, set_class),
+];
+
+/// `__dict__`, for the class that gives its instances one.
+pub(crate) static INSTANCE_DICT: Def = getter!(
+    "__dict__",
+    |this: &Value| this.instance_dict().ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
+    set_dict,
+);
+
+pub(crate) fn attribute_name(name: &Value) -> PyResult<&Str> {
+    name.as_str().ok_or_else(|| error!(TypeError, "attribute name must be string, not '{}'", name.type_name()))
+}
+
+fn new(class: &'static Type, args: Args) -> PyResult<Ref<Object>> {
+    if !args.is_empty() {
+        if !class.inherits(Special::New, &OBJECT) {
+            raise!(TypeError, "object.__new__() takes exactly one argument (the type to instantiate)");
+        }
+        if class.inherits(Special::Init, &OBJECT) {
+            raise!(TypeError, "{}() takes no arguments", class.full_name());
+        }
+    }
+    if class.has(Flags::ABSTRACT) {
+        let mut names = Vec::new();
+        for name in class.value().getattr("__abstractmethods__")?.iterate()? {
+            names.push(format!("'{}'", name?.str()?));
+        }
+        names.sort();
+        let (class, s, names) = (class.name(), if names.len() == 1 { "" } else { "s" }, names.join(", "));
+        raise!(
+            TypeError,
+            "Can't instantiate abstract class {class} without an implementation for abstract method{s} {names}"
+        );
+    }
+    Ok(Ref::with_class(class, Object))
+}
+
+fn init(this: &Value, args: Args) -> PyResult<()> {
+    let class = this.class();
+    if !args.is_empty() {
+        if !class.inherits(Special::Init, &OBJECT) {
+            raise!(TypeError, "object.__init__() takes exactly one argument (the instance to initialize)");
+        }
+        if class.inherits(Special::New, &OBJECT) {
+            raise!(
+                TypeError,
+                "{}.__init__() takes exactly one argument (the instance to initialize)",
+                class.full_name()
+            );
+        }
+    }
+    Ok(())
+}
+
+fn assign(this: &Value, name: &Value, value: Option<&Value>) -> PyResult<()> {
+    if this.as_type().is_some() {
+        let method = if value.is_some() { "__setattr__" } else { "__delattr__" };
+        raise!(TypeError, "can't apply this {method} to {} object", this.type_name());
+    }
+    this.generic_setattr(attribute_name(name)?, value)
+}
+
+fn dir(this: &Value) -> PyResult<Vec<Value>> {
+    let names =
+        this.getattr_opt("__dict__")?.and_then(|dict| Some(dict.downcast::<Dict>()?.copy())).unwrap_or_else(Dict::new);
+    if let Some(class) = this.getattr_opt("__class__")?.as_ref().and_then(Value::as_type) {
+        super::metaclass::add_names(class, &names)?;
+    }
+    Ok(names.keys().collect())
+}
+
+fn set_dict(this: &Value, dict: Option<&Value>) -> PyResult<()> {
+    let Some(attributes) = this.attributes().filter(|_| this.downcast::<Module>().is_none()) else {
+        raise!(AttributeError, "This object has no __dict__");
+    };
+    attributes.set_dict(match dict {
+        None => Dict::new(),
+        Some(dict) => dict
+            .downcast::<Dict>()
+            .ok_or_else(|| error!(TypeError, "__dict__ must be set to a dictionary, not a '{}'", dict.type_name()))?
+            .to_ref(),
+    });
+    Ok(())
+}
+
+fn set_class(this: &Value, class: Option<&Value>) -> PyResult<()> {
+    let Some(class) = class else { raise!(TypeError, "can't delete __class__ attribute") };
+    let Some(new) = class.as_type() else {
+        raise!(TypeError, "__class__ must be set to a class, not '{}' object", class.type_name());
+    };
+    let old = this.class();
+    let may_change = |class: &Type| class.is_heap() || class.is_subclass(Module::class());
+    let Some(header) = this.header().filter(|_| may_change(old) && may_change(new)) else {
+        raise!(TypeError, "__class__ assignment only supported for mutable types or ModuleType subclasses");
+    };
+    if !super::creation::same_layout(old, new) {
+        raise!(TypeError, "__class__ assignment: '{}' object layout differs from '{}'", new.name(), old.name());
+    }
+    if let Some(attributes) = header.attributes() {
+        attributes.change_class(new);
+    }
+    if old.has(Flags::WEAKLY_REFERENCED) {
+        new.set_flag(Flags::WEAKLY_REFERENCED, true);
+    }
+    header.class.set(new);
+    // Traces take an object's class for a constant.
+    sqpyte_tracer::driver::discard_traces();
+    Ok(())
+}

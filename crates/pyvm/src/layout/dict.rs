@@ -1,0 +1,439 @@
+//! `dict`: entries in insertion order, under an open-addressed index of their positions.
+//!
+//! A deleted entry stays as a hole until the next rebuild. Small dicts have no index, and are
+//! scanned. Comparing keys may run guest code, so the table is never borrowed across a comparison,
+//! and a search starts again if the keys have changed meanwhile.
+
+use std::cell::{OnceCell, UnsafeCell};
+
+use super::globals::Globals;
+use crate::ops::compare::plain_equals;
+use crate::prelude::*;
+use crate::types;
+
+const FREE: u32 = u32::MAX;
+const DELETED: u32 = u32::MAX - 1;
+const MAX_UNINDEXED: usize = 8;
+
+#[derive(Clone)]
+struct Entry {
+    hash: i64,
+    /// Empty in a hole.
+    key: Value,
+    value: Value,
+}
+
+#[derive(Clone, Default)]
+#[repr(C)]
+struct Table {
+    len: usize,
+    entries: Vec<Entry>,
+    index: Box<[u32]>,
+    /// The slots of the index that are not free.
+    used: u32,
+    /// Every entry before this one is a hole.
+    first: u32,
+    /// Counts the changes to the set of keys.
+    version: u64,
+}
+
+/// The payload of a `dict`.
+#[repr(C)]
+pub struct Dict {
+    /// Present if code has used the dict as its globals or builtins.
+    pub(crate) globals: OnceCell<Box<Globals>>,
+    table: UnsafeCell<Table>,
+}
+
+heap_only!(Dict);
+tagged_type!(Dict, pub DICT = Dict, "dict", types::dict::DEFS, .subclassable().mapping().matches_self());
+
+/// The slots of an index to try for a hash, in order.
+#[inline(always)]
+fn probe(hash: i64, size: usize) -> impl Iterator<Item = usize> {
+    let (mut slot, mut perturb) = (hash as usize, hash as usize);
+    std::iter::repeat_with(move || {
+        let current = slot & (size - 1);
+        perturb >>= 5;
+        slot = current.wrapping_mul(5).wrapping_add(perturb).wrapping_add(1);
+        current
+    })
+}
+
+impl Table {
+    /// The position of the first entry with this hash that `matches`.
+    #[inline(always)]
+    fn find(&self, hash: i64, mut matches: impl FnMut(usize, &Value) -> bool) -> Option<usize> {
+        let mut hit = |at: usize, entry: &Entry| entry.hash == hash && !entry.key.is_empty() && matches(at, &entry.key);
+        if self.index.is_empty() {
+            return self.entries.iter().enumerate().position(|(at, entry)| hit(at, entry));
+        }
+        probe(hash, self.index.len())
+            .map(|slot| self.index[slot])
+            .take_while(|&at| at != FREE)
+            .map(|at| at as usize)
+            .find(|&at| self.entries.get(at).is_some_and(|entry| hit(at, entry)))
+    }
+
+    #[inline]
+    fn link(&mut self, hash: i64, at: usize) {
+        if let Some(slot) = probe(hash, self.index.len()).find(|&slot| self.index[slot] >= DELETED) {
+            self.used += u32::from(self.index[slot] == FREE);
+            self.index[slot] = at as u32;
+        }
+    }
+
+    /// Adds an entry for a new key, and gives whether the others have moved.
+    #[inline]
+    fn push(&mut self, entry: Entry) -> bool {
+        let crowded = !self.index.is_empty() && self.used as usize >= self.index.len() * 2 / 3;
+        let rebuilt = crowded || self.entries.len() == self.entries.capacity();
+        if rebuilt {
+            self.rebuild(self.len * 2);
+        }
+        if !self.index.is_empty() {
+            self.link(entry.hash, self.entries.len());
+        }
+        self.entries.push(entry);
+        self.len += 1;
+        self.version += 1;
+        rebuilt
+    }
+
+    /// Closes the holes, and makes room for `wanted` entries.
+    #[inline(never)]
+    fn rebuild(&mut self, wanted: usize) {
+        if self.len < self.entries.len() {
+            self.entries.retain(|entry| !entry.key.is_empty());
+        }
+        let size = if wanted <= MAX_UNINDEXED { 0 } else { (wanted * 3).div_ceil(2).next_power_of_two() };
+        let capacity = if size == 0 { wanted.max(4) } else { size * 2 / 3 };
+        self.entries.shrink_to(capacity);
+        self.entries.reserve_exact(capacity - self.len);
+        (self.index, self.used, self.first) = (vec![FREE; size].into(), 0, 0);
+        self.version += 1;
+        if size > 0 {
+            (0..self.len).for_each(|at| self.link(self.entries[at].hash, at));
+        }
+    }
+
+    fn remove(&mut self, at: usize) -> (Value, Value) {
+        let hole = Entry { hash: 0, key: Value::EMPTY, value: Value::EMPTY };
+        let Entry { hash, key, value } = std::mem::replace(&mut self.entries[at], hole);
+        if !self.index.is_empty()
+            && let Some(slot) = probe(hash, self.index.len()).find(|&slot| self.index[slot] == at as u32)
+        {
+            self.index[slot] = DELETED;
+        }
+        while self.entries.pop_if(|entry| entry.key.is_empty()).is_some() {}
+        let first = (self.first as usize).min(self.entries.len());
+        self.first = (first + self.entries[first..].iter().take_while(|entry| entry.key.is_empty()).count()) as u32;
+        self.len -= 1;
+        self.version += 1;
+        (key, value)
+    }
+}
+
+impl Dict {
+    /// The offset of the number of items in the payload.
+    pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Dict, table) + std::mem::offset_of!(Table, len);
+
+    #[inline]
+    pub fn new() -> Ref<Dict> {
+        Dict::with_class(Dict::class())
+    }
+
+    /// An empty instance of a subclass.
+    #[inline]
+    pub fn with_class(class: &'static Type) -> Ref<Dict> {
+        Ref::with_class(class, Dict { globals: OnceCell::new(), table: UnsafeCell::default() })
+    }
+
+    pub fn with_capacity(capacity: usize) -> Ref<Dict> {
+        let dict = Dict::new();
+        if capacity > 0 {
+            dict.edit(|table| table.rebuild(capacity));
+        }
+        dict
+    }
+
+    #[inline(always)]
+    fn table(&self) -> &Table {
+        // SAFETY: no borrow of the table lasts across guest code or a call of `edit`.
+        unsafe { &*self.table.get() }
+    }
+
+    #[inline(always)]
+    fn edit<R>(&self, edit: impl FnOnce(&mut Table) -> R) -> R {
+        // SAFETY: as above; an edit runs no guest code, and hands dead values out to be dropped.
+        edit(unsafe { &mut *self.table.get() })
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.table().len
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// A number that changes whenever a key is added or removed.
+    pub fn version(&self) -> u64 {
+        self.table().version
+    }
+
+    /// The position of `key`, or `Err` if only guest code can tell.
+    #[inline(always)]
+    pub(crate) fn find_plain(&self, key: &Value, hash: i64) -> Result<Option<usize>, ()> {
+        let mut decided = true;
+        let found = self.table().find(hash, |_, known| {
+            known.is(key)
+                || plain_equals(known, key).unwrap_or_else(|| {
+                    decided = false;
+                    true
+                })
+        });
+        if decided { Ok(found) } else { Err(()) }
+    }
+
+    #[inline]
+    fn find(&self, key: &Value, hash: i64) -> PyResult<Option<usize>> {
+        self.find_plain(key, hash).or_else(|()| self.find_by_guest(key, hash))
+    }
+
+    #[inline(never)]
+    fn find_by_guest(&self, key: &Value, hash: i64) -> PyResult<Option<usize>> {
+        'search: loop {
+            let (version, mut candidates) = (self.version(), smallvec::SmallVec::<[_; 4]>::new());
+            self.table().find(hash, |at, known| {
+                candidates.push((at, known.clone()));
+                known.is(key)
+            });
+            for (at, known) in candidates {
+                let equal = known.equals(key)?;
+                if self.version() != version {
+                    continue 'search;
+                }
+                if equal {
+                    return Ok(Some(at));
+                }
+            }
+            return Ok(None);
+        }
+    }
+
+    #[inline]
+    pub(super) fn find_name(&self, name: &Str) -> Option<usize> {
+        let address = name.object().address() as i64;
+        self.table()
+            .find(name.hash(), |_, key| key.bits() == address && key.tag() == Tag::Str || key.as_str() == Some(name))
+    }
+
+    /// The address of the value at a position, good until the keys change.
+    #[inline(always)]
+    pub(crate) fn value_address(&self, at: usize) -> *mut Value {
+        self.edit(|table| &raw mut table.entries[at].value)
+    }
+
+    #[inline(always)]
+    fn value_at(&self, at: usize) -> Value {
+        self.table().entries[at].value.clone()
+    }
+
+    #[inline(always)]
+    pub(crate) fn store(&self, found: Option<usize>, hash: i64, key: impl FnOnce() -> Value, value: Value) {
+        let (at, old, moved) = self.edit(|table| match found {
+            Some(at) => (at, std::mem::replace(&mut table.entries[at].value, value), false),
+            None => {
+                let moved = table.push(Entry { hash, key: key(), value });
+                (table.entries.len() - 1, Value::EMPTY, moved)
+            }
+        });
+        if let Some(globals) = self.globals.get() {
+            let entry = &self.table().entries[at];
+            if moved {
+                globals.all_changed(self);
+            } else if !old.is(&entry.value) {
+                globals.changed(self, &entry.key.clone());
+            }
+        }
+    }
+
+    fn remove_at(&self, at: usize) -> (Value, Value) {
+        let (key, value) = self.edit(|table| table.remove(at));
+        if let Some(globals) = self.globals.get() {
+            globals.changed(self, &key);
+        }
+        (key, value)
+    }
+
+    #[inline]
+    pub fn get(&self, key: &Value) -> PyResult<Option<Value>> {
+        self.get_hashed(key, key.hash_as("dict key")?)
+    }
+
+    #[inline]
+    pub fn get_hashed(&self, key: &Value, hash: i64) -> PyResult<Option<Value>> {
+        Ok(self.find(key, hash)?.map(|at| self.value_at(at)))
+    }
+
+    pub fn contains(&self, key: &Value) -> PyResult<bool> {
+        Ok(self.find(key, key.hash_as("dict key")?)?.is_some())
+    }
+
+    #[inline]
+    pub fn set(&self, key: Value, value: Value) -> PyResult<()> {
+        let hash = key.hash_as("dict key")?;
+        self.set_hashed(key, hash, value)
+    }
+
+    #[inline]
+    pub fn set_hashed(&self, key: Value, hash: i64, value: Value) -> PyResult<()> {
+        self.store(self.find(&key, hash)?, hash, || key, value);
+        Ok(())
+    }
+
+    /// The value under `key`, which becomes `default` if there is none.
+    pub fn set_default(&self, key: &Value, default: &Value) -> PyResult {
+        let hash = key.hash_as("dict key")?;
+        Ok(self.get_hashed(key, hash)?.unwrap_or_else(|| {
+            self.store(None, hash, || key.clone(), default.clone());
+            default.clone()
+        }))
+    }
+
+    /// Removes an item, and gives its value.
+    pub fn remove(&self, key: &Value) -> PyResult<Option<Value>> {
+        Ok(self.find(key, key.hash_as("dict key")?)?.map(|at| self.remove_at(at).1))
+    }
+
+    /// Looks among the string keys, with no guest code.
+    #[inline]
+    pub fn get_name(&self, name: &Str) -> Option<Value> {
+        self.find_name(name).map(|at| self.value_at(at))
+    }
+
+    pub fn set_name(&self, name: &Str, value: Value) {
+        self.store(self.find_name(name), name.hash(), || name.value(), value);
+    }
+
+    pub fn remove_name(&self, name: &Str) -> Option<Value> {
+        self.find_name(name).map(|at| self.remove_at(at).1)
+    }
+
+    pub fn get_str(&self, name: &str) -> Option<Value> {
+        let hash = crate::ops::hash::hash_bytes(name.as_bytes());
+        self.table().find(hash, |_, key| key.as_str().is_some_and(|key| key == name)).map(|at| self.value_at(at))
+    }
+
+    /// Sets the item under a name, which is interned.
+    pub fn set_str(&self, name: &str, value: impl Into<Value>) {
+        self.set_name(intern(name), value.into());
+    }
+
+    pub fn pop_last(&self) -> Option<(Value, Value)> {
+        self.table().entries.len().checked_sub(1).map(|at| self.remove_at(at))
+    }
+
+    pub fn clear(&self) {
+        let old = self.edit(|table| std::mem::replace(table, Table { version: table.version + 1, ..Table::default() }));
+        if let Some(globals) = self.globals.get() {
+            globals.all_changed(self);
+        }
+        drop(old);
+    }
+
+    /// An exact `dict` with the same items.
+    pub fn copy(&self) -> Ref<Dict> {
+        let copy = Dict::new();
+        copy.edit(|table| table.clone_from(self.table()));
+        copy
+    }
+
+    /// The first entry at or after `position`, which moves past it.
+    #[inline]
+    fn advance(&self, position: &mut usize) -> Option<&Entry> {
+        let table = self.table();
+        let start = (*position).max(table.first as usize);
+        let (skipped, entry) =
+            table.entries.get(start..)?.iter().enumerate().find(|(_, entry)| !entry.key.is_empty())?;
+        *position = start + skipped + 1;
+        Some(entry)
+    }
+
+    /// The next key and value. Start with a `position` of zero; the dict may change between calls.
+    #[inline]
+    pub fn next_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
+        self.advance(position).map(|entry| (entry.key.clone(), entry.value.clone()))
+    }
+
+    /// As [`Dict::next_entry`], backwards. Start with a `position` of `usize::MAX`.
+    pub fn previous_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
+        let entries = &self.table().entries;
+        *position = entries[..entries.len().min(*position)].iter().rposition(|entry| !entry.key.is_empty())?;
+        Some((entries[*position].key.clone(), entries[*position].value.clone()))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Value, Value)> {
+        let mut position = 0;
+        std::iter::from_fn(move || self.next_entry(&mut position))
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = Value> {
+        self.iter().map(|(key, _)| key)
+    }
+
+    /// Adds the items of a mapping. Gives `false`, having done nothing, if `source` has no `keys`.
+    pub fn merge(&self, source: &Value) -> PyResult<bool> {
+        if let Some(other) = source.downcast::<Dict>().filter(|other| other.class().inherits(Special::Iter, &DICT)) {
+            let (mut position, version) = (0, other.version());
+            while let Some(Entry { hash, key, value }) = other.advance(&mut position).cloned() {
+                self.set_hashed(key, hash, value)?;
+                if other.version() != version {
+                    raise!(RuntimeError, "dict mutated during update");
+                }
+            }
+            return Ok(true);
+        }
+        let Some(keys) = source.getattr_opt(name!("keys"))? else { return Ok(false) };
+        for key in keys.call(&[])?.to_vec()? {
+            let value = source.get_item(&key)?;
+            self.set(key, value)?;
+        }
+        Ok(true)
+    }
+
+    /// Adds the items of a mapping, or of an iterable of pairs.
+    pub fn update(&self, source: &Value) -> PyResult<()> {
+        if self.merge(source)? {
+            return Ok(());
+        }
+        for (index, item) in source.iterate()?.enumerate() {
+            let item = item?;
+            if !item.is_iterable() {
+                let error = error!(TypeError, "object is not iterable");
+                return Err(error
+                    .with_note(&format!("Cannot convert dictionary update sequence element #{index} to a sequence")));
+            }
+            match <[Value; 2]>::try_from(item.to_vec()?) {
+                Ok([key, value]) => self.set(key, value)?,
+                Err(items) => {
+                    let len = items.len();
+                    raise!(ValueError, "dictionary update sequence element #{index} has length {len}; 2 is required")
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Traverse for Dict {
+    fn traverse(&self, visitor: &mut Visitor) {
+        for entry in &self.table().entries {
+            entry.key.traverse(visitor);
+            entry.value.traverse(visitor);
+        }
+    }
+}

@@ -1,0 +1,328 @@
+//! `str` and `bytes`: a short header, then the bytes inline, then a NUL.
+//!
+//! Text is WTF-8: UTF-8 in which a surrogate takes three bytes like any other code point. Adjacent
+//! surrogates stay apart. A string is ASCII exactly when its two lengths agree.
+
+use std::borrow::Cow;
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::mem::ManuallyDrop;
+
+use hashbrown::HashTable;
+
+use crate::ops::hash::hash_bytes;
+use crate::prelude::*;
+use crate::types;
+
+/// The payload of a `str`.
+#[repr(C)]
+pub struct Str {
+    /// Zero until it is computed.
+    pub(crate) hash: Cell<i64>,
+    pub(crate) len: usize,
+    pub(crate) char_len: usize,
+}
+
+/// The payload of a `bytes`.
+#[repr(C)]
+pub struct Bytes {
+    hash: Cell<i64>,
+    pub(crate) len: usize,
+}
+
+traverse!(Str);
+traverse!(Bytes);
+heap_only!(Str);
+heap_only!(Bytes);
+
+tagged_type!(Str, pub STR = Str, "str", types::str::DEFS, .subclassable().concatenates().matches_self()
+    // SAFETY: the layout's functions are given objects of this class.
+    .tail(|object| unsafe { &*object.cast::<Obj<Str>>() }.len + 1));
+tagged_type!(Bytes, pub BYTES = Bytes, "bytes", types::bytes::DEFS, .subclassable().concatenates().matches_self()
+    .buffer(Bytes::export)
+    // SAFETY: as above.
+    .tail(|object| unsafe { &*object.cast::<Obj<Bytes>>() }.len + 1));
+
+/// Allocates `payload` followed by the `len` bytes of `parts` and a NUL.
+#[inline(always)]
+fn with_bytes<'a, T: Payload>(
+    class: &'static Type,
+    payload: T,
+    len: usize,
+    parts: impl IntoIterator<Item = &'a [u8]>,
+) -> Ref<T> {
+    let object = Ref::with_tail(class, payload, len + 1);
+    let (start, mut written) = ((object.address() + size_of::<Obj<T>>()) as *mut u8, 0);
+    // SAFETY: the tail has room for `len` bytes and the NUL, and the assertions keep within it and fill it.
+    unsafe {
+        for part in parts {
+            assert!(part.len() <= len - written);
+            start.add(written).copy_from_nonoverlapping(part.as_ptr(), part.len());
+            written += part.len();
+        }
+        assert_eq!(written, len);
+        start.add(len).write(0);
+    }
+    object
+}
+
+#[inline(always)]
+fn cached_hash(cache: &Cell<i64>, bytes: &[u8]) -> i64 {
+    if cache.get() == 0 {
+        cache.set(hash_bytes(bytes));
+    }
+    cache.get()
+}
+
+thread_local! {
+    static INTERNED: ManuallyDrop<RefCell<HashTable<&'static Str>>> =
+        const { ManuallyDrop::new(RefCell::new(HashTable::new())) };
+    static LATIN_1: [Cell<Option<&'static Str>>; 256] = const { [const { Cell::new(None) }; 256] };
+}
+
+impl Str {
+    #[inline]
+    pub fn new(text: &str) -> Ref<Str> {
+        Str::from_wtf8(text.as_bytes())
+    }
+
+    /// A string of these bytes, which must be WTF-8.
+    #[inline]
+    pub fn from_wtf8(bytes: &[u8]) -> Ref<Str> {
+        match bytes {
+            [] => name!("").to_ref(),
+            &[ascii] => Str::from_char(ascii.into()),
+            _ => Str::with_class(Str::class(), bytes),
+        }
+    }
+
+    #[inline]
+    pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Str> {
+        let char_len =
+            if bytes.is_ascii() { bytes.len() } else { bytes.iter().filter(|&&byte| byte as i8 >= -0x40).count() };
+        with_bytes(class, Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
+    }
+
+    /// A string of WTF-8 whose number of code points is known.
+    #[inline]
+    pub fn from_counted(bytes: &[u8], char_len: usize) -> Ref<Str> {
+        with_bytes(Str::class(), Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
+    }
+
+    /// The concatenation of `parts`.
+    #[inline]
+    pub fn concat<'a>(parts: impl IntoIterator<Item = &'a Str, IntoIter: Clone>) -> PyResult<Ref<Str>> {
+        let parts = parts.into_iter();
+        let (len, char_len) = parts.clone().fold((0, 0), |(len, chars), part| (len + part.len, chars + part.char_len));
+        check_size(len, 1)?;
+        Ok(with_bytes(Str::class(), Str { hash: Cell::new(0), len, char_len }, len, parts.map(Str::as_bytes)))
+    }
+
+    /// The string of one code point, which may be a surrogate.
+    #[inline]
+    pub fn from_char(code: u32) -> Ref<Str> {
+        match LATIN_1.with(|cache| cache.get(code as usize).and_then(Cell::get)) {
+            Some(cached) => cached.to_ref(),
+            None => Str::from_new_char(code),
+        }
+    }
+
+    fn from_new_char(code: u32) -> Ref<Str> {
+        let mut buffer = [0xE0 | (code >> 12) as u8, 0x80 | (code >> 6 & 0x3F) as u8, 0x80 | (code & 0x3F) as u8, 0];
+        let len = char::from_u32(code).map_or(3, |scalar| scalar.encode_utf8(&mut buffer).len());
+        if code > 0xFF {
+            return Str::from_counted(&buffer[..len], 1);
+        }
+        let string = intern_wtf8(&buffer[..len]);
+        LATIN_1.with(|cache| cache[code as usize].set(Some(string)));
+        string.to_ref()
+    }
+
+    /// The address of a table of the one-character strings below U+0100, each null until it is first made.
+    pub(crate) fn latin_1_table() -> *const u8 {
+        LATIN_1.with(|cache| cache.as_ptr().cast())
+    }
+
+    /// The size of the block of an exact string.
+    #[inline(always)]
+    pub(crate) unsafe fn block_size(object: *const u8) -> usize {
+        // SAFETY: the caller passes a string.
+        size_of::<Obj<Str>>() + unsafe { &*object.cast::<Obj<Str>>() }.len + 1
+    }
+
+    /// The WTF-8 bytes. A NUL follows them in memory.
+    #[inline(always)]
+    pub fn as_bytes(&self) -> &[u8] {
+        // SAFETY: the bytes follow the payload, and never change.
+        unsafe { std::slice::from_raw_parts((self as *const Str as usize + size_of::<Str>()) as *const u8, self.len) }
+    }
+
+    /// The text, unless it holds a surrogate.
+    #[inline]
+    pub fn as_str(&self) -> Option<&str> {
+        if self.is_ascii() {
+            // SAFETY: WTF-8 with one byte for each code point is ASCII.
+            return Some(unsafe { std::str::from_utf8_unchecked(self.as_bytes()) });
+        }
+        std::str::from_utf8(self.as_bytes()).ok()
+    }
+
+    /// The text, or `UnicodeEncodeError` if it holds a surrogate.
+    #[inline]
+    pub fn to_str(&self) -> PyResult<&str> {
+        self.as_str().ok_or_else(|| self.surrogate_error())
+    }
+
+    #[cold]
+    fn surrogate_error(&self) -> PyErr {
+        let start = self.as_bytes().utf8_chunks().next().map_or(0, |chunk| chunk.valid().chars().count());
+        let args = ["utf-8".into(), self.value(), start.into(), (start + 1).into(), "surrogates not allowed".into()];
+        PyErr::with_args(exc::UnicodeEncodeError.class(), &args)
+    }
+
+    /// The text, with each surrogate written as an escape.
+    pub fn to_lossy(&self) -> Cow<'_, str> {
+        self.as_str().map_or_else(|| Cow::Owned(self.to_string()), Cow::Borrowed)
+    }
+
+    /// The number of code points.
+    #[inline(always)]
+    pub fn char_len(&self) -> usize {
+        self.char_len
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    #[inline(always)]
+    pub fn is_ascii(&self) -> bool {
+        self.len == self.char_len
+    }
+
+    #[inline(always)]
+    pub fn hash(&self) -> i64 {
+        cached_hash(&self.hash, self.as_bytes())
+    }
+
+    /// The one immortal string with this content.
+    pub fn intern(&self) -> &'static Str {
+        intern_with(self.as_bytes(), self.hash(), || match self.object().class().tag {
+            Tag::Str => self.to_ref(),
+            _ => Str::from_counted(self.as_bytes(), self.char_len),
+        })
+    }
+}
+
+/// The one immortal string with this content. [`name!`](crate::name) is quicker for a literal.
+pub fn intern(text: &str) -> &'static Str {
+    intern_wtf8(text.as_bytes())
+}
+
+pub(crate) fn intern_wtf8(bytes: &[u8]) -> &'static Str {
+    intern_with(bytes, hash_bytes(bytes), || Str::with_class(Str::class(), bytes))
+}
+
+fn intern_with(bytes: &[u8], hash: i64, make: impl FnOnce() -> Ref<Str>) -> &'static Str {
+    INTERNED.with(|table| {
+        let mut table = table.borrow_mut();
+        let entry = table.entry(hash as u64, |known| known.as_bytes() == bytes, |known| known.hash() as u64);
+        *entry
+            .or_insert_with(|| {
+                let string = make().leak();
+                string.hash.set(hash);
+                string
+            })
+            .get()
+    })
+}
+
+/// An interned string for a literal, looked up once.
+#[macro_export]
+macro_rules! name {
+    ($text:expr) => {{
+        thread_local! {
+            static NAME: ::std::cell::Cell<Option<&'static $crate::Str>> = const { ::std::cell::Cell::new(None) };
+        }
+        NAME.get().unwrap_or_else(|| {
+            let name = $crate::intern($text);
+            NAME.set(Some(name));
+            name
+        })
+    }};
+}
+
+impl PartialEq for Str {
+    #[inline]
+    fn eq(&self, other: &Str) -> bool {
+        std::ptr::eq(self, other) || self.as_bytes() == other.as_bytes()
+    }
+}
+
+impl PartialEq<str> for Str {
+    #[inline]
+    fn eq(&self, other: &str) -> bool {
+        self.as_bytes() == other.as_bytes()
+    }
+}
+
+impl fmt::Display for Str {
+    /// Writes each surrogate as an escape.
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if let Some(text) = self.as_str() {
+            return f.pad(text);
+        }
+        let mut rest = self.as_bytes();
+        while let Some(chunk) = rest.utf8_chunks().next() {
+            f.write_str(chunk.valid())?;
+            let [_, middle, low, after @ ..] = &rest[chunk.valid().len()..] else { break };
+            write!(f, "\\u{:x}", 0xD000 | u32::from(middle & 0x3F) << 6 | u32::from(low & 0x3F))?;
+            rest = after;
+        }
+        Ok(())
+    }
+}
+
+impl From<&str> for Value {
+    #[inline]
+    fn from(text: &str) -> Value {
+        Str::new(text).into()
+    }
+}
+
+impl From<String> for Value {
+    #[inline]
+    fn from(text: String) -> Value {
+        Str::new(&text).into()
+    }
+}
+
+impl Bytes {
+    pub fn new(bytes: &[u8]) -> Ref<Bytes> {
+        Bytes::with_class(Bytes::class(), bytes)
+    }
+
+    pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Bytes> {
+        with_bytes(class, Bytes { hash: Cell::new(0), len: bytes.len() }, bytes.len(), [bytes])
+    }
+
+    /// The bytes. A NUL follows them in memory.
+    #[inline(always)]
+    pub fn as_bytes(&self) -> &[u8] {
+        // SAFETY: the bytes follow the payload, and never change.
+        unsafe {
+            std::slice::from_raw_parts((self as *const Bytes as usize + size_of::<Bytes>()) as *const u8, self.len)
+        }
+    }
+
+    pub fn hash(&self) -> i64 {
+        cached_hash(&self.hash, self.as_bytes())
+    }
+
+    fn export(value: &Value) -> PyResult<Buffer> {
+        let bytes = value.extract::<&Bytes>()?.as_bytes();
+        // SAFETY: the bytes live as long as their owner, and are offered read-only.
+        Ok(unsafe { Buffer::new(value.clone(), bytes.as_ptr().cast_mut(), bytes.len(), false, None) })
+    }
+}

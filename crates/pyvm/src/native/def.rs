@@ -1,0 +1,216 @@
+//! The entries of a native class or module, and the macros that write them.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::mem::ManuallyDrop;
+
+use super::signature::{Call, Signature};
+use crate::classes::builtin::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
+use crate::prelude::*;
+
+pub(crate) type NativeFn = fn(&Call) -> PyResult;
+pub(crate) type NextFn = fn(&Value) -> PyResult<Option<Value>>;
+pub(crate) type GetFn = fn(&Value) -> PyResult;
+pub(crate) type SetFn = fn(&Value, Option<&Value>) -> PyResult<()>;
+
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum Body {
+    Function(NativeFn),
+    Method(NativeFn),
+    ClassMethod(NativeFn),
+    Next(NextFn),
+    Getter(GetFn, Option<SetFn>),
+    Member(usize),
+    Constant(fn() -> Value),
+    Class(fn() -> &'static Type),
+}
+
+/// One entry of a native class or module.
+#[derive(Clone, Copy)]
+pub struct Def {
+    /// The name, followed for a function by its parameters.
+    pub(crate) text: &'static str,
+    pub(crate) body: Body,
+    pub(crate) doc: Option<&'static str>,
+    pub(crate) is_leaf: bool,
+}
+
+/// `__iter__` for an iterator.
+pub const SELF_ITER: Def = method!("__iter__()", Value::clone);
+
+impl Def {
+    #[doc(hidden)]
+    pub const fn new(text: &'static str, body: Body) -> Def {
+        Def { text, body, doc: None, is_leaf: false }
+    }
+
+    /// Promises that the function runs no guest code, and changes no object but its receiver, when each other
+    /// argument is exactly `None`, a `bool`, an `int`, a `float`, a `str` or `bytes`.
+    pub const fn leaf(self) -> Def {
+        Def { is_leaf: true, ..self }
+    }
+
+    pub const fn doc(self, doc: &'static str) -> Def {
+        Def { doc: Some(doc), ..self }
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        match self.body {
+            Body::Class(class) => class().def.name.rsplit('.').next().unwrap_or_default(),
+            _ => self.text.split('(').next().unwrap_or_default(),
+        }
+    }
+
+    /// The object to store under the entry's name in a class or module.
+    pub(crate) fn materialize(&'static self, owner: Option<&'static Type>, module: Option<&'static str>) -> Value {
+        let native = || Native::new(self, owner, module);
+        match self.body {
+            Body::Function(_) => Builtin::new(native(), Value::EMPTY).leak().value(),
+            Body::Method(_) | Body::Next(_) => Ref::new(MethodDescriptor(native())).leak().value(),
+            Body::ClassMethod(_) => Ref::new(ClassMethodDescriptor(native())).leak().value(),
+            Body::Getter(get, set) => Ref::new(Getter { native: native(), get, set }).leak().value(),
+            Body::Member(index) => {
+                let owner = owner.expect("a member belongs to a class");
+                Ref::new(Member { owner, name: intern(self.text), index, is_native: true }).into()
+            }
+            Body::Constant(make) => make(),
+            Body::Class(class) => class().value(),
+        }
+    }
+
+    /// A function object for a [`function!`](crate::function) that is in no table.
+    pub fn to_value(&'static self) -> Value {
+        self.bind(Value::EMPTY)
+    }
+
+    /// A [`method!`](crate::method) that is in no table, bound to `receiver`: a native closure.
+    pub fn bind(&'static self, receiver: Value) -> Value {
+        thread_local! {
+            static LOOSE: ManuallyDrop<RefCell<BTreeMap<*const Def, &'static Native>>> = ManuallyDrop::default();
+        }
+        let native =
+            LOOSE.with(|loose| *loose.borrow_mut().entry(self).or_insert_with(|| Native::new(self, None, None)));
+        Builtin::new(native, receiver).into()
+    }
+}
+
+/// An entry as one thread has it. It never dies.
+pub(crate) struct Native {
+    pub(crate) def: &'static Def,
+    pub(crate) owner: Option<&'static Type>,
+    pub(crate) module: Option<&'static str>,
+    pub(super) signature: OnceCell<Box<Signature>>,
+}
+
+impl Native {
+    fn new(def: &'static Def, owner: Option<&'static Type>, module: Option<&'static str>) -> &'static Native {
+        Box::leak(Box::new(Native { def, owner, module, signature: OnceCell::new() }))
+    }
+
+    pub(crate) fn qualname(&self) -> String {
+        match self.owner {
+            Some(owner) => format!("{}.{}", owner.qualname(), self.def.name()),
+            None => self.def.name().to_owned(),
+        }
+    }
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! callable {
+    ($kind:ident, $signature:expr, $function:expr) => {
+        $crate::Def::new(
+            $signature,
+            $crate::__macros::Body::$kind(|call| $crate::__macros::Callable::invoke($function, call)),
+        )
+    };
+}
+
+/// A function of a module: `function!("hypot(x, y, /)", hypot)`.
+///
+/// The signature is Python's, with `/`, `*`, `*args` and `**keywords`. A default is a literal, or `?` for none.
+/// The Rust function takes the named parameters in order, and anywhere among them `&[Value]`, `Keywords` or `Args`
+/// for the starred ones. An `Option` is `None` if the argument is absent, or is `None` and defaults to `None`.
+#[macro_export]
+macro_rules! function {
+    ($signature:expr, $function:expr $(,)?) => {
+        $crate::callable!(Function, $signature, $function)
+    };
+}
+
+/// A static method. `__new__` is one, and names its first parameter.
+#[macro_export]
+macro_rules! static_method {
+    ($signature:expr, $function:expr $(,)?) => {
+        $crate::callable!(Function, $signature, $function)
+    };
+}
+
+/// A method. The Rust function takes the receiver first; the signature leaves it out.
+#[macro_export]
+macro_rules! method {
+    ($signature:expr, $function:expr $(,)?) => {
+        $crate::callable!(Method, $signature, $function)
+    };
+}
+
+/// A class method. The Rust function takes the class first; the signature leaves it out.
+#[macro_export]
+macro_rules! class_method {
+    ($signature:expr, $function:expr $(,)?) => {
+        $crate::callable!(ClassMethod, $signature, $function)
+    };
+}
+
+/// `__next__`, from a function that gives `Ok(None)` at the end.
+#[macro_export]
+macro_rules! next {
+    ($function:expr $(,)?) => {
+        $crate::Def::new("__next__()", $crate::__macros::Body::Next(|this| $crate::__macros::next($function, this)))
+    };
+}
+
+/// A computed attribute. A setter takes the new value, or `Option<&Value>` if it also deletes.
+#[macro_export]
+macro_rules! getter {
+    ($name:expr, $get:expr $(,)?) => {
+        $crate::Def::new($name, $crate::__macros::Body::Getter(|this| $crate::__macros::get($get, this), None))
+    };
+    ($name:expr, $get:expr, $set:expr $(,)?) => {
+        $crate::Def::new(
+            $name,
+            $crate::__macros::Body::Getter(
+                |this| $crate::__macros::get($get, this),
+                Some(|this, value| $crate::__macros::set($set, $name, this, value)),
+            ),
+        )
+    };
+}
+
+/// A writable attribute kept in one of the class's [slots](crate::TypeDef::slots). Empty reads as `None`.
+#[macro_export]
+macro_rules! member {
+    ($name:expr, $index:expr $(,)?) => {
+        $crate::Def::new($name, $crate::__macros::Body::Member($index))
+    };
+}
+
+/// A value, computed when its class or module is first used.
+#[macro_export]
+macro_rules! constant {
+    ($name:expr, $value:expr $(,)?) => {
+        $crate::Def::new($name, $crate::__macros::Body::Constant(|| $crate::Value::from($value)))
+    };
+}
+
+/// A class under its own name: `class!(Deque)` for a payload, or `class!(&ERROR)` for a definition.
+#[macro_export]
+macro_rules! class {
+    (&$def:expr) => {
+        $crate::Def::new("", $crate::__macros::Body::Class(|| $def.class()))
+    };
+    ($payload:ty) => {
+        $crate::Def::new("", $crate::__macros::Body::Class(<$payload as $crate::Payload>::class))
+    };
+}

@@ -1,0 +1,10 @@
+//! How a plain typed Rust function becomes a Python function, method, attribute or module.
+//!
+//! A macro pairs the function with its signature, written as Python text, in a static [`Def`](def::Def).
+//! The text is parsed on the first call. Binding arguments and wording errors is shared code; all
+//! that is generic is one conversion for each parameter, chosen by its Rust type.
+
+pub(crate) mod args;
+pub(crate) mod convert;
+pub(crate) mod def;
+pub(crate) mod signature;

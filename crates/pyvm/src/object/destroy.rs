@@ -1,0 +1,146 @@
+//! What happens when a count reaches zero.
+//!
+//! The destructor runs anywhere, machine code included, so it never runs guest code: an object with
+//! a finalizer is revived and queued for the next safe point. It does not recurse without bound
+//! either: past a fixed depth, objects wait on a list until the outermost call takes them up.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeSet, VecDeque};
+use std::mem::ManuallyDrop;
+
+use sqpyte_tracer::heap;
+
+use super::class::Flags;
+use super::reference::Header;
+use crate::prelude::*;
+use crate::runtime;
+
+const MAX_DEPTH: usize = 48;
+
+struct State {
+    depth: Cell<usize>,
+    postponed: RefCell<Vec<*mut Header>>,
+    /// Objects whose finalizer is due.
+    queue: RefCell<VecDeque<Value>>,
+    /// The addresses of live objects whose finalizer has been queued. It runs only once.
+    finalized: RefCell<BTreeSet<usize>>,
+}
+
+thread_local! {
+    static STATE: ManuallyDrop<State> = const {
+        ManuallyDrop::new(State {
+            depth: Cell::new(0),
+            postponed: RefCell::new(Vec::new()),
+            queue: RefCell::new(VecDeque::new()),
+            finalized: RefCell::new(BTreeSet::new()),
+        })
+    };
+}
+
+/// Destroys an object whose count has reached zero.
+#[inline(never)]
+pub(crate) unsafe extern "C" fn destroy(object: *mut u8) {
+    // SAFETY: the object is whole, and nothing else refers to it.
+    unsafe {
+        let header = &*object.cast::<Header>();
+        let class = header.class();
+        if class.tag == Tag::Str {
+            return heap::free(object, Str::block_size(object));
+        }
+        if class.has(Flags::FINALIZER.with(Flags::WEAKLY_REFERENCED)) && !prepare(header) {
+            return;
+        }
+        STATE.with(|state| {
+            let depth = state.depth.get();
+            if depth == MAX_DEPTH {
+                return state.postponed.borrow_mut().push(object.cast());
+            }
+            state.depth.set(depth + 1);
+            dispose(object.cast());
+            while depth == 0
+                && let Some(next) = { state.postponed.borrow_mut().pop() }
+            {
+                dispose(next);
+            }
+            state.depth.set(depth);
+        });
+    }
+}
+
+/// Queues the finalizer of a dying object, or else clears its weak references. Gives whether it may go now.
+#[cold]
+fn prepare(header: &Header) -> bool {
+    header.count.set(1);
+    let queued = queue_finalizer(header);
+    if !queued {
+        forget_identity(header);
+    }
+    header.count.set(header.count.get() - 1);
+    !queued
+}
+
+/// Queues a new reference to the object, if it has a finalizer that is yet to run.
+pub(crate) fn queue_finalizer(header: &Header) -> bool {
+    let class = header.class();
+    if !class.has(Flags::FINALIZER) {
+        return false;
+    }
+    let object = header.value();
+    let needed = class.def.needs_finalizer.is_none_or(|needed| class.is_heap() || needed(&object));
+    STATE.with(|state| {
+        let due = needed && state.finalized.borrow_mut().insert(object.bits() as usize);
+        if due {
+            state.queue.borrow_mut().push_back(object);
+            runtime::request_attention();
+        }
+        due
+    })
+}
+
+/// Removes the object from the tables that know it by its address.
+pub(crate) fn forget_identity(header: &Header) {
+    if header.class().has(Flags::FINALIZER) {
+        STATE.with(|state| state.finalized.borrow_mut().remove(&(header as *const Header as usize)));
+    }
+}
+
+#[inline]
+unsafe fn dispose(object: *mut Header) {
+    // SAFETY: the caller hands over a dead object.
+    unsafe { heap::free(object.cast(), drop_contents(object)) }
+}
+
+/// Releases everything that a dead object owns, and gives the size of its block.
+#[inline]
+pub(crate) unsafe fn drop_contents(object: *mut Header) -> usize {
+    // SAFETY: the object is whole until its payload is dropped, last.
+    unsafe {
+        let header = &*object;
+        let mut size = header.base_size();
+        if let Some(attributes) = header.attributes() {
+            size = size.next_multiple_of(16) + attributes.shape.get().block_size();
+            attributes.owned().for_each(|slot| slot.set(Value::EMPTY));
+        }
+        (header.class().layout.drop)(object.cast());
+        size
+    }
+}
+
+/// Runs the queued finalizers.
+pub(crate) fn run_finalizers() {
+    while let Some(object) = STATE.with(|state| state.queue.borrow_mut().pop_front()) {
+        let class = object.class();
+        let native = std::iter::successors(Some(class.def), |def| def.base).find_map(|def| def.finalizer);
+        let result = match (class.special(Special::Del), native) {
+            (Some(_), _) if class.is_heap() => object.call_special(Special::Del, &[]).map(drop),
+            (_, Some(finalizer)) => finalizer(&object),
+            _ => Ok(()),
+        };
+        if let Err(error) = result {
+            match class.special(Special::Del) {
+                Some(method) => runtime::write_unraisable(error, "while calling deallocator", Some(&method)),
+                None => runtime::write_unraisable(error, "while finalizing", Some(&object)),
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Calls from native code.
+
+use super::attribute::Name;
+use crate::classes::builtin::{Builtin, MethodDescriptor};
+use crate::classes::{OBJECT, TYPE};
+use crate::prelude::*;
+
+impl Value {
+    pub fn is_callable(&self) -> bool {
+        self.class().special(Special::Call).is_some()
+    }
+
+    #[inline]
+    pub fn call(&self, args: &[Value]) -> PyResult {
+        self.call_with(Args::new(args))
+    }
+
+    pub fn call_with(&self, args: Args) -> PyResult {
+        check_recursion(" while calling a Python object")?;
+        if let Some(builtin) = self.exact::<Builtin>() {
+            return builtin.call(args);
+        }
+        if let Some(method) = self.exact::<MethodDescriptor>() {
+            return method.0.call(args);
+        }
+        if let Some(class) = self.as_type().filter(|class| class.class().inherits(Special::Call, &TYPE)) {
+            return class.construct(args);
+        }
+        match self.class().special(Special::Call) {
+            Some(method) => method.call_unbound(self, args),
+            None => raise!(TypeError, "'{}' object is not callable", self.type_name()),
+        }
+    }
+
+    /// `self(*args, **keywords)`.
+    pub fn call_with_keywords(&self, args: &[Value], keywords: &[(&str, Value)]) -> PyResult {
+        let (names, values): (Vec<_>, Vec<_>) =
+            keywords.iter().map(|(name, value)| (intern(name).value(), value.clone())).unzip();
+        self.call_with(Args { positional: args, keywords: Keywords { names: &names, values: &values } })
+    }
+
+    pub fn call_method(&self, name: impl Name, args: &[Value]) -> PyResult {
+        self.getattr(name)?.call(args)
+    }
+
+    /// Calls this attribute of `receiver`'s class as a method.
+    #[inline]
+    pub fn call_unbound(&self, receiver: &Value, args: Args) -> PyResult {
+        match self.tag() {
+            Tag::Function | Tag::MethodDescriptor => args.with_first(receiver, |args| self.call_with(args)),
+            _ => self.clone().bind(Some(receiver), receiver.class())?.call_with(args),
+        }
+    }
+
+    /// Calls a special method, if the class has it.
+    #[inline]
+    pub fn call_special(&self, which: Special, args: &[Value]) -> PyResult<Option<Value>> {
+        self.class().special(which).map(|method| method.call_unbound(self, Args::new(args))).transpose()
+    }
+}
+
+impl Type {
+    /// Calls the class.
+    pub fn call(&self, args: &[Value]) -> PyResult {
+        self.value().call(args)
+    }
+
+    /// `type.__call__`: `__new__`, then `__init__`.
+    pub(crate) fn construct(&'static self, args: Args) -> PyResult {
+        if let ([object], true) = (args.positional, self.is_native(&TYPE) && args.keywords.is_empty()) {
+            return Ok(object.class().value());
+        }
+        let Some(new) = self.special(Special::New) else {
+            raise!(TypeError, "cannot create '{}' instances", self.full_name());
+        };
+        let new = new.bind(None, self)?;
+        let object = args.with_first(&self.value(), |args| new.call_with(args))?;
+        if object.is_instance(self)
+            && !object.class().inherits(Special::Init, &OBJECT)
+            && let Some(init) = object.class().special(Special::Init)
+        {
+            check_init_result(&init.call_unbound(&object, args)?)?;
+        }
+        Ok(object)
+    }
+}
+
+pub(crate) fn check_init_result(result: &Value) -> PyResult<()> {
+    if !result.is_none() {
+        raise!(TypeError, "__init__() should return None, not '{}'", result.type_name());
+    }
+    Ok(())
+}

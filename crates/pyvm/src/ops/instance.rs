@@ -1,0 +1,68 @@
+//! `isinstance` and `issubclass`.
+
+use std::slice;
+
+use crate::classes::TYPE;
+use crate::prelude::*;
+
+/// Whether `test` holds for any item of a tuple, or `None` if `classes` is not one.
+fn any_of(classes: &Value, test: impl Fn(&Value) -> PyResult<bool>) -> PyResult<Option<bool>> {
+    let Some(classes) = classes.downcast::<Tuple>() else { return Ok(None) };
+    check_recursion(" in __instancecheck__")?;
+    classes.as_slice().iter().map(test).find(|result| !matches!(result, Ok(false))).unwrap_or(Ok(false)).map(Some)
+}
+
+/// The classes in a union, or else `classes` itself.
+fn union_members(classes: &Value) -> PyResult {
+    if classes.class().def.name == "typing.Union" { classes.getattr("__args__") } else { Ok(classes.clone()) }
+}
+
+pub fn isinstance(object: &Value, classes: &Value) -> PyResult<bool> {
+    if let Some(class) = classes.as_type() {
+        if object.class().is(class) {
+            return Ok(true);
+        }
+        if class.class().is_native(&TYPE) {
+            return class.has_instance(object);
+        }
+    }
+    if let Some(any) = any_of(&union_members(classes)?, |class| isinstance(object, class))? {
+        return Ok(any);
+    }
+    match classes.call_special(Special::InstanceCheck, slice::from_ref(object))? {
+        Some(result) => result.truth(),
+        None => raise!(TypeError, "isinstance() arg 2 must be a type, a tuple of types, or a union"),
+    }
+}
+
+pub fn issubclass(derived: &Value, classes: &Value) -> PyResult<bool> {
+    if let Some(any) = any_of(&union_members(classes)?, |class| issubclass(derived, class))? {
+        return Ok(any);
+    }
+    match classes.call_special(Special::SubclassCheck, slice::from_ref(derived))? {
+        Some(result) => result.truth(),
+        None if derived.as_type().is_none() => raise!(TypeError, "issubclass() arg 1 must be a class"),
+        None => raise!(TypeError, "issubclass() arg 2 must be a class, a tuple of classes, or a union"),
+    }
+}
+
+impl Type {
+    /// `type.__instancecheck__`, which also believes `__class__`.
+    pub(crate) fn has_instance(&'static self, object: &Value) -> PyResult<bool> {
+        if object.is_instance(self) || !object.class().is_heap() && object.tag() != Tag::Object {
+            return Ok(object.is_instance(self));
+        }
+        let claimed = object.getattr_opt(name!("__class__"))?.as_ref().and_then(Value::as_type);
+        Ok(claimed.is_some_and(|claimed| claimed.is_subclass(self)))
+    }
+
+    /// `type.__subclasscheck__`, which also believes `__bases__`.
+    pub(crate) fn has_subclass(&'static self, derived: &Value) -> PyResult<bool> {
+        if let Some(derived) = derived.as_type() {
+            return Ok(derived.is_subclass(self));
+        }
+        let bases = derived.getattr_opt("__bases__")?.unwrap_or_default();
+        any_of(&bases, |base| self.has_subclass(base))?
+            .ok_or_else(|| error!(TypeError, "issubclass() arg 1 must be a class"))
+    }
+}

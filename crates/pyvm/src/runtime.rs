@@ -1,0 +1,150 @@
+//! What each thread's interpreter shares: its two root modules, its limits, and the flag that asks
+//! for a safe point. Everything starts on first use, and nothing crosses between threads.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use sqpyte_tracer::{Effects, heap};
+
+use crate::object::destroy;
+use crate::prelude::*;
+
+/// Native stack kept free for whatever runs between two checks.
+const STACK_MARGIN: usize = if cfg!(debug_assertions) { 512 << 10 } else { 192 << 10 };
+
+thread_local! {
+    static STACK_LIMIT: Cell<usize> = const { Cell::new(0) };
+    static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
+    static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
+    static BUILTINS: &'static Obj<Module> = Module::new("builtins").leak();
+    static SYS: &'static Obj<Module> = Module::new("sys").leak();
+    static MODULES: &'static Obj<Dict> = Dict::new().leak();
+}
+
+/// Runs once on each thread, before its first object exists.
+pub(crate) fn initialize() {
+    heap::set_destructor(destroy::destroy, Effects::ACTS);
+    STACK_LIMIT.set(stack_bottom() + STACK_MARGIN);
+}
+
+#[inline(always)]
+fn stack_pointer() -> usize {
+    let marker = 0u8;
+    &raw const marker as usize
+}
+
+#[cfg(target_os = "linux")]
+fn stack_bottom() -> usize {
+    /// An unlimited stack is taken to be this deep.
+    const MAX_STACK: usize = 1 << 30;
+    let (mut bottom, mut size) = (std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read only if they were filled in, and are then destroyed.
+    unsafe {
+        let mut attributes = std::mem::zeroed();
+        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) != 0 {
+            return stack_pointer() - (1 << 20);
+        }
+        libc::pthread_attr_getstack(&attributes, &mut bottom, &mut size);
+        libc::pthread_attr_destroy(&mut attributes);
+    }
+    (bottom as usize).max(stack_pointer().saturating_sub(MAX_STACK))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn stack_bottom() -> usize {
+    stack_pointer() - (1 << 20)
+}
+
+/// Raises `RecursionError` if the native stack is nearly full. `activity` ends the message: " in comparison".
+#[inline(always)]
+pub fn check_recursion(activity: &str) -> PyResult<()> {
+    #[cold]
+    fn overflow(activity: &str) -> PyErr {
+        error!(RecursionError, "maximum recursion depth exceeded{activity}")
+    }
+    if stack_pointer() < STACK_LIMIT.get() { Err(overflow(activity)) } else { Ok(()) }
+}
+
+/// The size in bytes of `count` items, or `MemoryError` if so much cannot be had.
+#[inline]
+pub fn check_size(count: usize, item_size: usize) -> PyResult<usize> {
+    #[cold]
+    fn probe(size: usize) -> PyResult<usize> {
+        let mut trial = Vec::<u8>::new();
+        let granted = trial.try_reserve_exact(size).is_ok();
+        std::hint::black_box(&mut trial);
+        if granted { Ok(size) } else { Err(PyErr::no_memory()) }
+    }
+    match count.saturating_mul(item_size) {
+        size if size < 1 << 26 => Ok(size),
+        size => probe(size),
+    }
+}
+
+/// This thread's request for a safe point. A signal handler may set it, for as long as the thread lives.
+#[inline]
+pub fn attention_flag() -> *const AtomicBool {
+    ATTENTION.with(std::ptr::from_ref)
+}
+
+#[inline]
+pub(crate) fn request_attention() {
+    ATTENTION.with(|flag| flag.store(true, Relaxed));
+}
+
+/// Sets the function that runs the handlers of pending signals. Every safe point that was asked for calls it.
+pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
+    SIGNAL_HOOK.set(hook);
+}
+
+/// A safe point, where finalizers, the cycle collector and signal handlers may run.
+#[inline]
+pub fn check_signals() -> PyResult<()> {
+    if ATTENTION.with(|flag| flag.load(Relaxed)) { attend() } else { Ok(()) }
+}
+
+#[cold]
+fn attend() -> PyResult<()> {
+    ATTENTION.with(|flag| flag.store(false, Relaxed));
+    destroy::run_finalizers();
+    SIGNAL_HOOK.get()()
+}
+
+/// The `builtins` module.
+pub fn builtins() -> &'static Obj<Module> {
+    BUILTINS.with(|module| *module)
+}
+
+pub fn builtin(name: &str) -> PyResult {
+    builtins().dict().get_str(name).ok_or_else(|| error!(NameError, "name '{name}' is not defined"))
+}
+
+/// The `sys` module, which starts empty for the standard library to fill.
+pub fn sys() -> &'static Obj<Module> {
+    SYS.with(|module| *module)
+}
+
+/// The dict that starts as `sys.modules`.
+pub fn modules() -> &'static Obj<Dict> {
+    MODULES.with(|modules| *modules)
+}
+
+/// Imports a module by its full name, through `builtins.__import__`.
+pub fn import(name: &str) -> PyResult {
+    if let Some(module) = modules().get_str(name).filter(|module| !module.is_none()) {
+        return Ok(module);
+    }
+    let top = builtin("__import__")?.call(&[name.into()])?;
+    Ok(modules().get_str(name).unwrap_or(top))
+}
+
+/// Issues a warning at the running Python line.
+pub fn warn(category: &'static Type, message: &str) -> PyResult<()> {
+    import("warnings")?.call_method("warn", &[message.into(), category.value()]).map(drop)
+}
+
+/// Reports an exception that has no caller to go to: "Exception ignored `activity` `object`".
+pub fn write_unraisable(error: PyErr, activity: &str, object: Option<&Value>) {
+    let object = object.and_then(|object| object.repr().ok()).map(|repr| format!(" {repr}")).unwrap_or_default();
+    eprintln!("Exception ignored {activity}{object}:\n{error}");
+}

@@ -1,0 +1,5 @@
+//! The methods of `range`.
+
+use crate::prelude::*;
+
+pub(crate) static DEFS: &[&[Def]] = &[];

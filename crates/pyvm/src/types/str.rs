@@ -1,0 +1,5 @@
+//! The methods of `str`.
+
+use crate::prelude::*;
+
+pub(crate) static DEFS: &[&[Def]] = &[];

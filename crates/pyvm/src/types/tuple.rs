@@ -1,0 +1,5 @@
+//! The methods of `tuple`.
+
+use crate::prelude::*;
+
+pub(crate) static DEFS: &[&[Def]] = &[];
