@@ -30,4 +30,5 @@ mod operand;
 pub use code::{Body, CallSite, Child, Code, CodeFlags, Constant, Handler, Lazy, Name, Span, Variable, VariableKind};
 pub use instr::Instr;
 pub use intrinsic::Intrinsic;
+pub(crate) use operand::Field;
 pub use operand::{BinaryOp, CompareOp, Conversion, Dst, Operand, Slot, Special, Target, UnaryOp};

@@ -1,14 +1,54 @@
 //! The instruction set. A field of type [`Slot`] names a temporary unless its entry says otherwise.
 
+use super::operand::{AsField, Field};
 use super::{BinaryOp, CompareOp, Conversion, Dst, Intrinsic, Operand, Slot, Special, Target, UnaryOp};
+use crate::serial::{Reader, Wire};
 
-/// Declares [`Instr`].
+/// Declares [`Instr`], and derives from that one list its serial form and a view of its fields.
 macro_rules! instructions {
     ($($(#[$doc:meta])* $name:ident $({ $($field:ident: $kind:ty),* })?,)*) => {
         /// One instruction. The [module documentation](super) has the rules common to all.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Instr {
             $($(#[$doc])* $name $({ $($field: $kind),* })?,)*
+        }
+
+        #[derive(Clone, Copy)]
+        enum Opcode {
+            $($name,)*
+        }
+
+        impl Instr {
+            pub fn name(&self) -> &'static str {
+                match self {
+                    $(Instr::$name { .. } => stringify!($name),)*
+                }
+            }
+
+            /// Shows each field to `visit`, with its name.
+            pub(crate) fn for_each_field(&mut self, mut visit: impl FnMut(&'static str, Field<'_>)) {
+                match self {
+                    $(Instr::$name $({ $($field),* })? => { $($(visit(stringify!($field), $field.as_field());)*)? })*
+                }
+            }
+        }
+
+        impl Wire for Instr {
+            fn put(&self, out: &mut Vec<u8>) {
+                match self {
+                    $(Instr::$name $({ $($field),* })? => {
+                        out.push(Opcode::$name as u8);
+                        $($($field.put(out);)*)?
+                    })*
+                }
+            }
+
+            fn get(input: &mut Reader) -> Self {
+                const OPCODES: &[Opcode] = &[$(Opcode::$name),*];
+                match OPCODES[usize::from(input.byte())] {
+                    $(Opcode::$name => Instr::$name $({ $($field: Wire::get(input)),* })?,)*
+                }
+            }
         }
     };
 }
@@ -203,4 +243,26 @@ instructions! {
     /// yielded, what it raises is raised here, and if it finishes its result goes to `iter + 1` and
     /// control goes to `exit`.
     YieldDelegated { iter: Slot, exit: Target },
+}
+
+impl Instr {
+    /// Where the instruction may jump.
+    pub fn target(mut self) -> Option<Target> {
+        let mut found = None;
+        self.for_each_field(|_, field| {
+            if let Field::Target(target) = field {
+                found = Some(*target);
+            }
+        });
+        found
+    }
+
+    /// Whether control can pass to the next instruction.
+    pub fn falls_through(self) -> bool {
+        use Instr::{Jump, Loop, Raise, RaiseCurrent, RaiseFrom, Reraise, Return};
+        !matches!(
+            self,
+            Jump { .. } | Loop { .. } | Return { .. } | Raise { .. } | RaiseFrom { .. } | RaiseCurrent | Reraise { .. }
+        )
+    }
 }

@@ -131,6 +131,39 @@ impl Target {
     }
 }
 
+/// A field of an instruction, for passes that treat all instructions alike.
+pub(crate) enum Field<'a> {
+    Operand(Operand),
+    Dst(Dst),
+    Slot(Slot),
+    Target(&'a mut Target),
+    Number(u32),
+    Flag(bool),
+    Word(&'static str),
+}
+
+pub(super) trait AsField {
+    fn as_field(&mut self) -> Field<'_>;
+}
+
+macro_rules! fields {
+    ($($kind:ty => $variant:ident),*) => {$(
+        impl AsField for $kind {
+            fn as_field(&mut self) -> Field<'_> {
+                Field::$variant((*self).into())
+            }
+        }
+    )*};
+}
+
+fields!(Operand => Operand, Dst => Dst, Slot => Slot, u8 => Number, u16 => Number, u32 => Number, bool => Flag);
+
+impl AsField for Target {
+    fn as_field(&mut self) -> Field<'_> {
+        Field::Target(self)
+    }
+}
+
 /// Declares a one-byte enum, with the list of its variants in order.
 macro_rules! byte_enum {
     ($(#[$doc:meta])* $name:ident { $($(#[$variant_doc:meta])* $variant:ident),* $(,)? }) => {
@@ -144,6 +177,22 @@ macro_rules! byte_enum {
         impl $name {
             /// Every variant, indexed by its discriminant.
             pub const ALL: &[$name] = &[$($name::$variant),*];
+        }
+
+        impl $crate::bytecode::operand::AsField for $name {
+            fn as_field(&mut self) -> $crate::bytecode::Field<'_> {
+                $crate::bytecode::Field::Word([$(stringify!($variant)),*][*self as usize])
+            }
+        }
+
+        impl $crate::serial::Wire for $name {
+            fn put(&self, out: &mut Vec<u8>) {
+                out.push(*self as u8);
+            }
+
+            fn get(input: &mut $crate::serial::Reader) -> Self {
+                Self::ALL[usize::from(input.byte())]
+            }
         }
     };
 }

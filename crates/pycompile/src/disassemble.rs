@@ -1,0 +1,90 @@
+//! Bytecode as text. A variable shows as its name and a temporary as `t0`, or `&t0` where an
+//! operand only borrows it.
+
+use std::fmt::Write;
+
+use num_bigint::BigUint;
+
+use crate::bytecode::{Body, Code, Constant, Field, Instr, Slot};
+use crate::unparse::quote;
+
+/// Lists `code`, and then the code inside it.
+pub fn disassemble(code: &Code) -> String {
+    let body = &*code.body;
+    let mut out = format!("{}:\n", code.qualname);
+    for pc in 0..body.instrs.len() {
+        let _ = writeln!(out, "{pc:4}  {}", body.describe(pc));
+    }
+    for handler in &body.handlers {
+        let slot = body.slot_name(handler.slot);
+        let _ = writeln!(out, "      {}..{} raise to @{} {slot}", handler.start, handler.end, handler.target.0);
+    }
+    body.children.iter().fold(out, |out, child| out + &disassemble(&child.code))
+}
+
+impl Body {
+    /// The instruction at `pc`, as one line.
+    pub fn describe(&self, pc: usize) -> String {
+        let mut instr = self.instrs[pc];
+        let whole = instr;
+        let mut words = vec![instr.name().to_owned()];
+        instr.for_each_field(|name, field| {
+            words.extend(match field {
+                Field::Operand(operand) if operand.is_constant() => Some(show(&self.constants[operand.index()])),
+                Field::Operand(operand) => {
+                    let borrows = !operand.is_consumed() && operand.index() >= self.variables.len();
+                    Some(format!("{}{}", if borrows { "&" } else { "" }, self.slot_name(operand.slot())))
+                }
+                Field::Dst(dst) => Some(format!("{} =", self.slot_name(dst.slot()))),
+                Field::Slot(slot) => Some(self.slot_name(slot)),
+                Field::Target(target) => Some(format!("@{}", target.0)),
+                Field::Flag(flag) if name == "when" => Some(flag.to_string()),
+                Field::Flag(flag) => flag.then(|| name.to_owned()),
+                Field::Word(word) => Some(word.to_owned()),
+                Field::Number(number) => self.describe_number(whole, name, number as usize),
+            });
+        });
+        words.join(" ")
+    }
+
+    fn describe_number(&self, instr: Instr, field: &str, number: usize) -> Option<String> {
+        let name = |index: u32| self.names[index as usize].to_string();
+        Some(match (field, instr) {
+            ("site", Instr::Call { .. }) => show(&self.constants[self.call_sites[number].keywords? as usize]),
+            ("site", Instr::LoadGlobal { .. } | Instr::StoreGlobal { .. } | Instr::DeleteGlobal { .. }) => {
+                name(self.global_sites[number])
+            }
+            ("site", _) => format!(".{}", name(self.attribute_sites[number])),
+            ("name", _) => name(number as u32),
+            ("child", _) => self.children[number].code.name.to_string(),
+            ("keywords", _) => return None,
+            _ => format!("{field}={number}"),
+        })
+    }
+
+    fn slot_name(&self, slot: Slot) -> String {
+        match self.variables.get(slot.index()) {
+            Some(variable) => variable.name.to_string(),
+            None => format!("t{}", slot.index() - self.variables.len()),
+        }
+    }
+}
+
+fn show(constant: &Constant) -> String {
+    let list = |items: &[Constant]| items.iter().map(show).collect::<Vec<_>>().join(", ");
+    match constant {
+        Constant::None => "None".into(),
+        Constant::Ellipsis => "...".into(),
+        Constant::Bool(value) => if *value { "True" } else { "False" }.into(),
+        Constant::Int(value) => value.to_string(),
+        Constant::BigInt { negative, digits } => {
+            format!("{}{}", if *negative { "-" } else { "" }, BigUint::from_slice(digits))
+        }
+        Constant::Float(value) => format!("{value:?}"),
+        Constant::Complex { real, imag } => format!("({real}{imag:+}j)"),
+        Constant::Str(text) => quote(String::from_utf8_lossy(text).chars(), char::is_control),
+        Constant::Bytes(bytes) => format!("b'{}'", bytes.escape_ascii()),
+        Constant::Tuple(items) => format!("({})", list(items)),
+        Constant::FrozenSet(items) => format!("{{{}}}", list(items)),
+    }
+}

@@ -1,0 +1,125 @@
+//! The values of literals, where the parser's own are not quite Python's.
+
+use num_bigint::{BigInt, Sign};
+use ruff_python_ast::{self as ast, Expr, Number, Stmt};
+use ruff_text_size::TextRange;
+
+use crate::bytecode::Constant;
+use crate::source::Source;
+
+impl Constant {
+    pub(crate) fn text(text: &str) -> Constant {
+        Constant::Str(text.as_bytes().to_vec().into())
+    }
+
+    pub(crate) fn integer(value: &BigInt) -> Constant {
+        i64::try_from(value).map(Constant::Int).unwrap_or_else(|_| {
+            let (sign, digits) = value.to_u32_digits();
+            Constant::BigInt { negative: sign == Sign::Minus, digits }
+        })
+    }
+}
+
+pub(crate) fn number(number: &Number) -> Constant {
+    match *number {
+        Number::Int(ref int) => int.as_i64().map_or_else(|| Constant::integer(&big_integer(int)), Constant::Int),
+        Number::Float(value) => Constant::Float(value),
+        Number::Complex { real, imag } => Constant::Complex { real, imag },
+    }
+}
+
+/// The parser keeps a large integer as it was written.
+pub(crate) fn big_integer(int: &ast::Int) -> BigInt {
+    let token = int.to_string().replace('_', "").to_ascii_lowercase();
+    let (radix, digits) = match token.split_at_checked(2) {
+        Some(("0x", digits)) => (16, digits),
+        Some(("0o", digits)) => (8, digits),
+        Some(("0b", digits)) => (2, digits),
+        _ => (10, token.as_str()),
+    };
+    BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default()
+}
+
+/// The WTF-8 value of a string literal and those that are concatenated with it.
+pub(crate) fn string(literal: &ast::ExprStringLiteral, source: &Source) -> Vec<u8> {
+    let mut out = Vec::new();
+    for part in &literal.value {
+        append_text(&mut out, &part.value, part.range, part.flags.prefix().is_raw(), source);
+    }
+    out
+}
+
+/// Appends `value`, the parser's reading of the source in `range`. The parser reads an escaped
+/// surrogate as U+FFFD, so each of those is traced back to what was written.
+pub(crate) fn append_text(out: &mut Vec<u8>, value: &str, range: TextRange, raw: bool, source: &Source) {
+    if raw || !value.contains(char::REPLACEMENT_CHARACTER) {
+        out.extend_from_slice(value.as_bytes());
+        return;
+    }
+    let mut written = replaced_code_points(source.slice(range)).into_iter();
+    for (index, piece) in value.split(char::REPLACEMENT_CHARACTER).enumerate() {
+        if index > 0 {
+            let point = written.next().unwrap_or(0xfffd);
+            out.extend([0xe0 | (point >> 12) as u8, 0x80 | (point >> 6 & 0x3f) as u8, 0x80 | (point & 0x3f) as u8]);
+        }
+        out.extend_from_slice(piece.as_bytes());
+    }
+}
+
+/// The code points in a literal's source that the parser reads as U+FFFD.
+fn replaced_code_points(text: &str) -> Vec<u32> {
+    const BY_NAME: &str = "{REPLACEMENT CHARACTER}";
+    let mut points = Vec::new();
+    let mut escaped = false;
+    for (offset, character) in text.char_indices() {
+        let following = |length: usize| text.get(offset + 1..offset + 1 + length);
+        let hex = |length| u32::from_str_radix(following(length)?, 16).ok();
+        let point = match character {
+            'u' if escaped => hex(4),
+            'U' if escaped => hex(8),
+            'N' if escaped => {
+                following(BY_NAME.len()).filter(|name| name.eq_ignore_ascii_case(BY_NAME)).map(|_| 0xfffd)
+            }
+            _ => Some(character.into()),
+        };
+        points.extend(point.filter(|point| matches!(point, 0xd800..=0xdfff | 0xfffd)));
+        escaped = !escaped && character == '\\';
+    }
+    points
+}
+
+/// The string that opens a body.
+pub(crate) fn docstring_of(body: &[Stmt]) -> Option<&ast::ExprStringLiteral> {
+    match &*body.first()?.as_expr_stmt()?.value {
+        Expr::StringLiteral(literal) => Some(literal),
+        _ => None,
+    }
+}
+
+/// Expands tabs and removes the common indentation, as CPython does to a docstring.
+pub(crate) fn clean_docstring(text: &[u8]) -> Vec<u8> {
+    let mut expanded = Vec::with_capacity(text.len());
+    let mut column = 0;
+    for &byte in text {
+        match byte {
+            b'\t' => {
+                expanded.resize(expanded.len() + 8 - column % 8, b' ');
+                column = 0;
+                continue;
+            }
+            b'\n' | b'\r' => column = 0,
+            0x80..0xc0 => {}
+            _ => column += 1,
+        }
+        expanded.push(byte);
+    }
+    let indent = |line: &[u8]| line.iter().take_while(|&&byte| byte == b' ').count();
+    let lines = || expanded.split_inclusive(|&byte| byte == b'\n');
+    let margin = lines().skip(1).filter(|line| &line[indent(line)..] != b"\n").map(indent).min().unwrap_or(0);
+    let mut cleaned = Vec::with_capacity(expanded.len());
+    for (index, line) in lines().enumerate() {
+        let cut = if index == 0 { indent(line) } else { indent(line).min(margin) };
+        cleaned.extend_from_slice(&line[cut..]);
+    }
+    cleaned
+}

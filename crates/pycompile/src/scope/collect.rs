@@ -1,0 +1,535 @@
+//! The walk that opens scopes, notes what each binds and uses, and reports what is misplaced.
+
+use ruff_python_ast::visitor::{self, Visitor};
+use ruff_python_ast::{self as ast, Expr, ExprContext, Mod, Pattern, Stmt, TypeParam};
+use ruff_text_size::{Ranged, TextRange};
+
+use super::usage::{ANNOTATED, BOUND, GLOBAL, NONLOCAL, PARAMETER, TYPE_PARAMETER, USED};
+use super::{
+    Annotation, Binding, CLASS_CELL, CLASS_DICT, CONDITIONAL_ANNOTATIONS, DEFAULTS, FORMAT, KEYWORD_DEFAULTS,
+    OUTER_ITERATOR, Scope, ScopeId, ScopeKind, Scopes, Symbol, TYPE_PARAMS, address, function_annotations,
+    parameters_in_slot_order,
+};
+use crate::error::{Error, FirstError};
+use crate::{Options, literal};
+
+const FUTURE_FEATURES: [&str; 10] = [
+    "nested_scopes",
+    "generators",
+    "division",
+    "absolute_import",
+    "with_statement",
+    "print_function",
+    "unicode_literals",
+    "barry_as_FLUFL",
+    "generator_stop",
+    "annotations",
+];
+
+pub(super) fn collect<'a>(tree: &'a Mod, options: &Options) -> Result<Scopes<'a>, Error> {
+    let mut collector = Collector {
+        scopes: Scopes { future_annotations: options.future_annotations, ..Scopes::default() },
+        current: Scopes::MODULE,
+        conditional: true,
+        in_iterable: false,
+        futures_end: TextRange::default(),
+        errors: FirstError::default(),
+    };
+    collector.open(tree, ScopeKind::Module, None);
+    match tree {
+        Mod::Module(module) => {
+            collector.read_futures(&module.body);
+            collector.visit_body(&module.body);
+            collector.deferred_annotations();
+        }
+        Mod::Expression(expression) => collector.visit_expr(&expression.body),
+    }
+    collector.errors.or(collector.scopes)
+}
+
+struct Collector<'a> {
+    scopes: Scopes<'a>,
+    current: ScopeId,
+    /// The current statement may not run, though the body around it does.
+    conditional: bool,
+    /// Inside what a comprehension iterates over.
+    in_iterable: bool,
+    /// The last `from __future__` import of those that open the module.
+    futures_end: TextRange,
+    errors: FirstError,
+}
+
+impl<'a> Collector<'a> {
+    fn scope(&mut self) -> &mut Scope<'a> {
+        &mut self.scopes[self.current]
+    }
+
+    fn open<T>(&mut self, node: &T, kind: ScopeKind, parent: Option<ScopeId>) -> ScopeId {
+        let id = ScopeId(self.scopes.scopes.len());
+        let outer = parent.map(|parent| &self.scopes[parent]);
+        self.scopes.scopes.push(Scope {
+            kind,
+            parent,
+            frame: outer.filter(|_| kind == ScopeKind::Comprehension).map_or(id, |outer| outer.frame),
+            class_name: outer.and_then(|outer| outer.class_name),
+            symbols: Default::default(),
+            bound: Vec::new(),
+            parameter_count: 0,
+            has_positional_parameter: false,
+            variables: Vec::new(),
+            free: Vec::new(),
+            is_generator: kind == ScopeKind::GeneratorExpression,
+            is_async: false,
+            walruses: Vec::new(),
+            annotations: Vec::new(),
+            static_attributes: Default::default(),
+        });
+        self.scopes.by_node.insert((address(node), kind), id);
+        id
+    }
+
+    /// Runs `visit` in a new scope.
+    fn nested<T>(&mut self, node: &T, kind: ScopeKind, visit: impl FnOnce(&mut Self)) {
+        let (outer, conditional) = (self.current, self.conditional);
+        self.current = self.open(node, kind, Some(outer));
+        self.conditional = false;
+        if self.scopes.visible_class(self.current).is_some() {
+            self.note(CLASS_DICT, USED);
+        }
+        if matches!(kind, ScopeKind::Annotations | ScopeKind::LazyValue) {
+            self.parameter(FORMAT);
+        }
+        visit(self);
+        (self.current, self.conditional) = (outer, conditional);
+    }
+
+    /// Adds to what `scope` does with a name, and returns what it did before.
+    fn note_in(&mut self, scope: ScopeId, name: &str, usage: u8) -> u8 {
+        let scope = &mut self.scopes[scope];
+        let name = scope.mangle(name);
+        let blank = Symbol { usage: 0, declaration: TextRange::default(), binding: Binding::Global };
+        let symbol = scope.symbols.entry(name.clone()).or_insert(blank);
+        let before = symbol.usage;
+        symbol.usage |= usage;
+        if usage & !before & BOUND != 0 {
+            scope.bound.push(name);
+        }
+        before
+    }
+
+    fn note(&mut self, name: &str, usage: u8) -> u8 {
+        self.note_in(self.current, name, usage)
+    }
+
+    fn check_assignable(&mut self, name: &str, at: impl Ranged) {
+        if name == "__debug__" {
+            self.errors.report(at, "cannot assign to __debug__");
+        }
+    }
+
+    fn bind(&mut self, name: &ast::Identifier) {
+        self.check_assignable(name, name);
+        self.note(name, BOUND);
+    }
+
+    /// Returns whether the name is new.
+    fn parameter(&mut self, name: &str) -> bool {
+        let is_new = self.note(name, BOUND | PARAMETER) & PARAMETER == 0;
+        self.scope().parameter_count += usize::from(is_new);
+        is_new
+    }
+
+    fn read_futures(&mut self, body: &[Stmt]) {
+        let statements = body.iter().skip(literal::docstring_of(body).is_some().into());
+        for import in statements.map_while(|statement| statement.as_import_from_stmt().filter(|it| is_future(it))) {
+            self.futures_end = import.range;
+            for alias in &import.names {
+                match alias.name.as_str() {
+                    "annotations" => self.scopes.future_annotations = true,
+                    "braces" => self.errors.report(alias, "not a chance"),
+                    name if FUTURE_FEATURES.contains(&name) => {}
+                    name => self.errors.report(alias, format!("future feature {name} is not defined")),
+                }
+            }
+        }
+    }
+
+    fn declare(&mut self, statement: &Stmt, names: &[ast::Identifier], usage: u8) {
+        let word = if usage == GLOBAL { "global" } else { "nonlocal" };
+        if usage == NONLOCAL && self.current == Scopes::MODULE {
+            self.errors.report(statement, "nonlocal declaration not allowed at module level");
+        }
+        for name in names {
+            let before = self.note(name, usage);
+            let mangled = self.scope().mangle(name);
+            if let Some(symbol) = self.scope().symbols.get_mut(&mangled) {
+                symbol.declaration = statement.range();
+            }
+            let message = match before {
+                _ if before & PARAMETER != 0 => format!("name '{name}' is parameter and {word}"),
+                _ if before & USED != 0 => format!("name '{name}' is used prior to {word} declaration"),
+                _ if before & ANNOTATED != 0 => format!("annotated name '{name}' can't be {word}"),
+                _ if before & BOUND != 0 => format!("name '{name}' is assigned to before {word} declaration"),
+                _ if before & (GLOBAL | NONLOCAL) & !usage != 0 => format!("name '{name}' is nonlocal and global"),
+                _ => continue,
+            };
+            self.errors.report(statement, message);
+        }
+    }
+
+    fn import(&mut self, alias: &ast::Alias) {
+        match &alias.asname {
+            Some(name) => self.bind(name),
+            None if alias.name.as_str() != "*" => {
+                self.check_assignable(&alias.name, alias);
+                self.note(alias.name.split('.').next().unwrap_or_default(), BOUND);
+            }
+            None if self.current == Scopes::MODULE => {}
+            None => self.errors.report(alias, "import * only allowed at module level"),
+        }
+    }
+
+    fn defaults(&mut self, parameters: &'a ast::Parameters) {
+        parameters.iter_non_variadic_params().filter_map(|it| it.default.as_deref()).for_each(|it| self.visit_expr(it));
+    }
+
+    fn parameters(&mut self, parameters: &ast::Parameters) {
+        self.scope().has_positional_parameter = !(parameters.posonlyargs.is_empty() && parameters.args.is_empty());
+        for parameter in parameters_in_slot_order(parameters) {
+            self.check_assignable(&parameter.name, parameter);
+            if !self.parameter(&parameter.name) {
+                self.errors
+                    .report(parameter, format!("duplicate argument '{}' in function definition", parameter.name));
+            }
+        }
+    }
+
+    /// Runs `visit` in the scope of the type parameters, if there are any. That scope receives
+    /// `arguments` and binds `locals`, besides the type parameters.
+    fn generic(
+        &mut self,
+        type_params: Option<&'a ast::TypeParams>,
+        (arguments, locals): (&[&str], &[&str]),
+        visit: impl FnOnce(&mut Self),
+    ) {
+        let Some(type_params) = type_params else { return visit(self) };
+        self.nested(type_params, ScopeKind::TypeParams, |this| {
+            for name in arguments {
+                this.parameter(name);
+            }
+            for name in locals {
+                this.note(name, BOUND);
+            }
+            let mut seen_default = false;
+            for parameter in type_params.iter() {
+                let name = parameter.name();
+                this.check_assignable(name, parameter);
+                if this.note(name, BOUND | TYPE_PARAMETER) & TYPE_PARAMETER != 0 {
+                    this.errors.report(parameter, format!("duplicate type parameter '{name}'"));
+                }
+                if seen_default && parameter.default().is_none() {
+                    let message = format!("non-default type parameter '{name}' follows default type parameter");
+                    this.errors.report(parameter, message);
+                }
+                seen_default |= parameter.default().is_some();
+                let bound = if let TypeParam::TypeVar(variable) = parameter { variable.bound.as_deref() } else { None };
+                bound.into_iter().chain(parameter.default()).for_each(|value| this.lazy_value(value));
+            }
+            visit(this);
+        });
+    }
+
+    fn lazy_value(&mut self, value: &'a Expr) {
+        self.nested(value, ScopeKind::LazyValue, |this| this.visit_expr(value));
+    }
+
+    fn function(&mut self, function: &'a ast::StmtFunctionDef) {
+        function.decorator_list.iter().for_each(|decorator| self.visit_decorator(decorator));
+        self.defaults(&function.parameters);
+        self.generic(function.type_params.as_deref(), (&[DEFAULTS, KEYWORD_DEFAULTS], &[]), |this| {
+            let annotations = function_annotations(function);
+            if !annotations.is_empty() {
+                this.nested(function, ScopeKind::Annotations, |this| {
+                    if !this.scopes.future_annotations {
+                        annotations.iter().for_each(|(_, annotation)| this.visit_expr(annotation));
+                    }
+                });
+            }
+            this.nested(function, ScopeKind::Function, |this| {
+                this.scope().is_async = function.is_async;
+                this.parameters(&function.parameters);
+                this.visit_body(&function.body);
+            });
+        });
+        self.bind(&function.name);
+    }
+
+    fn class(&mut self, class: &'a ast::StmtClassDef) {
+        class.decorator_list.iter().for_each(|decorator| self.visit_decorator(decorator));
+        self.generic(class.type_params.as_deref(), (&[], &[TYPE_PARAMS]), |this| {
+            class.arguments.iter().for_each(|arguments| this.visit_arguments(arguments));
+            this.nested(class, ScopeKind::Class, |this| {
+                this.scope().class_name = Some(&class.name);
+                if class.type_params.is_some() {
+                    this.note(TYPE_PARAMS, USED);
+                }
+                this.visit_body(&class.body);
+                this.deferred_annotations();
+            });
+        });
+        self.bind(&class.name);
+    }
+
+    fn annotated_assignment(&mut self, statement: &'a ast::StmtAnnAssign) {
+        statement.value.iter().for_each(|value| self.visit_expr(value));
+        match &*statement.target {
+            Expr::Name(name) if statement.simple => {
+                self.check_assignable(&name.id, name);
+                let before = self.note(&name.id, BOUND | ANNOTATED);
+                if before & (GLOBAL | NONLOCAL) != 0 && self.current != Scopes::MODULE {
+                    let word = if before & GLOBAL != 0 { "global" } else { "nonlocal" };
+                    self.errors.report(statement, format!("annotated name '{}' can't be {word}", name.id));
+                }
+                let conditional = self.conditional;
+                if self.scope().kind.has_namespace() {
+                    self.scope().annotations.push(Annotation { statement, conditional });
+                }
+            }
+            Expr::Name(_) if statement.value.is_none() => {}
+            target => self.visit_expr(target),
+        }
+    }
+
+    /// Opens the scope of the current body's `__annotate__`, which its first annotation stands for.
+    fn deferred_annotations(&mut self) {
+        let annotations = std::mem::take(&mut self.scope().annotations);
+        if let Some(first) = annotations.first().filter(|_| !self.scopes.future_annotations) {
+            self.nested(first.statement, ScopeKind::Annotations, |this| {
+                for annotation in &annotations {
+                    if annotation.conditional {
+                        this.note(CONDITIONAL_ANNOTATIONS, USED);
+                    }
+                    this.visit_expr(&annotation.statement.annotation);
+                }
+            });
+        }
+        self.scope().annotations = annotations;
+    }
+
+    fn iterable(&mut self, iterable: &'a Expr) {
+        let before = std::mem::replace(&mut self.in_iterable, true);
+        self.visit_expr(iterable);
+        self.in_iterable = before;
+    }
+
+    fn comprehension(&mut self, expr: &'a Expr, clauses: &'a [ast::Comprehension], elements: [Option<&'a Expr>; 2]) {
+        let kind = if expr.is_generator_expr() { ScopeKind::GeneratorExpression } else { ScopeKind::Comprehension };
+        clauses.iter().take(1).for_each(|first| self.iterable(&first.iter));
+        self.nested(expr, kind, |this| {
+            if kind == ScopeKind::GeneratorExpression {
+                this.parameter(OUTER_ITERATOR);
+            }
+            clauses.iter().for_each(|clause| this.visit_expr(&clause.target));
+            for (index, clause) in clauses.iter().enumerate() {
+                if index > 0 {
+                    this.iterable(&clause.iter);
+                }
+                clause.ifs.iter().for_each(|condition| this.visit_expr(condition));
+                if clause.is_async {
+                    this.awaits(expr, "asynchronous comprehension outside of an asynchronous function");
+                }
+            }
+            elements.into_iter().flatten().for_each(|element| this.visit_expr(element));
+        });
+    }
+
+    /// Notes that the current frame suspends. That makes a generator expression asynchronous.
+    fn awaits(&mut self, at: impl Ranged, complaint: &str) {
+        let frame = self.scope().frame;
+        let frame = &mut self.scopes[frame];
+        frame.is_async |= frame.kind == ScopeKind::GeneratorExpression;
+        if !frame.is_async {
+            self.errors.report(at, complaint);
+        }
+    }
+
+    fn forbid_in_annotation(&mut self, expr: &Expr, what: &str) {
+        let place = match self.scope().kind {
+            ScopeKind::Annotations => "an annotation",
+            ScopeKind::TypeParams => "the definition of a generic",
+            ScopeKind::LazyValue => "a type alias or type parameter",
+            _ => return,
+        };
+        self.errors.report(expr, format!("{what} expression cannot be used within {place}"));
+    }
+
+    fn yields(&mut self, expr: &Expr) {
+        self.forbid_in_annotation(expr, "yield");
+        let word = if expr.is_yield_expr() { "'yield'" } else { "'yield from'" };
+        match self.scopes[self.current].kind {
+            ScopeKind::GeneratorExpression => self.errors.report(expr, "'yield' inside generator expression"),
+            ScopeKind::Comprehension => self.errors.report(expr, "'yield' inside list comprehension"),
+            ScopeKind::Function if self.scopes[self.current].is_async && expr.is_yield_from_expr() => {
+                self.errors.report(expr, "'yield from' inside async function");
+            }
+            ScopeKind::Function => self.scope().is_generator = true,
+            _ => self.errors.report(expr, format!("{word} outside function")),
+        }
+    }
+
+    /// `name := ...` binds in the nearest scope that is not a comprehension.
+    fn walrus(&mut self, expr: &Expr, target: &ast::ExprName) {
+        self.forbid_in_annotation(expr, "named");
+        self.check_assignable(&target.id, target);
+        if self.in_iterable {
+            self.errors.report(expr, "assignment expression cannot be used in a comprehension iterable expression");
+        }
+        let name = self.scope().mangle(&target.id);
+        let mut owner = self.current;
+        while let (true, Some(parent)) = (self.scopes[owner].kind.is_comprehension(), self.scopes[owner].parent) {
+            if self.note_in(owner, &target.id, USED) & BOUND != 0 {
+                let message = format!("assignment expression cannot rebind comprehension iteration variable '{name}'");
+                self.errors.report(target, message);
+            }
+            owner = parent;
+        }
+        let kind = self.scopes[owner].kind;
+        if owner != self.current && (kind == ScopeKind::Class || kind.is_annotation()) {
+            let place = if kind == ScopeKind::Class { "a class body" } else { "an annotation" };
+            self.errors
+                .report(target, format!("assignment expression within a comprehension cannot be used in {place}"));
+        }
+        self.note_in(owner, &target.id, BOUND);
+        self.scopes[owner].walruses.push((name, target.range));
+    }
+
+    fn name(&mut self, name: &ast::ExprName) {
+        match name.ctx {
+            ExprContext::Del if name.id == "__debug__" => self.errors.report(name, "cannot delete __debug__"),
+            ExprContext::Store | ExprContext::Del => {
+                self.check_assignable(&name.id, name);
+                self.note(&name.id, BOUND);
+            }
+            ExprContext::Load | ExprContext::Invalid => {
+                self.note(&name.id, USED);
+                let frame = self.scope().frame;
+                if name.id == "super" && !self.scopes[frame].kind.has_namespace() {
+                    self.note(CLASS_CELL, USED);
+                }
+            }
+        }
+    }
+
+    fn stored_attribute(&mut self, attribute: &'a ast::ExprAttribute) {
+        self.check_assignable(&attribute.attr, attribute);
+        if attribute.value.as_name_expr().is_some_and(|name| name.id == "self") {
+            let is_class = |&scope: &ScopeId| self.scopes[scope].kind == ScopeKind::Class;
+            let class = self.scopes.outwards(self.current).skip(1).find(is_class);
+            if let Some(class) = class {
+                self.scopes[class].static_attributes.insert(&attribute.attr);
+            }
+        }
+    }
+}
+
+fn is_future(import: &ast::StmtImportFrom) -> bool {
+    import.level == 0 && import.module.as_ref().is_some_and(|module| module.as_str() == "__future__")
+}
+
+impl<'a> Visitor<'a> for Collector<'a> {
+    fn visit_stmt(&mut self, statement: &'a Stmt) {
+        match statement {
+            Stmt::FunctionDef(function) => self.function(function),
+            Stmt::ClassDef(class) => self.class(class),
+            Stmt::TypeAlias(alias) => {
+                self.generic(alias.type_params.as_deref(), (&[], &[]), |this| this.lazy_value(&alias.value));
+                self.visit_expr(&alias.name);
+            }
+            Stmt::AnnAssign(assignment) => self.annotated_assignment(assignment),
+            Stmt::Global(global) => self.declare(statement, &global.names, GLOBAL),
+            Stmt::Nonlocal(nonlocal) => self.declare(statement, &nonlocal.names, NONLOCAL),
+            Stmt::Import(import) => import.names.iter().for_each(|alias| self.import(alias)),
+            Stmt::ImportFrom(import) => {
+                if is_future(import) && import.end() > self.futures_end.end() {
+                    self.errors.report(import, "from __future__ imports must occur at the beginning of the file");
+                }
+                import.names.iter().for_each(|alias| self.import(alias));
+            }
+            _ => {
+                match statement {
+                    Stmt::For(it) if it.is_async => self.awaits(it, "'async for' outside async function"),
+                    Stmt::With(it) if it.is_async => self.awaits(it, "'async with' outside async function"),
+                    _ => {}
+                }
+                let before = std::mem::replace(&mut self.conditional, true);
+                visitor::walk_stmt(self, statement);
+                self.conditional = before;
+            }
+        }
+    }
+
+    fn visit_expr(&mut self, expr: &'a Expr) {
+        match expr {
+            Expr::Name(name) => return self.name(name),
+            Expr::Named(named) => {
+                self.visit_expr(&named.value);
+                return named.target.as_name_expr().into_iter().for_each(|target| self.walrus(expr, target));
+            }
+            Expr::Lambda(lambda) => {
+                lambda.parameters.iter().for_each(|parameters| self.defaults(parameters));
+                return self.nested(lambda, ScopeKind::Function, |this| {
+                    lambda.parameters.iter().for_each(|parameters| this.parameters(parameters));
+                    this.visit_expr(&lambda.body);
+                });
+            }
+            Expr::ListComp(it) => return self.comprehension(expr, &it.generators, [Some(&it.elt), None]),
+            Expr::SetComp(it) => return self.comprehension(expr, &it.generators, [Some(&it.elt), None]),
+            Expr::Generator(it) => return self.comprehension(expr, &it.generators, [Some(&it.elt), None]),
+            Expr::DictComp(it) => {
+                return self.comprehension(expr, &it.generators, [it.key.as_deref(), Some(&it.value)]);
+            }
+            Expr::Yield(_) | Expr::YieldFrom(_) => self.yields(expr),
+            Expr::Await(_) => {
+                self.forbid_in_annotation(expr, "await");
+                let complaint = match self.scope().kind {
+                    ScopeKind::Module | ScopeKind::Class => "'await' outside function",
+                    ScopeKind::Comprehension => "asynchronous comprehension outside of an asynchronous function",
+                    _ => "'await' outside async function",
+                };
+                self.awaits(expr, complaint);
+            }
+            Expr::Attribute(attribute) if attribute.ctx.is_store() => self.stored_attribute(attribute),
+            _ => {}
+        }
+        visitor::walk_expr(self, expr);
+    }
+
+    fn visit_arguments(&mut self, arguments: &'a ast::Arguments) {
+        let mut seen = rustc_hash::FxHashSet::default();
+        for keyword in &arguments.keywords {
+            let Some(name) = &keyword.arg else { continue };
+            self.check_assignable(name, keyword);
+            if !seen.insert(name.as_str()) {
+                self.errors.report(keyword, format!("keyword argument repeated: {name}"));
+            }
+        }
+        visitor::walk_arguments(self, arguments);
+    }
+
+    fn visit_except_handler(&mut self, handler: &'a ast::ExceptHandler) {
+        let ast::ExceptHandler::ExceptHandler(clause) = handler;
+        clause.name.iter().for_each(|name| self.bind(name));
+        visitor::walk_except_handler(self, handler);
+    }
+
+    fn visit_pattern(&mut self, pattern: &'a Pattern) {
+        visitor::walk_pattern(self, pattern);
+        let captured = match pattern {
+            Pattern::MatchAs(it) => &it.name,
+            Pattern::MatchStar(it) => &it.name,
+            Pattern::MatchMapping(it) => &it.rest,
+            _ => &None,
+        };
+        captured.iter().for_each(|name| self.bind(name));
+    }
+}

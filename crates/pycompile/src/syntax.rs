@@ -1,0 +1,105 @@
+//! Parsing. Ruff's parser recovers from errors and words them in its own way, so when it finds one,
+//! [`tokens`] and [`message`] work out which error CPython would report.
+
+mod message;
+mod tokens;
+
+use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal};
+use ruff_python_ast::{AnyNodeRef, Mod, PythonVersion};
+use ruff_python_parser::{ParseOptions, Parsed};
+use ruff_text_size::{Ranged, TextRange, TextSize};
+
+use crate::Mode;
+use crate::error::Error;
+use crate::source::Source;
+
+/// The deepest tree that is compiled.
+const MAX_DEPTH: usize = 4000;
+/// The most native stack that any pass needs for one level of the tree.
+const STACK_PER_LEVEL: usize = 16 << 10;
+
+/// Parses the source, and runs `pass` on the tree with enough stack to recurse over it.
+pub(crate) fn with_tree<T>(
+    source: &Source,
+    mode: Mode,
+    pass: impl FnOnce(&Mod) -> Result<T, Error>,
+) -> Result<T, Error> {
+    if u32::try_from(source.text.len()).is_err() {
+        return Err(Error::new(TextRange::default(), "source code is too long"));
+    }
+    if let Some(offset) = source.text.find('\0') {
+        return Err(Error::new(
+            TextRange::empty(TextSize::new(offset as u32)),
+            "source code cannot contain null bytes",
+        ));
+    }
+    let grammar =
+        if mode == Mode::Eval { ruff_python_parser::Mode::Expression } else { ruff_python_parser::Mode::Module };
+    let options = ParseOptions::from(grammar).with_target_version(PythonVersion::PY314);
+    let parsed = ruff_python_parser::parse_unchecked(&source.text, options);
+
+    let mut depth = Depth::default();
+    depth.visit_mod(parsed.syntax());
+    if let Some(range) = depth.too_deep {
+        let error = tokens::check(parsed.tokens(), source).err();
+        // Dropping the tree would recurse through all of it.
+        std::mem::forget(parsed);
+        return Err(error.unwrap_or_else(|| Error::new(range, "source code is too deeply nested to compile")));
+    }
+    let stack = (depth.deepest + 8) * STACK_PER_LEVEL;
+    stacker::maybe_grow(stack, stack, move || {
+        check(&parsed, source, mode)?;
+        pass(parsed.syntax())
+    })
+}
+
+fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error> {
+    let lexical = tokens::check(parsed.tokens(), source).err();
+    if let Some(error) = message::first_error(parsed, lexical, source) {
+        return Err(error);
+    }
+    if let Some(error) = parsed.unsupported_syntax_errors().first() {
+        return Err(message::newer_syntax(error.range, source));
+    }
+    if let (Mode::Single, Mod::Module(module)) = (mode, parsed.syntax()) {
+        let on_a_new_line = |pair: &&[_; 2]| {
+            let [first, second]: &[ruff_python_ast::Stmt; 2] = pair;
+            source.line(first.end()) != source.line(second.start())
+        };
+        if let Some([first, _]) = module.body.array_windows().find(on_a_new_line) {
+            let message = "multiple statements found while compiling a single statement";
+            return Err(Error::new(TextRange::empty(first.end()), message));
+        }
+    }
+    Ok(())
+}
+
+/// Measures a tree without descending past the limit.
+#[derive(Default)]
+struct Depth {
+    current: usize,
+    deepest: usize,
+    too_deep: Option<TextRange>,
+}
+
+impl<'a> SourceOrderVisitor<'a> for Depth {
+    fn enter_node(&mut self, node: AnyNodeRef<'a>) -> TraversalSignal {
+        self.current += 1;
+        self.deepest = self.deepest.max(self.current);
+        if self.current <= MAX_DEPTH {
+            return TraversalSignal::Traverse;
+        }
+        self.too_deep.get_or_insert(node.range());
+        TraversalSignal::Skip
+    }
+
+    fn leave_node(&mut self, _: AnyNodeRef<'a>) {
+        self.current -= 1;
+    }
+
+    fn visit_expr(&mut self, expr: &'a ruff_python_ast::Expr) {
+        stacker::maybe_grow(4 * STACK_PER_LEVEL, 64 * STACK_PER_LEVEL, || {
+            ruff_python_ast::visitor::source_order::walk_expr(self, expr);
+        });
+    }
+}
