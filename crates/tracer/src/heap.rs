@@ -57,7 +57,8 @@ thread_local! {
 }
 
 /// Sets what happens when a count reaches zero. The destructor must not run guest code. It may always drop a
-/// [`Watch`](crate::Watch); `effects` declares whatever else it touches.
+/// [`Watch`](crate::Watch); `effects` declares whatever else it touches. Like any call that frees memory, it must
+/// read every class with a mutable field there, so that no delayed store outlives its object.
 pub fn set_destructor(destructor: Destructor, effects: Effects) {
     HEAP.with(|heap| heap.destructor.set((destructor, effects)));
 }

@@ -8,10 +8,12 @@
 
 #![allow(dead_code)]
 
+mod backend;
 pub mod driver;
 pub mod heap;
 mod ir;
 mod machine;
+mod opt;
 mod record;
 
 pub use driver::{Activation, Kind, Options, Site, Watch};

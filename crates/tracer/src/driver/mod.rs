@@ -1,78 +1,72 @@
-//! Runs activations.
+//! The driver runs whichever activation is on top of the [stack](Activation), and decides what to trace.
+//!
+//! Interpreters count arrivals at [`Site`]s. At a hot one the driver records a root trace, and from then on runs its
+//! machine code. When a guard fails, the driver pays the exit's debts and interprets; a hot exit grows a side trace.
+//! Inner loops are hot first, so their exits grow the traces that lead round outer loops and back in.
 
+mod compile;
+mod jit;
 mod options;
+mod site;
 pub(crate) mod stack;
 mod stats;
+pub(crate) mod stress;
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
 
 pub use options::Options;
+pub(crate) use site::{Anchor, SiteKind, Tree};
+pub use site::{Site, Watch};
 pub use stack::{Activation, Kind};
 pub use stats::{TraceInfo, TraceKind};
 
 use crate::{Direct, Machine, Word, dual};
-
-/// A place in a guest program where a trace may begin. Keep one for each loop, function entry and return point.
-#[derive(Debug, Default)]
-pub struct Site {
-    countdown: Cell<i32>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SiteKind {
-    Loop,
-    Entry,
-}
-
-impl Site {
-    pub const fn new() -> Site {
-        Site { countdown: Cell::new(0) }
-    }
-
-    pub(crate) fn tick(&self, _: SiteKind) -> bool {
-        self.countdown.get() > 0
-    }
-}
-
-/// Stands for something that rarely changes. Traces that [`watch`](Machine::watch) it are discarded when it is
-/// invalidated or dropped.
-#[derive(Debug, Default)]
-pub struct Watch(Cell<bool>);
-
-impl Watch {
-    pub const fn new() -> Watch {
-        Watch(Cell::new(false))
-    }
-
-    /// Whether any trace relies on it.
-    pub fn is_watched(&self) -> bool {
-        self.0.get()
-    }
-
-    /// Call this from native code that declares a write to [`Class::WATCHES`](crate::Class::WATCHES).
-    pub fn invalidate(&self) {}
-}
+use jit::Jit;
 
 /// Sets this thread's options.
-pub fn configure(_: Options) {}
+pub fn configure(options: Options) {
+    stress::seed(options.stress.unwrap_or(0));
+    Jit::with(|jit| jit.options.replace(options));
+}
 
 /// Every trace that this thread has compiled, in order.
 pub fn traces() -> Vec<TraceInfo> {
-    Vec::new()
+    Jit::with(|jit| jit.history.borrow().clone())
 }
 
 /// How many recordings were given up, by reason.
 pub fn aborts() -> Vec<(&'static str, usize)> {
-    Vec::new()
+    Jit::with(|jit| jit.aborts.borrow().iter().map(|(&reason, &count)| (reason, count)).collect())
 }
 
-/// Discards every trace, and drops what they [`keep`](Machine::keep) alive.
-pub fn discard_traces() {}
+/// Discards every trace, and drops what they [`keep`](Machine::keep) alive as soon as none is running.
+pub fn discard_traces() {
+    Jit::with(Jit::discard_all);
+}
+
+thread_local! {
+    /// The site at which an interpreter has just returned to the driver.
+    static REQUEST: Cell<Option<ManuallyDrop<Rc<Anchor>>>> = const { Cell::new(None) };
+}
+
+fn request(anchor: Rc<Anchor>) {
+    REQUEST.set(Some(ManuallyDrop::new(anchor)));
+}
 
 fn boundary<M: Machine>(_: M, _: Word<M>) {}
 
 /// Marks where native code entered the driver.
 static BOUNDARY: Kind = Kind { language: "", run: dual!(boundary) };
+
+/// How to run an activation, or `None` if native code is waiting there.
+#[inline]
+pub(crate) fn kind_of<M: Machine>(m: M, activation: Word<M>) -> Option<&'static Kind> {
+    let kind = m.promote(m.load(activation, Activation::KIND)) as *const Kind;
+    // SAFETY: every activation on the stack has a static kind.
+    (!std::ptr::eq(kind, &BOUNDARY)).then(|| unsafe { &*kind })
+}
 
 /// Calls `start`, which may push activations, and runs until they have all popped. Native code may nest this.
 #[inline]
@@ -81,11 +75,19 @@ pub fn run<T>(start: impl FnOnce(Direct) -> T) -> T {
     let base = Direct.address(&raw mut base);
     Direct.push(base);
     let result = start(Direct);
-    while Direct.top().peek() != base.peek() {
-        // SAFETY: every activation on the stack has a static kind.
-        let kind = unsafe { &*(*Activation::top()).kind };
-        (kind.run.direct)(Direct, Direct.top());
-    }
+    drive();
     Direct.pop(base);
     result
+}
+
+#[inline]
+fn drive() {
+    loop {
+        if let Some(anchor) = REQUEST.take() {
+            Jit::with(|jit| jit.serve(ManuallyDrop::into_inner(anchor)));
+        }
+        let top = Direct.top();
+        let Some(kind) = kind_of(Direct, top) else { return };
+        (kind.run.direct)(Direct, top);
+    }
 }

@@ -34,6 +34,13 @@ impl Activation {
     pub fn top() -> *mut Activation {
         TOP_CELL.get()
     }
+
+    /// How many activations are on the stack.
+    pub(crate) fn depth() -> usize {
+        // SAFETY: activations on the stack are alive.
+        let parent = |activation: &*mut Activation| unsafe { activation.as_ref() }.map(|it| it.parent);
+        std::iter::successors(Some(Activation::top()), parent).count()
+    }
 }
 
 type Run<M> = fn(M, Word<M>);

@@ -4,13 +4,22 @@
 //! counts and allocations, and gives each guard an [`Exit`] that catches up with them.
 
 mod arithmetic;
+mod eval;
 mod op;
+#[cfg(test)]
+pub(crate) mod parse;
+mod print;
+mod verify;
 
 use std::num::NonZeroU32;
 use std::ops::Index;
 
 pub(crate) use arithmetic::{Binary, Unary};
+pub(crate) use eval::eval;
 pub(crate) use op::{Op, Type};
+#[cfg(test)]
+pub(crate) use parse::parse;
+pub(crate) use print::Printer;
 
 /// The name of an operation, and of its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

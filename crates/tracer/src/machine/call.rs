@@ -27,7 +27,7 @@ impl Effects {
     pub const ACTS: Effects = Effects { acts: true, ..Effects::PURE };
 
     /// For [`Machine::barrier`]: every delayed release happens now.
-    pub const SETTLE: Effects = Effects { releases: true, settles: true, ..Effects::PURE };
+    pub const SETTLE: Effects = Effects { settles: true, ..Effects::PURE };
 
     /// It may do anything, such as run guest code.
     pub const ANYTHING: Effects =

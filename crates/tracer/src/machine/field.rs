@@ -45,6 +45,12 @@ impl Classes {
     pub const fn contains(self, class: Class) -> bool {
         self.0 >> class.0 & 1 != 0
     }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = Class> {
+        let nonempty = |bits: u64| (bits != 0).then_some(bits);
+        std::iter::successors(nonempty(self.0), move |bits| nonempty(bits & (bits - 1)))
+            .map(|bits| Class(bits.trailing_zeros() as u8))
+    }
 }
 
 /// The size of a field, and how a load extends it to a word. A float is stored as its bits, in a `Word`.

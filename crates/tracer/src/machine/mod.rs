@@ -261,7 +261,7 @@ pub trait Machine: Copy + Default + 'static {
         Self::note(Op::Release(tag, object), 0);
     }
 
-    /// Whether there is just one reference to `object`. While a release is delayed, the answer may be a false no.
+    /// Whether there is just one reference to `object`.
     #[inline]
     fn is_unique(self, object: Word<Self>) -> Bool<Self> {
         // SAFETY: rule 5 of the contract.

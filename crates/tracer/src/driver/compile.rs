@@ -1,0 +1,209 @@
+//! From a hot site or exit to installed machine code, within the JIT's limits.
+
+use std::cell::{Cell, OnceCell};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::rc::Rc;
+use std::time::Instant;
+
+use super::jit::{Compiled, ExitState, Jit};
+use super::{Anchor, SiteKind, TraceInfo, TraceKind, Tree, stats};
+use crate::backend::{ARENA_FULL, Backend};
+use crate::ir::{Ending, Op};
+use crate::opt::{self, Input, Optimized};
+use crate::record::{End, Manner, Path, Recording, record};
+
+/// The most traces that a tree may have. Its other exits stay with the interpreter.
+const MAX_TREE: usize = 400;
+/// The most traces alive at once. Past this, all are discarded.
+const MAX_TRACES: usize = 5_000;
+/// A tree of this size, or a side trace this far from its root, is recorded with fewer guards.
+const CROWDED_TREE: usize = 32;
+const CROWDED_DEPTH: u32 = 6;
+/// A step is recorded in its general form once it has been specialised in this many ways.
+const MAX_RETRIES: u32 = 4;
+
+/// The exit that a side trace grows from.
+#[derive(Clone, Copy)]
+struct Parent<'a> {
+    compiled: &'a Compiled,
+    exit: usize,
+    retries: u32,
+}
+
+impl Jit {
+    fn manner(&self) -> Manner {
+        let options = self.options.borrow();
+        Manner {
+            locations: options.locations || options.listings,
+            stress: options.stress.is_some(),
+            ..Manner::default()
+        }
+    }
+
+    fn note_abort(&self, reason: &'static str) {
+        *self.aborts.borrow_mut().entry(reason).or_default() += 1;
+        if reason == ARENA_FULL {
+            self.discard_all();
+        }
+    }
+
+    /// Records from a hot site. Gives the site at which the recording ended, if any.
+    pub(super) fn grow_root(&self, backend: &Backend, anchor: Rc<Anchor>) -> Option<Rc<Anchor>> {
+        self.tidy();
+        // Recursion through native code may come here again before this recording ends.
+        anchor.wait(self.loop_threshold());
+        let tree = Tree::new(anchor.clone());
+        let recording = record(tree.clone(), Path::root(&anchor, anchor.kind), self.manner());
+        let next = destination(&recording);
+        let enclosing = recording.path.enclosing_loop().filter(|outer| outer.trace().is_none());
+        if let Some(outer) = enclosing.filter(|_| !anchor.has_deferred.replace(true)) {
+            // A producer and its consumer make one cycle with two headers. The consumer's is the better start:
+            // nothing is in flight there, and the producer may have other consumers.
+            outer.hurry(0);
+            anchor.wait(self.loop_threshold().max(16));
+        } else if !anchor.audition(fingerprint(&recording)) {
+            anchor.wait(0);
+        } else if anchor.trace().is_none() {
+            match self.install(backend, recording, None) {
+                Ok(()) => return next,
+                Err(reason) => self.note_abort(reason),
+            }
+            anchor.back_off(self.loop_threshold());
+        }
+        tree.invalidate();
+        next
+    }
+
+    /// Records from a hot exit, whose debts have been paid. Gives the site at which the recording ended, if any.
+    pub(super) fn grow_side(&self, backend: &Backend, compiled: &Compiled, exit: usize) -> Option<Rc<Anchor>> {
+        let (state, tree) = (&compiled.exits[exit], &compiled.tree);
+        let setbacks = state.setbacks.replace(state.setbacks.get() + 1);
+        state.countdown.set(self.options.borrow().exit_threshold.max(1).saturating_mul(4 << setbacks.min(20)));
+        if tree.size.get() >= MAX_TREE {
+            state.countdown.set(u32::MAX);
+            self.note_abort("too many side traces");
+            return None;
+        }
+        let position = compiled.debts.recorded_at(exit).index();
+        let retries = if position < compiled.first_step { compiled.retries + 1 } else { 1 };
+        let manner = Manner {
+            keeps_failing: retries >= MAX_RETRIES,
+            crowded: retries >= MAX_RETRIES || tree.size.get() >= CROWDED_TREE || compiled.depth >= CROWDED_DEPTH,
+            ..self.manner()
+        };
+        let passed = compiled.loops.iter().filter(|(at, _)| *at <= position).map(|(_, anchor)| anchor);
+        let recording = record(tree.clone(), Path::side(passed), manner);
+        let next = destination(&recording);
+        if !state.patched.get()
+            && let Err(reason) = self.install(backend, recording, Some(Parent { compiled, exit, retries }))
+        {
+            self.note_abort(reason);
+        }
+        next
+    }
+
+    /// Optimises, compiles and links a recording.
+    fn install(
+        &self,
+        backend: &Backend,
+        mut recording: Box<Recording>,
+        parent: Option<Parent>,
+    ) -> Result<(), &'static str> {
+        let start = Instant::now();
+        let (options, tree) = (self.options.borrow().clone(), recording.tree.clone());
+        if !tree.is_valid() {
+            return Err("invalidated while recording");
+        } else if self.traces.borrow().len() >= MAX_TRACES {
+            return Err(ARENA_FULL);
+        }
+        let leave = backend.leave_address();
+        recording.trace.ending = match recording.end.take() {
+            Some(End::Abort(reason)) => return Err(reason),
+            Some(End::Loop) => Ending::Loop(Vec::new()),
+            Some(End::Leave) | None => Ending::Leave,
+            Some(End::Jump(target)) => {
+                target.hurry(options.exit_threshold);
+                let cell = target.cell(leave);
+                recording.kept.push(Box::new(target));
+                Ending::Jump(cell)
+            }
+        };
+        let inherited = parent.map(|parent| parent.compiled.payment(parent.exit));
+        let input = Input { inherited, recorded: &recording.trace, observed: &recording.observed };
+        let Optimized { trace, debts } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
+
+        let first_exit = self.next_exit.get();
+        let from = parent.map(|parent| &parent.compiled.exits[parent.exit]);
+        let code = backend.compile(&trace, first_exit, from.map(|exit| &exit.point))?;
+        let index = self.history.borrow().len();
+        if let Some(exit) = from {
+            backend.patch(&exit.point, code.entry)?;
+            exit.patched.set(true);
+        } else {
+            let loops = matches!(recording.trace.ending, Ending::Loop(_));
+            tree.plant((index, code.entry), loops, leave, options.loop_threshold);
+        }
+        tree.size.set(tree.size.get() + 1);
+        self.next_exit.set(first_exit + code.exits.len() as u32 + 1);
+
+        let kind = match tree.anchor.kind {
+            _ if parent.is_some() => TraceKind::Side,
+            SiteKind::Loop => TraceKind::Loop,
+            SiteKind::Entry => TraceKind::Function,
+        };
+        let root = parent.map_or(index, |parent| parent.compiled.root);
+        let compile_us = start.elapsed().as_micros() as u64;
+        let info = TraceInfo {
+            compile_us,
+            code_bytes: code.bytes,
+            ..TraceInfo::new(kind, root, &recording, &trace, &options)
+        };
+        if options.perf_map {
+            stats::name_for_perf(index, &info, code.entry);
+        }
+        self.history.borrow_mut().push(info);
+
+        let exit = |point| ExitState {
+            point,
+            countdown: Cell::new(options.exit_threshold),
+            setbacks: Cell::new(0),
+            patched: Cell::new(false),
+            payment: OnceCell::new(),
+        };
+        self.traces.borrow_mut().push(Rc::new(Compiled {
+            tree,
+            root,
+            trace,
+            debts,
+            first_exit,
+            exits: code.exits.into_iter().map(exit).collect(),
+            loops: recording.path.loops().collect(),
+            first_step: recording.first_step.unwrap_or(usize::MAX),
+            retries: parent.map_or(0, |parent| parent.retries),
+            depth: parent.map_or(0, |parent| parent.compiled.depth + 1),
+            _kept: recording.kept,
+        }));
+        Ok(())
+    }
+}
+
+fn destination(recording: &Recording) -> Option<Rc<Anchor>> {
+    match recording.end.as_ref()? {
+        End::Loop => Some(recording.tree.anchor.clone()),
+        End::Jump(anchor) => Some(anchor.clone()),
+        End::Leave | End::Abort(_) => None,
+    }
+}
+
+/// A number that is the same for recordings that took the same branches.
+fn fingerprint(recording: &Recording) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    for op in &recording.trace.ops {
+        match op {
+            Op::Guard { holds, .. } => holds.hash(&mut hasher),
+            Op::Call(callee, _) => callee.address.hash(&mut hasher),
+            _ => {}
+        }
+    }
+    hasher.finish()
+}

@@ -1,0 +1,160 @@
+//! One thread's traces, and the loop that runs them.
+
+use std::any::Any;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::{Anchor, Options, TraceInfo, Tree, stress};
+use crate::backend::{Backend, ExitPoint, MachineState, Outcome};
+use crate::ir::{self, Trace};
+use crate::opt::Debts;
+
+/// A trace in machine code.
+pub(super) struct Compiled {
+    pub(super) tree: Rc<Tree>,
+    /// The position of its tree's root in the history.
+    pub(super) root: usize,
+    pub(super) trace: Trace,
+    pub(super) debts: Debts,
+    pub(super) first_exit: u32,
+    pub(super) exits: Vec<ExitState>,
+    /// The loop headers that it and its parents passed, with their positions in its recording.
+    pub(super) loops: Vec<(usize, Rc<Anchor>)>,
+    /// The length of its recording's first step.
+    pub(super) first_step: usize,
+    /// How many side traces in a row, up to this one, begin with the same step.
+    pub(super) retries: u32,
+    /// How many side traces lie between its root and its end.
+    pub(super) depth: u32,
+    /// What its code refers to by address.
+    pub(super) _kept: Vec<Box<dyn Any>>,
+}
+
+pub(super) struct ExitState {
+    pub(super) point: ExitPoint,
+    /// Failures until a side trace is recorded.
+    pub(super) countdown: Cell<u32>,
+    pub(super) setbacks: Cell<u32>,
+    pub(super) patched: Cell<bool>,
+    pub(super) payment: OnceCell<Trace>,
+}
+
+impl Compiled {
+    /// The work that an exit leaves to do.
+    pub(super) fn payment(&self, exit: usize) -> &Trace {
+        self.exits[exit].payment.get_or_init(|| self.debts.payment(&self.trace, exit))
+    }
+}
+
+/// Guest code runs under nearly every method, and may come back in. So no borrow is held across any of it.
+#[derive(Default)]
+pub(super) struct Jit {
+    pub(super) options: RefCell<Options>,
+    pub(super) history: RefCell<Vec<TraceInfo>>,
+    pub(super) aborts: RefCell<BTreeMap<&'static str, usize>>,
+    backend: OnceCell<Option<Backend>>,
+    /// In order of their exits' numbers.
+    pub(super) traces: RefCell<Vec<Rc<Compiled>>>,
+    pub(super) next_exit: Cell<u32>,
+    /// How many traces are on the native stack.
+    running: Cell<usize>,
+    /// Whether all code is to be forgotten once none is running.
+    discarding: Cell<bool>,
+    /// The time already charged to some trace.
+    charged: Cell<Duration>,
+}
+
+thread_local! {
+    // Never dropped: guest objects that traces keep alive may need other thread-locals in order to die.
+    static JIT: &'static Jit = Box::leak(Box::default());
+}
+
+impl Jit {
+    #[inline]
+    pub(super) fn with<T>(work: impl FnOnce(&Jit) -> T) -> T {
+        work(JIT.with(|jit| *jit))
+    }
+
+    /// The back end, unless the JIT is off or this machine cannot run our code.
+    pub(super) fn backend(&self) -> Option<&Backend> {
+        self.backend.get_or_init(|| self.options.borrow().enabled.then(Backend::new).flatten()).as_ref()
+    }
+
+    pub(super) fn loop_threshold(&self) -> u32 {
+        let options = self.options.borrow();
+        if options.enabled { options.loop_threshold } else { u32::MAX }
+    }
+
+    /// Runs or records from a site that is due, and from any that this leads to.
+    pub(super) fn serve(&self, mut anchor: Rc<Anchor>) {
+        let Some(backend) = self.backend() else { return anchor.wait(u32::MAX) };
+        loop {
+            let next = match anchor.trace() {
+                Some((index, entry)) => self.execute(backend, index, entry),
+                None => self.grow_root(backend, anchor),
+            };
+            match next {
+                Some(next) if next.tick() => anchor = next,
+                _ => return,
+            }
+        }
+    }
+
+    /// Runs machine code. Gives the site that the guest has then reached, if it is at one.
+    fn execute(&self, backend: &Backend, index: usize, entry: usize) -> Option<Rc<Anchor>> {
+        let mut state = MachineState::new();
+        let start = self.options.borrow().profile.then(|| (Instant::now(), self.charged.get()));
+        self.running.set(self.running.get() + 1);
+        // SAFETY: the anchor's tree is valid, and the guest is at its site.
+        let outcome = unsafe { backend.run(entry, &mut state) };
+        self.running.set(self.running.get() - 1);
+        if let Some((start, charged)) = start {
+            let elapsed = start.elapsed();
+            let nested = self.charged.replace(charged + elapsed) - charged;
+            self.history.borrow_mut()[index].nanoseconds += elapsed.saturating_sub(nested).as_nanos() as u64;
+        }
+        match outcome {
+            Outcome::Left => None,
+            // SAFETY: the trace that jumped keeps its target alive.
+            Outcome::Unlinked(cell) => Some(unsafe { Anchor::from_cell(cell) }),
+            Outcome::Exit(number) => self.take_exit(backend, number, &state),
+        }
+    }
+
+    fn take_exit(&self, backend: &Backend, number: u32, state: &MachineState) -> Option<Rc<Anchor>> {
+        let compiled = {
+            let traces = self.traces.borrow();
+            traces[traces.partition_point(|trace| trace.first_exit <= number) - 1].clone()
+        };
+        let index = (number - compiled.first_exit) as usize;
+        let exit = &compiled.exits[index];
+        // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
+        unsafe { ir::eval(compiled.payment(index), |param| exit.point.value(param, state)) };
+        if stress::after_exit() || !compiled.tree.is_valid() {
+            return None;
+        }
+        let countdown = exit.countdown.replace(exit.countdown.get().saturating_sub(1));
+        if countdown <= 1 { self.grow_side(backend, &compiled, index) } else { None }
+    }
+
+    pub(super) fn discard_all(&self) {
+        self.traces.borrow().iter().for_each(|compiled| compiled.tree.invalidate());
+        self.discarding.set(true);
+        self.tidy();
+    }
+
+    /// Lets go of invalid traces, if none can be running.
+    pub(super) fn tidy(&self) {
+        if self.running.get() > 0 {
+            return;
+        }
+        let dead: Vec<_> = self.traces.borrow_mut().extract_if(.., |compiled| !compiled.tree.is_valid()).collect();
+        if self.discarding.take() && self.traces.borrow().is_empty() {
+            self.next_exit.set(0);
+            self.backend.get().into_iter().flatten().for_each(Backend::clear);
+        }
+        drop(dead);
+    }
+}

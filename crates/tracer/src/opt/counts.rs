@@ -1,0 +1,101 @@
+//! Reference counts. Each retain and release only changes a running total for its object, so most cancel out.
+//!
+//! Delaying a release just lets an object live a little longer. Delaying a retain is safe until some count really
+//! falls, since that could free the object through another name: so retains are always paid before releases.
+
+use super::Optimizer;
+use crate::heap;
+use crate::ir::{Op, Ref};
+
+/// A change owed to the count of `object`, if `tag` says that it has one.
+#[derive(Clone, Copy)]
+pub(super) struct Delta {
+    pub(super) tag: Ref,
+    pub(super) object: Ref,
+    pub(super) amount: i32,
+}
+
+impl Optimizer {
+    /// Whether a tag's low bit is set, if that is known.
+    fn is_counted(&self, tag: Ref) -> Option<bool> {
+        let facts = self.facts(tag);
+        ((facts.ones | facts.zeros) & 1 != 0).then_some(facts.ones & 1 != 0)
+    }
+
+    pub(super) fn adjust_count(&mut self, tag: Ref, mut object: Ref, amount: i32) {
+        let counted = self.is_counted(tag);
+        if counted == Some(false) {
+            return;
+        }
+        if let Some(removed) = self.virtuals.get_mut(object).filter(|_| counted.is_some()) {
+            if removed.count + amount > 0 {
+                removed.count += amount;
+                return;
+            } else if !removed.layout.needs_destructor {
+                return self.destroy_virtual(object);
+            }
+        }
+        let tag = if counted.is_some() { self.constant(1) } else { tag };
+        object = self.force(object);
+        if counted.is_some() && self.out.constant(object).is_some_and(is_immortal) {
+            return;
+        }
+        let same = |delta: &Delta| {
+            delta.object == object && (delta.tag == tag || counted.and(self.is_counted(delta.tag)) == Some(true))
+        };
+        match self.counts.iter().position(same) {
+            Some(index) if self.counts[index].amount + amount == 0 => _ = self.counts.remove(index),
+            Some(index) => self.counts[index].amount += amount,
+            None => self.counts.push(Delta { tag, object, amount }),
+        }
+    }
+
+    pub(super) fn count(&mut self, object: Ref) -> Ref {
+        if let Some(removed) = self.virtuals.get(object) {
+            return self.constant(removed.count.into());
+        }
+        self.settle_counts();
+        self.emit(Op::Count(object))
+    }
+
+    pub(super) fn pay_retains(&mut self) {
+        for Delta { tag, object, amount } in self.take_counts(|amount| amount > 0) {
+            (0..amount).for_each(|_| _ = self.emit(Op::Retain(tag, object)));
+        }
+    }
+
+    /// Pays every count.
+    pub(super) fn settle_counts(&mut self) {
+        self.pay_retains();
+        let releases = self.take_counts(|amount| amount < 0);
+        if releases.is_empty() {
+            return;
+        }
+        let destructor = heap::destructor().1;
+        self.flush(destructor.reads);
+        for Delta { tag, object, amount } in releases {
+            (amount..0).for_each(|_| _ = self.emit(Op::Release(tag, object)));
+        }
+        self.memory.forget(destructor.writes);
+    }
+
+    /// Removes the chosen debts, and gives those that guards have not since shown to be needless.
+    fn take_counts(&mut self, chosen: impl Fn(i32) -> bool) -> Vec<Delta> {
+        let mut taken: Vec<Delta> = self.counts.extract_if(.., |delta| chosen(delta.amount)).collect();
+        if !taken.is_empty() {
+            self.current_exit = None;
+        }
+        taken.retain(|delta| self.is_counted(delta.tag) != Some(false));
+        for delta in &mut taken {
+            if self.is_counted(delta.tag).is_some() {
+                delta.tag = self.constant(1);
+            }
+        }
+        taken
+    }
+}
+
+fn is_immortal(object: i64) -> bool {
+    // SAFETY: a trace's constant objects are alive while it is compiled. Null stands for a dead virtual object.
+    object == 0 || unsafe { *(object as *const i64) } > heap::IMMORTAL / 2
+}
