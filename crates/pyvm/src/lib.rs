@@ -14,6 +14,7 @@ mod native;
 mod object;
 mod ops;
 pub mod runtime;
+pub mod text;
 pub mod types;
 
 pub use prelude::*;

@@ -93,7 +93,12 @@ tagged_type!(
     "tuple_iterator",
     &[&[SELF_ITER, next!(TupleIter::next)], iterators::TUPLE_ITER]
 );
-tagged_type!(StrIter, STR_ITER = StrIter, "str_iterator", &[&[SELF_ITER, next!(StrIter::next)], iterators::STR_ITER]);
+tagged_type!(
+    StrIter,
+    STR_ITER = StrIter,
+    "str_iterator",
+    &[&[SELF_ITER, next!(StrIter::next)], crate::text::STR_ITER_METHODS]
+);
 tagged_type!(Enumerate, ENUMERATE = Enumerate, "enumerate", iterators::ENUMERATE, .subclassable());
 tagged_type!(Zip, ZIP = Zip, "zip", iterators::ZIP, .subclassable());
 

@@ -12,7 +12,7 @@ use hashbrown::HashTable;
 
 use crate::ops::hash::hash_bytes;
 use crate::prelude::*;
-use crate::types;
+use crate::text;
 
 /// The payload of a `str`.
 #[repr(C)]
@@ -35,10 +35,10 @@ traverse!(Bytes);
 heap_only!(Str);
 heap_only!(Bytes);
 
-tagged_type!(Str, pub STR = Str, "str", types::str::DEFS, .subclassable().concatenates().matches_self()
+tagged_type!(Str, pub STR = Str, "str", text::STR_DEFS, .subclassable().concatenates().matches_self()
     // SAFETY: the layout's functions are given objects of this class.
     .tail(|object| unsafe { &*object.cast::<Obj<Str>>() }.len + 1));
-tagged_type!(Bytes, pub BYTES = Bytes, "bytes", types::bytes::DEFS, .subclassable().concatenates().matches_self()
+tagged_type!(Bytes, pub BYTES = Bytes, "bytes", text::BYTES_DEFS, .subclassable().concatenates().matches_self()
     .buffer(Bytes::export)
     // SAFETY: as above.
     .tail(|object| unsafe { &*object.cast::<Obj<Bytes>>() }.len + 1));
@@ -107,6 +107,15 @@ impl Str {
     #[inline]
     pub fn from_counted(bytes: &[u8], char_len: usize) -> Ref<Str> {
         with_bytes(Str::class(), Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
+    }
+
+    /// A copy of ASCII text, changed by `edit` into other ASCII.
+    #[inline]
+    pub(crate) fn edited_ascii(ascii: &[u8], edit: impl FnOnce(&mut [u8])) -> Ref<Str> {
+        let copy = Str::from_counted(ascii, ascii.len());
+        // SAFETY: the bytes follow the payload, and nothing else has seen them.
+        edit(unsafe { std::slice::from_raw_parts_mut((copy.address() + size_of::<Obj<Str>>()) as *mut u8, copy.len) });
+        copy
     }
 
     /// The concatenation of `parts`.

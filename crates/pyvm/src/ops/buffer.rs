@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::prelude::*;
+use crate::text::item::Item;
 
 /// A loan of an object's bytes.
 pub struct Buffer {
@@ -10,6 +11,8 @@ pub struct Buffer {
     start: *mut u8,
     len: usize,
     writable: bool,
+    /// What a `memoryview` takes the bytes for.
+    pub item: Item,
     /// The owner's count of loans.
     exports: Option<*const Cell<usize>>,
 }
@@ -27,7 +30,7 @@ impl Buffer {
         exports: Option<&Cell<usize>>,
     ) -> Buffer {
         exports.inspect(|exports| exports.update(|count| count + 1));
-        Buffer { owner, start, len, writable, exports: exports.map(std::ptr::from_ref) }
+        Buffer { owner, start, len, writable, item: Item::BYTE, exports: exports.map(std::ptr::from_ref) }
     }
 
     pub fn owner(&self) -> &Value {

@@ -54,13 +54,13 @@ impl Value {
     /// `ascii(self)`.
     pub fn ascii(&self) -> PyResult<Ref<Str>> {
         let repr = self.repr()?;
-        let escape = |c: char| match u32::from(c) {
-            ..0x80 => c.to_string(),
-            code @ ..0x100 => format!("\\x{code:02x}"),
-            code @ ..0x1_0000 => format!("\\u{code:04x}"),
-            code => format!("\\U{code:08x}"),
-        };
-        Ok(if repr.is_ascii() { repr } else { Str::new(&repr.to_lossy().chars().map(escape).collect::<String>()) })
+        if repr.is_ascii() {
+            return Ok(repr);
+        }
+        crate::text::build(|out| {
+            crate::text::escape::push_ascii(out, repr.as_bytes());
+            Ok(())
+        })
     }
 }
 

@@ -1,0 +1,191 @@
+//! Positions in sequences: subscripts, and the mapping between a string's characters and its bytes.
+//!
+//! In an ASCII string the two agree. In any other, a position near either end is found by
+//! scanning, and one further in from a table of every 64th character. The last few tables are
+//! kept, so that a loop over a long string's indices takes linear time.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+
+use super::wtf8;
+use crate::prelude::*;
+
+const STRIDE: usize = 64;
+const TABLES: usize = 4;
+
+/// The byte offset of every [`STRIDE`]th character of a string.
+struct Table {
+    string: Ref<Str>,
+    offsets: Vec<usize>,
+}
+
+thread_local! {
+    static RECENT: ManuallyDrop<RefCell<Vec<Table>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+}
+
+fn with_table<T>(string: &Str, action: impl FnOnce(&[usize]) -> T) -> T {
+    RECENT.with(|recent| {
+        let mut recent = recent.borrow_mut();
+        let found = recent.iter().position(|table| table.string.is(string.object())).unwrap_or_else(|| {
+            // A string that only its table refers to will never be asked about again.
+            recent.retain(|table| table.string.value().reference_count() > 2);
+            recent.truncate(TABLES - 1);
+            let starts = string.as_bytes().iter().enumerate().filter(|(_, byte)| !wtf8::is_continuation(**byte));
+            recent.push(Table { string: string.to_ref(), offsets: starts.step_by(STRIDE).map(|(at, _)| at).collect() });
+            recent.len() - 1
+        });
+        recent[..=found].rotate_right(1);
+        action(&recent[0].offsets)
+    })
+}
+
+/// The byte at which character `index` starts. The index is at most the length.
+#[inline]
+pub fn byte_offset(string: &Str, index: usize) -> usize {
+    if string.is_ascii() { index } else { find_offset(string, index) }
+}
+
+fn find_offset(string: &Str, index: usize) -> usize {
+    let (text, from_end) = (string.as_bytes(), string.char_len() - index);
+    if from_end < STRIDE.min(index) {
+        (0..from_end).fold(text.len(), |at, _| wtf8::previous(text, at))
+    } else if index < 2 * STRIDE {
+        wtf8::offset(text, index)
+    } else {
+        let near = with_table(string, |offsets| offsets[index / STRIDE]);
+        near + wtf8::offset(&text[near..], index % STRIDE)
+    }
+}
+
+/// The index of the character that starts at byte `offset`.
+#[inline]
+pub fn char_index(string: &Str, offset: usize) -> usize {
+    if string.is_ascii() { offset } else { find_index(string, offset) }
+}
+
+fn find_index(string: &Str, offset: usize) -> usize {
+    let text = string.as_bytes();
+    if offset < 8 * STRIDE {
+        return wtf8::count(&text[..offset]);
+    }
+    if text.len() - offset < 8 * STRIDE {
+        return string.char_len() - wtf8::count(&text[offset..]);
+    }
+    with_table(string, |offsets| {
+        let entry = offsets.partition_point(|&start| start <= offset) - 1;
+        entry * STRIDE + wtf8::count(&text[offsets[entry]..offset])
+    })
+}
+
+/// The bytes of a range of characters.
+#[inline]
+pub fn substring(string: &Str, range: Range<usize>) -> &[u8] {
+    &string.as_bytes()[byte_offset(string, range.start)..byte_offset(string, range.end)]
+}
+
+/// The string of a range of characters.
+#[inline]
+pub fn slice(string: &Str, range: Range<usize>) -> Ref<Str> {
+    match range.len() {
+        length if length == string.char_len() && string.object().class().is_native(&STR) => string.to_ref(),
+        0 | 1 => Str::from_wtf8(substring(string, range)),
+        length => Str::from_counted(substring(string, range), length),
+    }
+}
+
+/// A bound of a slice or a search, limited to what `isize` holds.
+#[inline]
+pub(super) fn bound(value: &Value) -> PyResult<Option<isize>> {
+    match value.tag() {
+        Tag::Int => Ok(Some(value.bits() as isize)),
+        Tag::None => Ok(None),
+        _ if value.has_index() => Ok(value.index()?.as_int().map(|int| int.saturate() as isize)),
+        _ => raise!(TypeError, "slice indices must be integers or None or have an __index__ method"),
+    }
+}
+
+/// A subscript whose guest code has run, so that the sequence's length can now be trusted.
+#[derive(Clone, Copy)]
+pub enum Subscript {
+    Index(isize),
+    Slice(Bounds),
+}
+
+#[derive(Clone, Copy)]
+pub struct Bounds {
+    start: Option<isize>,
+    stop: Option<isize>,
+    step: isize,
+}
+
+/// Evenly spaced positions within a sequence.
+#[derive(Clone, Copy)]
+pub struct Stride {
+    pub start: usize,
+    pub step: isize,
+    pub len: usize,
+}
+
+impl Subscript {
+    /// `None` if the key is neither an integer nor a slice.
+    #[inline]
+    pub fn of(key: &Value) -> PyResult<Option<Subscript>> {
+        if let Some(slice) = key.exact::<Slice>() {
+            let step = bound(&slice.step)?.unwrap_or(1).max(-isize::MAX);
+            if step == 0 {
+                raise!(ValueError, "slice step cannot be zero");
+            }
+            return Ok(Some(Subscript::Slice(Bounds { start: bound(&slice.start)?, stop: bound(&slice.stop)?, step })));
+        }
+        if key.tag() != Tag::Int && !key.has_index() {
+            return Ok(None);
+        }
+        let too_large = || error!(IndexError, "cannot fit '{}' into an index-sized integer", key.type_name());
+        Ok(Some(Subscript::Index(key.index()?.as_i64().ok_or_else(too_large)? as isize)))
+    }
+}
+
+/// The position that `index` names in a sequence of `len` items.
+#[inline]
+pub fn position(index: isize, len: usize) -> Option<usize> {
+    Some(if index < 0 { len.wrapping_add_signed(index) } else { index as usize }).filter(|&at| at < len)
+}
+
+impl Bounds {
+    #[inline]
+    pub fn within(self, len: usize) -> Stride {
+        let (len, step) = (len as isize, self.step);
+        let (low, high) = if step > 0 { (0, len) } else { (-1, len - 1) };
+        let clamp = |bound: isize| if bound < 0 { (bound + len).max(low) } else { bound.min(high) };
+        let (first, last) = if step > 0 { (low, high) } else { (high, low) };
+        let (start, stop) = (self.start.map_or(first, clamp), self.stop.map_or(last, clamp));
+        let distance = ((stop - start) * step.signum()).max(0) as usize;
+        let len = if step == 1 { distance } else { distance.div_ceil(step.unsigned_abs()) };
+        Stride { start: start.max(0) as usize, step, len }
+    }
+}
+
+impl Stride {
+    /// The positions as a range, if the step is 1.
+    #[inline]
+    pub fn as_range(self) -> Option<Range<usize>> {
+        (self.step == 1).then_some(self.start..self.start + self.len)
+    }
+
+    pub fn positions(self) -> impl ExactSizeIterator<Item = usize> + Clone {
+        (0..self.len).map(move |count| self.start.wrapping_add_signed(count as isize * self.step))
+    }
+
+    /// Removes these items from a vector whose items are `size` bytes each.
+    pub fn remove_from(self, bytes: &mut Vec<u8>, size: usize) {
+        if let Some(range) = self.as_range() {
+            bytes.drain(range.start * size..range.end * size);
+            return;
+        }
+        let mut is_kept = vec![true; bytes.len()];
+        self.positions().for_each(|at| is_kept[at * size..][..size].fill(false));
+        let mut is_kept = is_kept.into_iter();
+        bytes.retain(|_| is_kept.next() == Some(true));
+    }
+}

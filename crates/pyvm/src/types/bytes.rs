@@ -1,5 +1,0 @@
-//! The methods of `bytes`.
-
-use crate::prelude::*;
-
-pub(crate) static DEFS: &[&[Def]] = &[];

@@ -1,5 +1,0 @@
-//! The methods of `str`.
-
-use crate::prelude::*;
-
-pub(crate) static DEFS: &[&[Def]] = &[];
