@@ -23,6 +23,7 @@ mod verify;
 
 pub use disassemble::disassemble;
 pub use error::{ErrorKind, SyntaxError};
+pub use source::declared_encoding;
 pub use verify::verify;
 
 use bytecode::Code;

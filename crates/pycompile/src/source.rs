@@ -49,3 +49,15 @@ impl<'a> Source<'a> {
         }
     }
 }
+
+/// The encoding that a comment on one of the first two lines declares (PEP 263).
+pub fn declared_encoding(source: &[u8]) -> Option<&str> {
+    let source = source.strip_prefix("\u{feff}".as_bytes()).unwrap_or(source);
+    let lines = source.split(|&byte| byte == b'\n').take(2).map(<[u8]>::trim_ascii_start);
+    lines.take_while(|line| matches!(line, [] | [b'#', ..])).find_map(|comment| {
+        let at = comment.windows(7).position(|word| matches!(word, b"coding:" | b"coding="))?;
+        let rest = comment[at + 7..].trim_ascii_start();
+        let length = rest.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte)).count();
+        str::from_utf8(&rest[..length]).ok().filter(|name| !name.is_empty())
+    })
+}

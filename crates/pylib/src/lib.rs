@@ -1,1 +1,9 @@
-//! Internal to sqpyte.
+//! Python's standard library. **Internal to sqpyte: this API may change in any release.**
+//!
+//! The pure-Python modules are CPython's own, compiled at build time and embedded, beside ours from
+//! `python/`. The native modules under them are listed in `registry`, and `import` finds both.
+
+#![allow(dead_code)]
+
+mod library;
+mod registry;

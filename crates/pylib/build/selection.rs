@@ -1,0 +1,17 @@
+//! Which of the library's files are embedded.
+
+/// Modules and packages, by path, that could never work here or that nothing would import.
+const LEFT_OUT: &str = "
+    __hello__ __phello__ antigravity
+    _aix_support _android_support _apple_support _ios_support _osx_support _dummy_os _dummy_thread dummy_threading
+    encodings/_win_cp_codecs encodings/mbcs encodings/oem _pycodecs _pyio _pyrepl
+    idlelib tkinter turtle turtledemo ensurepip venv pydoc_data
+    asyncio multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
+    unittest/async_case ctypes
+    socket socketserver ssl ftplib imaplib poplib smtplib http/server wsgiref xmlrpc
+    _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable compileall py_compile";
+
+pub(crate) fn is_wanted(path: &str) -> bool {
+    let covers = |name: &str| path.strip_prefix(name).is_some_and(|rest| rest == ".py" || rest.starts_with('/'));
+    !LEFT_OUT.split_whitespace().any(covers)
+}

@@ -1,0 +1,27 @@
+//! The native modules.
+
+use std::cell::Cell;
+
+use sqpyte_pyvm::prelude::*;
+
+/// One module a line, in any order.
+#[rustfmt::skip]
+static MODULES: &[&ModuleDef] = &[
+];
+
+thread_local! {
+    static HOST_MODULES: Cell<&'static [&'static ModuleDef]> = const { Cell::new(&[]) };
+}
+
+/// Adds the modules of the program that embeds the library.
+pub(crate) fn set_host_modules(modules: &'static [&'static ModuleDef]) {
+    HOST_MODULES.set(modules);
+}
+
+pub(crate) fn all() -> impl Iterator<Item = &'static ModuleDef> {
+    HOST_MODULES.get().iter().chain(MODULES).copied()
+}
+
+pub(crate) fn find(name: &str) -> Option<&'static ModuleDef> {
+    all().find(|module| module.name == name)
+}
