@@ -15,6 +15,8 @@ mod ir;
 mod machine;
 mod opt;
 mod record;
+#[cfg(all(target_arch = "x86_64", unix))]
+mod x64;
 
 pub use driver::{Activation, Kind, Options, Site, Watch};
 #[doc(hidden)]

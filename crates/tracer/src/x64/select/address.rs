@@ -1,0 +1,119 @@
+//! Address modes: additions and small shifts that the processor does on the way to memory.
+
+use super::Selector;
+use crate::ir::{Binary, Op, Ref, Type};
+use crate::x64::operands::{Address, Base};
+use crate::x64::program::Value;
+
+/// `base + (index << scale) + constant`, in terms of the trace.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    base: Option<Ref>,
+    index: Option<(Ref, u8)>,
+    constant: i64,
+}
+
+impl Selector<'_> {
+    pub(super) fn address(&mut self, base: Ref, displacement: i32) -> Address<Value> {
+        let (term, constant) = self.without_constants(base, displacement.into());
+        let sum = match term {
+            None => Sum { constant, ..Sum::default() },
+            Some(term) => match self.trace[term] {
+                Op::Binary(Binary::Add, a, b) if self.is_only_for_addresses(term) && self.is_local(term) => {
+                    self.sum_of_two(a, b, constant)
+                }
+                _ => None,
+            }
+            .unwrap_or_else(|| self.sum_of_one(term, constant)),
+        };
+        self.place(sum)
+    }
+
+    /// The present addition as an address, if that does the work of more than one instruction.
+    pub(super) fn three_part_sum(&mut self) -> Option<Address<Value>> {
+        let Op::Binary(Binary::Add, a, b) = self.trace[self.at] else { return None };
+        let sum = match (self.trace[a], self.trace.constant(b)) {
+            (Op::Binary(Binary::Add, x, y), Some(constant)) if self.is_only_for_here(a) => {
+                self.sum_of_two(x, y, constant)?
+            }
+            (_, Some(constant)) => Some(self.sum_of_one(a, constant)).filter(|_| i32::try_from(constant).is_ok())?,
+            (_, None) => self.sum_of_two(a, b, 0)?,
+        };
+        let (_, scale) = sum.index?;
+        (scale > 0 || sum.constant != 0).then(|| self.place(sum))
+    }
+
+    pub(super) fn absolute(&mut self, address: i64) -> Address<Value> {
+        self.place(Sum { constant: address, ..Sum::default() })
+    }
+
+    fn is_only_for_addresses(&self, name: Ref) -> bool {
+        let usage = &self.usage[name.index()];
+        !usage.is_by_product && (usage.uses == 1 || usage.uses == usage.uses_as_base)
+    }
+
+    /// Moves the constant parts of `term` into `constant`.
+    fn without_constants(&self, mut term: Ref, mut constant: i64) -> (Option<Ref>, i64) {
+        loop {
+            match self.trace[term] {
+                Op::Const(value) => return (None, constant.wrapping_add(value)),
+                Op::Binary(Binary::Add, rest, part)
+                    if let Some(part) = self.trace.constant(part)
+                        && self.is_only_for_addresses(term)
+                        && (self.is_local(term) || i32::try_from(part).is_ok()) =>
+                {
+                    (term, constant) = (rest, constant.wrapping_add(part));
+                }
+                _ => return (Some(term), constant),
+            }
+        }
+    }
+
+    fn scaled(&self, term: Ref) -> (Ref, u8) {
+        match self.trace[term] {
+            Op::Binary(Binary::Shl, index, count)
+                if let Some(scale @ 1..=3) = self.trace.constant(count)
+                    && self.is_local(term) =>
+            {
+                (index, scale as u8)
+            }
+            _ => (term, 0),
+        }
+    }
+
+    fn sum_of_one(&self, term: Ref, constant: i64) -> Sum {
+        match self.scaled(term) {
+            (_, 0) if i32::try_from(constant).is_ok() => Sum { base: Some(term), index: None, constant },
+            index => Sum { base: None, index: Some(index), constant },
+        }
+    }
+
+    fn sum_of_two(&self, a: Ref, b: Ref, constant: i64) -> Option<Sum> {
+        i32::try_from(constant).ok()?;
+        let (x, total) = self.without_constants(a, constant);
+        let (y, total) = self.without_constants(b, total);
+        let (a, b, constant) = match (x, y) {
+            (Some(x), Some(y)) if i32::try_from(total).is_ok() => (x, y, total),
+            _ => (a, b, constant),
+        };
+        let (base, index) = if self.scaled(a).1 > 0 { (b, a) } else { (a, b) };
+        Some(Sum { base: Some(base), index: Some(self.scaled(index)), constant })
+    }
+
+    /// Finds a base for a sum that has none. One that has a base has a small constant.
+    fn place(&mut self, Sum { base, index, constant }: Sum) -> Address<Value> {
+        let (base, displacement) = if let Some(base) = base {
+            (Base::At(self.value(base)), constant as i32)
+        } else if let Some(offset) = self.host.near_code(constant).filter(|_| index.is_none()) {
+            (Base::Arena, offset)
+        } else if let Ok(small) = i32::try_from(constant) {
+            (Base::Zero, small)
+        } else if let Some(offset) = self.host.near_thread(constant) {
+            (Base::Thread, offset)
+        } else {
+            (Base::At(self.materialize(Type::Word, constant)), 0)
+        };
+        let scale = index.map_or(0, |(_, scale)| scale);
+        Address { base, index: index.map(|(index, _)| self.value(index)), scale, displacement }
+    }
+}
