@@ -11,9 +11,11 @@ mod error;
 mod exceptions;
 mod layout;
 mod native;
+pub mod number;
 mod object;
 mod ops;
 pub mod runtime;
+pub mod sort;
 pub mod text;
 pub mod types;
 

@@ -12,8 +12,11 @@ struct ClassPayload;
 
 traverse!(ClassPayload);
 
-pub static TYPE: TypeDef =
-    TypeDef::new::<ClassPayload>("type").tagged(Tag::Type).subclassable().weakrefs().defs(&[METHODS]);
+pub static TYPE: TypeDef = TypeDef::new::<ClassPayload>("type")
+    .tagged(Tag::Type)
+    .subclassable()
+    .weakrefs()
+    .defs(&[METHODS, crate::types::UNION_OPERATORS]);
 
 type Class = &'static Type;
 
@@ -39,8 +42,6 @@ static METHODS: &[Def] = &[
         let names = Dict::new();
         add_names(this, &names).map(|()| names.keys().collect::<Vec<_>>())
     }),
-    method!("__or__(other, /)", union),
-    method!("__ror__(other, /)", |this: &Value, other: &Value| union(other, this)),
     class_method!("__prepare__(*args, **keywords)", |_: &Value| Dict::new()),
     getter!("__name__", |this: Class| this.name(), |this: Class, name: &Value| rename(
         this, "__name__", &this.name, name
@@ -89,13 +90,6 @@ fn values(classes: &[Class]) -> Vec<Value> {
 }
 
 /// `left | right`, for classes.
-fn union(left: &Value, right: &Value) -> PyResult {
-    if [left, right].iter().all(|side| side.is_none() || side.as_type().is_some()) {
-        return import("_typing")?.getattr("Union")?.get_item(&tuple![left, right]);
-    }
-    Ok(Value::NOT_IMPLEMENTED)
-}
-
 /// Adds the names of a class's attributes, inherited ones too, as keys.
 pub(super) fn add_names(class: Class, names: &Dict) -> PyResult<()> {
     class.mro().iter().try_for_each(|class| names.update(&class.dict().value()))

@@ -15,5 +15,5 @@ use crate::prelude::*;
 
 /// `__class_getitem__` for a generic class.
 pub const CLASS_GETITEM: Def = class_method!("__class_getitem__(item, /)", |class: Value, item: Value| {
-    import("types")?.call_method("GenericAlias", &[class, item])
+    crate::types::generic_alias::new(class, &item)
 });

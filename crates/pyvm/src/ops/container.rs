@@ -60,7 +60,7 @@ impl Value {
             raise!(TypeError, "'{}' object is not subscriptable", self.type_name());
         };
         if class.is_native(&crate::classes::TYPE) {
-            return import("types")?.call_method("GenericAlias", &[self.clone(), key.clone()]);
+            return Ok(crate::types::generic_alias::new(self.clone(), key));
         }
         match self.getattr_opt(name!("__class_getitem__"))?.filter(|method| !method.is_none()) {
             Some(method) => method.call(slice::from_ref(key)),

@@ -140,7 +140,7 @@ impl Value {
         }
     }
 
-    fn convert_float(&self) -> PyResult<f64> {
+    pub(crate) fn convert_float(&self) -> PyResult<f64> {
         if let Some(result) = self.call_special(Special::Float, &[])? {
             return result.as_float().ok_or_else(|| {
                 error!(TypeError, "{}.__float__ returned non-float (type {})", self.type_name(), result.type_name())

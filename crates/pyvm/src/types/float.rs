@@ -1,5 +1,181 @@
 //! The methods of `float`.
 
+use crate::number::{self, Complex, division_by_zero, float_floor_div, float_mod, float_to_int, operators};
 use crate::prelude::*;
+use crate::text;
 
-pub(crate) static DEFS: &[&[Def]] = &[];
+pub(crate) static DEFS: &[&[Def]] = &[
+    METHODS,
+    comparisons!(f64, compare),
+    operators!(operate, "add" Add "sub" Sub "mul" Mul "truediv" TrueDiv "floordiv" FloorDiv "mod" Mod),
+];
+
+static METHODS: &[Def] = &[
+    static_method!("__new__(cls, x=0, /)", new).leaf(),
+    method!("__pow__(value, mod=None, /)", ternary_power),
+    method!("__rpow__(value, mod=None, /)", |b: &Value, a: &Value, modulus: Option<&Value>| ternary_power(
+        a, b, modulus
+    )),
+    method!("__divmod__(value, /)", divmod),
+    method!("__rdivmod__(value, /)", |b: &Value, a: &Value| divmod(a, b)),
+    method!("__neg__()", |this: f64| -this),
+    method!("__pos__()", |this: f64| this),
+    method!("__abs__()", f64::abs),
+    method!("__bool__()", |this: f64| this != 0.0),
+    method!("__float__()", |this: f64| this),
+    method!("__int__()", float_to_int),
+    method!("__trunc__()", float_to_int),
+    method!("__floor__()", |this: f64| float_to_int(this.floor())),
+    method!("__ceil__()", |this: f64| float_to_int(this.ceil())),
+    method!("__round__(ndigits=None, /)", round),
+    method!("__hash__()", |this: &Value| match this.to_f64()? {
+        float if float.is_nan() && this.tag() != Tag::Float => Ok(hash_address(this.id() as usize)),
+        float => PyResult::Ok(hash_f64(float)),
+    }),
+    method!("__repr__()", text::float_repr),
+    method!("__format__(format_spec, /)", text::format_float),
+    method!("__getnewargs__()", |this: f64| (this,)),
+    method!("conjugate()", |this: f64| this),
+    method!("is_integer()", |this: f64| this.fract() == 0.0).leaf(),
+    method!("as_integer_ratio()", as_integer_ratio),
+    method!("hex()", hex),
+    class_method!("fromhex(string, /)", from_hex),
+    class_method!("from_number(number, /)", |class: &'static Type, float: f64| instance(class, float)),
+    class_method!("__getformat__(typestr, /)", |_: &Value, kind: &str| match kind {
+        "double" | "float" =>
+            Ok(if cfg!(target_endian = "little") { "IEEE, little-endian" } else { "IEEE, big-endian" }),
+        _ => Err(error!(ValueError, "__getformat__() argument 1 must be 'double' or 'float'")),
+    }),
+    getter!("real", |this: f64| this),
+    getter!("imag", |_: f64| 0.0),
+];
+
+fn new(class: &'static Type, source: &Value) -> PyResult {
+    let float = convert(source)?;
+    Ok(if class.is_native(&FLOAT) { float.into() } else { Ref::with_class(class, FloatObject(float)).into() })
+}
+
+fn instance(class: &'static Type, float: f64) -> PyResult {
+    if class.is_native(&FLOAT) { Ok(float.into()) } else { class.call(&[float.into()]) }
+}
+
+/// `float(source)`.
+#[inline]
+pub(crate) fn convert(source: &Value) -> PyResult<f64> {
+    match source.tag() {
+        Tag::Int | Tag::Bool | Tag::Float => source.to_f64(),
+        Tag::Str => parse(source),
+        _ if source.class().special(Special::Float).is_some() || source.has_index() => source.convert_float(),
+        _ => parse(source),
+    }
+}
+
+fn parse(source: &Value) -> PyResult<f64> {
+    let parsed = match source.as_str() {
+        Some(text) => number::parse_float(&number::ascii_digits(text)),
+        None if source.has_buffer() => number::parse_float(source.buffer()?.as_bytes()),
+        None => raise!(TypeError, "float() argument must be a string or a real number, not '{}'", source.type_name()),
+    };
+    match parsed {
+        Some(float) => Ok(float),
+        None => raise!(ValueError, "could not convert string to float: {}", source.repr()?),
+    }
+}
+
+/// The value of a float or an integer.
+#[inline]
+pub(super) fn operand(value: &Value) -> PyResult<Option<f64>> {
+    value.as_float().map(Ok).or_else(|| value.as_int().map(Int::to_f64)).transpose()
+}
+
+#[inline]
+fn operate(op: BinaryOp, a: &Value, b: &Value) -> PyResult {
+    let (Some(a), Some(b)) = (operand(a)?, operand(b)?) else { return Ok(Value::NOT_IMPLEMENTED) };
+    Ok(Value::from(match op {
+        BinaryOp::Add => a + b,
+        BinaryOp::Sub => a - b,
+        BinaryOp::Mul => a * b,
+        BinaryOp::Pow => return power(a, b),
+        _ if b == 0.0 => return Err(division_by_zero()),
+        BinaryOp::FloorDiv => float_floor_div(a, b),
+        BinaryOp::Mod => float_mod(a, b),
+        _ => a / b,
+    }))
+}
+
+fn power(base: f64, exponent: f64) -> PyResult {
+    let is_finite = base.is_finite() && exponent.is_finite();
+    if is_finite && base == 0.0 && exponent < 0.0 {
+        raise!(ZeroDivisionError, "zero to a negative power");
+    }
+    if is_finite && base < 0.0 && exponent.fract() != 0.0 {
+        return Complex::real(base).power(Complex::real(exponent)).map(Value::from);
+    }
+    match base.powf(exponent) {
+        result if is_finite && result.is_infinite() => Err(PyErr::with_args(
+            exc::OverflowError.class(),
+            &[libc::ERANGE.into(), "Numerical result out of range".into()],
+        )),
+        result => Ok(result.into()),
+    }
+}
+
+fn ternary_power(base: &Value, exponent: &Value, modulus: Option<&Value>) -> PyResult {
+    if modulus.is_some() {
+        raise!(TypeError, "pow() 3rd argument not allowed unless all arguments are integers");
+    }
+    operate(BinaryOp::Pow, base, exponent)
+}
+
+fn divmod(a: &Value, b: &Value) -> PyResult {
+    match operate(BinaryOp::FloorDiv, a, b)? {
+        declined if declined.is_not_implemented() => Ok(declined),
+        quotient => Ok(tuple![quotient, operate(BinaryOp::Mod, a, b)?]),
+    }
+}
+
+pub(super) fn compare(this: f64, other: &Value, op: CompareOp) -> Value {
+    let ordering = match (other.as_float(), other.as_int()) {
+        (Some(float), _) => this.partial_cmp(&float),
+        (_, Some(Int::Small(small))) => number::compare_int_float(small, this).map(|ordering| ordering.reverse()),
+        (_, Some(Int::Big(big))) => number::compare_big_float(big, this).map(|ordering| ordering.reverse()),
+        (None, None) => return Value::NOT_IMPLEMENTED,
+    };
+    ordering_holds(op, ordering).into()
+}
+
+pub(super) fn round(this: f64, places: Option<&Value>) -> PyResult {
+    match places.map(number::saturating_index).transpose()? {
+        None => float_to_int(this.round_ties_even()),
+        Some(_) if !this.is_finite() => Ok(this.into()),
+        Some(places) => match number::round_to_places(this, places as i64) {
+            rounded if rounded.is_finite() => Ok(rounded.into()),
+            _ => raise!(OverflowError, "rounded value too large to represent"),
+        },
+    }
+}
+
+fn as_integer_ratio(this: f64) -> PyResult {
+    match this {
+        _ if this.is_nan() => raise!(ValueError, "cannot convert NaN to integer ratio"),
+        _ if this.is_infinite() => raise!(OverflowError, "cannot convert Infinity to integer ratio"),
+        _ => Ok(number::integer_ratio(this).into()),
+    }
+}
+
+fn hex(this: f64) -> String {
+    let sign = if this.is_sign_negative() { "-" } else { "" };
+    match number::decompose(this) {
+        _ if !this.is_finite() => text::float_repr(this),
+        (0, _) => format!("{sign}0x0.0p+0"),
+        (mantissa, exponent) => format!("{sign}0x{}.{:013x}p{:+}", mantissa >> 52, mantissa % (1 << 52), exponent + 52),
+    }
+}
+
+fn from_hex(class: &'static Type, text: &Str) -> PyResult {
+    match number::parse_hex_float(text.as_bytes()) {
+        Some((float, false)) => instance(class, float),
+        Some((_, true)) => raise!(OverflowError, "hexadecimal value too large to represent as a float"),
+        None => raise!(ValueError, "invalid hexadecimal floating-point string"),
+    }
+}

@@ -1,0 +1,104 @@
+//! Python's integer operators: on machine words where the result fits, and otherwise on big integers.
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::{Pow, Signed, ToPrimitive, Zero};
+
+use super::{division_by_zero, true_divide};
+use crate::prelude::*;
+
+/// The result, if it is neither big nor an error.
+#[inline]
+fn small_binary(op: BinaryOp, a: i64, b: i64) -> Option<Value> {
+    let is_exact = |int: i64| int.unsigned_abs() <= 1 << 53;
+    Some(match op {
+        BinaryOp::Add => a.checked_add(b)?.into(),
+        BinaryOp::Sub => a.checked_sub(b)?.into(),
+        BinaryOp::Mul => (i128::from(a) * i128::from(b)).into(),
+        BinaryOp::TrueDiv if b != 0 && is_exact(a) && is_exact(b) => (a as f64 / b as f64).into(),
+        BinaryOp::FloorDiv if !matches!(b, 0 | -1) => Integer::div_floor(&a, &b).into(),
+        BinaryOp::Mod if !matches!(b, 0 | -1) => a.mod_floor(&b).into(),
+        BinaryOp::Pow => a.checked_pow(b.try_into().ok()?)?.into(),
+        BinaryOp::LShift if (0..64).contains(&b) => (i128::from(a) << b).into(),
+        BinaryOp::RShift if b >= 0 => (a >> b.min(63)).into(),
+        BinaryOp::And => (a & b).into(),
+        BinaryOp::Or => (a | b).into(),
+        BinaryOp::Xor => (a ^ b).into(),
+        _ => return None,
+    })
+}
+
+/// Fails unless an integer of so many bits could be made.
+fn check_bits(bits: Option<u64>) -> PyResult<()> {
+    match bits.filter(|&bits| bits < i64::MAX as u64) {
+        Some(bits) => check_size((bits / 8) as usize, 2).map(drop),
+        None => raise!(OverflowError, "too many digits in integer"),
+    }
+}
+
+#[inline]
+pub(crate) fn int_binary(op: BinaryOp, a: Int, b: Int) -> PyResult {
+    match (a, b) {
+        (Int::Small(x), Int::Small(y)) if let Some(result) = small_binary(op, x, y) => Ok(result),
+        _ => big_binary(op, a, b),
+    }
+}
+
+fn big_binary(op: BinaryOp, left: Int, right: Int) -> PyResult {
+    let (a, b) = (&*left.to_big(), &*right.to_big());
+    let result = match op {
+        BinaryOp::TrueDiv | BinaryOp::FloorDiv | BinaryOp::Mod if b.is_zero() => return Err(division_by_zero()),
+        BinaryOp::LShift | BinaryOp::RShift if b.is_negative() => raise!(ValueError, "negative shift count"),
+        BinaryOp::Add => a + b,
+        BinaryOp::Sub => a - b,
+        BinaryOp::Mul => a * b,
+        BinaryOp::MatMul => return Ok(Value::NOT_IMPLEMENTED),
+        BinaryOp::TrueDiv => match true_divide(a, b) {
+            quotient if quotient.is_finite() => return Ok(quotient.into()),
+            _ => raise!(OverflowError, "integer division result too large for a float"),
+        },
+        BinaryOp::FloorDiv => a.div_floor(b),
+        BinaryOp::Mod => a.mod_floor(b),
+        BinaryOp::Pow if b.is_negative() => return Value::from(left.to_f64()?).binary(op, &right.to_f64()?.into()),
+        BinaryOp::Pow => {
+            if a.bits() > 1 {
+                check_size(b.to_usize().unwrap_or(usize::MAX) / 4, a.bits() as usize)?;
+            }
+            Pow::pow(a, b.magnitude())
+        }
+        BinaryOp::LShift if a.is_zero() => BigInt::ZERO,
+        BinaryOp::LShift => {
+            check_bits(b.to_u64().and_then(|count| count.checked_add(a.bits())))?;
+            a << right.saturate()
+        }
+        BinaryOp::RShift => a >> right.saturate().min(a.bits() as i64),
+        BinaryOp::And => a & b,
+        BinaryOp::Or => a | b,
+        BinaryOp::Xor => a ^ b,
+    };
+    Ok(result.into())
+}
+
+/// Three-argument `pow`.
+pub(crate) fn int_power_mod(base: Int, exponent: Int, modulus: Int) -> PyResult {
+    if let (Int::Small(base), Int::Small(exponent @ 0..), Int::Small(modulus @ 1..)) = (base, exponent, modulus) {
+        let (base, modulus) = (base.rem_euclid(modulus) as u128, modulus as u128);
+        let step = |power: u128, bit: u32| {
+            let square = power * power % modulus;
+            if exponent >> bit & 1 == 1 { square * base % modulus } else { square }
+        };
+        return Ok((0..i64::BITS - exponent.leading_zeros()).rev().fold(1 % modulus, step).into());
+    }
+    let (mut base, exponent, modulus) = (base.to_big().into_owned(), exponent.to_big(), modulus.to_big());
+    if modulus.is_zero() {
+        raise!(ValueError, "pow() 3rd argument cannot be 0");
+    }
+    if modulus.bits() == 1 {
+        return Ok(0.into());
+    }
+    if exponent.is_negative() {
+        let inverse = base.modinv(&modulus.abs());
+        base = inverse.ok_or_else(|| error!(ValueError, "base is not invertible for the given modulus"))?;
+    }
+    Ok(base.modpow(&exponent.abs(), &modulus).into())
+}
