@@ -10,6 +10,8 @@
 
 mod backend;
 pub mod driver;
+#[cfg(all(test, unix))]
+mod fuzz;
 pub mod heap;
 mod ir;
 mod machine;

@@ -14,6 +14,8 @@ mod assembler;
 mod edges;
 mod emit;
 mod frame;
+#[cfg(test)]
+mod fuzz;
 mod generate;
 mod moves;
 mod operands;
