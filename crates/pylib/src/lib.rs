@@ -5,5 +5,14 @@
 
 #![allow(dead_code)]
 
+mod bisect;
+mod collections;
+mod datetime;
+mod functools;
+mod heapq;
+mod itertools;
 mod library;
+mod math;
+mod operator;
+mod random;
 mod registry;

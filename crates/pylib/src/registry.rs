@@ -7,6 +7,16 @@ use sqpyte_pyvm::prelude::*;
 /// One module a line, in any order.
 #[rustfmt::skip]
 static MODULES: &[&ModuleDef] = &[
+    &crate::bisect::MODULE,
+    &crate::collections::MODULE,
+    &crate::datetime::MODULE,
+    &crate::functools::MODULE,
+    &crate::heapq::MODULE,
+    &crate::itertools::MODULE,
+    &crate::math::CMATH,
+    &crate::math::MODULE,
+    &crate::operator::MODULE,
+    &crate::random::MODULE,
 ];
 
 thread_local! {

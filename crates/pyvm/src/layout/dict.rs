@@ -333,6 +333,21 @@ impl Dict {
         self.set_name(intern(name), value.into());
     }
 
+    /// Makes an item the last, and gives its value.
+    pub fn move_to_end(&self, key: &Value, hash: i64) -> PyResult<Option<Value>> {
+        Ok(self.find(key, hash)?.map(|at| {
+            let (key, value) = self.remove_at(at);
+            self.store(None, hash, || key, value.clone());
+            value
+        }))
+    }
+
+    pub fn pop_first(&self) -> Option<(Value, Value)> {
+        let mut position = 0;
+        self.advance(&mut position)?;
+        Some(self.remove_at(position - 1))
+    }
+
     pub fn pop_last(&self) -> Option<(Value, Value)> {
         self.table().entries.len().checked_sub(1).map(|at| self.remove_at(at))
     }

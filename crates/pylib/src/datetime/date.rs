@@ -1,0 +1,147 @@
+//! `date`.
+
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::struct_sequence;
+use sqpyte_pyvm::text::build;
+
+use super::calendar::{Clock, DAY, Date};
+use super::delta::Delta;
+use super::moment::DateTime;
+use super::time::Time;
+use super::{format, local, parse, pickled_state, replaced, required};
+
+traverse!(Date);
+native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, comparisons!(&Date, compare)], .subclassable());
+struct_sequence!(ISO_CALENDAR_DATE = "datetime.IsoCalendarDate", [year, week, weekday]);
+
+type Class = &'static Type;
+
+static METHODS: &[Def] = &[
+    static_method!("__new__(cls, /, year=?, month=?, day=?)", new),
+    class_method!("today()", today),
+    class_method!("fromtimestamp(timestamp, /)", |class: Class, seconds: &Value| {
+        local::to_local(local::timestamp(seconds, f64::floor)?)?.0.instance(class)
+    }),
+    class_method!("fromordinal(ordinal, /)", |class: Class, ordinal: i32| match ordinal {
+        ..1 => Err(error!(ValueError, "ordinal must be >= 1")),
+        _ => Date::from_ordinal(ordinal.into())?.instance(class),
+    }),
+    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_date(text)?.instance(class)),
+    class_method!("fromisocalendar(year, week, day)", |class: Class, year: &Value, week: &Value, day: &Value| {
+        let part = |value: &Value| match value.index()?.extract::<i32>() {
+            Ok(part) => Ok(part.into()),
+            Err(_) => Err(error!(ValueError, "ISO calendar component out of range")),
+        };
+        Date::from_iso_week(part(year)?, part(week)?, part(day)?)?.instance(class)
+    }),
+    class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| match parse::plain_strptime(
+        text, format
+    ) {
+        Some((date, _)) => date.instance(class),
+        None => parse::strptime("_strptime_datetime_date", class, text, format),
+    }),
+    method!("__add__(value, /)", add),
+    method!("__radd__(value, /)", add),
+    method!("__sub__(value, /)", subtract),
+    method!("__hash__()", |this: &Date| super::hash_micros(this.ordinal())),
+    method!("__repr__()", |this: &Obj<Date>| format!(
+        "{}({}, {}, {})",
+        this.class().full_name(),
+        this.year,
+        this.month,
+        this.day
+    )),
+    method!("__str__()", |this: &Value| this.call_method(name!("isoformat"), &[])),
+    super::FORMAT,
+    method!("__reduce__()", |this: &Obj<Date>| (this.class(), (Bytes::new(&this.state()),))),
+    method!("__replace__(*, year=?, month=?, day=?)", replace),
+    method!("replace(year=?, month=?, day=?)", replace),
+    method!("isoformat()", |this: &Date| build(|out| Ok(format::push_date(out, *this)))).leaf(),
+    method!("ctime()", |this: &Date| format::ctime(*this, Clock::default())),
+    method!("strftime(format)", |this: &Obj<Date>, pattern: &Str| {
+        let object = this.value();
+        let time = object.downcast::<DateTime>().map_or(Time::MIDNIGHT, |moment| moment.time.clone());
+        format::strftime(pattern, **this, &time, &object, || object.call_method("timetuple", &[]))
+    }),
+    method!("timetuple()", |this: &Date| format::time_tuple(*this, Clock::default(), -1)),
+    method!("toordinal()", |this: &Date| this.ordinal()).leaf(),
+    method!("weekday()", |this: &Date| this.weekday()).leaf(),
+    method!("isoweekday()", |this: &Date| this.weekday() + 1).leaf(),
+    method!("isocalendar()", |this: &Date| {
+        let (year, week) = this.iso_week();
+        sqpyte_pyvm::types::new_struct_sequence(&ISO_CALENDAR_DATE, [year, week, this.weekday() + 1].map(Value::from))
+    }),
+    getter!("year", |this: &Date| this.year),
+    getter!("month", |this: &Date| this.month),
+    getter!("day", |this: &Date| this.day),
+    constant!("min", Ref::new(Date::MIN)),
+    constant!("max", Ref::new(Date::MAX)),
+    constant!("resolution", Delta::from_micros(DAY)),
+];
+
+impl Date {
+    /// An instance of `date`, or whatever a subclass's constructor makes.
+    fn instance(self, class: Class) -> PyResult {
+        match class.is_native(&DATE) {
+            true => Ok(Ref::with_class(class, self).into()),
+            false => class.call(&[self.year.into(), self.month.into(), self.day.into()]),
+        }
+    }
+
+    pub(super) fn state(self) -> [u8; 4] {
+        let [high, low] = self.year.to_be_bytes();
+        [high, low, self.month, self.day]
+    }
+
+    pub(super) fn from_state([high, low, month, day]: [u8; 4]) -> PyResult<Date> {
+        Date::new(u16::from_be_bytes([high, low]).into(), month.into(), day.into())
+    }
+
+    pub(super) fn from_arguments(year: Option<&Value>, month: Option<&Value>, day: Option<&Value>) -> PyResult<Date> {
+        Date::new(required(year, "year", 1)?, required(month, "month", 2)?, required(day, "day", 3)?)
+    }
+
+    pub(super) fn replaced(self, year: Option<i32>, month: Option<i32>, day: Option<i32>) -> PyResult<Date> {
+        Date::new(replaced(year, self.year), replaced(month, self.month), replaced(day, self.day))
+    }
+}
+
+fn new(class: Class, year: Option<&Value>, month: Option<&Value>, day: Option<&Value>) -> PyResult<Ref<Date>> {
+    let date = match pickled_state(year) {
+        Some(state @ [_, _, 1..=12, _]) if month.is_none() => Date::from_state(state)?,
+        _ => Date::from_arguments(year, month, day)?,
+    };
+    Ok(Ref::with_class(class, date))
+}
+
+fn today(class: Class) -> PyResult {
+    let (seconds, micros) = local::now();
+    class.value().call_method("fromtimestamp", &[(seconds as f64 + micros as f64 / 1e6).into()])
+}
+
+fn replace(this: &Obj<Date>, year: Option<i32>, month: Option<i32>, day: Option<i32>) -> PyResult {
+    this.replaced(year, month, day)?.instance(this.class())
+}
+
+/// A `date` that is not a `datetime`.
+fn plain_date(value: &Value) -> Option<&Obj<Date>> {
+    value.exact::<Date>().or_else(|| value.downcast::<Date>().filter(|_| value.downcast::<DateTime>().is_none()))
+}
+
+fn add(this: &Obj<Date>, other: &Value) -> PyResult {
+    other
+        .downcast::<Delta>()
+        .map_or(Ok(Value::NOT_IMPLEMENTED), |delta| this.plus_days(delta.days.into())?.instance(this.class()))
+}
+
+fn subtract(this: &Obj<Date>, other: &Value) -> PyResult {
+    match (plain_date(other), other.downcast::<Delta>()) {
+        (Some(other), _) => Ok(Delta::from_micros((this.ordinal() - other.ordinal()) * DAY).into()),
+        (_, Some(delta)) => this.plus_days(-i64::from(delta.days))?.instance(this.class()),
+        _ => Ok(Value::NOT_IMPLEMENTED),
+    }
+}
+
+fn compare(this: &Date, other: &Value, op: CompareOp) -> Value {
+    plain_date(other).map_or(Value::NOT_IMPLEMENTED, |other| ordering_holds(op, Some(this.cmp(other))).into())
+}

@@ -1,0 +1,310 @@
+//! `datetime`.
+
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::build;
+
+use super::calendar::{Clock, DAY, Date, EPOCH_ORDINAL, SECOND};
+use super::date::DATE;
+use super::delta::Delta;
+use super::local::{self, Timestamp};
+use super::time::Time;
+use super::{format, parse, pickled_state, zone};
+
+#[derive(Clone)]
+#[repr(C)]
+pub(super) struct DateTime {
+    date: Date,
+    pub(super) time: Time,
+}
+
+traverse!(DateTime: time);
+
+// SAFETY: the payload is `repr(C)` and starts with a `Date`.
+static DATETIME: TypeDef = unsafe { TypeDef::new::<DateTime>("datetime.datetime").extends(&DATE) }
+    .subclassable()
+    .defs(&[METHODS, comparisons!(&Obj<DateTime>, compare)]);
+
+// SAFETY: the definition is made for this payload.
+unsafe impl Payload for DateTime {
+    const TAG: Tag = Tag::Object;
+
+    fn def() -> &'static TypeDef {
+        &DATETIME
+    }
+}
+
+type Class = &'static Type;
+type This = Obj<DateTime>;
+type Given = Option<i32>;
+
+static METHODS: &[Def] = &[
+    static_method!(
+        "__new__(cls, /, year=?, month=?, day=?, hour=0, minute=0, second=0, microsecond=0, tzinfo=None, *, fold=0)",
+        new
+    ),
+    class_method!("now(tz=None)", |class: Class, zone: &Value| at(class, local::now(), zone)),
+    class_method!("fromtimestamp(timestamp, tz=None)", |class: Class, seconds: &Value, zone: &Value| {
+        at(class, local::timestamp(seconds, f64::round_ties_even)?, zone)
+    }),
+    class_method!("utcnow()", |class: Class| naive_utc(class, local::now(), "utcnow", "now(")),
+    class_method!("utcfromtimestamp(timestamp, /)", |class: Class, seconds: &Value| {
+        naive_utc(
+            class,
+            local::timestamp(seconds, f64::round_ties_even)?,
+            "utcfromtimestamp",
+            "fromtimestamp(timestamp, ",
+        )
+    }),
+    class_method!("combine(date, time, tzinfo=?)", |class: Class, date: &Date, time: &Time, zone: Option<&Value>| {
+        instance(class, *date, time.replaced([None; 4], zone, None)?)
+    }),
+    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| {
+        parse::iso_datetime(text).and_then(|(date, time)| instance(class, date, time))
+    }),
+    class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| match parse::plain_strptime(
+        text, format
+    ) {
+        Some((date, clock)) if class.is_native(&DATETIME) => instance(class, date, Time::naive(clock)),
+        _ => parse::strptime("_strptime_datetime_datetime", class, text, format),
+    }),
+    method!("__add__(value, /)", add),
+    method!("__radd__(value, /)", add),
+    method!("__sub__(value, /)", subtract),
+    method!("__hash__()", |this: &This| offset_with_fold(this, false)
+        .map(|offset| super::hash_micros(this.wall() - offset.unwrap_or(0)))),
+    method!("__repr__()", |this: &This| {
+        let (Date { year, month, day }, (zone, fold)) = (this.date, this.time.named_arguments()?);
+        PyResult::Ok(format!(
+            "{}({year}, {month}, {day}, {}{fold}{zone})",
+            this.class().full_name(),
+            this.time.positional_arguments()
+        ))
+    }),
+    method!("__str__()", |this: &Value| this.call_method(name!("isoformat"), &[name!(" ").value()])),
+    method!("__reduce__()", |this: &This| reduce(this, 2)),
+    method!("__reduce_ex__(protocol, /)", reduce),
+    method!(
+        "__replace__(*, year=?, month=?, day=?, hour=?, minute=?, second=?, microsecond=?, tzinfo=?, fold=?)",
+        replace
+    ),
+    method!("replace(year=?, month=?, day=?, hour=?, minute=?, second=?, microsecond=?, tzinfo=?, *, fold=?)", replace),
+    method!("date()", |this: &DateTime| Ref::new(this.date)),
+    method!("time()", |this: &DateTime| Ref::new(Time { zone: Value::NONE, ..this.time.clone() })),
+    method!("timetz()", |this: &DateTime| Ref::new(this.time.clone())),
+    method!("isoformat(sep='T', timespec='auto')", isoformat),
+    method!("ctime()", |this: &DateTime| format::ctime(this.date, this.time.clock)),
+    method!("timetuple()", |this: &This| {
+        format::time_tuple(
+            this.date,
+            this.time.clock,
+            zone::dst(&this.time.zone, &this.value())?.map_or(-1, |saving| (saving != 0).into()),
+        )
+    }),
+    method!("utctimetuple()", |this: &This| {
+        let (date, clock) = this.plus((-offset(this)?.unwrap_or(0)).into())?;
+        format::time_tuple(date, clock, 0)
+    }),
+    method!("timestamp()", |this: &This| match offset(this)? {
+        Some(offset) => Value::from(this.wall() - offset).binary(BinaryOp::TrueDiv, &SECOND.into()),
+        None if this.time.zone.is_none() =>
+            Ok((this.local_seconds()? as f64 + f64::from(this.time.clock.microsecond) / 1e6).into()),
+        None => Err(mixed("subtract")),
+    }),
+    method!("astimezone(tz=None)", astimezone),
+    method!("utcoffset()", |this: &This| offset(this).map(|offset| offset.map(Delta::from_micros))),
+    method!("dst()", |this: &This| zone::dst(&this.time.zone, &this.value())
+        .map(|offset| offset.map(Delta::from_micros))),
+    method!("tzname()", |this: &This| zone::name(&this.time.zone, &this.value())),
+    getter!("hour", |this: &DateTime| this.time.clock.hour),
+    getter!("minute", |this: &DateTime| this.time.clock.minute),
+    getter!("second", |this: &DateTime| this.time.clock.second),
+    getter!("microsecond", |this: &DateTime| this.time.clock.microsecond),
+    getter!("tzinfo", |this: &DateTime| this.time.zone.clone()),
+    getter!("fold", |this: &DateTime| u8::from(this.time.fold)),
+    constant!("min", Ref::new(DateTime { date: Date::MIN, time: Time::MIDNIGHT })),
+    constant!("max", Ref::new(DateTime { date: Date::MAX, time: Time::naive(Clock::MAX) })),
+    constant!("resolution", Delta::from_micros(1)),
+];
+
+impl DateTime {
+    /// Microseconds since the clock on the wall showed the epoch.
+    fn wall(&self) -> i64 {
+        (self.date.ordinal() - EPOCH_ORDINAL) * DAY + self.time.clock.micros()
+    }
+
+    /// The whole seconds of the timestamp, if this is a time in the system's zone.
+    fn local_seconds(&self) -> PyResult<i64> {
+        local::from_local(self.wall().div_euclid(SECOND), self.time.fold)
+    }
+
+    fn plus(&self, micros: i128) -> PyResult<(Date, Clock)> {
+        let micros = micros.clamp((i64::MIN / 2).into(), (i64::MAX / 2).into()) as i64 + self.time.clock.micros();
+        Ok((self.date.plus_days(micros.div_euclid(DAY))?, Clock::from_micros(micros.rem_euclid(DAY))))
+    }
+
+    /// `this` and so many microseconds.
+    pub(super) fn shift(this: &This, micros: i128) -> PyResult {
+        let (date, clock) = this.plus(micros)?;
+        instance(this.class(), date, Time { clock, fold: false, zone: this.time.zone.clone() })
+    }
+}
+
+/// An instance of `datetime`, or whatever a subclass's constructor makes.
+fn instance(class: Class, date: Date, time: Time) -> PyResult {
+    match class.is_native(&DATETIME) {
+        true => Ok(Ref::with_class(class, DateTime { date, time }).into()),
+        false => time.construct(class, &[date.year.into(), date.month.into(), date.day.into()]),
+    }
+}
+
+#[expect(clippy::too_many_arguments, reason = "the signature is Python's")]
+fn new(
+    class: Class,
+    year: Option<&Value>,
+    month: Option<&Value>,
+    day: Option<&Value>,
+    hour: i32,
+    minute: i32,
+    second: i32,
+    microsecond: i32,
+    zone: &Value,
+    fold: i32,
+) -> PyResult<Ref<DateTime>> {
+    let (date, time) = match pickled_state::<10>(year) {
+        Some([high, low, marked @ (1..=12 | 129..=140), date, time @ ..]) if day.is_none() => {
+            (Date::from_state([high, low, marked & 0x7f, date])?, Time::from_state(time, month, marked >> 7)?)
+        }
+        _ => (
+            Date::from_arguments(year, month, day)?,
+            Time::new([hour, minute, second, microsecond].map(i64::from), zone, fold.into())?,
+        ),
+    };
+    Ok(Ref::with_class(class, DateTime { date, time }))
+}
+
+#[expect(clippy::too_many_arguments, reason = "the signature is Python's")]
+fn replace(
+    this: &This,
+    year: Given,
+    month: Given,
+    day: Given,
+    hour: Given,
+    minute: Given,
+    second: Given,
+    microsecond: Given,
+    zone: Option<&Value>,
+    fold: Given,
+) -> PyResult {
+    instance(
+        this.class(),
+        this.date.replaced(year, month, day)?,
+        this.time.replaced([hour, minute, second, microsecond], zone, fold)?,
+    )
+}
+
+/// The time at an instant in a zone, or with `None` in the system's.
+fn at(class: Class, instant: Timestamp, zone: &Value) -> PyResult {
+    if zone::checked(zone)?.is_none() {
+        let (date, clock, fold) = local::to_local(instant)?;
+        return instance(class, date, Time { clock, fold, zone: Value::NONE });
+    }
+    from_utc(class, local::split(instant)?, zone)
+}
+
+fn from_utc(class: Class, (date, clock): (Date, Clock), zone: &Value) -> PyResult {
+    zone.call_method(name!("fromutc"), &[instance(class, date, Time { clock, fold: false, zone: zone.clone() })?])
+}
+
+fn naive_utc(class: Class, instant: Timestamp, name: &str, successor: &str) -> PyResult {
+    let message = format!(
+        "datetime.datetime.{name}() is deprecated and scheduled for removal in a future version. \
+         Use timezone-aware objects to represent datetimes in UTC: datetime.datetime.{successor}datetime.UTC)."
+    );
+    warn(exc::DeprecationWarning.class(), &message)?;
+    local::split(instant).and_then(|(date, clock)| instance(class, date, Time::naive(clock)))
+}
+
+fn offset(this: &This) -> PyResult<Option<i64>> {
+    zone::utc_offset(&this.time.zone, &this.value())
+}
+
+fn offset_with_fold(this: &This, fold: bool) -> PyResult<Option<i64>> {
+    if this.time.fold == fold {
+        return offset(this);
+    }
+    offset(&Ref::with_class(this.class(), DateTime { date: this.date, time: Time { fold, ..this.time.clone() } }))
+}
+
+fn mixed(verb: &str) -> PyErr {
+    error!(TypeError, "can't {verb} offset-naive and offset-aware datetimes")
+}
+
+/// The offsets to take off before comparing or subtracting. Two times in one zone go by the wall clock.
+fn offsets(a: &This, b: &This) -> PyResult<(Option<i64>, Option<i64>)> {
+    if a.time.zone.is(&b.time.zone) { Ok((None, None)) } else { Ok((offset(a)?, offset(b)?)) }
+}
+
+fn add(this: &This, other: &Value) -> PyResult {
+    other.downcast::<Delta>().map_or(Ok(Value::NOT_IMPLEMENTED), |delta| DateTime::shift(this, delta.total()))
+}
+
+fn subtract(this: &This, other: &Value) -> PyResult {
+    let Some(other) = other.downcast::<DateTime>() else {
+        return other
+            .downcast::<Delta>()
+            .map_or(Ok(Value::NOT_IMPLEMENTED), |delta| DateTime::shift(this, -delta.total()));
+    };
+    let correction = match offsets(this, other)? {
+        (None, None) => 0,
+        (Some(ours), Some(theirs)) => ours - theirs,
+        _ => return Err(mixed("subtract")),
+    };
+    Ok(Delta::from_micros(this.wall() - other.wall() - correction).into())
+}
+
+fn compare(this: &This, other: &Value, op: CompareOp) -> PyResult {
+    let Some(other) = other.downcast::<DateTime>() else { return Ok(Value::NOT_IMPLEMENTED) };
+    let is_equality = matches!(op, CompareOp::Eq | CompareOp::Ne);
+    let ordering = match offsets(this, other)? {
+        (None, None) => Some((this.date, this.time.clock).cmp(&(other.date, other.time.clock))),
+        (Some(ours), Some(theirs)) => {
+            // A time whose offset depends on its fold is equal to none in another zone.
+            let is_unsure =
+                |side: &This, offset| offset_with_fold(side, !side.time.fold).map(|flipped| flipped != Some(offset));
+            let ordering = (this.wall() - ours).cmp(&(other.wall() - theirs));
+            let excluded = is_equality && ordering.is_eq() && (is_unsure(this, ours)? || is_unsure(other, theirs)?);
+            (!excluded).then_some(ordering)
+        }
+        _ if is_equality => None,
+        _ => return Err(mixed("compare")),
+    };
+    Ok(ordering_holds(op, ordering).into())
+}
+
+fn reduce(this: &This, protocol: i32) -> Value {
+    this.time.reduce(this.class(), &mut [&this.date.state()[..], &this.time.state()].concat(), 2, protocol)
+}
+
+fn isoformat(this: &This, separator: &Value, precision: &str) -> PyResult<Ref<Str>> {
+    let Some(separator) = separator.as_str().filter(|separator| separator.char_len() == 1) else {
+        raise!(TypeError, "isoformat() argument 1 must be a unicode character, not {}", separator.type_name());
+    };
+    build(|out| {
+        format::push_date(out, this.date);
+        out.extend(separator.as_bytes());
+        format::push_time(out, &this.time, &this.value(), precision)
+    })
+}
+
+fn astimezone(this: &This, zone: &Value) -> PyResult {
+    if zone::checked(zone)?.is(&this.time.zone) && !zone.is_none() {
+        return Ok(this.value());
+    }
+    let offset = match offset(this)? {
+        Some(offset) => offset,
+        None => (this.wall().div_euclid(SECOND) - this.local_seconds()?) * SECOND,
+    };
+    let universal = this.plus((-offset).into())?;
+    let zone = if zone.is_none() { local::zone_at((this.wall() - offset).div_euclid(SECOND))? } else { zone.clone() };
+    from_utc(this.class(), universal, &zone)
+}

@@ -1,0 +1,158 @@
+//! Reading ISO 8601 dates and times, and the plainest of `strptime`'s formats.
+
+use sqpyte_pyvm::prelude::*;
+
+use super::calendar::{Clock, Date, SECOND};
+use super::time::Time;
+use super::zone;
+
+struct Cursor<'a>(&'a [u8]);
+
+impl Cursor<'_> {
+    fn eat(&mut self, byte: u8) -> bool {
+        self.0.strip_prefix(&[byte]).map(|rest| self.0 = rest).is_some()
+    }
+
+    /// Takes a separator just if the text is of the kind that has them.
+    fn separator(&mut self, byte: u8, expected: bool) -> Option<()> {
+        (self.eat(byte) == expected).then_some(())
+    }
+
+    fn run_of_digits(&self) -> usize {
+        self.0.iter().take_while(|byte| byte.is_ascii_digit()).count()
+    }
+
+    #[inline]
+    fn digits(&mut self, count: usize) -> Option<i64> {
+        let (digits, rest) = self.0.split_at_checked(count)?;
+        self.0 = rest;
+        digits.iter().try_fold(0, |sum, byte| byte.is_ascii_digit().then(|| sum * 10 + i64::from(byte - b'0')))
+    }
+
+    /// One to six digits of a fraction, as microseconds.
+    fn micros(&mut self) -> Option<i64> {
+        let count = self.run_of_digits().clamp(1, 6);
+        Some(self.digits(count)? * 10i64.pow(6 - count as u32))
+    }
+
+    /// `HH[:MM[:SS[.fff]]]`, with or without the colons.
+    fn clock(&mut self) -> Option<[i64; 4]> {
+        let mut parts = [self.digits(2)?, 0, 0, 0];
+        let has_colons = self.0.starts_with(b":");
+        for part in &mut parts[1..3] {
+            if !matches!(self.0.first(), Some(b':' | b'0'..=b'9')) {
+                return Some(parts);
+            }
+            self.separator(b':', has_colons)?;
+            *part = self.digits(2)?;
+        }
+        if self.eat(b'.') || self.eat(b',') {
+            parts[3] = self.micros()?;
+            self.0 = &self.0[self.run_of_digits()..];
+        }
+        Some(parts)
+    }
+
+    /// `None` if the text has the wrong shape, and an error if the numbers are out of range.
+    fn date(&mut self) -> Option<PyResult<Date>> {
+        let year = self.digits(4)?;
+        let has_dashes = self.eat(b'-');
+        if !self.eat(b'W') {
+            let month = self.digits(2)?;
+            self.separator(b'-', has_dashes)?;
+            return Some(Date::new(year, month, self.digits(2)?));
+        }
+        // Any character may stand between a date and a time, so a digit after the week might be that.
+        let week = self.digits(2)?;
+        let has_weekday = match self.0 {
+            [b'-', _, next, ..] if has_dashes => !next.is_ascii_digit(),
+            [b'-', ..] if has_dashes => true,
+            _ => {
+                !has_dashes
+                    && matches!(self.run_of_digits(), count if count == 1 || (count > 0 && count.is_multiple_of(2)))
+            }
+        };
+        let weekday = if has_weekday { self.separator(b'-', has_dashes).and_then(|()| self.digits(1))? } else { 1 };
+        Some(Date::from_iso_week(year, week, weekday))
+    }
+
+    /// The rest of the text as a time, and whether it was the 24:00 that ends a day.
+    fn time(&mut self) -> Option<PyResult<(Time, bool)>> {
+        let mut parts = self.clock()?;
+        let sign = if self.eat(b'-') { -1 } else { i64::from(self.eat(b'+')) };
+        let offset = match sign {
+            0 => self.eat(b'Z').then_some(0),
+            _ => self.clock().map(|[hours, minutes, seconds, micros]| {
+                Some(sign * (((hours * 60 + minutes) * 60 + seconds) * SECOND + micros))
+            })?,
+        };
+        self.0.is_empty().then(|| {
+            let ends_day = parts[0] == 24;
+            if ends_day && parts[1..] != [0; 3] {
+                raise!(ValueError, "minute, second, and microsecond must be 0 when hour is 24");
+            }
+            parts[0] -= 24 * i64::from(ends_day);
+            let zone = offset.map_or(Ok(Value::NONE), zone::checked_fixed)?;
+            Ok((Time { clock: Clock::new(parts)?, zone, fold: false }, ends_day))
+        })
+    }
+}
+
+#[inline]
+fn read<T>(text: &Value, parse: impl FnOnce(&mut Cursor) -> Option<PyResult<T>>) -> PyResult<T> {
+    let Some(string) = text.as_str() else { raise!(TypeError, "fromisoformat: argument must be str") };
+    let mut cursor = Cursor(string.as_bytes());
+    parse(&mut cursor).unwrap_or_else(|| raise!(ValueError, "Invalid isoformat string: {}", text.repr()?))
+}
+
+pub(super) fn iso_date(text: &Value) -> PyResult<Date> {
+    read(text, |cursor| cursor.date().filter(|_| cursor.0.is_empty()))
+}
+
+pub(super) fn iso_time(text: &Value) -> PyResult<Time> {
+    read(text, |cursor| {
+        cursor.eat(b'T');
+        cursor.time().map(|time| Ok(time?.0))
+    })
+}
+
+pub(super) fn iso_datetime(text: &Value) -> PyResult<(Date, Time)> {
+    read(text, |cursor| {
+        let date = cursor.date()?;
+        let Some(separator) = cursor.0.first() else { return Some(date.map(|date| (date, Time::MIDNIGHT))) };
+        cursor.0 = cursor.0.get(separator.leading_ones().max(1) as usize..)?;
+        let time = cursor.time()?;
+        Some(date.and_then(|date| match time? {
+            (time, true) => Ok((Date::from_ordinal(date.ordinal() + 1)?, time)),
+            (time, false) => Ok((date, time)),
+        }))
+    })
+}
+
+/// What `_strptime` would give, if the format has a year and only numeric fields, and the text has each at full width.
+pub(super) fn plain_strptime(text: &Str, format: &Str) -> Option<(Date, Clock)> {
+    let (mut cursor, mut format) = (Cursor(text.as_bytes()), format.as_bytes().iter());
+    let mut fields = [None; 7];
+    while let Some(&byte) = format.next() {
+        if byte != b'%' {
+            cursor.separator(byte, true)?;
+            continue;
+        }
+        let directive = format.next()?;
+        let field = b"YmdHMSf".iter().position(|known| known == directive)?;
+        let value = if *directive == b'f' {
+            cursor.micros()?
+        } else {
+            cursor.digits(if *directive == b'Y' { 4 } else { 2 })?
+        };
+        fields[field].replace(value).is_none().then_some(())?;
+    }
+    let [year, month, day, clock @ ..] = fields;
+    let date = Date::new(year?, month.unwrap_or(1), day.unwrap_or(1)).ok()?;
+    Some((date, Clock::new(clock.map(|part| part.unwrap_or(0))).ok()?)).filter(|_| cursor.0.is_empty())
+}
+
+/// Calls one of `_strptime`'s functions.
+pub(super) fn strptime(function: &str, class: &'static Type, text: &Str, format: &Str) -> PyResult {
+    import("_strptime")?.call_method(function, &[class.value(), text.value(), format.value()])
+}

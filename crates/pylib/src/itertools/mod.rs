@@ -1,0 +1,37 @@
+//! The `itertools` module. Each iterator is a payload with a `next` method.
+//!
+//! Guest code that an iterator calls may re-enter it, so no borrow of its state lasts across a call.
+
+/// Declares the class of an iterator that has a `next` method, and a `new` that gives its payload.
+macro_rules! iterator_type {
+    ($payload:ident, $name:literal, $signature:literal, |$($argument:ident: $type:ty),*| $new:expr $(, $extra:expr)*) => {
+        native_type!($payload, concat!("itertools.", $name), &[&[
+            static_method!(concat!("__new__", $signature), |class: &'static Type, $($argument: $type),*| -> PyResult {
+                Ok(Ref::with_class(class, $new).into())
+            }),
+            next!($payload::next),
+            SELF_ITER,
+            $($extra),*
+        ]], .subclassable());
+    };
+}
+
+mod combinatoric;
+mod filtering;
+mod grouping;
+mod joining;
+
+use sqpyte_pyvm::prelude::*;
+
+pub(crate) static MODULE: ModuleDef =
+    ModuleDef::new("itertools", &[combinatoric::EXPORTS, filtering::EXPORTS, grouping::EXPORTS, joining::EXPORTS]);
+
+/// The next item of the iterator in `source`, which is let go once it ends or fails.
+fn next_or_release(source: &Slot) -> PyResult<Option<Value>> {
+    let iterator = source.get();
+    let item = if iterator.is_none() { Ok(None) } else { iterator.next() };
+    if !matches!(item, Ok(Some(_))) {
+        source.take();
+    }
+    item
+}
