@@ -17,6 +17,10 @@ static MODULES: &[&ModuleDef] = &[
     &crate::math::MODULE,
     &crate::operator::MODULE,
     &crate::random::MODULE,
+    &crate::csv::MODULE,
+    &crate::io::MODULE,
+    &crate::json::MODULE,
+    &crate::sre::MODULE,
 ];
 
 thread_local! {

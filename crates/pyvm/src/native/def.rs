@@ -79,6 +79,11 @@ impl Def {
         }
     }
 
+    /// Whether `value` is the function that this entry defines.
+    pub fn is(&self, value: &Value) -> bool {
+        value.exact::<Builtin>().is_some_and(|builtin| std::ptr::eq(builtin.native.def, self))
+    }
+
     /// A function object for a [`function!`](crate::function) that is in no table.
     pub fn to_value(&'static self) -> Value {
         self.bind(Value::EMPTY)

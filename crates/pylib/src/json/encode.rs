@@ -1,0 +1,273 @@
+//! Writing JSON. A whole document goes into one buffer; only `default` and unusual containers call out.
+
+use smallvec::SmallVec;
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::{self, escape, wtf8};
+
+use super::first_argument;
+
+pub(super) static FUNCTIONS: &[Def] = &[
+    function!("encode_basestring(s, /)", |s: &Value| quote(s, false)).leaf(),
+    function!("encode_basestring_ascii(s, /)", |s: &Value| quote(s, true)).leaf(),
+];
+
+fn quote(string: &Value, ascii_only: bool) -> PyResult<Ref<Str>> {
+    let string = first_argument(string)?;
+    text::build(|out| {
+        write_quoted(out, string.as_bytes(), ascii_only);
+        Ok(())
+    })
+}
+
+fn write_quoted(out: &mut Vec<u8>, mut text: &[u8], ascii_only: bool) {
+    let limit = if ascii_only { 0x7e } else { 0xff };
+    out.reserve(text.len() + 2);
+    out.push(b'"');
+    while let Some(at) = text.iter().position(|&byte| byte < b' ' || byte == b'"' || byte == b'\\' || byte > limit) {
+        out.extend_from_slice(&text[..at]);
+        let mut unit = |code| {
+            out.extend(b"\\u");
+            escape::push_hex(out, code, 4);
+        };
+        match wtf8::code_at(text, at) {
+            0x22 | 0x5c => out.extend([b'\\', text[at]]),
+            code @ (8..=10 | 12 | 13) => out.extend([b'\\', b"btn.fr"[code as usize - 8]]),
+            code @ ..0x10000 => unit(code),
+            code => {
+                unit(0xd7c0 + (code >> 10));
+                unit(0xdc00 | code & 0x3ff);
+            }
+        }
+        text = &text[at + wtf8::width(text[at])..];
+    }
+    out.extend_from_slice(text);
+    out.push(b'"');
+}
+
+pub(super) struct Encoder {
+    markers: Value,
+    default: Value,
+    encoder: Value,
+    indent: Value,
+    key_separator: Ref<Str>,
+    item_separator: Ref<Str>,
+    sort_keys: bool,
+    skip_keys: bool,
+    allow_nan: bool,
+    /// Which of this module's functions `encoder` is, if either.
+    ascii_only: Option<bool>,
+}
+
+traverse!(Encoder: markers, default, encoder, indent, key_separator, item_separator);
+native_type!(Encoder, "_json.Encoder", &[METHODS]);
+
+static METHODS: &[Def] = &[
+    static_method!("__new__(cls, *args)", Encoder::create),
+    method!("__call__(obj, _current_indent_level)", Encoder::call),
+    getter!("markers", |this: &Encoder| this.markers.clone()),
+    getter!("default", |this: &Encoder| this.default.clone()),
+    getter!("encoder", |this: &Encoder| this.encoder.clone()),
+    getter!("indent", |this: &Encoder| this.indent.clone()),
+    getter!("key_separator", |this: &Encoder| this.key_separator.clone()),
+    getter!("item_separator", |this: &Encoder| this.item_separator.clone()),
+    getter!("sort_keys", |this: &Encoder| this.sort_keys),
+    getter!("skipkeys", |this: &Encoder| this.skip_keys),
+];
+
+impl Encoder {
+    fn create(_: &'static Type, args: &[Value]) -> PyResult<Ref<Encoder>> {
+        let [markers, default, encoder, indent, key_separator, item_separator, sort_keys, skip_keys, allow_nan] = args
+        else {
+            raise!(TypeError, "make_encoder() takes exactly 9 arguments ({} given)", args.len());
+        };
+        if !markers.is_none() && markers.downcast::<Dict>().is_none() {
+            raise!(TypeError, "make_encoder() argument 1 must be dict or None, not {}", markers.type_name());
+        }
+        Ok(Ref::new(Encoder {
+            markers: markers.clone(),
+            default: default.clone(),
+            encoder: encoder.clone(),
+            indent: indent.clone(),
+            key_separator: key_separator.extract()?,
+            item_separator: item_separator.extract()?,
+            sort_keys: sort_keys.truth()?,
+            skip_keys: skip_keys.truth()?,
+            allow_nan: allow_nan.truth()?,
+            ascii_only: FUNCTIONS.iter().position(|function| function.is(encoder)).map(|index| index == 1),
+        }))
+    }
+
+    fn call(&self, value: &Value, level: isize) -> PyResult {
+        let indent = if self.indent.is_none() { None } else { Some(self.indent.extract::<&Str>()?.as_bytes()) };
+        let level = level.max(0) as usize;
+        let text = text::build(|out| Writer { options: self, out, indent, level, open: SmallVec::new() }.value(value))?;
+        Ok(tuple![text])
+    }
+}
+
+struct Writer<'a> {
+    options: &'a Encoder,
+    out: &'a mut Vec<u8>,
+    indent: Option<&'a [u8]>,
+    level: usize,
+    /// The identities of the objects being written.
+    open: SmallVec<[i128; 8]>,
+}
+
+/// Says where in the document an error arose.
+#[cold]
+fn annotate(error: PyErr, container: &Value, place: std::fmt::Arguments) -> PyErr {
+    error.with_note(&format!("when serializing {} {place}", container.class().dotted_name()))
+}
+
+impl Writer<'_> {
+    #[inline]
+    fn value(&mut self, value: &Value) -> PyResult<()> {
+        if let Some(string) = value.as_str() {
+            self.string(string)
+        } else if self.scalar(value)? {
+            Ok(())
+        } else {
+            self.compound(value)
+        }
+    }
+
+    #[inline]
+    fn string(&mut self, string: &Str) -> PyResult<()> {
+        if let Some(ascii_only) = self.options.ascii_only {
+            write_quoted(self.out, string.as_bytes(), ascii_only);
+            return Ok(());
+        }
+        let quoted = self.options.encoder.call(&[string.value()])?;
+        let Some(quoted) = quoted.as_str() else {
+            raise!(TypeError, "encoder() must return a string, not {}", quoted.type_name());
+        };
+        self.out.extend_from_slice(quoted.as_bytes());
+        Ok(())
+    }
+
+    /// Writes a constant or a number, and says whether the value was one.
+    fn scalar(&mut self, value: &Value) -> PyResult<bool> {
+        match value.tag() {
+            Tag::None => self.out.extend(b"null"),
+            Tag::Bool => self.out.extend_from_slice(if value.is(&Value::TRUE) { b"true" } else { b"false" }),
+            Tag::Int => text::write_str(self.out, value)?,
+            Tag::Dict | Tag::List => return Ok(false),
+            _ => match (value.as_float(), value.as_int()) {
+                (Some(float), _) if float.is_finite() => text::write_float(self.out, float),
+                (Some(_), _) if !self.options.allow_nan => {
+                    raise!(ValueError, "Out of range float values are not JSON compliant: {}", value.repr()?);
+                }
+                (Some(float), _) if float.is_nan() => self.out.extend(b"NaN"),
+                (Some(float), _) => self.out.extend_from_slice(if float < 0.0 { b"-Infinity" } else { b"Infinity" }),
+                (_, Some(Int::Small(int))) => text::write_str(self.out, &int.into())?,
+                (_, Some(Int::Big(int))) => text::write_str(self.out, &int.clone().into())?,
+                _ => return Ok(false),
+            },
+        }
+        Ok(true)
+    }
+
+    fn compound(&mut self, value: &Value) -> PyResult<()> {
+        check_recursion(" while encoding a JSON object")?;
+        if !self.options.markers.is_none() && self.open.contains(&value.id()) {
+            raise!(ValueError, "Circular reference detected");
+        }
+        self.open.push(value.id());
+        if let Some(dict) = value.downcast::<Dict>() {
+            self.object(value, dict)?;
+        } else if value.downcast::<List>().is_some() || value.downcast::<Tuple>().is_some() {
+            self.array(value)?;
+        } else {
+            let replacement = self.options.default.call(std::slice::from_ref(value))?;
+            self.value(&replacement).map_err(|error| annotate(error, value, format_args!("object")))?;
+        }
+        self.open.pop();
+        Ok(())
+    }
+
+    #[inline]
+    fn new_line(&mut self) -> PyResult<()> {
+        if let Some(indent) = self.indent {
+            check_size(self.level, indent.len())?;
+            self.out.push(b'\n');
+            (0..self.level).for_each(|_| self.out.extend_from_slice(indent));
+        }
+        Ok(())
+    }
+
+    /// Starts the next of `count` items in a container.
+    #[inline]
+    fn start_item(&mut self, count: &mut usize) -> PyResult<()> {
+        if *count == 0 {
+            self.level += 1;
+        } else {
+            self.out.extend_from_slice(self.options.item_separator.as_bytes());
+        }
+        *count += 1;
+        self.new_line()
+    }
+
+    fn close(&mut self, count: usize, bracket: u8) -> PyResult<()> {
+        if count > 0 {
+            self.level -= 1;
+            self.new_line()?;
+        }
+        self.out.push(bracket);
+        Ok(())
+    }
+
+    fn array(&mut self, array: &Value) -> PyResult<()> {
+        self.out.push(b'[');
+        let mut count = 0;
+        for item in array.iterate()? {
+            self.start_item(&mut count)?;
+            self.value(&item?).map_err(|error| annotate(error, array, format_args!("item {}", count - 1)))?;
+        }
+        self.close(count, b']')
+    }
+
+    fn object(&mut self, object: &Value, dict: &Dict) -> PyResult<()> {
+        self.out.push(b'{');
+        let mut count = 0;
+        if object.tag() == Tag::Dict && !self.options.sort_keys {
+            for (key, value) in dict.iter() {
+                self.member(object, &key, &value, &mut count)?;
+            }
+        } else {
+            let items = Value::from(object.call_method("items", &[])?.to_vec()?);
+            if self.options.sort_keys {
+                items.call_method("sort", &[])?;
+            }
+            for item in items.to_vec()? {
+                let Some([key, value]) = item.downcast::<Tuple>().map(|item| item.as_slice()) else {
+                    raise!(ValueError, "items must return 2-tuples");
+                };
+                self.member(object, key, value, &mut count)?;
+            }
+        }
+        self.close(count, b'}')
+    }
+
+    #[inline]
+    fn member(&mut self, object: &Value, key: &Value, value: &Value, count: &mut usize) -> PyResult<()> {
+        if let Some(key) = key.as_str() {
+            self.start_item(count)?;
+            self.string(key)?;
+        } else if key.is_none() || key.as_int().is_some() || key.as_float().is_some() {
+            self.start_item(count)?;
+            self.out.push(b'"');
+            self.scalar(key)?;
+            self.out.push(b'"');
+        } else if self.options.skip_keys {
+            return Ok(());
+        } else {
+            raise!(TypeError, "keys must be str, int, float, bool or None, not {}", key.class().name());
+        }
+        self.out.extend_from_slice(self.options.key_separator.as_bytes());
+        self.value(value).map_err(|error| match key.repr() {
+            Ok(key) => annotate(error, object, format_args!("item {key}")),
+            Err(error) => error,
+        })
+    }
+}

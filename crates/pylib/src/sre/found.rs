@@ -1,0 +1,104 @@
+//! `re.Match`.
+
+use sqpyte_pyvm::prelude::*;
+
+use super::matcher::{Groups, Subject, Window};
+use super::pattern::Pattern;
+use super::{COPYING, template};
+
+pub(super) struct Match {
+    pub(super) pattern: Ref<Pattern>,
+    pub(super) subject: Value,
+    bounds: (usize, usize),
+    pub(super) groups: Groups,
+}
+
+traverse!(Match: pattern, subject);
+native_type!(Match, "re.Match", &[METHODS, COPYING]);
+
+static METHODS: &[Def] = &[
+    method!("group(*args)", Match::group).leaf(),
+    method!("__getitem__(key, /)", |this: &Match, group: &Value| this.text(group, &Value::NONE)).leaf(),
+    method!("groups(default=None)", Match::all_groups).leaf(),
+    method!("groupdict(default=None)", Match::named_groups).leaf(),
+    method!("span(group=0, /)", Match::span).leaf(),
+    method!("start(group=0, /)", |this: &Match, group: &Value| this.span(group).map(|span| span.0)).leaf(),
+    method!("end(group=0, /)", |this: &Match, group: &Value| this.span(group).map(|span| span.1)).leaf(),
+    method!("expand(template)", template::expand),
+    method!("__repr__()", |this: &Match| {
+        let (span, text) = (this.groups.whole(), this.group(&[])?.repr()?);
+        PyResult::Ok(format!("<re.Match object; span=({}, {}), match={text:.50}>", span.start, span.end))
+    }),
+    getter!("re", |this: &Match| this.pattern.clone()),
+    getter!("string", |this: &Match| this.subject.clone()),
+    getter!("pos", |this: &Match| this.bounds.0),
+    getter!("endpos", |this: &Match| this.bounds.1),
+    getter!("lastindex", |this: &Match| Some(this.groups.last).filter(|&group| group > 0)),
+    getter!("lastgroup", |this: &Match| this.pattern.group_names.as_slice().get(this.groups.last).cloned()),
+    getter!("regs", |this: &Match| Tuple::new((0..this.pattern.groups + 1).map(|group| this.bounds_of(group).into()))),
+];
+
+impl Match {
+    #[inline]
+    pub(super) fn new(pattern: &Obj<Pattern>, subject: &Value, window: Window, groups: Groups) -> Ref<Match> {
+        Ref::new(Match {
+            pattern: pattern.to_ref(),
+            subject: subject.clone(),
+            bounds: (window.start, window.end),
+            groups,
+        })
+    }
+
+    /// The number of a group that is given by number or by name.
+    #[inline]
+    fn number(&self, group: &Value) -> PyResult<usize> {
+        let number = match group.tag() {
+            Tag::Int => Some(group.bits()),
+            _ if group.has_index() => group.index()?.as_i64(),
+            _ if self.pattern.group_numbers.is_empty() => None,
+            _ => self.pattern.group_numbers.get(group)?.and_then(|number| number.as_i64()),
+        };
+        number
+            .map(|number| number as usize)
+            .filter(|&number| number <= self.pattern.groups)
+            .ok_or_else(|| error!(IndexError, "no such group"))
+    }
+
+    #[inline]
+    fn text(&self, group: &Value, default: &Value) -> PyResult {
+        let Some(span) = self.groups.span(self.number(group)?) else { return Ok(default.clone()) };
+        Ok(Subject::of(&self.subject)?.slice(span))
+    }
+
+    fn group(&self, groups: &[Value]) -> PyResult {
+        let text = |group| self.text(group, &Value::NONE);
+        match groups {
+            [] => self.text(&0.into(), &Value::NONE),
+            [group] => text(group),
+            _ => Ok(Tuple::new(groups.iter().map(text).collect::<PyResult<Vec<_>>>()?).into()),
+        }
+    }
+
+    fn all_groups(&self, default: &Value) -> PyResult<Ref<Tuple>> {
+        let subject = Subject::of(&self.subject)?;
+        let text = |group| self.groups.span(group).map_or_else(|| default.clone(), |span| subject.slice(span));
+        Ok(Tuple::new((1..self.pattern.groups + 1).map(text)))
+    }
+
+    fn named_groups(&self, default: &Value) -> PyResult<Ref<Dict>> {
+        let groups = Dict::with_capacity(self.pattern.group_numbers.len());
+        self.pattern
+            .group_numbers
+            .iter()
+            .try_for_each(|(name, number)| groups.set(name, self.text(&number, default)?))?;
+        Ok(groups)
+    }
+
+    fn bounds_of(&self, group: usize) -> (i64, i64) {
+        self.groups.span(group).map_or((-1, -1), |span| (span.start as i64, span.end as i64))
+    }
+
+    fn span(&self, group: &Value) -> PyResult<(i64, i64)> {
+        self.number(group).map(|group| self.bounds_of(group))
+    }
+}
