@@ -6,6 +6,7 @@
 //!
 //! `SQPYTE_FUZZ_CASES` sets how many cases run, and `SQPYTE_FUZZ_SEED` the first of them.
 
+mod arithmetic;
 mod guest;
 mod programs;
 mod world;
@@ -13,7 +14,11 @@ mod world;
 use std::io::{Write, stderr};
 use std::panic;
 
-const CASE_LENGTH: usize = 6000;
+use crate::Width;
+
+pub(crate) const WIDTHS: [Width; 7] = [Width::U8, Width::I8, Width::U16, Width::I16, Width::U32, Width::I32, Width::Word];
+
+const CASE_LENGTH: usize = 8000;
 const BATCH: u64 = 50;
 const SECONDS_PER_CASE: u32 = 20;
 const SHRINK_ATTEMPTS: usize = 4000;

@@ -3,11 +3,9 @@
 
 use super::guest::{self, Expr, Instr, Line, Place, Source};
 use super::world::{self, REGISTERS};
-use super::{Choices, search};
+use super::{Choices, WIDTHS, search};
 use crate::ir::{Binary, Unary};
-use crate::{Options, Site, Width, driver};
-
-const WIDTHS: [Width; 7] = [Width::U8, Width::I8, Width::U16, Width::I16, Width::U32, Width::I32, Width::Word];
+use crate::{Options, Site, driver};
 
 struct Generator<'a, 'b> {
     choices: &'a mut Choices<'b>,
@@ -108,7 +106,7 @@ impl Generator<'_, '_> {
     fn repeat(&mut self, length: usize, depth: usize, loops: usize, limit: i64) {
         self.push(Instr::ResetCounter(loops));
         let start = self.code.len();
-        self.block(length, depth + 1, loops + 1);
+        (0..2).for_each(|_| self.block(length / 2, depth + 1, loops + 1));
         self.push(Instr::Repeat(loops, limit, start));
     }
 
@@ -142,7 +140,7 @@ impl Generator<'_, '_> {
             }
             29 if depth < 3 && loops < 2 => {
                 let limit = 2 + self.choices.below(10) as i64;
-                return self.repeat(3, depth, loops, limit);
+                return self.repeat(4, depth, loops, limit);
             }
             30 | 31 => Instr::Call(self.choices.below(self.functions), self.place(1)),
             _ => Instr::Assign(self.place(2), self.source()),
@@ -155,9 +153,16 @@ impl Generator<'_, '_> {
         for function in 0..self.functions {
             self.function = function;
             addresses.push(self.code.len());
+            if function == 0 {
+                for register in 0..REGISTERS {
+                    let source = self.source();
+                    self.push(Instr::Assign(Place::Register(register), source));
+                }
+            }
             self.block(3, 0, 0);
             if function == 0 {
-                self.repeat(8, 0, 0, i64::MAX);
+                let length = self.choices.pick(&[5, 10, 20]);
+                self.repeat(length, 0, 0, i64::MAX);
                 self.push(Instr::Inspect);
             }
             let result = self.place(1);
@@ -174,7 +179,7 @@ impl Generator<'_, '_> {
 
 fn check(choices: &mut Choices) {
     let stress = choices.one_in(4).then(|| choices.below(100) as u64);
-    let (loop_threshold, exit_threshold) = (1 + choices.below(5) as u32, choices.pick(&[1, 2, 3, 1000]));
+    let (loop_threshold, exit_threshold) = (1 + choices.below(5) as u32, choices.pick(&[1, 1, 2, 2, 3, 1000]));
     let options = Options { loop_threshold, exit_threshold, stress, ..Options::default() };
     let (fuel, functions, omitted) = (20 + choices.below(150) as i64, 1 + choices.below(3), choices.below(1 << 32));
     let mut code = Generator { choices, code: Vec::new(), function: 0, functions, omitted }.program();

@@ -4,12 +4,11 @@ use std::cell::{Cell, UnsafeCell};
 
 use super::{Backend, ExitPoint, MachineState};
 use crate::backend::Outcome;
-use crate::fuzz::{Choices, mix, search};
+use crate::fuzz::{Choices, WIDTHS, mix, search};
 use crate::ir::{self, Binary, Ending, Exit, Op, Ref, Trace, Type, Unary};
 use crate::machine::call::{Callee, Pair};
 use crate::{Class, Effects, Field, Layout, Width, heap};
 
-const WIDTHS: [Width; 7] = [Width::U8, Width::I8, Width::U16, Width::I16, Width::U32, Width::I32, Width::Word];
 const SIZES: [usize; 3] = [32, 512, 1024];
 const WORDS: usize = 96;
 
@@ -195,6 +194,11 @@ impl Generator<'_, '_> {
     fn guard(&mut self, condition: Ref, holds: bool) {
         if self.trace.exits.is_empty() || !self.choices.one_in(3) {
             let mut live = Vec::new();
+            if self.choices.one_in(2) {
+                self.trace[condition].for_each_operand(|operand| live.push(operand));
+                live.retain(|value| self.words.contains(value));
+                live.dedup();
+            }
             while self.choices.more(self.reach) {
                 let ty = self.choices.pick(&[Type::Word, Type::Word, Type::Float]);
                 live.extend(self.existing(ty).filter(|value| !live.contains(value)));
@@ -208,9 +212,40 @@ impl Generator<'_, '_> {
         if self.trace[value].result() == Some(Type::Word) { &mut self.words } else { &mut self.floats }.push(value);
     }
 
+    fn object(&mut self, size: usize) -> Ref {
+        let (value, bytes) = (self.operand(Type::Word), self.constant(size as i64));
+        let object = self.trace.push(Op::Alloc(Layout::new(size, size)));
+        self.trace.push(Op::Store(field(8, Width::Word), object, bytes));
+        self.trace.push(Op::Store(field(16, Width::Word), object, value));
+        object
+    }
+
+    /// Makes a mistake in a value visible in memory, and its computation worth doing.
+    fn reveal(&mut self) {
+        let value = match self.choices.one_in(3) {
+            true => self.existing(Type::Float).map(|float| self.trace.push(Op::Unary(Unary::ToBits, float))),
+            false => self.existing(Type::Word),
+        };
+        let (Some(value), base) = (value, self.constant(memories()[0] as i64)) else { return };
+        let total = field(8 * (WORDS - 1), Width::Word);
+        let old = self.trace.push(Op::Load(total, base));
+        let sum = self.trace.push(Op::Binary(Binary::Add, old, value));
+        self.trace.push(Op::Store(total, base, sum));
+    }
+
     fn operation(&mut self) {
         let kind = self.choices.below(24);
         let op = match if self.omitted >> kind & 1 == 0 { kind } else { 0 } {
+            3 => {
+                let (field, pointer) = (self.field(), self.pointer());
+                let (old, new) = (self.trace.push(Op::Load(field, pointer)), self.operand(Type::Word));
+                self.trace.push(Op::Store(field, pointer, new));
+                Op::Binary(self.choices.pick(&[Binary::Xor, Binary::Lt]), new, old)
+            }
+            4 => {
+                let (object, size, odd) = (self.object(SIZES[0]), SIZES[0], self.constant(1));
+                if self.choices.one_in(3) { Op::Free(Layout::new(size, size), object) } else { Op::Release(odd, object) }
+            }
             5..=7 => {
                 let value = self.computation(Type::Float);
                 return self.keep(value);
@@ -235,6 +270,11 @@ impl Generator<'_, '_> {
                     (Binary::SubOverflows, Binary::Sub),
                     (Binary::MulOverflows, Binary::Mul),
                 ]);
+                if self.choices.one_in(3) {
+                    let (value, edge) = (self.operand(Type::Word), self.choices.pick(&[i64::MIN, i64::MAX]));
+                    let extreme = self.with(Binary::Xor, value, edge);
+                    self.keep(extreme);
+                }
                 let overflows = self.binary(test);
                 self.guard(overflows, false);
                 let Op::Binary(_, a, b) = self.trace[overflows] else { unreachable!() };
@@ -249,11 +289,9 @@ impl Generator<'_, '_> {
             }
             20 => Op::Prefetch(self.operand(Type::Word)),
             21 => {
-                let (size, value) = (self.choices.pick(&SIZES), self.operand(Type::Word));
-                let (object, bytes) = (self.trace.push(Op::Alloc(Layout::new(size, size))), self.constant(size as i64));
-                self.objects.push((object, size));
-                self.trace.push(Op::Store(field(8, Width::Word), object, bytes));
-                Op::Store(field(16, Width::Word), object, value)
+                let size = self.choices.pick(&SIZES);
+                let object = self.object(size);
+                return self.objects.push((object, size));
             }
             22 if let Some(&(object, _)) = self.objects.last() => {
                 let tag = self.operand(Type::Word);
@@ -281,6 +319,9 @@ impl Generator<'_, '_> {
         let length = self.choices.pick(&[3, 15, 50, 150]);
         while self.choices.more(length) {
             self.operation();
+            if self.choices.one_in(3) {
+                self.reveal();
+            }
         }
     }
 
@@ -312,7 +353,7 @@ impl Generator<'_, '_> {
 
 /// Gives a trace, and the position of any guard that it must keep in order to end.
 fn generate(choices: &mut Choices, params: &[Type]) -> (Trace, Option<usize>) {
-    let (reach, omitted) = (choices.pick(&[2, 6, 14, 40]), choices.below(1 << 24) & choices.below(1 << 24));
+    let (reach, omitted) = (choices.pick(&[2, 6, 14, 40]), choices.below(1 << 24));
     let (trace, [words, floats, pointers]) = Default::default();
     let mut generator = Generator { choices, trace, words, floats, pointers, objects: Vec::new(), reach, omitted };
     for (index, &ty) in params.iter().enumerate() {
@@ -424,7 +465,7 @@ fn check(choices: &mut Choices) {
     loop {
         let (trace, last_guard) = generate(choices, &params);
         chain.push(trace);
-        loosen(&mut chain, last_guard, seed, choices.pick(&[0, 2, 6, 20, 200]));
+        loosen(&mut chain, last_guard, seed, choices.pick(&[0, 1, 2, 4, 8, 200, 200]));
         let (trace, first_exit) = (&chain[points.len()], points.len() as u32 * EXITS);
         choices.show(|| format!("{trace}\n{:?}\n", trace.exits));
         assert_eq!(trace.verify(), Ok(()));

@@ -22,6 +22,8 @@ mod operands;
 mod program;
 mod registers;
 mod select;
+#[cfg(test)]
+mod tests;
 
 use std::cell::Cell;
 
