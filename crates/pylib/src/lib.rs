@@ -7,12 +7,12 @@
 
 mod bisect;
 mod collections;
+mod csv;
 mod datetime;
 mod functools;
 mod heapq;
-mod itertools;
-mod csv;
 mod io;
+mod itertools;
 mod json;
 mod library;
 mod math;

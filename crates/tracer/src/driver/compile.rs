@@ -10,7 +10,7 @@ use super::{Anchor, SiteKind, TraceInfo, TraceKind, Tree, stats};
 use crate::backend::{ARENA_FULL, Backend};
 use crate::ir::{Ending, Op};
 use crate::opt::{self, Input, Optimized};
-use crate::record::{End, Manner, Path, Recording, record};
+use crate::record::{End, Manner, Path, Recording, on_entry, record};
 
 /// The most traces that a tree may have. Its other exits stay with the interpreter.
 const MAX_TREE: usize = 400;
@@ -128,7 +128,8 @@ impl Jit {
                 Ending::Jump(cell)
             }
         };
-        let inherited = parent.map(|parent| parent.compiled.payment(parent.exit));
+        let entered = on_entry(&tree);
+        let inherited = Some(parent.map_or(&entered, |parent| parent.compiled.payment(parent.exit)));
         let input = Input { inherited, recorded: &recording.trace, observed: &recording.observed };
         let Optimized { trace, debts } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
 

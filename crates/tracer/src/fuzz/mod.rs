@@ -16,7 +16,8 @@ use std::panic;
 
 use crate::Width;
 
-pub(crate) const WIDTHS: [Width; 7] = [Width::U8, Width::I8, Width::U16, Width::I16, Width::U32, Width::I32, Width::Word];
+pub(crate) const WIDTHS: [Width; 7] =
+    [Width::U8, Width::I8, Width::U16, Width::I16, Width::U32, Width::I32, Width::Word];
 
 const CASE_LENGTH: usize = 8000;
 const BATCH: u64 = 50;

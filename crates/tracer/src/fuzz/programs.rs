@@ -2,7 +2,7 @@
 //! leave the same memory, objects and counts, however they are traced.
 
 use super::guest::{self, Expr, Instr, Line, Place, Source};
-use super::world::{self, REGISTERS};
+use super::world::{self, REGISTERS, World};
 use super::{Choices, WIDTHS, search};
 use crate::ir::{Binary, Unary};
 use crate::{Options, Site, driver};
@@ -177,6 +177,14 @@ impl Generator<'_, '_> {
     }
 }
 
+fn run(code: &mut Vec<Line>, fuel: i64, options: Options) -> (World, i64, usize) {
+    driver::configure(options);
+    let outcome = world::observe(fuel, || guest::execute(code));
+    driver::discard_traces();
+    code.iter_mut().for_each(|line| line.2 = Site::new());
+    outcome
+}
+
 fn check(choices: &mut Choices) {
     let stress = choices.one_in(4).then(|| choices.below(100) as u64);
     let (loop_threshold, exit_threshold) = (1 + choices.below(5) as u32, choices.pick(&[1, 1, 2, 2, 3, 1000]));
@@ -186,15 +194,8 @@ fn check(choices: &mut Choices) {
     choices.show(|| format!("fuel {fuel}, {options:?}"));
     code.iter().enumerate().for_each(|(pc, line)| choices.show(|| format!("{pc}: {:?}", line.0)));
 
-    let mut run = |options| {
-        driver::configure(options);
-        let outcome = world::observe(fuel, || guest::execute(&code));
-        driver::discard_traces();
-        code.iter_mut().for_each(|line| line.2 = Site::new());
-        outcome
-    };
-    let interpreted = run(Options::default().with_threshold(u32::MAX));
-    let traced = run(Options { listings: choices.verbose, ..options });
+    let interpreted = run(&mut code, fuel, Options::default().with_threshold(u32::MAX));
+    let traced = run(&mut code, fuel, Options { listings: choices.verbose, ..options });
     if choices.verbose {
         driver::traces().iter().for_each(|trace| choices.show(|| format!("{:?}\n{}", trace.kind, trace.listing)));
     }
@@ -204,4 +205,18 @@ fn check(choices: &mut Choices) {
 #[test]
 fn tracing_never_changes_what_a_program_does() {
     search(300, check);
+}
+
+#[test]
+fn a_watch_is_checked_again_after_a_call_at_the_end_of_a_loop() {
+    let is_late = Expr::Binary(Binary::Lt, Box::new(Expr::Fuel), Box::new(Expr::Const(20)));
+    let code = [
+        Instr::Log(Expr::Scale),
+        Instr::Rescale(is_late),
+        Instr::Repeat(0, i64::MAX, 0),
+        Instr::Return(Place::Register(0)),
+    ];
+    let mut code = code.map(|instr| Line(instr, 0, Site::new())).into();
+    let interpreted = run(&mut code, 60, Options::default().with_threshold(u32::MAX));
+    assert_eq!(run(&mut code, 60, Options::default().with_threshold(2)), interpreted);
 }

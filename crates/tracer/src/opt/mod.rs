@@ -36,7 +36,7 @@ type Abort = &'static str;
 /// What the optimiser takes.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    /// For a side trace, the debts of its parent's exit, which it takes over.
+    /// What holds on entry, and not on every iteration. For a side trace that is the debts of its parent's exit.
     pub(crate) inherited: Option<&'a Trace>,
     pub(crate) recorded: &'a Trace,
     /// What each recorded operation gave, or empty. Every forwarded load is checked against it.

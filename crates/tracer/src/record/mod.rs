@@ -65,7 +65,7 @@ fn with<T: Default>(work: impl FnOnce(&mut Recording) -> T) -> T {
 
 /// Runs activations from the top of the stack, recording, until the trace ends.
 pub(crate) fn record(tree: Rc<Tree>, path: Path, manner: Manner) -> Box<Recording> {
-    let (m, is_root, valid) = (Recorder, path.is_root(), tree.valid.as_ptr());
+    let m = Recorder;
     let outer = RECORDING.replace(Some(Box::new(Recording {
         tree,
         trace: Trace::default(),
@@ -80,10 +80,6 @@ pub(crate) fn record(tree: Rc<Tree>, path: Path, manner: Manner) -> Box<Recordin
         constants: HashMap::new(),
         acted: false,
     })));
-    if is_root {
-        // The way in is closed when a tree is invalidated.
-        m.assume(m.address(valid), VALID, 1);
-    }
     while with(|_| true) {
         let top = m.top();
         let kind = crate::driver::kind_of(m, top);
@@ -98,6 +94,14 @@ pub(crate) fn record(tree: Rc<Tree>, path: Path, manner: Manner) -> Box<Recordin
         }
     }
     RECORDING.replace(outer).expect("calls put the recording back")
+}
+
+/// What holds whenever a tree's root is entered: the way in is closed when the tree is invalidated.
+pub(crate) fn on_entry(tree: &Tree) -> Trace {
+    let mut trace = Trace::default();
+    let [flag, valid] = [tree.valid.as_ptr() as i64, 1].map(|constant| trace.push(Op::Const(constant)));
+    trace.push(Op::Assume(VALID, flag, valid));
+    trace
 }
 
 impl Recording {

@@ -56,10 +56,6 @@ impl Path {
         path
     }
 
-    pub(crate) fn is_root(&self) -> bool {
-        self.start.is_some()
-    }
-
     fn visit(&mut self, anchor: &Rc<Anchor>, kind: SiteKind, position: usize) {
         self.visits.push(Visit { anchor: anchor.clone(), kind, position, depth: self.depth, active: true });
     }

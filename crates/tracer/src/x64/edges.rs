@@ -116,6 +116,7 @@ impl Generator<'_> {
             self.written = RegSet::CALLER_SAVED;
         }
         let phis = &self.program.phis;
+        phis.iter().for_each(|phi| self.find_partner(phi));
         let mut carried = vec![Held::InSlot; phis.len()];
         // Phis that instructions read get the first choice, before those that only exits need.
         for read in [true, false] {
@@ -131,12 +132,20 @@ impl Generator<'_> {
         carried
     }
 
-    fn carry(&mut self, phi: Value, next: Value) -> Held {
-        let life = self.life(next);
-        if life.defined > self.loop_start && life.defined >= self.life(phi).last_needed && life.partner.is_none() {
-            self.life_mut(next).partner = Some(phi);
-            self.life_mut(phi).partner = Some(next);
+    /// This must come before any slot is given out, since a slot that partners share is taken for the whole loop.
+    fn find_partner(&mut self, phi: &Phi) {
+        if let Input::Direct(next) = phi.next
+            && let life = self.life(next)
+            && life.partner.is_none()
+            && life.defined > self.loop_start
+            && life.defined >= self.life(phi.value).last_needed
+        {
+            self.life_mut(next).partner = Some(phi.value);
+            self.life_mut(phi.value).partner = Some(next);
         }
+    }
+
+    fn carry(&mut self, phi: Value, next: Value) -> Held {
         let held = self.keep(next);
         if let Held::Weakly(register) = held {
             self.reserved.insert(register);

@@ -166,14 +166,30 @@ impl Generator<'_, '_> {
     }
 
     fn binary(&mut self, op: Binary) -> Ref {
-        let a = self.operand(op.signature().0);
+        let mut a = self.operand(op.signature().0);
         let mut b = if self.choices.one_in(10) { a } else { self.operand(op.signature().0) };
         if matches!(op, Binary::Div | Binary::Rem) && self.trace.constant(b).is_none_or(|divisor| divisor == -1) {
             // Neither 0 nor -1.
             let even = self.with(Binary::And, b, -2);
             b = self.with(Binary::Or, even, 2);
         }
+        // Rust does not say which of two NaNs a sum or a product is.
+        match op {
+            Binary::FloatAdd | Binary::FloatMul if self.choices.one_in(2) => a = self.without_nan(a),
+            Binary::FloatAdd | Binary::FloatMul if a != b => b = self.without_nan(b),
+            _ => {}
+        }
         self.trace.push(Op::Binary(op, a, b))
+    }
+
+    fn without_nan(&mut self, float: Ref) -> Ref {
+        if matches!(self.trace[float], Op::Real(_) | Op::Unary(Unary::ToFloat, _)) {
+            return float;
+        }
+        let is_nan = self.trace.push(Op::Binary(Binary::FloatNe, float, float));
+        let (zero, bits) = (self.constant(0), self.trace.push(Op::Unary(Unary::ToBits, float)));
+        let bits = self.trace.push(Op::Select(is_nan, zero, bits));
+        self.trace.push(Op::Unary(Unary::FromBits, bits))
     }
 
     fn condition(&mut self) -> Ref {
@@ -244,7 +260,11 @@ impl Generator<'_, '_> {
             }
             4 => {
                 let (object, size, odd) = (self.object(SIZES[0]), SIZES[0], self.constant(1));
-                if self.choices.one_in(3) { Op::Free(Layout::new(size, size), object) } else { Op::Release(odd, object) }
+                if self.choices.one_in(3) {
+                    Op::Free(Layout::new(size, size), object)
+                } else {
+                    Op::Release(odd, object)
+                }
             }
             5..=7 => {
                 let value = self.computation(Type::Float);

@@ -49,6 +49,19 @@ fn phis_may_rotate() {
 }
 
 #[test]
+fn a_value_that_feeds_two_phis_shares_its_slot_for_the_whole_loop() {
+    // Fifteen phis use up the registers. `late` outlives the common next value, and `early` does not.
+    let each = |item: &dyn Fn(usize) -> String| (0..15).map(item).collect::<String>();
+    let (phis, steps) = (each(&|i| format!("p{i} = phi 0;")), each(&|i| format!("q{i} = add p{i}, 1;")));
+    let nexts = each(&|i| format!("q{i}, "));
+    let text = format!(
+        "loop; {phis} late = phi 1; early = phi 2; {steps} t = add x, 10; c = call acts(0); guard y, early, t; \
+         n = add x, 20; guard 0, late; repeat {nexts} n, n"
+    );
+    assert_eq!(results(&text, [0, 0]), [2, 10]);
+}
+
+#[test]
 fn division_by_a_constant_is_exact() {
     let (backend, inputs) = (backend(), Cell::new([0; 2]));
     let edges = (1..64).flat_map(|bits| [-1, 0, 1].map(|step| (1i64 << bits).wrapping_add(step)));
