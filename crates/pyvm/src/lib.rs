@@ -2,14 +2,16 @@
 //!
 //! `object` has values, references and classes, `layout` the builtin data types and `ops` the
 //! operations on any value. `native` turns Rust functions into Python ones, which `classes`,
-//! `exceptions` and `types` use for the builtin classes' methods.
-
-#![allow(dead_code)]
+//! `exceptions` and `types` use for the builtin classes' methods. `interp` runs bytecode, on the
+//! traceable operations in `trace`.
 
 mod classes;
 mod error;
 mod exceptions;
+pub mod gc;
+pub mod interp;
 mod layout;
+pub mod modules;
 mod native;
 pub mod number;
 mod object;
@@ -17,6 +19,7 @@ mod ops;
 pub mod runtime;
 pub mod sort;
 pub mod text;
+pub mod trace;
 pub mod types;
 
 pub use prelude::*;

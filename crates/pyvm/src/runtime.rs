@@ -4,7 +4,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use sqpyte_tracer::{Effects, heap};
+use sqpyte_tracer::{Classes, heap};
 
 use crate::object::destroy;
 use crate::prelude::*;
@@ -16,14 +16,15 @@ thread_local! {
     static STACK_LIMIT: Cell<usize> = const { Cell::new(0) };
     static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
     static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
-    static BUILTINS: &'static Obj<Module> = Module::new("builtins").leak();
+    static BUILTINS: &'static Obj<Module> = crate::modules::builtins::create().leak();
     static SYS: &'static Obj<Module> = Module::new("sys").leak();
     static MODULES: &'static Obj<Dict> = Dict::new().leak();
 }
 
 /// Runs once on each thread, before its first object exists.
 pub(crate) fn initialize() {
-    heap::set_destructor(destroy::destroy, Effects::ACTS);
+    crate::trace::destructor_reads(Classes::NONE);
+    heap::set_growth_hook(crate::gc::on_heap_growth);
     STACK_LIMIT.set(stack_bottom() + STACK_MARGIN);
 }
 
@@ -105,9 +106,33 @@ pub fn check_signals() -> PyResult<()> {
 
 #[cold]
 fn attend() -> PyResult<()> {
+    if crate::trace::IN_LEAF.get() {
+        return Ok(());
+    }
     ATTENTION.with(|flag| flag.store(false, Relaxed));
-    destroy::run_finalizers();
+    run_finalizers();
+    crate::gc::collect_if_due();
     SIGNAL_HOOK.get()()
+}
+
+/// A safe point for finalizers alone, which cannot raise. The request stays for the next full one.
+#[inline]
+pub(crate) fn finalize() {
+    if ATTENTION.with(|flag| flag.load(Relaxed)) {
+        run_finalizers();
+    }
+}
+
+/// Finalizers do not nest: one that is running finishes before the next starts.
+#[cold]
+fn run_finalizers() {
+    thread_local! {
+        static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
+    }
+    if !IS_RUNNING.replace(true) {
+        destroy::run_finalizers();
+        IS_RUNNING.set(false);
+    }
 }
 
 /// The `builtins` module.
@@ -145,6 +170,12 @@ pub fn warn(category: &'static Type, message: &str) -> PyResult<()> {
 
 /// Reports an exception that has no caller to go to: "Exception ignored `activity` `object`".
 pub fn write_unraisable(error: PyErr, activity: &str, object: Option<&Value>) {
+    let hook = sys().dict().get_str("_report_unraisable");
+    if hook.is_some_and(|hook| {
+        hook.call(&[error.value(), format!("Exception ignored {activity}").into(), object.into()]).is_ok()
+    }) {
+        return;
+    }
     let object = object.and_then(|object| object.repr().ok()).map(|repr| format!(" {repr}")).unwrap_or_default();
-    eprintln!("Exception ignored {activity}{object}:\n{error}");
+    eprint!("Exception ignored {activity}{object}:\n{}", crate::interp::format_exception(&error));
 }

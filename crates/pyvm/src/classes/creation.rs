@@ -3,6 +3,8 @@
 use std::ptr;
 
 use super::builtin::Member;
+use super::cell::CellObject;
+use super::descriptors::{ClassMethod, StaticMethod};
 use super::object::INSTANCE_DICT;
 use super::{OBJECT, TYPE};
 use crate::object::class::{Blueprint, Flags};
@@ -209,7 +211,7 @@ fn lay_out(metaclass: Class, name: &str, bases: Vec<Class>, namespace: Ref<Dict>
             def: base.def,
             payload: base.payload,
             tag: match base.tag {
-                Tag::Type => Tag::Type,
+                tag @ (Tag::Type | Tag::Module) => tag,
                 _ if base.has_payload(&OBJECT) => Tag::Instance,
                 _ => Tag::Object,
             },
@@ -244,6 +246,26 @@ fn fill_namespace(class: Class) -> PyResult<()> {
         };
         class.qualname.replace(text.to_string());
         dict.remove_name(name!("__qualname__"));
+    }
+    if dict.get_str("__module__").is_none()
+        && let Some(module) = crate::interp::current_globals().and_then(|globals| globals.get_str("__name__"))
+    {
+        dict.set_str("__module__", module);
+    }
+    for (name, wrapper) in [
+        (name!("__new__"), StaticMethod::class()),
+        (name!("__init_subclass__"), ClassMethod::class()),
+        (name!("__class_getitem__"), ClassMethod::class()),
+    ] {
+        if let Some(function) = dict.get_name(name).filter(|function| function.tag() == Tag::Function) {
+            dict.set_name(name, wrapper.call(&[function])?);
+        }
+    }
+    for (name, contents) in [(name!("__classcell__"), class.value()), (name!("__classdictcell__"), dict.value())] {
+        if let Some(cell) = dict.remove_name(name) {
+            let wrong = || error!(TypeError, "{name} must be a nonlocal cell, not <class '{}'>", cell.type_name());
+            cell.exact::<CellObject>().ok_or_else(wrong)?.0.set(contents);
+        }
     }
     if dict.get_str("__doc__").is_none() {
         dict.set_str("__doc__", ());

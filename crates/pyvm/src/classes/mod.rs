@@ -1,12 +1,20 @@
 //! The classes that the language itself is made of.
 
 pub(crate) mod builtin;
+pub(crate) mod cell;
+pub(crate) mod code;
+pub(crate) mod coroutine;
 pub(crate) mod creation;
+pub(crate) mod descriptors;
+pub(crate) mod frame;
+pub(crate) mod function;
+pub(crate) mod generator;
 pub(crate) mod metaclass;
 pub(crate) mod module;
 pub(crate) mod object;
 pub(crate) mod pickling;
 pub(crate) mod singletons;
+pub(crate) mod traceback;
 
 pub use metaclass::TYPE;
 pub use object::OBJECT;

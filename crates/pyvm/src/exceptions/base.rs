@@ -4,6 +4,7 @@
 
 use std::cell::Cell;
 
+use crate::classes::traceback::Traceback;
 use crate::prelude::*;
 
 /// The payload of every exception.
@@ -102,7 +103,7 @@ fn set_state(this: &Value, state: &Value) -> PyResult<()> {
 }
 
 fn set_traceback(this: &Obj<Exception>, traceback: &Value) -> PyResult<()> {
-    if !traceback.is_none() && traceback.class().def.name != "traceback" {
+    if !traceback.is_none() && traceback.exact::<Traceback>().is_none() {
         raise!(TypeError, "__traceback__ must be a traceback or None");
     }
     this.traceback.set(traceback.clone());

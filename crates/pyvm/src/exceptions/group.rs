@@ -75,7 +75,7 @@ fn new(mut class: &'static Type, message: &Value, exceptions: &Value) -> PyResul
 }
 
 /// The classes that an `except` clause names, if it names only exception classes.
-fn exception_classes(classes: &Value) -> Option<Vec<&'static Type>> {
+pub(crate) fn exception_classes(classes: &Value) -> Option<Vec<&'static Type>> {
     let items = classes.downcast::<Tuple>().map_or(slice::from_ref(classes), |tuple| tuple.as_slice());
     items.iter().map(|item| item.as_type().filter(|class| class.is_subclass(Exception::class()))).collect()
 }

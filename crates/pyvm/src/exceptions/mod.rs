@@ -6,4 +6,4 @@ mod group;
 pub mod hierarchy;
 
 pub use base::Exception;
-pub(crate) use group::{merge_group, split_group};
+pub(crate) use group::{exception_classes, merge_group, split_group};

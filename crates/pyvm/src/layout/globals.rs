@@ -2,19 +2,22 @@
 //!
 //! The dict stays an ordinary one. Beside it, each name that code mentions has a [`Global`], which
 //! points at the value in the dict's own entry; the dict reports every change. A trace takes the
-//! value as a constant until it has changed under a trace, and the address as one from then on.
+//! value as a constant until it has changed a few times, and the address as one from then on.
 
 use std::cell::{Cell, RefCell};
 use std::ptr::null_mut;
 use std::rc::Rc;
 
 use hashbrown::HashMap;
-use sqpyte_tracer::Watch;
+use sqpyte_tracer::{Machine, Watch};
 
 use crate::prelude::*;
+use crate::trace::{Val, ValueField, class};
 
 /// After this many changes, a global is no longer taken for a constant.
-const MAX_CHANGES: u8 = 3;
+const MAX_CHANGES: u8 = 4;
+/// After it has been deleted under this many traces, they look it up by a call.
+const MAX_MOVES: u8 = 2;
 
 /// One name in one dict.
 #[derive(Default)]
@@ -22,8 +25,15 @@ pub(crate) struct Global {
     /// Null while the dict has no such key.
     pub(crate) address: Cell<*mut Value>,
     changes: Cell<u8>,
+    /// How often deleting it has cost traces.
+    moves: Cell<u8>,
     /// Covers the address, and the value too unless the global is variable.
     pub(crate) watch: Watch,
+}
+
+#[inline(always)]
+fn field(address: *mut Value) -> ValueField {
+    ValueField::new("global", class::GLOBAL, 0).in_family((address as usize >> 2) as u32 | 1)
 }
 
 impl Global {
@@ -31,6 +41,48 @@ impl Global {
     #[inline(always)]
     pub(crate) fn is_variable(&self) -> bool {
         self.changes.get() >= MAX_CHANGES
+    }
+
+    /// **G.** Fixes the address, which may be null, unless it keeps changing.
+    #[inline(always)]
+    fn watch<M: Machine>(&self, m: M) -> Option<*mut Value> {
+        (!M::RECORDING || self.moves.get() < MAX_MOVES).then(|| {
+            m.watch(&self.watch);
+            self.address.get()
+        })
+    }
+
+    /// **G.** Borrows the value, which is `Some(None)` if there is none.
+    #[inline(always)]
+    pub(crate) fn load<M: Machine>(&self, m: M) -> Option<Option<Val<M>>> {
+        let address = self.watch(m)?;
+        // SAFETY: the dict keeps the address current.
+        let value = unsafe { address.as_ref() };
+        Some(value.map(|value| {
+            if M::RECORDING && self.is_variable() {
+                field(address).load(m.address(address))
+            } else {
+                Val::constant(value)
+            }
+        }))
+    }
+
+    /// **GE.** Replaces the value of a variable with the owned one that `value` gives.
+    #[inline(always)]
+    pub(crate) fn store<M: Machine>(&self, m: M, value: impl FnOnce() -> Val<M>) -> Option<()> {
+        let address = self.is_variable().then(|| self.watch(m))?.filter(|address| !address.is_null())?;
+        field(address).replace(m.address(address), value());
+        Some(())
+    }
+
+    /// Counts a change, or a store of the same value, which is as good a sign of a variable.
+    pub(crate) fn note_store(&self) {
+        if !self.is_variable() {
+            self.changes.set(self.changes.get() + 1);
+            if self.is_variable() {
+                self.watch.invalidate();
+            }
+        }
     }
 
     fn update(&self, dict: &Dict, name: &Str) {
@@ -50,8 +102,12 @@ impl Globals {
         if let Some(key) = key.as_str()
             && let Some((name, global)) = self.0.borrow().get(key.as_bytes())
         {
+            let was_watched = global.watch.is_watched();
             global.update(dict, name);
-            global.changes.set(global.changes.get().saturating_add(1));
+            global.note_store();
+            if global.address.get().is_null() && was_watched {
+                global.moves.set(global.moves.get().saturating_add(1));
+            }
         }
     }
 

@@ -147,9 +147,13 @@ impl Str {
         string.to_ref()
     }
 
-    /// The address of a table of the one-character strings below U+0100, each null until it is first made.
-    pub(crate) fn latin_1_table() -> *const u8 {
-        LATIN_1.with(|cache| cache.as_ptr().cast())
+    /// The address of a table of the one-character ASCII strings.
+    #[inline]
+    pub(crate) fn ascii_table() -> *const u8 {
+        thread_local! {
+            static TABLE: [&'static Str; 0x80] = std::array::from_fn(|code| intern_wtf8(&[code as u8]));
+        }
+        TABLE.with(|table| table.as_ptr().cast())
     }
 
     /// The size of the block of an exact string.

@@ -7,6 +7,7 @@ use std::mem::ManuallyDrop;
 use super::signature::{Call, Signature};
 use crate::classes::builtin::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
 use crate::prelude::*;
+use crate::trace::Traced;
 
 pub(crate) type NativeFn = fn(&Call) -> PyResult;
 pub(crate) type NextFn = fn(&Value) -> PyResult<Option<Value>>;
@@ -34,21 +35,29 @@ pub struct Def {
     pub(crate) body: Body,
     pub(crate) doc: Option<&'static str>,
     pub(crate) is_leaf: bool,
+    pub(crate) traced: Option<Traced>,
+    /// It is [`SELF_ITER`].
+    pub(crate) returns_receiver: bool,
 }
 
 /// `__iter__` for an iterator.
-pub const SELF_ITER: Def = method!("__iter__()", Value::clone);
+pub const SELF_ITER: Def = Def { returns_receiver: true, ..method!("__iter__()", Value::clone) };
 
 impl Def {
     #[doc(hidden)]
     pub const fn new(text: &'static str, body: Body) -> Def {
-        Def { text, body, doc: None, is_leaf: false }
+        Def { text, body, doc: None, is_leaf: false, traced: None, returns_receiver: false }
     }
 
     /// Promises that the function runs no guest code, and changes no object but its receiver, when each other
     /// argument is exactly `None`, a `bool`, an `int`, a `float`, a `str` or `bytes`.
     pub const fn leaf(self) -> Def {
         Def { is_leaf: true, ..self }
+    }
+
+    /// Gives the function a twin that traces see through: `.traced(dual!(twin))`.
+    pub const fn traced(self, twin: Traced) -> Def {
+        Def { traced: Some(twin), ..self }
     }
 
     pub const fn doc(self, doc: &'static str) -> Def {

@@ -38,6 +38,8 @@ impl Flags {
     pub(crate) const EXTENDS_PAYLOAD: Flags = Flags(1 << 12);
     /// Guest code never sees the class.
     pub(crate) const HIDDEN: Flags = Flags(1 << 13);
+    /// Traces may have delayed stores to an instance, so it is freed only at a safe point.
+    pub(crate) const DIES_LATE: Flags = Flags(1 << 14);
 
     pub(crate) const fn with(self, other: Flags) -> Flags {
         Flags(self.0 | other.0)
@@ -81,6 +83,8 @@ pub struct Type {
     cache: RefCell<HashMap<usize, Option<Value>>>,
     specials: [Slot; Special::COUNT],
     pub(crate) watch: Watch,
+    /// How often a change has cost traces.
+    pub(crate) invalidations: Cell<u32>,
 }
 
 /// What decides the memory layout of a class's instances.
@@ -120,12 +124,13 @@ impl Type {
                 cache: RefCell::default(),
                 specials: [const { Slot::empty() }; _],
                 watch: Watch::new(),
+                invalidations: Cell::new(0),
             });
             &*place
         };
         class.header.make_immortal();
         // A class keeps its attributes in its dict.
-        if tag != Tag::Type && (slot_count > 0 || class.has(Flags::DICT)) {
+        if tag == Tag::Instance || (tag != Tag::Type && (slot_count > 0 || class.has(Flags::DICT))) {
             let spare = if tag == Tag::Instance && class.has(Flags::DICT) { 2 } else { 0 };
             class.root_shape.set(Some(class.root_shape_with(slot_count + spare)));
         }
@@ -332,6 +337,10 @@ impl Type {
             None => drop(self.dict().remove_name(name)),
         }
         self.modified(Some(name));
+        // The instances have just become descriptors, or ceased to be, in whichever classes hold them.
+        if ["__get__", "__set__", "__delete__"].into_iter().any(|method| name == method) {
+            OBJECT.class().modified(None);
+        }
         old
     }
 
@@ -340,6 +349,7 @@ impl Type {
         let mut pending = vec![self];
         while let Some(class) = pending.pop() {
             class.version.set(class.version.get() + 1);
+            class.invalidations.update(|count| count + u32::from(name.is_some() && class.watch.is_watched()));
             class.watch.invalidate();
             drop(class.cache.take());
             if name.is_none_or(|name| name.as_bytes().starts_with(b"__")) {

@@ -12,6 +12,7 @@ use sqpyte_tracer::heap;
 
 use super::class::Flags;
 use super::reference::Header;
+use crate::modules::weakref;
 use crate::prelude::*;
 use crate::runtime;
 
@@ -22,6 +23,8 @@ struct State {
     postponed: RefCell<Vec<*mut Header>>,
     /// Objects whose finalizer is due.
     queue: RefCell<VecDeque<Value>>,
+    /// Dead objects that may be freed only at a safe point.
+    late: RefCell<Vec<*mut Header>>,
     /// The addresses of live objects whose finalizer has been queued. It runs only once.
     finalized: RefCell<BTreeSet<usize>>,
 }
@@ -32,7 +35,8 @@ thread_local! {
             depth: Cell::new(0),
             postponed: RefCell::new(Vec::new()),
             queue: RefCell::new(VecDeque::new()),
-            finalized: RefCell::new(BTreeSet::new()),
+            late: RefCell::new(Vec::new()),
+ finalized: RefCell::new(BTreeSet::new()),
         })
     };
 }
@@ -47,7 +51,7 @@ pub(crate) unsafe extern "C" fn destroy(object: *mut u8) {
         if class.tag == Tag::Str {
             return heap::free(object, Str::block_size(object));
         }
-        if class.has(Flags::FINALIZER.with(Flags::WEAKLY_REFERENCED)) && !prepare(header) {
+        if class.has(Flags::FINALIZER.with(Flags::WEAKLY_REFERENCED).with(Flags::DIES_LATE)) && !prepare(header) {
             return;
         }
         STATE.with(|state| {
@@ -71,9 +75,17 @@ pub(crate) unsafe extern "C" fn destroy(object: *mut u8) {
 #[cold]
 fn prepare(header: &Header) -> bool {
     header.count.set(1);
+    if header.class().has(Flags::DIES_LATE) {
+        STATE.with(|state| state.late.borrow_mut().push(std::ptr::from_ref(header).cast_mut()));
+        runtime::request_attention();
+        return false;
+    }
     let queued = queue_finalizer(header);
     if !queued {
-        forget_identity(header);
+        forget_finalized(header);
+        if header.class().has(Flags::WEAKLY_REFERENCED) {
+            weakref::clear(header, |_| true);
+        }
     }
     header.count.set(header.count.get() - 1);
     !queued
@@ -97,8 +109,8 @@ pub(crate) fn queue_finalizer(header: &Header) -> bool {
     })
 }
 
-/// Removes the object from the tables that know it by its address.
-pub(crate) fn forget_identity(header: &Header) {
+/// Forgets that the object at this address has been finalized.
+pub(crate) fn forget_finalized(header: &Header) {
     if header.class().has(Flags::FINALIZER) {
         STATE.with(|state| state.finalized.borrow_mut().remove(&(header as *const Header as usize)));
     }
@@ -126,21 +138,32 @@ pub(crate) unsafe fn drop_contents(object: *mut Header) -> usize {
     }
 }
 
-/// Runs the queued finalizers.
+/// Does all that the destructor has left for a safe point.
 pub(crate) fn run_finalizers() {
-    while let Some(object) = STATE.with(|state| state.queue.borrow_mut().pop_front()) {
-        let class = object.class();
-        let native = std::iter::successors(Some(class.def), |def| def.base).find_map(|def| def.finalizer);
-        let result = match (class.special(Special::Del), native) {
-            (Some(_), _) if class.is_heap() => object.call_special(Special::Del, &[]).map(drop),
-            (_, Some(finalizer)) => finalizer(&object),
-            _ => Ok(()),
-        };
-        if let Err(error) = result {
-            match class.special(Special::Del) {
-                Some(method) => runtime::write_unraisable(error, "while calling deallocator", Some(&method)),
-                None => runtime::write_unraisable(error, "while finalizing", Some(&object)),
-            }
+    loop {
+        if let Some(object) = STATE.with(|state| state.late.borrow_mut().pop()) {
+            // SAFETY: the object is dead, and at a safe point no trace has a store for it.
+            unsafe { dispose(object) };
+        } else if let Some(object) = STATE.with(|state| state.queue.borrow_mut().pop_front()) {
+            finalize(object);
+        } else if !weakref::run_callback() {
+            return;
+        }
+    }
+}
+
+fn finalize(object: Value) {
+    let class = object.class();
+    let native = std::iter::successors(Some(class.def), |def| def.base).find_map(|def| def.finalizer);
+    let result = match (class.special(Special::Del), native) {
+        (Some(_), _) if class.is_heap() => object.call_special(Special::Del, &[]).map(drop),
+        (_, Some(finalizer)) => finalizer(&object),
+        _ => Ok(()),
+    };
+    if let Err(error) = result {
+        match class.special(Special::Del) {
+            Some(method) => runtime::write_unraisable(error, "while calling deallocator", Some(&method)),
+            None => runtime::write_unraisable(error, "while finalizing", Some(&object)),
         }
     }
 }

@@ -44,6 +44,7 @@ pub enum Tag {
     /// An unbound native method.
     MethodDescriptor = 25,
     Getter = 27,
+    /// Any module, of a subclass too, since a module may change its class.
     Module = 29,
     Cell = 31,
     Generator = 33,

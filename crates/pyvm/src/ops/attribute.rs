@@ -1,6 +1,7 @@
 //! Getting, setting and deleting attributes, and the descriptor protocol under them.
 
 use crate::classes::builtin::{Builtin, Getter, Member, MethodDescriptor};
+use crate::classes::function::Method;
 use crate::classes::{OBJECT, TYPE};
 use crate::prelude::*;
 
@@ -170,6 +171,9 @@ impl Value {
     /// What this attribute of `class` gives when it is read through `instance`, or through the class: `__get__`.
     pub fn bind(self, instance: Option<&Value>, class: &'static Type) -> PyResult {
         if let Some(instance) = instance {
+            if self.tag() == Tag::Function {
+                return Ok(Method::new(self, instance.clone()));
+            }
             if let Some(method) = self.exact::<MethodDescriptor>() {
                 return Ok(Builtin::new(method.0, instance.clone()).into());
             }

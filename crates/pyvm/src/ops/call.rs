@@ -2,6 +2,7 @@
 
 use super::attribute::Name;
 use crate::classes::builtin::{Builtin, MethodDescriptor};
+use crate::classes::function::{Function, Method};
 use crate::classes::{OBJECT, TYPE};
 use crate::prelude::*;
 
@@ -16,7 +17,13 @@ impl Value {
     }
 
     pub fn call_with(&self, args: Args) -> PyResult {
+        if let Some(function) = self.exact::<Function>() {
+            return crate::interp::call_function(function, args, None);
+        }
         check_recursion(" while calling a Python object")?;
+        if let Some(method) = self.exact::<Method>() {
+            return method.call(args);
+        }
         if let Some(builtin) = self.exact::<Builtin>() {
             return builtin.call(args);
         }

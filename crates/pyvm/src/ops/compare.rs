@@ -93,7 +93,7 @@ impl Value {
         if self.is(other) {
             return Ok(true);
         }
-        plain_equals(self, other).map_or_else(|| self.rich_compare(CompareOp::Eq, other)?.truth(), Ok)
+        plain_equals(self, other).map_or_else(|| self.rich_compare(CompareOp::Eq, other, false)?.truth(), Ok)
     }
 
     /// `self op other`.
@@ -101,7 +101,7 @@ impl Value {
     pub fn compare(&self, op: CompareOp, other: &Value) -> PyResult {
         match plain_order(self, other) {
             Some(ordering) => Ok(ordering_holds(op, ordering).into()),
-            None => self.rich_compare(op, other),
+            None => self.rich_compare(op, other, false),
         }
     }
 
@@ -110,17 +110,18 @@ impl Value {
     pub fn compare_bool(&self, op: CompareOp, other: &Value) -> PyResult<bool> {
         match plain_order(self, other) {
             Some(ordering) => Ok(ordering_holds(op, ordering)),
-            None => self.rich_compare(op, other)?.truth(),
+            None => self.rich_compare(op, other, false)?.truth(),
         }
     }
 
-    fn rich_compare(&self, op: CompareOp, other: &Value) -> PyResult {
+    /// Compares by the methods. With `has_declined`, the first choice has been tried already.
+    pub(crate) fn rich_compare(&self, op: CompareOp, other: &Value, has_declined: bool) -> PyResult {
         check_recursion(" in comparison")?;
         let mut attempts = [(self, op, other), (other, swapped(op), self)];
         if !other.class().is(self.class()) && other.is_instance(self.class()) {
             attempts.reverse();
         }
-        for (receiver, op, argument) in attempts {
+        for (receiver, op, argument) in attempts.into_iter().skip(has_declined.into()) {
             let result = receiver.call_special(Special::comparison(op), std::slice::from_ref(argument))?;
             if let Some(result) = result.filter(|result| !result.is_not_implemented()) {
                 return Ok(result);

@@ -60,11 +60,25 @@ impl Value {
     }
 
     fn operate(&self, op: BinaryOp, other: &Value, suffix: &str) -> PyResult {
-        self.dispatch_binary(other, Special::binary(op), Special::reflected(op))?.ok_or_else(|| {
-            let suffix = if op == BinaryOp::Pow && suffix.is_empty() { " or pow()" } else { suffix };
-            let (symbol, left, right) = (SYMBOLS[op as usize], self.type_name(), other.type_name());
-            error!(TypeError, "unsupported operand type(s) for {symbol}{suffix}: '{left}' and '{right}'")
-        })
+        self.dispatch_binary(other, Special::binary(op), Special::reflected(op))?
+            .ok_or_else(|| self.unsupported(op, other, suffix))
+    }
+
+    #[cold]
+    fn unsupported(&self, op: BinaryOp, other: &Value, suffix: &str) -> PyErr {
+        let suffix = if op == BinaryOp::Pow && suffix.is_empty() { " or pow()" } else { suffix };
+        let (symbol, left, right) = (SYMBOLS[op as usize], self.type_name(), other.type_name());
+        error!(TypeError, "unsupported operand type(s) for {symbol}{suffix}: '{left}' and '{right}'")
+    }
+
+    /// Goes on with an operator whose first choice of method, the left operand's, has declined.
+    pub(crate) fn operate_further(&self, op: BinaryOp, other: &Value, in_place: bool) -> PyResult {
+        if in_place && self.class().special(Special::in_place(op)).is_some() {
+            return self.operate(op, other, "=");
+        }
+        let reflected = other.class().special(Special::reflected(op)).filter(|_| !self.class().is(other.class()));
+        attempt(reflected.as_ref(), other, self)?
+            .ok_or_else(|| self.unsupported(op, other, if in_place { "=" } else { "" }))
     }
 
     /// `self op other`.

@@ -31,7 +31,8 @@ static METHODS: &[Def] = &[
     method!("items()", View::<ITEMS>::new),
     method!("get(key, default=None, /)", |this: &Dict, key: &Value, default: &Value| {
         this.get(key).map(|found| found.unwrap_or_else(|| default.clone()))
-    }),
+    })
+    .traced(sqpyte_tracer::dual!(crate::trace::builtins::dict_get)),
     method!("setdefault(key, default=None, /)", Dict::set_default),
     method!("pop(key, default=?, /)", |this: &Dict, key: &Value, default: Option<Value>| {
         if this.is_empty() { None } else { this.remove(key)? }.or(default).ok_or_else(|| PyErr::key(key))

@@ -3,24 +3,28 @@
 use std::slice;
 
 use super::iterators::CallableIter;
+use sqpyte_tracer::dual;
+
 use crate::number::{CompensatedSum, Complex, big_index};
 use crate::prelude::*;
 use crate::sort::{compare_plain, sort};
+use crate::trace::builtins as twins;
 
 pub(super) static FUNCTIONS: &[Def] = &[
-    function!("abs(x, /)", abs).leaf(),
-    function!("all(iterable, /)", |items: &Value| has_truth(items, false).map(|found| !found)),
-    function!("any(iterable, /)", |items: &Value| has_truth(items, true)),
+    function!("abs(x, /)", abs).leaf().traced(dual!(twins::abs)),
+    function!("all(iterable, /)", |items: &Value| has_truth(items, false).map(|found| !found))
+        .traced(dual!(twins::all)),
+    function!("any(iterable, /)", |items: &Value| has_truth(items, true)).traced(dual!(twins::any)),
     function!("bin(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#b}"))).leaf(),
     function!("oct(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#o}"))).leaf(),
     function!("hex(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#x}"))).leaf(),
     function!("divmod(x, y, /)", divmod).leaf(),
     function!("hash(obj, /)", Value::hash).leaf(),
-    function!("iter(object, sentinel=?, /)", iter),
-    function!("len(obj, /)", Value::len).leaf(),
-    function!("max(first, /, *others, key=None, default=?)", extreme::<true>).leaf(),
-    function!("min(first, /, *others, key=None, default=?)", extreme::<false>).leaf(),
-    function!("next(iterator, default=?, /)", next),
+    function!("iter(object, sentinel=?, /)", iter).traced(dual!(twins::iter)),
+    function!("len(obj, /)", Value::len).leaf().traced(dual!(twins::len)),
+    function!("max(first, /, *others, key=None, default=?)", extreme::<true>).leaf().traced(dual!(twins::max)),
+    function!("min(first, /, *others, key=None, default=?)", extreme::<false>).leaf().traced(dual!(twins::min)),
+    function!("next(iterator, default=?, /)", next).traced(dual!(twins::next)),
     function!("pow(base, exp, mod=None)", pow).leaf(),
     function!("round(number, ndigits=None)", round).leaf(),
     function!(
@@ -30,7 +34,7 @@ pub(super) static FUNCTIONS: &[Def] = &[
             sort(&mut items, key, reverse).map(|()| items)
         }
     ),
-    function!("sum(iterable, /, start=0)", sum),
+    function!("sum(iterable, /, start=0)", sum).traced(dual!(twins::sum)),
 ];
 
 fn abs(x: &Value) -> PyResult {

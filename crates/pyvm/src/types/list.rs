@@ -32,7 +32,7 @@ static METHODS: &[Def] = &[
     method!("__sizeof__()", |this: &List| size_of::<Obj<List>>()
         + this.capacity.get().max(this.len()) * size_of::<Value>()),
     constant!("__hash__", ()),
-    method!("append(object, /)", List::push).leaf(),
+    method!("append(object, /)", List::push).traced(sqpyte_tracer::dual!(crate::trace::builtins::list_append)),
     method!("clear()", |this: &List| drop(this.take())),
     method!("copy()", List::to_vec),
     method!("count(value, /)", |this: &List, item: &Value| sequence::count(this.iter(), item)),

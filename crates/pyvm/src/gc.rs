@@ -1,0 +1,147 @@
+//! The cycle collector.
+//!
+//! It needs no header and no list of objects: it walks the heap. Subtracting the references that
+//! objects hold to each other leaves a positive count on those that something else refers to, and
+//! whatever those do not reach is garbage. It runs at a safe point, when the heap has doubled.
+
+use std::cell::Cell;
+
+use sqpyte_tracer::heap;
+
+use crate::interp::frame::Frame;
+use crate::modules::weakref;
+use crate::object::class::Flags;
+use crate::object::destroy;
+use crate::object::reference::Header;
+use crate::prelude::*;
+use crate::runtime;
+
+/// Added to the count of each candidate during a collection. No real count is so high, nor immortal so low.
+const CANDIDATE: i64 = 1 << 60;
+
+thread_local! {
+    pub(crate) static IS_ENABLED: Cell<bool> = const { Cell::new(true) };
+    pub(crate) static COLLECTIONS: Cell<usize> = const { Cell::new(0) };
+    static IS_DUE: Cell<bool> = const { Cell::new(false) };
+    static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
+}
+
+pub(crate) fn on_heap_growth() {
+    IS_DUE.set(true);
+    runtime::request_attention();
+}
+
+pub(crate) fn collect_if_due() {
+    if IS_DUE.take() && IS_ENABLED.get() {
+        collect();
+    }
+}
+
+impl Header {
+    /// Shows `visit` each object that this one owns a reference to.
+    pub(crate) fn for_each_referent(&self, mut visit: impl FnMut(&Header)) {
+        let visitor = &mut Visitor(&mut visit);
+        if self.class().tag != Tag::Type {
+            // SAFETY: the layout is this object's.
+            unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), visitor) };
+            self.attributes().into_iter().flat_map(|block| block.owned()).for_each(|slot| slot.traverse(visitor));
+        }
+    }
+
+    fn add(&self, amount: i64) {
+        self.count.set(self.count.get() + amount);
+    }
+
+    fn is_candidate(&self) -> bool {
+        (CANDIDATE / 2..heap::IMMORTAL / 2).contains(&self.count.get())
+    }
+}
+
+/// Shows `visit`, which must not allocate objects, every mortal object.
+pub(crate) fn for_each_object(mut visit: impl FnMut(&'static Header)) {
+    heap::for_each(|block| {
+        // SAFETY: a live block has two words, and is an object unless the second is zero.
+        unsafe {
+            if *block.cast::<usize>().add(1) != 0 && !(*block.cast::<Header>()).is_immortal() {
+                visit(&*block.cast());
+            }
+        }
+    });
+}
+
+/// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
+fn find_garbage(mut objects: Vec<&'static Header>) -> Vec<&'static Header> {
+    objects.iter().for_each(|object| object.add(CANDIDATE));
+    let adjust = |objects: &[&Header], amount| {
+        objects.iter().for_each(|object| object.for_each_referent(|referent| referent.add(amount)));
+    };
+    adjust(&objects, -1);
+    // A running generator and its frame hold each other, and the stack counts neither.
+    let mut pending: Vec<*const Header> = Frame::stack().map(|frame| &raw const frame.header).collect();
+    let mark_from = |pending: &mut Vec<*const Header>| {
+        // SAFETY: nothing is freed meanwhile.
+        while let Some(object) = pending.pop().map(|object| unsafe { &*object }) {
+            if object.is_candidate() {
+                object.add(-CANDIDATE);
+                object.for_each_referent(|referent| {
+                    pending.extend(referent.is_candidate().then_some(referent as *const Header))
+                });
+            }
+        }
+    };
+    mark_from(&mut pending);
+    for &object in objects.iter().filter(|object| object.count.get() > CANDIDATE) {
+        pending.push(object);
+        mark_from(&mut pending);
+    }
+    adjust(&objects, 1);
+    objects.retain(|object| object.is_candidate());
+    objects
+}
+
+/// Frees every unreachable cycle, and gives the number of objects in them.
+pub fn collect() -> usize {
+    if IS_RUNNING.replace(true) {
+        return 0;
+    }
+    COLLECTIONS.set(COLLECTIONS.get() + 1);
+    destroy::run_finalizers();
+    let (mut found, mut bytes) = (0, 0);
+    // Finalizers may revive anything, so after they have run, look again. Each runs once, but may make more.
+    for _ in 0..3 {
+        let mut objects = Vec::new();
+        bytes = 0;
+        for_each_object(|object| {
+            bytes += object.base_size();
+            if !matches!(object.class().tag, Tag::Str | Tag::Bytes | Tag::BigInt) {
+                objects.push(object);
+            }
+        });
+        let garbage = find_garbage(objects);
+        found = found.max(garbage.len());
+        for object in garbage.iter().filter(|object| object.class().has(Flags::WEAKLY_REFERENCED)) {
+            weakref::clear(object, |weak| !weak.is_candidate());
+        }
+        if garbage.iter().filter(|object| destroy::queue_finalizer(object)).count() == 0 {
+            bytes -= garbage.iter().map(|object| object.base_size()).sum::<usize>();
+            free(&garbage);
+            break;
+        }
+        garbage.iter().for_each(|object| object.add(-CANDIDATE));
+        destroy::run_finalizers();
+    }
+    destroy::run_finalizers();
+    heap::rebase(bytes);
+    IS_RUNNING.set(false);
+    found
+}
+
+/// Frees garbage. Its counts are still too high to reach zero, so every object can drop its references first.
+fn free(garbage: &[&Header]) {
+    garbage.iter().for_each(|object| destroy::forget_finalized(object));
+    let blocks = garbage.iter().map(|&object| std::ptr::from_ref(object).cast_mut());
+    // SAFETY: only garbage refers to garbage, and dropping a payload looks inside no other object.
+    let sizes: Vec<usize> = blocks.clone().map(|object| unsafe { destroy::drop_contents(object) }).collect();
+    // SAFETY: as above.
+    blocks.zip(sizes).for_each(|(object, size)| unsafe { heap::free(object.cast(), size) });
+}

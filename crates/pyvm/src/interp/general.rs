@@ -1,0 +1,489 @@
+//! Each instruction in full, as ordinary Rust on a real frame.
+
+use sqpyte_pycompile::bytecode::{self, Conversion, Dst, Instr, Operand, Target, VariableKind};
+use sqpyte_tracer::{Direct, Effects, Machine, external};
+
+use super::binding::{self, Called};
+use super::calls::{destination, special_name};
+use super::frame::{Frame, WAITING};
+use super::unwind::handled_exception;
+use crate::classes::cell::CellObject;
+use crate::classes::function::{Function, Method};
+use crate::classes::generator::{self, Resumed};
+use crate::prelude::*;
+use crate::trace::take_result;
+use crate::types::Set;
+
+/// Where an instruction has left control.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Status {
+    /// At the frame's next instruction.
+    Next,
+    /// Wherever the top activation says.
+    Elsewhere,
+}
+
+external! {
+    /// Runs the frame's instruction, or finishes it if it is waiting. Gives a [`Status`].
+    pub(super) fn execute(frame: *const Obj<Frame>) -> i64 where Effects::ANYTHING => {
+        let frame = Frame::at(frame as i64);
+        let result = if frame.pc.get() & WAITING == 0 { check_signals().and_then(|()| frame.execute()) } else { frame.resume() };
+        let status = result.unwrap_or_else(|error| {
+            frame.raise(error);
+            Status::Elsewhere
+        });
+        if status == Status::Next {
+            crate::runtime::finalize();
+            frame.pc.set((frame.pc.get() & !WAITING) + size_of::<Instr>());
+        }
+        status as i64
+    }
+}
+
+impl Obj<Frame> {
+    #[inline]
+    fn execute(&self) -> PyResult<Status> {
+        let program = self.program();
+        let attribute = |site: u32| program.attributes[site as usize].name;
+        match *self.instr() {
+            Instr::Call { base, count, dst, site, .. } => {
+                let skipped = 1 + u16::from(self.slot(base.plus(1)).tag() == Tag::Empty);
+                let values = self.run(base.plus(skipped), usize::from(count) + 2 - usize::from(skipped));
+                let args = Args::split(values, program.calls[site as usize].names.as_slice());
+                let called = call(&self.run(base, 1)[0], args)?;
+                self.clear(base, usize::from(count) + 2);
+                return Ok(self.finish_call(dst, called));
+            }
+            Instr::CallSpread { dst, base } => {
+                let [callable, positional, keywords] = [0, 1, 2].map(|index| self.take(base.plus(index)));
+                if !positional.is_iterable() {
+                    let (callable, given) = (describe_callable(&callable)?, positional.type_name());
+                    raise!(TypeError, "{callable} argument after * must be an iterable, not {given}");
+                }
+                let positional = positional.to_vec()?;
+                let called = match keywords.exact::<Dict>() {
+                    Some(keywords) => Args::spread(&positional, keywords, |args| call(&callable, args))?,
+                    None => call(&callable, Args::new(&positional))?,
+                };
+                return Ok(self.finish_call(dst, called));
+            }
+            Instr::LoadMethod { base, object, site } => {
+                self.slot(base).set(self.read(object).getattr(attribute(site))?);
+            }
+            Instr::GetAttr { dst, object, site } => self.write(dst, self.read(object).getattr(attribute(site))?),
+            Instr::SetAttr { object, site, src } => self.read(object).setattr(attribute(site), self.read(src))?,
+            Instr::DeleteAttr { object, site } => self.read(object).delattr(attribute(site))?,
+            Instr::GetItem { dst, object, key } => self.write(dst, self.read(object).get_item(&self.read(key))?),
+            Instr::SetItem { object, key, src } => self.read(object).set_item(&self.read(key), self.read(src))?,
+            Instr::DeleteItem { object, key } => self.read(object).del_item(&self.read(key))?,
+            Instr::GetSlice { dst, object, start, stop } => {
+                let slice = Ref::new(Slice { start: self.read(start), stop: self.read(stop), step: Value::NONE });
+                self.slot(dst).set(self.read(object).get_item(&slice.into())?);
+            }
+            Instr::BuildSlice { dst, start, stop, step } => {
+                let slice = Ref::new(Slice { start: self.read(start), stop: self.read(stop), step: self.read(step) });
+                self.slot(dst).set(slice.into());
+            }
+
+            Instr::Unary { op, dst, src } => self.write(dst, self.read(src).unary(op)?),
+            Instr::Binary { op, in_place, dst, left, right } => {
+                let (left, right) = (self.read(left), self.read(right));
+                self.write(dst, if in_place { left.in_place(op, &right) } else { left.binary(op, &right) }?);
+            }
+            Instr::Compare { op, dst, left, right } => self.write(dst, self.read(left).compare(op, &self.read(right))?),
+            Instr::Contains { negate, dst, item, container } => {
+                self.write(dst, self.read(container).contains(&self.read(item))? != negate);
+            }
+            Instr::JumpIf { when, src, target } => return Ok(self.jump_if(self.read(src).truth()? == when, target)),
+            Instr::JumpIfCompare { op, when, left, right, target } => {
+                return Ok(self.jump_if(self.read(left).compare_bool(op, &self.read(right))? == when, target));
+            }
+            Instr::JumpIfContains { when, item, container, target } => {
+                return Ok(self.jump_if(self.read(container).contains(&self.read(item))? == when, target));
+            }
+
+            Instr::GetIter { dst, src } => self.write(dst, self.read(src).iter()?),
+            Instr::ForIter { dst, iter, exit } => match self.slot(iter).get().next()? {
+                Some(item) => self.write(dst, item),
+                None => return Ok(self.jump_if(true, exit)),
+            },
+            _ => return self.execute_rare(),
+        }
+        Ok(Status::Next)
+    }
+
+    #[inline(never)]
+    fn execute_rare(&self) -> PyResult<Status> {
+        let program = self.program();
+        let globals = &program.unit().globals;
+        let name = |index: u32| program.unit().code.names()[index as usize];
+        let take_run = |first: bytecode::Slot, count: u16| (0..count).map(move |index| self.take(first.plus(index)));
+        match *self.instr() {
+            // The flag has been served, so the instruction can start again.
+            Instr::Loop { .. } => return Ok(Status::Elsewhere),
+            Instr::Return { src } => {
+                let result = self.read(src);
+                self.exit(match program.generator_slot {
+                    None => Ok(Some(result)),
+                    Some(_) if result.is_none() => Ok(None),
+                    Some(_) => Err(generator::stop_with(result)),
+                });
+                return Ok(Status::Elsewhere);
+            }
+
+            Instr::CheckBound { slot } if self.slot(slot).tag() == Tag::Empty => return Err(self.unbound(slot)),
+            Instr::CheckBound { .. } => {}
+            Instr::LoadCell { dst, cell } => {
+                let contents = self.slot(cell).get().extract::<&CellObject>()?.0.get().present();
+                self.write(dst, contents.ok_or_else(|| self.unbound(cell))?);
+            }
+            Instr::DeleteCell { cell } => {
+                let contents = self.slot(cell).get().extract::<&CellObject>()?.0.replace(Value::EMPTY).present();
+                contents.ok_or_else(|| self.unbound(cell))?;
+            }
+            Instr::LoadGlobal { dst, site } => self.write(dst, self.load_global(program.globals[site as usize].name)?),
+            Instr::StoreGlobal { site, src } => {
+                let site = &program.globals[site as usize];
+                globals.set_name(site.name, self.read(src));
+                site.global.note_store();
+            }
+            Instr::DeleteGlobal { site } => {
+                let name = program.globals[site as usize].name;
+                globals.remove_name(name).ok_or_else(|| undefined(name))?;
+            }
+            Instr::LoadName { dst, name: index } => {
+                let found = lookup(&self.namespace(), name(index))?;
+                self.write(dst, found.map_or_else(|| self.load_global(name(index)), Ok)?);
+            }
+            Instr::StoreName { name: index, src } => self.namespace().set_item(&name(index).value(), self.read(src))?,
+            Instr::DeleteName { name: index } => {
+                self.namespace().del_item(&name(index).value()).map_err(|_| undefined(name(index)))?;
+            }
+
+            Instr::Unpack { first, count, src } => self.unpack(first, count.into(), None, src)?,
+            Instr::UnpackStar { first, before, after, src } => {
+                self.unpack(Dst::temporary(first), before.into(), Some(after.into()), src)?;
+            }
+            Instr::LoadSuper { base, site, .. } => {
+                let [callable, class, receiver] = [0, 1, 2].map(|index| self.take(base.plus(index)));
+                let is_builtin = callable.is(&crate::classes::descriptors::Super::class().value());
+                let proxy = if is_builtin { callable.call(&[class, receiver]) } else { callable.call(&[]) }?;
+                self.slot(base).set(proxy.getattr(program.attributes[site as usize].name)?);
+            }
+            Instr::LoadSpecial { which, base, object } => {
+                let object = self.read(object);
+                self.slot(base)
+                    .set(object.lookup_special(special_name(which))?.ok_or_else(|| not_a_manager(&object, which))?);
+            }
+            Instr::Intrinsic { which, first, count, dst } => {
+                self.write(dst, self.intrinsic(which, &take_run(first, count).collect::<Vec<_>>())?);
+            }
+
+            Instr::BuildTuple { dst, first, count } => self.write(dst, Tuple::new(take_run(first, count))),
+            Instr::BuildList { dst, first, count } => self.write(dst, List::from_vec(take_run(first, count).collect())),
+            Instr::BuildSet { dst, first, count } => {
+                let set = Set::new();
+                take_run(first, count).try_for_each(|item| set.add(item))?;
+                self.write(dst, set);
+            }
+            Instr::BuildDict { dst, first, count } => {
+                let (dict, mut items) = (Dict::with_capacity(usize::from(count) / 2), take_run(first, count));
+                while let Some((key, value)) = items.next().zip(items.next()) {
+                    dict.set(key, value)?;
+                }
+                self.write(dst, dict);
+            }
+            Instr::BuildString { dst, first, count } => {
+                let joined = Str::concat(self.run(first, count.into()).iter().filter_map(Value::as_str))?;
+                self.clear(first, count.into());
+                self.write(dst, joined);
+            }
+            Instr::Format { conversion, dst, src, spec } => {
+                let (value, spec) = (self.read(src), self.read(spec));
+                let value = match conversion {
+                    Conversion::None => value,
+                    Conversion::Str => value.str()?.into(),
+                    Conversion::Repr => value.repr()?.into(),
+                    Conversion::Ascii => value.ascii()?.into(),
+                };
+                self.write(dst, crate::text::format_value(&value, spec.as_str().unwrap_or(name!("")))?);
+            }
+            Instr::ListExtend { list, src } => {
+                let items = self.read(src);
+                if !items.is_iterable() {
+                    raise!(TypeError, "Value after * must be an iterable, not {}", items.type_name());
+                }
+                let items = items.to_vec()?;
+                self.slot(list).get().extract::<&List>()?.with_vec(|list| list.extend(items));
+            }
+            Instr::SetAdd { set, src } => self.slot(set).get().extract::<&Set>()?.add(self.read(src))?,
+            Instr::SetUpdate { set, src } => self.slot(set).get().extract::<&Set>()?.update(&self.read(src))?,
+            Instr::DictInsert { dict, key, src } => self.slot(dict).get().set_item(&self.read(key), self.read(src))?,
+            Instr::DictUpdate { dict, src } => {
+                let source = self.read(src);
+                if !self.slot(dict).get().extract::<&Dict>()?.merge(&source)? {
+                    raise!(TypeError, "'{}' object is not a mapping", source.type_name());
+                }
+            }
+            Instr::DictMerge { dict, callee, src } => {
+                merge_keywords(self.slot(dict).get().extract()?, &self.read(src), &self.slot(callee).get())?;
+            }
+            _ => return self.execute_exceptional(),
+        }
+        Ok(Status::Next)
+    }
+
+    /// The instructions for exceptions and delegation.
+    fn execute_exceptional(&self) -> PyResult<Status> {
+        match *self.instr() {
+            Instr::Raise { exception } => return Err(PyErr::from_value(&self.read(exception)).in_context()),
+            Instr::RaiseFrom { exception, cause } => {
+                let (error, cause) = (PyErr::from_value(&self.read(exception)), self.read(cause));
+                let is_exception = |class: &Type| class.is_subclass(Exception::class());
+                if !cause.is_none() && !is_exception(cause.class()) && !cause.as_type().is_some_and(is_exception) {
+                    raise!(TypeError, "exception causes must derive from BaseException");
+                }
+                error.0.set_cause(if cause.is_none() { cause } else { PyErr::from_value(&cause).value() });
+                return Err(error.in_context());
+            }
+            Instr::RaiseCurrent => {
+                self.unwind(handled_exception().ok_or_else(|| error!(RuntimeError, "No active exception to reraise"))?);
+                return Ok(Status::Elsewhere);
+            }
+            Instr::Reraise { exception } => {
+                let error = PyErr::from_value(&self.read(exception));
+                self.unwind(error);
+                return Ok(Status::Elsewhere);
+            }
+            Instr::EnterHandler { saved, exception } => {
+                let previous = self.handled().and_then(|handled| handled.replace(self.slot(exception).get()).present());
+                self.slot(saved).set(previous.into());
+            }
+            Instr::LeaveHandler { saved } => _ = self.handled().map(|handled| handled.set(self.take(saved))),
+            Instr::JumpIfNotCaught { exception, class, target } => {
+                let Some(classes) = crate::exceptions::exception_classes(&self.read(class)) else {
+                    raise!(TypeError, "catching classes that do not inherit from BaseException is not allowed");
+                };
+                let exception = self.slot(exception).get();
+                return Ok(self.jump_if(!classes.iter().any(|class| exception.is_instance(class)), target));
+            }
+            Instr::PrepareExit { base, exit, exception } => {
+                let exception = self.read(exception);
+                let details =
+                    exception.downcast::<Exception>().map(|it| [it.class().value(), it.value(), it.traceback.get()]);
+                let values = [self.take(exit), self.take(exit.plus(1))].into_iter().chain(details.unwrap_or_default());
+                values.zip(0..).for_each(|(value, index)| self.slot(base.plus(index)).set(value));
+            }
+            Instr::Send { iter, exit } => {
+                let (value, is_done) = match generator::send_to(&self.slot(iter).get(), self.take(iter.plus(1)))? {
+                    Resumed::Yielded(value) => (value, false),
+                    Resumed::Returned(value) => (value, true),
+                };
+                self.slot(iter.plus(1)).set(value);
+                return Ok(self.jump_if(is_done, exit));
+            }
+            ref instr => raise!(SystemError, "{} has no general path", instr.name()),
+        }
+        Ok(Status::Next)
+    }
+
+    /// Finishes an instruction with an outcome that its fast path has declined.
+    #[inline(never)]
+    fn resume(&self) -> PyResult<Status> {
+        let result = take_result().and_then(|result| result.ok_or_else(|| generator::stop_with(Value::NONE)));
+        let stop = result.as_ref().err().filter(|error| error.matches(&exc::StopIteration)).cloned();
+        match (*self.instr(), stop) {
+            (Instr::ForIter { exit, .. }, Some(_)) => return Ok(self.jump_if(true, exit)),
+            (Instr::Send { iter, exit }, Some(stop)) => {
+                self.slot(iter.plus(1)).set(generator::result_of(&stop));
+                return Ok(self.jump_if(true, exit));
+            }
+            (Instr::Binary { op, in_place, dst, left, right }, _) => {
+                let (result, left, right) = (result?, self.read(left), self.read(right));
+                self.write(
+                    dst,
+                    if result.is_not_implemented() { left.operate_further(op, &right, in_place)? } else { result },
+                );
+            }
+            (Instr::Compare { op, dst, left, right }, _) => {
+                self.write(dst, self.compare_further(result?, op, left, right)?)
+            }
+            (Instr::JumpIfCompare { op, when, left, right, target }, _) => {
+                return Ok(self.jump_if(self.compare_further(result?, op, left, right)?.truth()? == when, target));
+            }
+            (ref instr, _) => _ = result.map(|value| destination(instr).map(|dst| self.write(dst, value)))?,
+        }
+        Ok(Status::Next)
+    }
+
+    fn compare_further(&self, result: Value, op: CompareOp, left: Operand, right: Operand) -> PyResult {
+        let (left, right) = (self.read(left), self.read(right));
+        if result.is_not_implemented() { left.rich_compare(op, &right, true) } else { Ok(result) }
+    }
+
+    fn jump_if(&self, jumps: bool, target: Target) -> Status {
+        if !jumps {
+            return Status::Next;
+        }
+        self.jump(target.index());
+        Status::Elsewhere
+    }
+
+    #[inline]
+    fn finish_call(&self, dst: Dst, called: Called) -> Status {
+        match called {
+            Called::Result(result) => {
+                self.write(dst, result);
+                Status::Next
+            }
+            Called::Frame(frame) => {
+                self.pc.set(self.pc.get() | WAITING);
+                frame.push(Direct);
+                let _ = Direct.entry_point(&frame.program.entry);
+                Status::Elsewhere
+            }
+        }
+    }
+
+    pub(super) fn load_global(&self, name: &Str) -> PyResult {
+        let unit = self.program().unit();
+        let found = lookup(&unit.globals.value(), name)?.or_else(|| unit.builtins.get_name(name));
+        found.ok_or_else(|| undefined(name))
+    }
+
+    #[cold]
+    fn unbound(&self, slot: bytecode::Slot) -> PyErr {
+        let name = self.program().unit().code.variable_names()[slot.index()];
+        match self.program().body().variables[slot.index()].kind {
+            VariableKind::Free => unbound_free(name),
+            _ => error!(
+                UnboundLocalError,
+                "cannot access local variable '{name}' where it is not associated with a value"
+            ),
+        }
+    }
+
+    /// Unpacks `before` items, and if there is a star, a list and `after` more.
+    fn unpack(&self, first: Dst, before: usize, after: Option<usize>, src: Operand) -> PyResult<()> {
+        let source = self.read(src);
+        if !source.is_iterable() {
+            raise!(TypeError, "cannot unpack non-iterable {} object", source.type_name());
+        }
+        let limit = if after.is_some() { usize::MAX } else { before + 1 };
+        let mut items = source.iterate()?.take(limit).collect::<PyResult<Vec<_>>>()?;
+        let got = items.len();
+        match after {
+            None if got < before => raise!(ValueError, "not enough values to unpack (expected {before}, got {got})"),
+            None if got > before => match source.plain_len().filter(|_| source.tag() != Tag::Str) {
+                Some(got) => raise!(ValueError, "too many values to unpack (expected {before}, got {got})"),
+                None => raise!(ValueError, "too many values to unpack (expected {before})"),
+            },
+            None => {}
+            Some(after) if got < before + after => {
+                raise!(ValueError, "not enough values to unpack (expected at least {}, got {got})", before + after)
+            }
+            Some(after) => {
+                let middle: Vec<_> = items.drain(before..got - after).collect();
+                items.insert(before, middle.into());
+            }
+        }
+        items.into_iter().zip(0..).for_each(|(item, index)| self.write(first.plus(index), item));
+        Ok(())
+    }
+}
+
+/// Calls anything. A Python function does not run yet, so that it needs no native stack.
+#[inline]
+fn call(callable: &Value, args: Args) -> PyResult<Called> {
+    if let Some(function) = callable.exact::<Function>() {
+        return binding::bind(function, args);
+    }
+    if let Some(method) = callable.exact::<Method>()
+        && let Some(function) = method.function.exact::<Function>()
+    {
+        return args.with_first(&method.receiver, |args| binding::bind(function, args));
+    }
+    callable.call_with(args).map(Called::Result)
+}
+
+/// `mapping[name]`, or `None` in place of a `KeyError`.
+pub(super) fn lookup(mapping: &Value, name: &Str) -> PyResult<Option<Value>> {
+    match mapping.exact::<Dict>() {
+        Some(dict) => Ok(dict.get_name(name)),
+        None => match mapping.get_item(&name.value()) {
+            Err(error) if error.matches(&exc::KeyError) => Ok(None),
+            found => found.map(Some),
+        },
+    }
+}
+
+fn name_error(name: &Str, error: PyErr) -> PyErr {
+    error.value().slot(0).set(name.value());
+    error
+}
+
+fn undefined(name: &Str) -> PyErr {
+    name_error(name, error!(NameError, "name '{name}' is not defined"))
+}
+
+pub(super) fn unbound_free(name: &Str) -> PyErr {
+    let detail = "where it is not associated with a value in enclosing scope";
+    name_error(name, error!(NameError, "cannot access free variable '{name}' {detail}"))
+}
+
+fn not_a_manager(object: &Value, which: bytecode::Special) -> PyErr {
+    use bytecode::Special::*;
+    let has = |methods: [_; 2]| methods.into_iter().all(|which| object.class().lookup(special_name(which)).is_some());
+    let (kind, hint) = match which {
+        Enter | Exit if has([AsyncEnter, AsyncExit]) => {
+            ("", " but it supports the asynchronous context manager protocol. Did you mean to use 'async with'?")
+        }
+        Enter | Exit => ("", ""),
+        _ if has([Enter, Exit]) => {
+            ("asynchronous ", " but it supports the context manager protocol. Did you mean to use 'with'?")
+        }
+        _ => ("asynchronous ", ""),
+    };
+    let (class, method) = (object.class().dotted_name(), special_name(which));
+    let class = class.trim_start_matches("__main__.");
+    error!(
+        TypeError,
+        "'{class}' object does not support the {kind}context manager protocol (missed {method} method){hint}"
+    )
+}
+
+/// How an error about its arguments names a callable.
+fn describe_callable(callable: &Value) -> PyResult<String> {
+    let Some(qualname) = callable.getattr_opt("__qualname__")? else { return Ok(callable.str()?.to_string()) };
+    Ok(match callable.getattr_opt("__module__")?.as_ref().and_then(Value::as_str) {
+        Some(module) if module != "builtins" => format!("{module}.{}()", qualname.str()?),
+        _ => format!("{}()", qualname.str()?),
+    })
+}
+
+fn merge_keywords(keywords: &Dict, source: &Value, callable: &Value) -> PyResult<()> {
+    let added = if keywords.is_empty() { keywords.to_ref() } else { Dict::new() };
+    if !added.merge(source)? {
+        raise!(
+            TypeError,
+            "{} argument after ** must be a mapping, not {}",
+            describe_callable(callable)?,
+            source.type_name()
+        );
+    }
+    if added.is(keywords.object()) {
+        return Ok(());
+    }
+    for (name, value) in added.iter() {
+        if keywords.contains(&name)? {
+            raise!(
+                TypeError,
+                "{} got multiple values for keyword argument '{}'",
+                describe_callable(callable)?,
+                name.str()?
+            );
+        }
+        keywords.set(name, value)?;
+    }
+    Ok(())
+}

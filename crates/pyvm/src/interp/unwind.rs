@@ -1,0 +1,101 @@
+//! Exceptions in frames.
+//!
+//! Each frame keeps the exception that it is handling, so a generator's goes with it for free, and
+//! `sys.exception()` is the first one down the stack. An exception leaves one frame at a time, as
+//! the outcome for its parent.
+
+use sqpyte_pycompile::bytecode::CodeFlags;
+use sqpyte_tracer::{Direct, Machine};
+
+use super::frame::{Frame, FrameView};
+use crate::classes::generator::Generator;
+use crate::classes::traceback::Traceback;
+use crate::prelude::*;
+use crate::trace::deliver_result;
+
+/// The exception that the running code is handling.
+pub fn handled_exception() -> Option<PyErr> {
+    Frame::stack()
+        .find_map(|frame| frame.handled()?.get().downcast::<Exception>().map(|handled| PyErr(handled.to_ref())))
+}
+
+impl PyErr {
+    /// Notes the exception being handled, as `raise` does.
+    pub(super) fn in_context(self) -> PyErr {
+        match handled_exception() {
+            Some(context) => self.with_context(context),
+            None => self,
+        }
+    }
+}
+
+impl Frame {
+    pub(super) fn handled(&self) -> Option<&Slot> {
+        self.program().handled_slot.map(|index| &self.slots()[index])
+    }
+}
+
+impl Obj<Frame> {
+    /// Raises an exception at the running instruction.
+    #[cold]
+    pub(super) fn raise(&self, mut error: PyErr) {
+        // Native code made it just now.
+        if error.0.traceback.tag() == Tag::None && error.0.context.tag() == Tag::None {
+            error = error.in_context();
+        }
+        error.0.traceback.set(Traceback::new(error.0.traceback.get(), self.to_ref(), self.index()).into());
+        self.unwind(error);
+    }
+
+    /// Takes an exception to this frame's handler, or else to its parent.
+    pub(super) fn unwind(&self, error: PyErr) {
+        let program = self.program();
+        let handler = program.body().handler_at(self.index());
+        let first = handler.map_or(program.variable_count, |handler| handler.slot.index());
+        self.slots()[first..program.frame_size].iter().rev().for_each(|slot| slot.set(Value::EMPTY));
+        match handler {
+            Some(handler) => {
+                self.slot(handler.slot).set(error.value());
+                self.jump(handler.target.index());
+            }
+            None => self.exit(Err(contain_stop(program.flags, error))),
+        }
+    }
+
+    /// Leaves the stack for good, with an outcome for the parent.
+    pub(super) fn exit(&self, outcome: PyResult<Option<Value>>) {
+        let view = FrameView { address: Direct.address(self), program: self.program() };
+        view.pop(Direct);
+        self.mark_finished();
+        self.handled().inspect(|handled| handled.set(Value::EMPTY));
+        if let Some(index) = view.program.generator_slot {
+            let generator = self.slots()[index].replace(Value::EMPTY);
+            // SAFETY: a running generator's frame holds it here. Its count of the frame passes to this function.
+            std::mem::forget(unsafe { generator.cast::<Generator>() }.frame.take());
+        }
+        if self.header.count.get() == 1 {
+            view.free(Direct);
+        } else {
+            Direct.release(Tag::Object as i64, view.address);
+        }
+        deliver_result(outcome);
+    }
+}
+
+/// Keeps an exception that ends iterations from escaping a generator.
+fn contain_stop(flags: CodeFlags, error: PyErr) -> PyErr {
+    let kinds = [
+        (CodeFlags::GENERATOR, "generator"),
+        (CodeFlags::COROUTINE, "coroutine"),
+        (CodeFlags::ASYNC_GENERATOR, "async generator"),
+    ];
+    match kinds.into_iter().find(|(flag, _)| flags.has(*flag)) {
+        Some((_, kind)) if error.matches(&exc::StopIteration) => {
+            error!(RuntimeError, "{kind} raised StopIteration").with_cause(error)
+        }
+        Some((CodeFlags::ASYNC_GENERATOR, kind)) if error.matches(&exc::StopAsyncIteration) => {
+            error!(RuntimeError, "{kind} raised StopAsyncIteration").with_cause(error)
+        }
+        _ => error,
+    }
+}

@@ -1,0 +1,155 @@
+//! `_abc`: the registries and caches of abstract base classes. Classes never die, so nothing here is weak.
+
+use std::cell::{Cell, RefCell};
+use std::slice;
+
+use hashbrown::HashMap;
+
+use crate::object::class::Flags;
+use crate::prelude::*;
+
+type Class = &'static Type;
+
+#[derive(Default)]
+struct Data {
+    registry: RefCell<Vec<Class>>,
+    /// Each class's answer, with the token at the time. A refusal holds only until the next registration.
+    cache: RefCell<HashMap<*const Type, (bool, u64)>>,
+}
+
+traverse!(Data);
+native_type!(Data, "_abc._abc_data", &[]);
+
+thread_local! {
+    static TOKEN: Cell<u64> = const { Cell::new(0) };
+}
+
+pub static ABC: ModuleDef = ModuleDef::new(
+    "_abc",
+    &[&[
+        function!("get_cache_token()", || TOKEN.get()),
+        function!("_abc_init(cls, /)", init),
+        function!("_abc_register(cls, subclass, /)", register),
+        function!("_abc_instancecheck(cls, instance, /)", instance_check),
+        function!("_abc_subclasscheck(cls, subclass, /)", subclass_check),
+        function!("_reset_registry(cls, /)", |class: Class| data(class).map(|data| data.registry.borrow_mut().clear())),
+        function!("_reset_caches(cls, /)", |class: Class| data(class).map(|data| data.cache.borrow_mut().clear())),
+        function!("_get_dump(cls, /)", dump),
+    ]],
+);
+
+fn data(class: Class) -> PyResult<Ref<Data>> {
+    let data = class.lookup(name!("_abc_impl")).ok_or_else(|| class.value().no_attribute(name!("_abc_impl")))?;
+    data.exact().map(Obj::to_ref).ok_or_else(|| error!(TypeError, "_abc_impl is set to a wrong type"))
+}
+
+fn is_abstract(attribute: &Value) -> PyResult<bool> {
+    attribute.getattr_opt(name!("__isabstractmethod__"))?.map_or(Ok(false), |flag| flag.truth())
+}
+
+fn init(class: Class) -> PyResult<()> {
+    let (object, mut names) = (class.value(), Vec::new());
+    for (name, attribute) in class.dict().iter().collect::<Vec<_>>() {
+        names.extend(is_abstract(&attribute)?.then_some(name));
+    }
+    for base in class.bases() {
+        for name in base
+            .dict()
+            .get_str("__abstractmethods__")
+            .filter(|_| base.is_heap())
+            .map_or(Ok(Vec::new()), |names| names.to_vec())?
+        {
+            if is_abstract(&object.getattr_opt(name.extract::<&Str>()?)?.unwrap_or_default())? {
+                names.push(name);
+            }
+        }
+    }
+    object.setattr(name!("__abstractmethods__"), crate::types::FrozenSet::collect(&names.into())?)?;
+    object.setattr(name!("_abc_impl"), Ref::new(Data::default()))?;
+    if let Some(bits) = class.dict().get_name(name!("__abc_tpflags__")).and_then(|bits| bits.as_i64()) {
+        class.set(name!("__abc_tpflags__"), None);
+        set_collection_flag(class, if bits & 1 << 5 != 0 { Flags::SEQUENCE } else { Flags::MAPPING });
+    }
+    Ok(())
+}
+
+/// Makes sequence patterns, or mapping patterns, match a class and its subclasses.
+fn set_collection_flag(class: Class, flag: Flags) {
+    if class.has(Flags::MUTABLE) && !class.has(flag) {
+        class.set_flag(Flags::SEQUENCE.with(Flags::MAPPING), false);
+        class.set_flag(flag, true);
+        class.subclasses().into_iter().for_each(|subclass| set_collection_flag(subclass, flag));
+    }
+}
+
+fn register(class: Class, object: &Value) -> PyResult {
+    let Some(subclass) = object.as_type() else { raise!(TypeError, "Can only register classes") };
+    if !issubclass(object, &class.value())? {
+        if issubclass(&class.value(), object)? {
+            raise!(RuntimeError, "Refusing to create an inheritance cycle");
+        }
+        data(class)?.registry.borrow_mut().push(subclass);
+        TOKEN.set(TOKEN.get() + 1);
+    }
+    [Flags::SEQUENCE, Flags::MAPPING]
+        .into_iter()
+        .filter(|&flag| class.has(flag))
+        .for_each(|flag| set_collection_flag(subclass, flag));
+    Ok(object.clone())
+}
+
+impl Data {
+    fn cached(&self, class: Class) -> Option<bool> {
+        let (answer, token) = *self.cache.borrow().get(&std::ptr::from_ref(class))?;
+        (answer || token == TOKEN.get()).then_some(answer)
+    }
+}
+
+fn instance_check(class: Class, instance: &Value) -> PyResult<bool> {
+    let (claimed, actual) = (instance.getattr(name!("__class__"))?, instance.class().value());
+    let check = |subclass: &Value| match subclass.as_type().and_then(|subclass| data(class).ok()?.cached(subclass)) {
+        Some(answer) => Ok(answer),
+        None => class.value().call_method(name!("__subclasscheck__"), slice::from_ref(subclass))?.truth(),
+    };
+    Ok(check(&claimed)? || (!claimed.is(&actual) && check(&actual)?))
+}
+
+fn subclass_check(class: Class, object: &Value) -> PyResult<bool> {
+    let Some(subclass) = object.as_type() else { raise!(TypeError, "issubclass() arg 1 must be a class") };
+    let data = data(class)?;
+    if let Some(answer) = data.cached(subclass) {
+        return Ok(answer);
+    }
+    let hook = class.value().call_method(name!("__subclasshook__"), slice::from_ref(object))?;
+    let answer = match hook.as_bool() {
+        Some(answer) => answer,
+        None if !hook.is_not_implemented() => {
+            raise!(AssertionError, "__subclasshook__ must return either False, True, or NotImplemented")
+        }
+        None => {
+            let others = [data.registry.borrow().clone(), class.subclasses()].concat();
+            let mut verdicts = others.into_iter().map(|other| issubclass(object, &other.value()));
+            subclass.is_subclass(class)
+                || verdicts.find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))?
+        }
+    };
+    data.cache.borrow_mut().insert(subclass, (answer, TOKEN.get()));
+    Ok(answer)
+}
+
+/// The registry, the classes known to be subclasses, those known not to be, and the token.
+fn dump(class: Class) -> PyResult {
+    let data = data(class)?;
+    let set = |classes: Vec<Value>| crate::types::FrozenSet::collect(&classes.into());
+    let cached = |wanted: bool| {
+        let cache = data.cache.borrow();
+        // SAFETY: the keys are classes, which never die.
+        cache
+            .iter()
+            .filter(|(_, (answer, _))| *answer == wanted)
+            .map(|(&class, _)| unsafe { &*class }.value())
+            .collect()
+    };
+    let registry = data.registry.borrow().iter().map(|class| class.value()).collect();
+    Ok(tuple![set(registry)?, set(cached(true))?, set(cached(false))?, TOKEN.get()])
+}

@@ -1,0 +1,219 @@
+//! Starting and stepping iterators.
+//!
+//! A builtin iterator steps in two phases, guards and then effects, so that `zip` and `enumerate`
+//! can check all their sources before they move any.
+
+use std::mem::offset_of;
+
+use smallvec::SmallVec;
+use sqpyte_tracer::{Effects, Field, Machine, Word, external};
+
+use super::objects::{STR_LEN, Sequence, allocate_payload, build_tuple, items, new_tuple, value_field, word_field};
+use super::outcome::{deliver, encode};
+use super::{Reply, Val, ValueField, fold, invoke_special, lent, text};
+use crate::interp::generator;
+use crate::prelude::*;
+
+const RANGE_NEXT: Field = word_field!(RangeIter.next in ITERATOR);
+/// The list, tuple and string iterators have one layout.
+const POSITION: Field = word_field!(ListIter.index in ITERATOR);
+const SOURCE: ValueField = value_field!(ListIter.list in ITERATOR);
+pub(super) const ENUMERATE_INDEX: ValueField = value_field!(Enumerate.index in ITERATOR);
+pub(super) const ENUMERATE_SOURCE: ValueField = value_field!(Enumerate.iterator);
+pub(super) const ZIP_SOURCES: ValueField = value_field!(Zip.iterators);
+pub(super) const RANGE_BOUNDS: [ValueField; 3] =
+    [value_field!(Range.start), value_field!(Range.stop), value_field!(Range.step)];
+
+const MAX_ZIPPED: usize = 4;
+
+external! {
+    fn next_of_anything(tag: i64, iterator: i64) -> (i64, i64) where Effects::ANYTHING => {
+        encode(lent(tag, iterator).next())
+    }
+}
+
+/// An iterable whose iterator can be made with no more guards.
+#[derive(Clone, Copy)]
+pub(crate) enum Iterable<M: Machine> {
+    Range([Word<M>; 3]),
+    Sequence(Val<M>),
+    Iterator(Val<M>),
+}
+
+impl<M: Machine> Iterable<M> {
+    /// **G.**
+    #[inline(always)]
+    pub(crate) fn of(value: Val<M>) -> Option<Self> {
+        match value.promote_tag() {
+            Tag::List | Tag::Tuple | Tag::Str => Some(Iterable::Sequence(value)),
+            Tag::Range => {
+                let [start, stop, step] = RANGE_BOUNDS.map(|bound| bound.load(value.payload).expect(Tag::Int));
+                Some(Iterable::Range([start?, stop?, step?]))
+            }
+            Tag::Generator
+            | Tag::RangeIter
+            | Tag::ListIter
+            | Tag::TupleIter
+            | Tag::StrIter
+            | Tag::Enumerate
+            | Tag::Zip => Some(Iterable::Iterator(value)),
+            Tag::Object => is_own_iterator(value).then_some(Iterable::Iterator(value)),
+            _ => None,
+        }
+    }
+
+    /// **E.** An owned iterator.
+    #[inline(always)]
+    pub(crate) fn start(self, m: M) -> Val<M> {
+        match self {
+            Iterable::Iterator(iterator) => iterator.retain(),
+            Iterable::Range([start, stop, step]) => {
+                let iterator = allocate_payload::<M, RangeIter>(m, size_of::<RangeIter>());
+                m.store(iterator.payload, RANGE_NEXT, start);
+                m.store(iterator.payload, word_field!(RangeIter.stop), stop);
+                m.store(iterator.payload, word_field!(RangeIter.step), step);
+                iterator
+            }
+            Iterable::Sequence(sequence) => {
+                let owned_from = offset_of!(ListIter, list);
+                let iterator = match sequence.peek_tag() {
+                    Tag::List => allocate_payload::<M, ListIter>(m, owned_from),
+                    Tag::Tuple => allocate_payload::<M, TupleIter>(m, owned_from),
+                    _ => allocate_payload::<M, StrIter>(m, owned_from),
+                };
+                m.store(iterator.payload, POSITION, 0);
+                SOURCE.store(iterator.payload, sequence.retain());
+                iterator
+            }
+        }
+    }
+}
+
+/// **G.** Whether the class is a native one whose `__iter__` is [`SELF_ITER`].
+#[inline(never)]
+fn is_own_iterator<M: Machine>(value: Val<M>) -> bool {
+    use crate::classes::builtin::MethodDescriptor;
+    let class = value.class();
+    let method = class.special(Special::Iter).unwrap_or_default();
+    method.exact::<MethodDescriptor>().is_some_and(|method| method.0.def.returns_receiver)
+        && class.special(Special::Next).is_some()
+        && class.watch(M::default())
+}
+
+/// A step of a range, list, tuple or string iterator that its guards have allowed.
+#[derive(Clone, Copy)]
+struct Step<M: Machine> {
+    iterator: Val<M>,
+    position: Word<M>,
+    item: Val<M>,
+}
+
+impl<M: Machine> Step<M> {
+    /// **G.** `Some(None)` at the end.
+    #[inline(always)]
+    fn of(m: M, iterator: Val<M>) -> Option<Option<Self>> {
+        let base = iterator.payload;
+        let index = |sequence: Sequence<M>| {
+            let index = m.load(base, POSITION);
+            Some(m.branch(index.below(sequence.len)).then(|| Step {
+                iterator,
+                position: index + 1,
+                item: sequence.get(index),
+            }))
+        };
+        match iterator.promote_tag() {
+            Tag::RangeIter => {
+                let [next, stop, step] = [RANGE_NEXT, word_field!(RangeIter.stop), word_field!(RangeIter.step)]
+                    .map(|field| m.load(base, field));
+                let is_unit = M::RECORDING && step.peek() == 1 && m.branch(step.eq(1));
+                if !m.branch(if is_unit || m.branch(step.gt(0)) { next.lt(stop) } else { next.gt(stop) }) {
+                    return Some(None);
+                }
+                let position = if is_unit { next + 1 } else { m.checked_add(next, step)? };
+                Some(Some(Step { iterator, position, item: Val::int(next) }))
+            }
+            Tag::ListIter => index(Sequence::list(SOURCE.load(base).expect(Tag::List)?)),
+            Tag::TupleIter => index(Sequence::tuple(SOURCE.load(base).expect(Tag::Tuple)?)),
+            Tag::StrIter => {
+                let (string, offset) = (SOURCE.load(base).expect(Tag::Str)?, m.load(base, POSITION));
+                if !m.branch(offset.below(m.load(string, STR_LEN))) {
+                    return Some(None);
+                }
+                Some(Some(Step { iterator, position: offset + 1, item: text::ascii_at(m, string, offset)? }))
+            }
+            _ => None,
+        }
+    }
+
+    /// **E.** Moves the iterator on, and gives the owned item.
+    #[inline(always)]
+    fn take(self, m: M) -> Val<M> {
+        let field = if self.iterator.peek_tag() == Tag::RangeIter { RANGE_NEXT } else { POSITION };
+        m.store(self.iterator.payload, field, self.position);
+        self.item.retain()
+    }
+}
+
+/// **E.** Ends an iterator that [`Step::of`] found at its end, for good.
+#[inline(always)]
+fn finish<M: Machine>(iterator: Val<M>) -> Reply<M> {
+    if iterator.peek_tag() != Tag::RangeIter {
+        SOURCE.replace(iterator.payload, Val::none());
+    }
+    Reply::Exhausted
+}
+
+/// **GE.** The next item, if that can be traced.
+#[inline(always)]
+pub(crate) fn try_advance<M: Machine>(m: M, iterator: Val<M>) -> Reply<M> {
+    match Step::of(m, iterator) {
+        Some(Some(step)) => Reply::Value(step.take(m)),
+        Some(None) => finish(iterator),
+        None => advance_compound(m, iterator).unwrap_or(Reply::Declined),
+    }
+}
+
+#[inline(never)]
+fn advance_compound<M: Machine>(m: M, iterator: Val<M>) -> Option<Reply<M>> {
+    Some(match iterator.promote_tag() {
+        Tag::Generator => generator::resume(m, iterator, Val::none())?,
+        Tag::Enumerate => {
+            let index = ENUMERATE_INDEX.load(iterator.payload).expect(Tag::Int)?;
+            let (following, source) = (m.checked_add(index, 1.into())?, ENUMERATE_SOURCE.load(iterator.payload));
+            match Step::of(m, source) {
+                Some(Some(step)) => {
+                    ENUMERATE_INDEX.store(iterator.payload, Val::int(following));
+                    Reply::Value(new_tuple(m, &[Val::int(index), step.take(m)]))
+                }
+                Some(None) => finish(source),
+                None => fold::start(m, fold::Op::Enumerate, source.retain(), iterator.retain(), None),
+            }
+        }
+        Tag::Zip => {
+            let sources =
+                items(ZIP_SOURCES.load(iterator.payload), MAX_ZIPPED).filter(|sources| !sources.is_empty())?;
+            let mut steps = SmallVec::<[Step<M>; MAX_ZIPPED]>::new();
+            for &source in &sources {
+                // One iterator may come twice, and must then move between the two.
+                if steps.iter().any(|step| m.branch(step.iterator.payload.eq(source.payload))) {
+                    return None;
+                }
+                steps.push(Step::of(m, source)??);
+            }
+            Reply::Value(build_tuple(m, steps.len(), |at| steps[at].take(m)))
+        }
+        _ => invoke_special(m, Special::Next, &[iterator]),
+    })
+}
+
+/// **GE.** The next item of an iterator. It never declines, and a pending result may be a `StopIteration`.
+pub fn advance<M: Machine>(iterator: Val<M>) -> Reply<M> {
+    let m = M::default();
+    match if m.keeps_failing() { Reply::Declined } else { try_advance(m, iterator) } {
+        Reply::Declined => {
+            deliver(next_of_anything(m, iterator.tag, iterator.payload).into());
+            Reply::Pending
+        }
+        reply => reply,
+    }
+}

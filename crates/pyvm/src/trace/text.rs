@@ -1,0 +1,116 @@
+//! Strings in traces: characters and equality inline, and the rest by calls that touch nothing else.
+
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
+
+use super::objects::{STR_CHARS, STR_LEN};
+use super::{Val, class, lent, lent_object};
+use crate::prelude::*;
+
+const BYTE: Field = Field::new("Str.byte", class::FIXED, size_of::<Obj<Str>>(), Width::U8).immutable();
+const ASCII_STRING: Field = Field::new("ascii string", class::FIXED, 0, Width::Word).immutable();
+
+/// How many strings one call joins.
+pub(crate) const MAX_PARTS: usize = 6;
+
+type Text = *const Obj<Str>;
+
+external! {
+    fn str_differs(left: Text, right: Text) -> i64 where Effects::PURE => {
+        (**lent_object(left) != **lent_object(right)).into()
+    }
+
+    fn str_order(left: Text, right: Text) -> i64 where Effects::PURE => {
+        lent_object(left).as_bytes().cmp(lent_object(right).as_bytes()) as i64
+    }
+
+    pub(crate) fn str_contains(text: Text, part: Text) -> bool where Effects::PURE => {
+        memchr::memmem::find(lent_object(text).as_bytes(), lent_object(part).as_bytes()).is_some()
+    }
+
+    /// Joins the parts before the first null one.
+    fn str_concat(a: Text, b: Text, c: Text, d: Text, e: Text, f: Text) -> Option<Text> where Effects::ACTS => {
+        let parts = [a, b, c, d, e, f];
+        let parts = parts.iter().take_while(|part| !part.is_null()).map(|&part| &**lent_object(part));
+        Str::concat(parts).ok().map(|joined| joined.into_raw().cast_const())
+    }
+
+    fn str_concat_tuple(parts: *const Obj<Tuple>) -> Text where Effects::ACTS => {
+        let parts = lent_object(parts).as_slice().iter().filter_map(Value::as_str);
+        let bytes = parts.clone().map(Str::as_bytes).collect::<Vec<_>>().concat();
+        Str::from_counted(&bytes, parts.map(Str::char_len).sum()).into_raw().cast_const()
+    }
+
+    /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.
+    fn format_plain(tag: i64, payload: i64, spec: Text) -> Option<Text> where Effects::ACTS => {
+        let spec = if spec.is_null() { name!("") } else { lent_object(spec) };
+        lent(tag, payload).format(spec).ok().map(|text| text.into_raw().cast_const())
+    }
+
+    /// `text[start:stop]`, if the text is ASCII.
+    fn ascii_slice(text: Text, start: i64, stop: i64) -> Option<Text> where Effects::ACTS => {
+        let text = lent_object(text);
+        text.is_ascii().then(|| {
+            let bytes = &text.as_bytes()[super::container::clamp(start, stop, text.char_len())];
+            if bytes.len() < 2 { Str::from_wtf8(bytes) } else { Str::from_counted(bytes, bytes.len()) }.into_raw().cast_const()
+        })
+    }
+}
+
+/// **G.** A word that is zero if two exact strings are equal. Unless `is_equality`, its sign is their order.
+#[inline]
+pub(super) fn difference<M: Machine>(m: M, left: Val<M>, right: Val<M>, is_equality: bool) -> Word<M> {
+    let lens = [left, right].map(|string| m.load(string.payload, STR_LEN));
+    if lens.iter().all(|len| len.peek() == 1) && !m.keeps_failing() && lens.iter().all(|len| m.branch(len.eq(1))) {
+        return m.load(left.payload, BYTE) - m.load(right.payload, BYTE);
+    }
+    if is_equality { str_differs(m, left.payload, right.payload) } else { str_order(m, left.payload, right.payload) }
+}
+
+/// **G.** Borrows the character at a byte offset within a string, if it is ASCII.
+#[inline(always)]
+pub(super) fn ascii_at<M: Machine>(m: M, string: Word<M>, offset: Word<M>) -> Option<Val<M>> {
+    let byte = m.load(string + offset, BYTE);
+    m.branch(byte.below(0x80))
+        .then(|| Val::of(Tag::Str, m.load(m.address(Str::ascii_table()) + (byte << 3), ASCII_STRING)))
+}
+
+/// **G.** The length of a string, if it is ASCII.
+#[inline(always)]
+pub(super) fn ascii_len<M: Machine>(m: M, string: Word<M>) -> Option<Word<M>> {
+    Some(m.load(string, STR_LEN)).filter(|&len| m.branch(m.load(string, STR_CHARS).eq(len)))
+}
+
+/// **GE.** Joins at most [`MAX_PARTS`] strings.
+#[inline]
+pub(crate) fn concat<M: Machine>(m: M, parts: impl Iterator<Item = Word<M>>) -> Option<Val<M>> {
+    let mut words = [m.word(0); MAX_PARTS];
+    words.iter_mut().zip(parts).for_each(|(word, part)| *word = part);
+    let [a, b, c, d, e, f] = words;
+    str_concat(m, a, b, c, d, e, f).map(|joined| Val::of(Tag::Str, joined))
+}
+
+/// **E.** Joins any number of borrowed strings.
+pub(crate) fn concat_many<M: Machine>(m: M, count: usize, part: impl Fn(usize) -> Val<M>) -> Val<M> {
+    let parts = super::objects::build_tuple(m, count, |index| part(index).retain());
+    let joined = str_concat_tuple(m, parts.payload);
+    parts.release();
+    Val::of(Tag::Str, joined)
+}
+
+/// **GE.** `format(value, spec)`, where `spec` is a string or `None`.
+#[inline]
+pub(crate) fn format<M: Machine>(m: M, value: Val<M>, spec: Val<M>) -> Option<Val<M>> {
+    let has_spec = !spec.is(Tag::None);
+    match value.promote_tag() {
+        Tag::Str if !has_spec => Some(value.retain()),
+        Tag::Str | Tag::Int | Tag::Float | Tag::Bool | Tag::None => {
+            format_plain(m, value.tag, value.payload, spec.payload).map(|text| Val::of(Tag::Str, text))
+        }
+        _ => None,
+    }
+}
+
+/// **GE.** `string[start:stop]`.
+pub(super) fn slice<M: Machine>(m: M, string: Word<M>, start: Word<M>, stop: Word<M>) -> Option<Val<M>> {
+    ascii_slice(m, string, start, stop).map(|part| Val::of(Tag::Str, part))
+}
