@@ -5,10 +5,14 @@
 
 #![allow(dead_code)]
 
+mod array;
+mod binascii;
 mod bisect;
+mod codecs;
 mod collections;
 mod csv;
 mod datetime;
+mod expat;
 mod functools;
 mod heapq;
 mod io;
@@ -20,3 +24,6 @@ mod operator;
 mod random;
 mod registry;
 mod sre;
+mod string;
+mod structs;
+mod unicodedata;
