@@ -84,11 +84,15 @@ class Plans(unittest.TestCase):
     def test_the_papers_run(self) -> None:
         options, tasks = cli.plan(["--paper"])
         self.assertEqual((options.processes, options.scale), (5, 1))
-        self.assertEqual([(t.suite.name, len(t.systems), t.iterations) for t in tasks], [("micro", 9, 50), ("tpch", 9, 50)])
+        self.assertEqual(
+            [(t.suite.name, len(t.systems), t.iterations) for t in tasks], [("micro", 9, 50), ("tpch", 9, 50)]
+        )
 
     def test_filters(self) -> None:
         _, tasks = cli.plan(["--benchmark", "q6,sieve", "--system", "c,sqpyte"])
-        self.assertEqual([(t.benchmarks, t.systems) for t in tasks], [(["q6"], ["sqpyte", "c"]), (["sieve"], ["sqpyte"])])
+        self.assertEqual(
+            [(t.benchmarks, t.systems) for t in tasks], [(["q6"], ["sqpyte", "c"]), (["sieve"], ["sqpyte"])]
+        )
 
     def test_a_mistyped_name_lists_the_valid_ones(self) -> None:
         with contextlib.redirect_stderr(io.StringIO()) as errors, self.assertRaises(SystemExit):

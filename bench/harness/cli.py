@@ -83,7 +83,9 @@ def plan(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[Task]]:
         wanted = options.system or preset or suite.systems
         names = [name for name in systems.NAMES if name in wanted and systems.runs(name, suite)]
         if benchmarks and names:
-            tasks.append(Task(suite, benchmarks, names, options.iterations or (50 if options.paper else suite.iterations)))
+            tasks.append(
+                Task(suite, benchmarks, names, options.iterations or (50 if options.paper else suite.iterations))
+            )
     if not tasks:
         parser.error("none of those systems runs any of those benchmarks")
     return options, tasks

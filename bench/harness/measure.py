@@ -113,7 +113,9 @@ class Runner:
         """Also brings the database into the page cache, so that no system pays for that."""
         try:
             expected = self.run(self.reference, suite, benchmark, 1).answer
-            return expected, self.run(self.exact_reference, suite, benchmark, 1).answer if self.exact_reference else None
+            return expected, self.run(
+                self.exact_reference, suite, benchmark, 1
+            ).answer if self.exact_reference else None
         except Failed as failure:
             raise Failed(f"no reference answer: {failure}") from None
 

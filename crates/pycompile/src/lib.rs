@@ -18,6 +18,7 @@ mod scope;
 pub mod serial;
 mod source;
 mod syntax;
+pub mod tree;
 mod unparse;
 mod verify;
 

@@ -27,3 +27,9 @@ mod sre;
 mod string;
 mod structs;
 mod unicodedata;
+mod hashes;
+mod syntax_tree;
+mod system;
+mod zlib;
+
+pub use system::{handle_signals, print_exception, set_interrupt_hook};

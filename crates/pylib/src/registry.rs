@@ -34,6 +34,11 @@ static MODULES: &[&ModuleDef] = &[
     &crate::io::MODULE,
     &crate::json::MODULE,
     &crate::sre::MODULE,
+    &crate::hashes::BLAKE2,
+    &crate::hashes::HASHLIB,
+    &crate::hashes::SHA2,
+    &crate::syntax_tree::MODULE,
+    &crate::zlib::MODULE,
 ];
 
 thread_local! {
@@ -46,7 +51,7 @@ pub(crate) fn set_host_modules(modules: &'static [&'static ModuleDef]) {
 }
 
 pub(crate) fn all() -> impl Iterator<Item = &'static ModuleDef> {
-    HOST_MODULES.get().iter().chain(MODULES).copied()
+    HOST_MODULES.get().iter().chain(MODULES).chain(crate::system::MODULES).copied()
 }
 
 pub(crate) fn find(name: &str) -> Option<&'static ModuleDef> {

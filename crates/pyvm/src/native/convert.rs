@@ -9,6 +9,12 @@ use crate::prelude::*;
 pub struct Place<'a>(Option<(&'a Native, usize)>);
 
 impl Place<'_> {
+    /// The names of the function and of the parameter, if the value is an argument.
+    pub fn names(self) -> Option<(&'static str, &'static str)> {
+        let (native, index) = self.0?;
+        Some((native.def.name(), native.signature().parameters.get(index)?.name))
+    }
+
     /// "f() argument 1 must be `expected`, not int".
     #[cold]
     pub fn mismatch(self, expected: &str, value: &Value) -> PyErr {

@@ -5,7 +5,7 @@ use super::def::{Body, Native, NativeFn};
 use crate::prelude::*;
 
 pub(crate) struct Parameter {
-    name: &'static str,
+    pub(super) name: &'static str,
     is_optional: bool,
     /// Empty if there is no literal default.
     pub(super) default: Value,
@@ -97,7 +97,7 @@ impl Signature {
 
 impl Native {
     #[inline]
-    fn signature(&self) -> &Signature {
+    pub(super) fn signature(&self) -> &Signature {
         self.signature.get_or_init(|| Box::new(Signature::parse(self.def)))
     }
 

@@ -63,14 +63,16 @@ fn compare(this: &Value, other: &Value, op: CompareOp) -> PyResult {
     }
 }
 
-/// Defines a subclass of `tuple` with named items, and further fields that only have names:
+/// Defines a subclass of `tuple` with named items, and further fields that only have names (which hide an item's):
 /// `struct_sequence!(pub STRUCT_TIME = "time.struct_time", [tm_year, tm_mon], [tm_zone])`.
 #[macro_export]
 macro_rules! struct_sequence {
     ($vis:vis $def:ident = $name:literal, [$($visible:ident),* $(,)?] $(, [$($hidden:ident),* $(,)?])? $(,)?) => {
         $vis static $def: $crate::TypeDef = {
             #[allow(non_camel_case_types, clippy::enum_variant_names)]
-            enum Field { $($visible,)* $($($hidden),*)? }
+            enum Visible { $($visible),* }
+            #[allow(dead_code, non_camel_case_types, clippy::enum_variant_names)]
+            enum Hidden { $($($hidden),*)? }
             const FIELDS: $crate::types::Fields =
                 $crate::types::Fields { visible: &[$(stringify!($visible)),*], hidden: &[$($(stringify!($hidden)),*)?] };
             $crate::TypeDef::derived($name, &$crate::TUPLE).slots(FIELDS.hidden.len()).defs(&[&[
@@ -85,8 +87,8 @@ macro_rules! struct_sequence {
                 $crate::constant!("n_sequence_fields", FIELDS.visible.len()),
                 $crate::constant!("n_fields", FIELDS.visible.len() + FIELDS.hidden.len()),
                 $crate::constant!("n_unnamed_fields", 0),
-                $($crate::getter!(stringify!($visible), |this: &$crate::Value| FIELDS.get(this, Field::$visible as usize)),)*
-                $($($crate::getter!(stringify!($hidden), |this: &$crate::Value| FIELDS.get(this, Field::$hidden as usize))),*)?
+                $($crate::getter!(stringify!($visible), |this: &$crate::Value| FIELDS.get(this, Visible::$visible as usize)),)*
+                $($($crate::getter!(stringify!($hidden), |this: &$crate::Value| FIELDS.get(this, FIELDS.visible.len() + Hidden::$hidden as usize))),*)?
             ]])
         };
     };

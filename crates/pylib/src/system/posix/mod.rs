@@ -1,0 +1,36 @@
+//! `posix`, the system calls under `os`.
+
+mod descriptors;
+mod directory;
+mod files;
+mod process;
+mod stat;
+
+pub(super) use files::Id;
+use sqpyte_pyvm::prelude::*;
+
+/// Tells `os` which functions take a descriptor, a `dir_fd` or `follow_symlinks`.
+const ABILITIES: &str = "FACCESSAT FCHDIR FCHMOD FCHMODAT FCHOWN FCHOWNAT FDOPENDIR FSTATAT FSTATVFS FTRUNCATE FUTIMENS \
+                         LCHOWN LINKAT LSTAT MKDIRAT MKFIFOAT OPENAT READLINKAT RENAMEAT SYMLINKAT UNLINKAT UTIMENSAT";
+
+static GENERAL: &[Def] = &[
+    constant!("error", exc::OSError.class()),
+    constant!("_have_functions", ABILITIES.split(' ').map(|name| format!("HAVE_{name}").into()).collect::<Vec<Value>>()),
+    function!("fspath(path)", super::path::fspath),
+];
+
+pub(super) static MODULE: ModuleDef = ModuleDef::new(
+    "posix",
+    &[
+        GENERAL,
+        descriptors::DEFS,
+        descriptors::CONSTANTS,
+        directory::DEFS,
+        files::DEFS,
+        files::CONSTANTS,
+        process::DEFS,
+        process::CONSTANTS,
+        stat::DEFS,
+    ],
+)
+.init(process::add_exit_codes);

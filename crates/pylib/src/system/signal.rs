@@ -1,0 +1,226 @@
+//! `_signal`. The real handler only notes the signal and asks for a safe point, where the script's handler runs.
+//!
+//! Signals belong to the process, so they belong to one interpreter: the first to install a handler.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
+
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::{interp, runtime};
+
+use super::call::{Plain, from_c_string};
+use super::time::Deadline;
+
+const SIGNAL_COUNT: i32 = 65;
+
+/// Bit `n - 1` is set while signal `n` waits for its handler.
+static PENDING: AtomicU64 = AtomicU64::new(0);
+/// The attention flag of the interpreter that handles signals.
+static ATTENTION: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
+/// Whether Ctrl-C is certain to raise `KeyboardInterrupt`.
+static INTERRUPTS: AtomicBool = AtomicBool::new(false);
+static INTERRUPT_HOOK: OnceLock<fn()> = OnceLock::new();
+
+thread_local! {
+    /// The script's handlers, by signal number.
+    static HANDLERS: &'static Obj<Dict> = Dict::new().leak();
+    static DEFAULT_INT_HANDLER: std::mem::ManuallyDrop<Value> = std::mem::ManuallyDrop::new(RAISE_INTERRUPT.to_value());
+    static OWNERSHIP: Ownership = const { Ownership };
+}
+
+/// Gives signals up when their thread ends, and its attention flag with it.
+struct Ownership;
+
+impl Drop for Ownership {
+    fn drop(&mut self) {
+        ATTENTION.store(std::ptr::null_mut(), Relaxed);
+    }
+}
+
+static RAISE_INTERRUPT: Def = function!("default_int_handler(signalnum, frame, /)", || -> PyResult<()> {
+    Err(PyErr::with_args(exc::KeyboardInterrupt.class(), &[]))
+});
+
+fn default_int_handler() -> Value {
+    DEFAULT_INT_HANDLER.with(|handler| Value::clone(handler))
+}
+
+static CONSTANTS: &[Def] = constants!(
+    SIG_DFL SIG_IGN SIG_BLOCK SIG_UNBLOCK SIG_SETMASK ITIMER_REAL ITIMER_VIRTUAL ITIMER_PROF SIGHUP SIGINT SIGQUIT SIGILL
+    SIGTRAP SIGABRT SIGBUS SIGFPE SIGKILL SIGUSR1 SIGSEGV SIGUSR2 SIGPIPE SIGALRM SIGTERM SIGSTKFLT SIGCHLD SIGCONT SIGSTOP
+    SIGTSTP SIGTTIN SIGTTOU SIGURG SIGXCPU SIGXFSZ SIGVTALRM SIGPROF SIGWINCH SIGIO SIGPWR SIGSYS
+);
+
+static ITIMER_ERROR: TypeDef = TypeDef::exception("signal.ItimerError", &exc::OSError);
+
+static FUNCTIONS: &[Def] = &[
+    class!(&ITIMER_ERROR),
+    constant!("NSIG", SIGNAL_COUNT),
+    constant!("SIGRTMIN", libc::SIGRTMIN()),
+    constant!("SIGRTMAX", libc::SIGRTMAX()),
+    constant!("default_int_handler", default_int_handler()),
+    function!("signal(signalnum, handler, /)", set_handler),
+    function!("getsignal(signalnum, /)", handler),
+    function!("raise_signal(signalnum, /)", |number: i32| command!(raise(number)).and_then(|()| check_signals())),
+    function!("strsignal(signalnum, /)", |signal: Signal| {
+        // SAFETY: the result is a C string, and is copied at once.
+        unsafe { from_c_string(libc::strsignal(signal.0)) }
+    }),
+    function!("valid_signals()", || signal_set(|number| number < 32 || number >= libc::SIGRTMIN())),
+    function!("pthread_sigmask(how, mask, /)", set_mask),
+    function!("alarm(seconds, /)", |seconds: u32| query!(alarm(seconds))),
+    function!("setitimer(which, seconds, interval=0.0, /)", set_timer),
+    function!("getitimer(which, /)", |which: i32| {
+        let mut timer = libc::itimerval::zeroed();
+        timer_result(syscall!(syscall(libc::SYS_getitimer, which, &mut timer)), timer)
+    }),
+    function!("pause()", || Deadline::NEVER.wait(&mut []).map(drop)),
+];
+
+pub(super) static MODULE: ModuleDef = ModuleDef::new("_signal", &[CONSTANTS, FUNCTIONS]);
+
+#[derive(Clone, Copy)]
+pub(super) struct Signal(i32);
+
+impl FromValue<'_> for Signal {
+    fn from_value(value: &Value, _: Place) -> PyResult<Signal> {
+        match value.extract()? {
+            number @ 1..SIGNAL_COUNT => Ok(Signal(number)),
+            _ => raise!(ValueError, "signal number out of range"),
+        }
+    }
+}
+
+/// Sets a function that stops long work outside the interpreter when Ctrl-C is going to raise `KeyboardInterrupt`.
+/// It runs inside the signal handler, so it may do little but store to atomics. The first one set stays.
+pub fn set_interrupt_hook(hook: fn()) {
+    INTERRUPT_HOOK.get_or_init(|| hook);
+}
+
+/// Takes over the process's signals as the `python` command does: Ctrl-C raises `KeyboardInterrupt`, unless the parent
+/// had it ignored, and a write to a closed pipe raises `BrokenPipeError`.
+pub fn handle_signals() -> PyResult<()> {
+    install(Signal(libc::SIGPIPE), libc::SIG_IGN)?;
+    install(Signal(libc::SIGXFSZ), libc::SIG_IGN)?;
+    if disposition(Signal(libc::SIGINT))? == libc::SIG_DFL {
+        set_handler(Signal(libc::SIGINT), &default_int_handler())?;
+    }
+    Ok(())
+}
+
+extern "C" fn note_signal(number: i32) {
+    PENDING.fetch_or(1 << (number - 1), Relaxed);
+    // SAFETY: the pointer is cleared before the flag's thread ends.
+    if let Some(flag) = unsafe { ATTENTION.load(Relaxed).as_ref() } {
+        flag.store(true, Relaxed);
+    }
+    if number == libc::SIGINT && INTERRUPTS.load(Relaxed) {
+        INTERRUPT_HOOK.get().inspect(|hook| hook());
+    }
+}
+
+/// `_thread.interrupt_main`.
+pub(super) fn simulate(signal: Signal) -> PyResult<()> {
+    if handler(signal)?.is_callable() {
+        note_signal(signal.0);
+    }
+    check_signals()
+}
+
+fn run_handlers() -> PyResult<()> {
+    while let pending @ 1.. = PENDING.load(Relaxed) {
+        let bit = pending.trailing_zeros();
+        if PENDING.fetch_and(!(1 << bit), Relaxed) != 1 << bit {
+            // If this handler raises, the others run at the next safe point.
+            // SAFETY: the flag is this thread's.
+            unsafe { &*runtime::attention_flag() }.store(true, Relaxed);
+        }
+        let number = Value::from(bit + 1);
+        if let Some(handler) = HANDLERS.with(|handlers| handlers.get(&number))? {
+            handler.call(&[number, interp::current_frame(0).into()])?;
+        }
+    }
+    Ok(())
+}
+
+fn disposition(signal: Signal) -> PyResult<libc::sighandler_t> {
+    let mut action = libc::sigaction::zeroed();
+    syscall!(sigaction(signal.0, std::ptr::null(), &mut action))?;
+    Ok(action.sa_sigaction)
+}
+
+/// Without `SA_RESTART`, so that a blocked call returns and the handler can run.
+fn install(signal: Signal, disposition: libc::sighandler_t) -> PyResult<()> {
+    let action = libc::sigaction { sa_sigaction: disposition, ..libc::sigaction::zeroed() };
+    command!(sigaction(signal.0, &action, std::ptr::null_mut()))
+}
+
+fn handler(signal: Signal) -> PyResult {
+    if let Some(handler) = HANDLERS.with(|handlers| handlers.get(&signal.0.into()))? {
+        return Ok(handler);
+    }
+    Ok(disposition(signal).ok().filter(|&known| known == libc::SIG_DFL || known == libc::SIG_IGN).into())
+}
+
+fn claim_signals() -> PyResult<()> {
+    let own = runtime::attention_flag().cast_mut();
+    if ATTENTION.compare_exchange(std::ptr::null_mut(), own, Relaxed, Relaxed).is_err_and(|owner| owner != own) {
+        raise!(ValueError, "signal only works in main thread of the main interpreter");
+    }
+    OWNERSHIP.with(|_| runtime::set_signal_hook(run_handlers));
+    Ok(())
+}
+
+fn set_handler(signal: Signal, new: &Value) -> PyResult {
+    let disposition = match new.as_i64().map(|number| number as libc::sighandler_t) {
+        _ if new.is_callable() => note_signal as *const () as libc::sighandler_t,
+        Some(known @ (libc::SIG_DFL | libc::SIG_IGN)) => known,
+        _ => raise!(TypeError, "signal handler must be signal.SIG_IGN, signal.SIG_DFL, or a callable object"),
+    };
+    claim_signals()?;
+    check_signals()?;
+    let old = handler(signal)?;
+    install(signal, disposition)?;
+    HANDLERS.with(|handlers| match new.is_callable() {
+        true => handlers.set(signal.0.into(), new.clone()),
+        false => handlers.remove(&signal.0.into()).map(drop),
+    })?;
+    if signal.0 == libc::SIGINT {
+        INTERRUPTS.store(new.is(&default_int_handler()), Relaxed);
+    }
+    Ok(old)
+}
+
+fn signal_set(contains: impl Fn(i32) -> bool) -> PyResult {
+    let numbers: Vec<Value> = (1..SIGNAL_COUNT).filter(|&number| contains(number)).map(Value::from).collect();
+    runtime::builtin("set")?.call(&[numbers.into()])
+}
+
+fn set_mask(how: i32, signals: &Value) -> PyResult {
+    let (mut new, mut old) = (libc::sigset_t::zeroed(), libc::sigset_t::zeroed());
+    for signal in signals.to_vec()? {
+        let Signal(number) = signal.extract()?;
+        syscall!(sigaddset(&mut new, number))?;
+    }
+    syscall!(sigprocmask(how, &new, &mut old))?;
+    check_signals()?;
+    signal_set(|number| syscall!(sigismember(&old, number)).is_ok_and(|found| found == 1))
+}
+
+fn set_timer(which: i32, seconds: f64, interval: f64) -> PyResult<(f64, f64)> {
+    let timeval = |seconds: f64| {
+        let micros = (seconds * 1e6).ceil() as i64;
+        libc::timeval { tv_sec: micros / 1_000_000, tv_usec: micros % 1_000_000 }
+    };
+    let new = libc::itimerval { it_value: timeval(seconds), it_interval: timeval(interval) };
+    let mut old = libc::itimerval::zeroed();
+    timer_result(syscall!(syscall(libc::SYS_setitimer, which, &new, &mut old)), old)
+}
+
+fn timer_result(outcome: PyResult<i64>, timer: libc::itimerval) -> PyResult<(f64, f64)> {
+    match outcome {
+        Ok(_) => Ok([timer.it_value, timer.it_interval].map(super::resource::seconds).into()),
+        Err(error) => Err(PyErr::with_args(ITIMER_ERROR.class(), &error.value().getattr("args")?.to_vec()?)),
+    }
+}

@@ -1,0 +1,140 @@
+//! `sys`: the interpreter's own state and settings. Facts about the build are in [`about`](super::about).
+
+use std::cell::Cell;
+
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::types::new_struct_sequence;
+use sqpyte_pyvm::{interp, number, runtime, struct_sequence};
+
+use super::{about, hooks};
+
+thread_local! {
+    pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
+    static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
+    static AUDIT_HOOKS: &'static Obj<List> = List::new().leak();
+}
+
+struct_sequence!(GENERATOR_HOOKS = "asyncgen_hooks", [firstiter, finalizer], []);
+
+static STATE: &[Def] = &[
+    constant!("modules", runtime::modules()),
+    constant!("warnoptions", warning_options()),
+    constant!("_xoptions", Dict::new()),
+    constant!("dont_write_bytecode", true),
+    constant!("pycache_prefix", ()),
+];
+
+static FUNCTIONS: &[Def] = &[
+    function!("exit(status=?, /)", |status: Option<Value>| -> PyResult<()> {
+        Err(PyErr::with_args(exc::SystemExit.class(), status.filter(|status| !status.is_none()).as_slice()))
+    }),
+    function!("exception()", || interp::handled_exception().map(|error| error.value())),
+    function!("exc_info()", || match interp::handled_exception() {
+        Some(error) => hooks::exception_triple(&error).map(|triple| Tuple::new(triple).into()),
+        None => Ok(tuple![(), (), ()]),
+    }),
+    function!("_getframe(depth=0, /)", |depth: isize| {
+        frame(depth).ok_or_else(|| error!(ValueError, "call stack is not deep enough"))
+    }),
+    function!("_getframemodulename(depth=0)", frame_module),
+    function!("_current_frames()", || {
+        let frames = Dict::new();
+        frames.set(super::thread::identity().into(), frame(0).into()).map(|()| frames)
+    }),
+    function!("getrecursionlimit()", interp::recursion_limit),
+    function!("setrecursionlimit(limit, /)", |limit: i32| match limit {
+        1.. => Ok(interp::set_recursion_limit(limit as usize)),
+        _ => raise!(ValueError, "recursion limit must be greater or equal than 1"),
+    }),
+    function!("get_int_max_str_digits()", number::max_str_digits),
+    function!("set_int_max_str_digits(maxdigits)", |digits: i32| match digits {
+        0 | 640.. => Ok(number::set_max_str_digits(digits as usize)),
+        _ => raise!(ValueError, "maxdigits must be 0 or >= 640"),
+    }),
+    function!("getswitchinterval()", || SWITCH_INTERVAL.get()),
+    function!("setswitchinterval(interval, /)", |seconds: f64| match seconds > 0.0 {
+        true => Ok(SWITCH_INTERVAL.set(seconds)),
+        false => raise!(ValueError, "switch interval must be strictly positive"),
+    }),
+    function!("getdefaultencoding()", || "utf-8"),
+    function!("getfilesystemencoding()", || "utf-8"),
+    function!("getfilesystemencodeerrors()", || "surrogateescape"),
+    function!("intern(string, /)", |text: &Obj<Str>| match text.class().is_native(&STR) {
+        true => Ok(Value::from(text.intern())),
+        false => raise!(TypeError, "can't intern subclass of string"),
+    }),
+    function!("getrefcount(object, /)", Value::reference_count),
+    function!("getsizeof(object, default=?)", size_of_object),
+    function!("is_finalizing()", || IS_FINALIZING.get()),
+    function!("_is_gil_enabled()", || true),
+    function!("_get_cpu_count_config()", || -1),
+    function!("_clear_type_descriptors(type, /)", |class: &'static Type| {
+        [name!("__dict__"), name!("__weakref__")].into_iter().filter(|_| class.is_heap()).for_each(|name| drop(class.set(name, None)));
+    }),
+    function!("gettrace()", || ()),
+    function!("getprofile()", || ()),
+    function!("settrace(function, /)", refuse_tracing),
+    function!("setprofile(function, /)", refuse_tracing),
+    function!("get_coroutine_origin_tracking_depth()", || 0),
+    function!("get_asyncgen_hooks()", || new_struct_sequence(&GENERATOR_HOOKS, [Value::NONE, Value::NONE])),
+    function!("addaudithook(hook)", |hook: Value| AUDIT_HOOKS.with(|hooks| hooks.push(hook))),
+    function!("audit(event, /, *args)", audit),
+];
+
+static MODULE: ModuleDef = ModuleDef::new("sys", &[STATE, FUNCTIONS, about::DEFS, hooks::DEFS]);
+
+/// Puts in `sys` everything but the standard streams and the import machinery's entries.
+pub(crate) fn fill_sys() -> PyResult<()> {
+    let sys = runtime::sys();
+    MODULE.fill(sys)?;
+    for hook in ["excepthook", "displayhook", "unraisablehook", "breakpointhook"] {
+        sys.set(&format!("__{hook}__"), sys.dict().get_str(hook));
+    }
+    about::add_locations(sys)
+}
+
+/// Sets `sys.stdin`, `sys.stdout` and `sys.stderr`.
+pub(crate) fn open_streams(unbuffered: bool) -> PyResult<()> {
+    for (fd, name, original) in [(0, "stdin", "__stdin__"), (1, "stdout", "__stdout__"), (2, "stderr", "__stderr__")] {
+        let stream = crate::io::standard_stream(fd, unbuffered)?;
+        runtime::sys().set(name, &stream);
+        runtime::sys().set(original, stream);
+    }
+    Ok(())
+}
+
+fn warning_options() -> Vec<Value> {
+    let options = std::env::var("PYTHONWARNINGS").unwrap_or_default();
+    options.split(',').map(str::trim).filter(|option| !option.is_empty()).map(Value::from).collect()
+}
+
+fn frame(depth: isize) -> Option<Value> {
+    interp::current_frame(depth.max(0) as usize)
+}
+
+fn frame_module(depth: isize) -> PyResult<Option<Value>> {
+    let Some(frame) = frame(depth) else { return Ok(None) };
+    Ok(frame.getattr("f_globals")?.extract::<&Dict>()?.get_str("__name__"))
+}
+
+fn size_of_object(object: &Value, default: Option<Value>) -> PyResult {
+    let size = match object.lookup_special("__sizeof__")? {
+        Some(method) => method.call(&[]).and_then(|size| size.index()),
+        None => Err(error!(TypeError, "Type {} doesn't define __sizeof__", object.type_name())),
+    };
+    size.or_else(|error| default.filter(|_| error.matches(&exc::TypeError)).ok_or(error))
+}
+
+fn refuse_tracing(function: &Value) -> PyResult<()> {
+    if !function.is_none() {
+        raise!(NotImplementedError, "sqpyte has no trace or profile hooks: use CPython to debug or profile this script");
+    }
+    Ok(())
+}
+
+fn audit(event: &Str, arguments: &[Value]) -> PyResult<()> {
+    for hook in AUDIT_HOOKS.with(|hooks| hooks.to_vec()) {
+        hook.call(&[event.into(), Tuple::from_slice(arguments).into()])?;
+    }
+    Ok(())
+}
