@@ -18,7 +18,11 @@ pub enum Step {
     /// A list of the last so many values.
     List(usize),
     /// An instance of `ast.<class>`, whose fields are the last so many values.
-    Node { class: &'static str, fields: usize, span: Option<Span> },
+    Node {
+        class: &'static str,
+        fields: usize,
+        span: Option<Span>,
+    },
 }
 
 pub fn parse(text: &str, mode: Mode) -> Result<Vec<Step>, SyntaxError> {

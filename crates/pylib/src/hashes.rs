@@ -53,12 +53,18 @@ const NAMES: &str = "md5 sha1 sha224 sha256 sha384 sha512 sha512_224 sha512_256 
 impl Hasher {
     /// By any of an algorithm's spellings: `sha256`, `SHA-256`.
     fn named(spelling: &str) -> PyResult<Hasher> {
-        fn start<S: State + Default + 'static>(digest_size: usize, block_size: usize) -> (usize, usize, Box<dyn State>) {
+        fn start<S: State + Default + 'static>(
+            digest_size: usize,
+            block_size: usize,
+        ) -> (usize, usize, Box<dyn State>) {
             (digest_size, block_size, Box::new(S::default()))
         }
         let letters = |name: &str| name.replace(['_', '-'], "").to_ascii_lowercase();
         let mut names = NAMES.split(' ');
-        let name = names.clone().find(|&name| name == spelling).or_else(|| names.find(|name| letters(name) == letters(spelling)));
+        let name = names
+            .clone()
+            .find(|&name| name == spelling)
+            .or_else(|| names.find(|name| letters(name) == letters(spelling)));
         let (digest_size, block_size, state) = match name.unwrap_or_default() {
             "md5" => start::<md5::Md5>(16, 64),
             "sha1" => start::<sha1::Sha1>(20, 64),
@@ -173,7 +179,11 @@ impl Hash {
 }
 
 fn hex(bytes: &[u8]) -> String {
-    bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]).map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)])).collect()
+    bytes
+        .iter()
+        .flat_map(|byte| [byte >> 4, byte & 15])
+        .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)]))
+        .collect()
 }
 
 fn new(name: &str, data: Option<&Value>, _for_security: bool, string: Option<&Value>) -> PyResult<Ref<Hash>> {
@@ -256,14 +266,22 @@ fn at_most(limit: usize, what: &str, bytes: Option<&Value>) -> PyResult<Vec<u8>>
     if bytes.len() > limit { raise!(ValueError, "maximum {what} length is {limit} bytes") } else { Ok(bytes) }
 }
 
-fn within(allowed: std::ops::RangeInclusive<u64>, name: &str, unit: &str, default: u64, options: Keywords) -> PyResult<u64> {
+fn within(
+    allowed: std::ops::RangeInclusive<u64>,
+    name: &str,
+    unit: &str,
+    default: u64,
+    options: Keywords,
+) -> PyResult<u64> {
     let number = options.get(name).map(Value::extract::<i64>).transpose()?.map_or(Ok(default), u64::try_from);
     let (least, most) = (allowed.start(), allowed.end());
-    number.ok().filter(|number| allowed.contains(number)).ok_or_else(|| error!(ValueError, "{name} must be between {least} and {most}{unit}"))
+    number
+        .ok()
+        .filter(|number| allowed.contains(number))
+        .ok_or_else(|| error!(ValueError, "{name} must be between {least} and {most}{unit}"))
 }
 
-const BLAKE2_OPTIONS: &str =
-    "digest_size key salt person fanout depth leaf_size node_offset node_depth inner_size last_node usedforsecurity string";
+const BLAKE2_OPTIONS: &str = "digest_size key salt person fanout depth leaf_size node_offset node_depth inner_size last_node usedforsecurity string";
 
 macro_rules! blake2 {
     ($def:ident, $name:literal, $library:ident, $last_offset:expr) => {
@@ -272,29 +290,33 @@ macro_rules! blake2 {
             constant!("MAX_KEY_SIZE", $library::KEYBYTES),
             constant!("SALT_SIZE", $library::SALTBYTES),
             constant!("PERSON_SIZE", $library::PERSONALBYTES),
-            static_method!("__new__(cls, /, data=?, **options)", |_: &Value, data: Option<&Value>, options: Keywords| {
-                let is_known = |name: &Str| BLAKE2_OPTIONS.split(' ').any(|known| *name == *known);
-                if let Some((unknown, _)) = options.iter().find(|(name, _)| !is_known(name)) {
-                    raise!(TypeError, "{}() got an unexpected keyword argument '{unknown}'", $name);
+            static_method!(
+                "__new__(cls, /, data=?, **options)",
+                |_: &Value, data: Option<&Value>, options: Keywords| {
+                    let is_known = |name: &Str| BLAKE2_OPTIONS.split(' ').any(|known| *name == *known);
+                    if let Some((unknown, _)) = options.iter().find(|(name, _)| !is_known(name)) {
+                        raise!(TypeError, "{}() got an unexpected keyword argument '{unknown}'", $name);
+                    }
+                    let longest = $library::OUTBYTES as u64;
+                    let digest_size = within(1..=longest, "digest_size", " bytes", longest, options)? as usize;
+                    let state = $library::Params::new()
+                        .hash_length(digest_size)
+                        .key(&at_most($library::KEYBYTES, "key", options.get("key"))?)
+                        .salt(&at_most($library::SALTBYTES, "salt", options.get("salt"))?)
+                        .personal(&at_most($library::PERSONALBYTES, "person", options.get("person"))?)
+                        .fanout(within(0..=255, "fanout", "", 1, options)? as u8)
+                        .max_depth(within(1..=255, "depth", "", 1, options)? as u8)
+                        .max_leaf_length(within(0..=u32::MAX.into(), "leaf_size", "", 0, options)? as u32)
+                        .node_offset(within(0..=$last_offset, "node_offset", "", 0, options)?)
+                        .node_depth(within(0..=255, "node_depth", "", 0, options)? as u8)
+                        .inner_hash_length(within(0..=longest, "inner_size", "", 0, options)? as usize)
+                        .last_node(options.get("last_node").map_or(Ok(false), Value::truth)?)
+                        .to_state();
+                    let hasher =
+                        Hasher { name: $name, digest_size, block_size: $library::BLOCKBYTES, state: Box::new(state) };
+                    Hash::start(&$def, hasher, data.or(options.get("string")))
                 }
-                let longest = $library::OUTBYTES as u64;
-                let digest_size = within(1..=longest, "digest_size", " bytes", longest, options)? as usize;
-                let state = $library::Params::new()
-                    .hash_length(digest_size)
-                    .key(&at_most($library::KEYBYTES, "key", options.get("key"))?)
-                    .salt(&at_most($library::SALTBYTES, "salt", options.get("salt"))?)
-                    .personal(&at_most($library::PERSONALBYTES, "person", options.get("person"))?)
-                    .fanout(within(0..=255, "fanout", "", 1, options)? as u8)
-                    .max_depth(within(1..=255, "depth", "", 1, options)? as u8)
-                    .max_leaf_length(within(0..=u32::MAX.into(), "leaf_size", "", 0, options)? as u32)
-                    .node_offset(within(0..=$last_offset, "node_offset", "", 0, options)?)
-                    .node_depth(within(0..=255, "node_depth", "", 0, options)? as u8)
-                    .inner_hash_length(within(0..=longest, "inner_size", "", 0, options)? as usize)
-                    .last_node(options.get("last_node").map_or(Ok(false), Value::truth)?)
-                    .to_state();
-                let hasher = Hasher { name: $name, digest_size, block_size: $library::BLOCKBYTES, state: Box::new(state) };
-                Hash::start(&$def, hasher, data.or(options.get("string")))
-            }),
+            ),
         ]]);
     };
 }

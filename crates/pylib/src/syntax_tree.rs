@@ -5,7 +5,8 @@ use sqpyte_pycompile::{Mode, declared_encoding};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::{interp, runtime, text};
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("_syntax_tree", &[&[function!("parse(source, filename, mode, /)", parse)]]);
+pub(crate) static MODULE: ModuleDef =
+    ModuleDef::new("_syntax_tree", &[&[function!("parse(source, filename, mode, /)", parse)]]);
 
 fn parse(source: &Value, filename: &Value, mode_name: &str) -> PyResult {
     let mode = match mode_name {

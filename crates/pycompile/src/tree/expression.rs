@@ -47,7 +47,9 @@ fn expression(expression: &Expr, out: &mut Writer) {
         Expr::Named(it) => out.node("NamedExpr", at, &[&it.target, &it.value]),
         Expr::BinOp(it) => out.node("BinOp", at, &[&it.left, &it.op, &it.right]),
         Expr::UnaryOp(it) => out.node("UnaryOp", at, &[&it.op, &it.operand]),
-        Expr::Lambda(it) => out.node("Lambda", at, &[&it.parameters.as_deref().unwrap_or(&Default::default()), &it.body]),
+        Expr::Lambda(it) => {
+            out.node("Lambda", at, &[&it.parameters.as_deref().unwrap_or(&Default::default()), &it.body])
+        }
         Expr::If(it) => out.node("IfExp", at, &[&it.test, &it.body, &it.orelse]),
         Expr::Dict(it) => {
             let (keys, values) = (it.items.iter().map(|item| &item.key), it.items.iter().map(|item| &item.value));
@@ -135,7 +137,11 @@ impl<'a> Pieces<'a> {
                 InterpolatedStringElement::Literal(it) => self.add_text(&it.value, it.range, is_raw),
                 InterpolatedStringElement::Interpolation(element) => {
                     if let Some(text) = element.debug_text.as_ref().map(|text| text.as_str()) {
-                        self.add_text(text, TextRange::at(element.start() + TextSize::new(1), TextSize::of(text)), true);
+                        self.add_text(
+                            text,
+                            TextRange::at(element.start() + TextSize::new(1), TextSize::of(text)),
+                            true,
+                        );
                     }
                     self.all.push(Piece::Hole { element, class, is_raw });
                 }
@@ -146,7 +152,9 @@ impl<'a> Pieces<'a> {
 
 fn piece(piece: &Piece, out: &mut Writer) {
     let (element, class, is_raw) = match *piece {
-        Piece::Text(ref text, range) => return out.node("Constant", Some(range), &[&Constant::Str(text.clone().into()), &NONE]),
+        Piece::Text(ref text, range) => {
+            return out.node("Constant", Some(range), &[&Constant::Str(text.clone().into()), &NONE]);
+        }
         Piece::Hole { element, class, is_raw } => (element, class, is_raw),
     };
     let conversion = Constant::Int(match element.conversion {

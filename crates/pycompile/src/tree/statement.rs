@@ -58,21 +58,31 @@ fn statement(statement: &Stmt, out: &mut Writer) {
         Stmt::ClassDef(it) => {
             let (decorators, types) = (list(&it.decorator_list), type_parameters(it.type_params.as_deref()));
             let at = undecorated(it.range, &it.name, out);
-            out.node("ClassDef", at, &[&it.name, &list(it.bases()), &list(it.keywords()), &list(&it.body), &decorators, &types]);
+            out.node(
+                "ClassDef",
+                at,
+                &[&it.name, &list(it.bases()), &list(it.keywords()), &list(&it.body), &decorators, &types],
+            );
         }
         Stmt::Return(it) => out.node("Return", at, &[&it.value]),
         Stmt::Delete(it) => out.node("Delete", at, &[&list(&it.targets)]),
-        Stmt::TypeAlias(it) => out.node("TypeAlias", at, &[&it.name, &type_parameters(it.type_params.as_deref()), &it.value]),
+        Stmt::TypeAlias(it) => {
+            out.node("TypeAlias", at, &[&it.name, &type_parameters(it.type_params.as_deref()), &it.value])
+        }
         Stmt::Assign(it) => out.node("Assign", at, &[&list(&it.targets), &it.value, &NONE]),
         Stmt::AugAssign(it) => out.node("AugAssign", at, &[&it.target, &it.op, &it.value]),
-        Stmt::AnnAssign(it) => out.node("AnnAssign", at, &[&it.target, &it.annotation, &it.value, &Constant::Int(it.simple.into())]),
+        Stmt::AnnAssign(it) => {
+            out.node("AnnAssign", at, &[&it.target, &it.annotation, &it.value, &Constant::Int(it.simple.into())])
+        }
         Stmt::For(it) => {
             let class = either(it.is_async, "For", "AsyncFor");
             out.node(class, at, &[&it.target, &it.iter, &list(&it.body), &list(&it.orelse), &NONE]);
         }
         Stmt::While(it) => out.node("While", at, &[&it.test, &list(&it.body), &list(&it.orelse)]),
         Stmt::If(it) => conditional(it, out),
-        Stmt::With(it) => out.node(either(it.is_async, "With", "AsyncWith"), at, &[&list(&it.items), &list(&it.body), &NONE]),
+        Stmt::With(it) => {
+            out.node(either(it.is_async, "With", "AsyncWith"), at, &[&list(&it.items), &list(&it.body), &NONE])
+        }
         Stmt::Match(it) => out.node("Match", at, &[&it.subject, &list(&it.cases)]),
         Stmt::Raise(it) => out.node("Raise", at, &[&it.exc, &it.cause]),
         Stmt::Try(it) => {
@@ -81,7 +91,9 @@ fn statement(statement: &Stmt, out: &mut Writer) {
         }
         Stmt::Assert(it) => out.node("Assert", at, &[&it.test, &it.msg]),
         Stmt::Import(it) => out.node("Import", at, &[&list(&it.names)]),
-        Stmt::ImportFrom(it) => out.node("ImportFrom", at, &[&it.module, &list(&it.names), &Constant::Int(it.level.into())]),
+        Stmt::ImportFrom(it) => {
+            out.node("ImportFrom", at, &[&it.module, &list(&it.names), &Constant::Int(it.level.into())])
+        }
         Stmt::Global(it) => out.node("Global", at, &[&list(&it.names)]),
         Stmt::Nonlocal(it) => out.node("Nonlocal", at, &[&list(&it.names)]),
         Stmt::Expr(it) => out.node("Expr", at, &[&it.value]),
@@ -94,13 +106,15 @@ fn statement(statement: &Stmt, out: &mut Writer) {
 
 /// Each `elif` is an `If` alone in the `orelse` of the one before.
 fn conditional(it: &ast::StmtIf, out: &mut Writer) {
-    let alternatives = it.elif_else_clauses.iter().filter_map(|clause| Some((clause.start(), clause.test.as_ref()?, &clause.body)));
+    let alternatives =
+        it.elif_else_clauses.iter().filter_map(|clause| Some((clause.start(), clause.test.as_ref()?, &clause.body)));
     let branches: Vec<_> = std::iter::once((it.start(), &*it.test, &it.body)).chain(alternatives).collect();
     for (_, test, body) in &branches {
         test.write(out);
         list(body).write(out);
     }
-    list(it.elif_else_clauses.last().filter(|clause| clause.test.is_none()).map_or(&[], |clause| &clause.body)).write(out);
+    list(it.elif_else_clauses.last().filter(|clause| clause.test.is_none()).map_or(&[], |clause| &clause.body))
+        .write(out);
     for (index, &(start, ..)) in branches.iter().enumerate().rev() {
         out.finish_node("If", Some(TextRange::new(start, it.end())), 3);
         if index > 0 {

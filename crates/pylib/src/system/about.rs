@@ -22,13 +22,32 @@ struct_sequence!(
     [bits_per_digit, sizeof_digit, default_max_str_digits, str_digits_check_threshold],
     []
 );
-struct_sequence!(HASH_INFO = "sys.hash_info", [width, modulus, inf, nan, imag, algorithm, hash_bits, seed_bits, cutoff], []);
+struct_sequence!(
+    HASH_INFO = "sys.hash_info",
+    [width, modulus, inf, nan, imag, algorithm, hash_bits, seed_bits, cutoff],
+    []
+);
 struct_sequence!(THREAD_INFO = "sys.thread_info", [name, lock, version], []);
 struct_sequence!(
     FLAGS = "sys.flags",
     [
-        debug, inspect, interactive, optimize, dont_write_bytecode, no_user_site, no_site, ignore_environment, verbose,
-        bytes_warning, quiet, hash_randomization, isolated, dev_mode, utf8_mode, warn_default_encoding, safe_path,
+        debug,
+        inspect,
+        interactive,
+        optimize,
+        dont_write_bytecode,
+        no_user_site,
+        no_site,
+        ignore_environment,
+        verbose,
+        bytes_warning,
+        quiet,
+        hash_randomization,
+        isolated,
+        dev_mode,
+        utf8_mode,
+        warn_default_encoding,
+        safe_path,
         int_max_str_digits
     ],
     [gil, thread_inherit_context, context_aware_warnings]
@@ -48,7 +67,10 @@ pub(super) static DEFS: &[Def] = &[
     constant!("version_info", version_info(PYTHON_VERSION)),
     constant!("hexversion", hex_version(PYTHON_VERSION)),
     constant!("implementation", implementation()),
-    constant!("copyright", "sqpyte is under the MIT or the Apache 2.0 licence.\n\nIts Python library is Copyright (c) 2001 Python Software Foundation."),
+    constant!(
+        "copyright",
+        "sqpyte is under the MIT or the Apache 2.0 licence.\n\nIts Python library is Copyright (c) 2001 Python Software Foundation."
+    ),
     constant!("platform", std::env::consts::OS),
     constant!("byteorder", if cfg!(target_endian = "little") { "little" } else { "big" }),
     constant!("maxsize", isize::MAX),
@@ -102,7 +124,8 @@ pub(super) fn add_locations(sys: &Module) -> PyResult<()> {
     Ok(())
 }
 
-pub(super) static SYSCONFIG: ModuleDef = ModuleDef::new("_sysconfig", &[&[function!("config_vars()", build_variables)]]);
+pub(super) static SYSCONFIG: ModuleDef =
+    ModuleDef::new("_sysconfig", &[&[function!("config_vars()", build_variables)]]);
 
 /// Under the name that `sysconfig` makes from `sys.abiflags` and `sys.platform`.
 pub(super) static SYSCONFIG_DATA: ModuleDef =

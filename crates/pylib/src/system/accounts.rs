@@ -36,7 +36,8 @@ impl Record for libc::group {
         unsafe {
             let members = (0..).map(|i| from_c_string(self.gr_mem.add(i).read_unaligned()));
             let members: Vec<Value> = members.take_while(|name| !name.is_none()).collect();
-            let fields = [from_c_string(self.gr_name), from_c_string(self.gr_passwd), self.gr_gid.into(), members.into()];
+            let fields =
+                [from_c_string(self.gr_name), from_c_string(self.gr_passwd), self.gr_gid.into(), members.into()];
             new_struct_sequence(&GROUP, fields)
         }
     }

@@ -50,7 +50,9 @@ fn unregister(function: &Value) -> PyResult<()> {
 
 fn run_callbacks() {
     for entry in callbacks().take().iter().rev().filter_map(Value::downcast::<Callback>) {
-        if let Err(error) = Args::spread(&entry.positional, &entry.keywords, |arguments| entry.function.call_with(arguments)) {
+        if let Err(error) =
+            Args::spread(&entry.positional, &entry.keywords, |arguments| entry.function.call_with(arguments))
+        {
             runtime::write_unraisable(error, "in atexit callback", Some(&entry.function));
         }
     }
@@ -58,7 +60,8 @@ fn run_callbacks() {
 
 /// Runs what `threading` and `atexit` have kept for the end.
 pub(crate) fn run_exit_callbacks() {
-    if let Some(Err(error)) = runtime::modules().get_str("threading").map(|module| module.call_method("_shutdown", &[])) {
+    if let Some(Err(error)) = runtime::modules().get_str("threading").map(|module| module.call_method("_shutdown", &[]))
+    {
         runtime::write_unraisable(error, "on threading shutdown", None);
     }
     run_callbacks();

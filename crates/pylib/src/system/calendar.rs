@@ -18,12 +18,16 @@ pub(super) static DEFS: &[Def] = &[
     class!(&STRUCT_TIME),
     constant!("_STRUCT_TM_ITEMS", 11),
     function!("gmtime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::gmtime_r).map(struct_time)),
-    function!("localtime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::localtime_r).map(struct_time)),
+    function!("localtime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::localtime_r)
+        .map(struct_time)),
     function!("mktime(tuple, /)", make_time),
-    function!("asctime(tuple=?, /)", |date: Option<&Value>| Date::checked("asctime", date).map(|date| spell(&date.fields))),
-    function!("ctime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::localtime_r).map(|tm| spell(&tm))),
+    function!("asctime(tuple=?, /)", |date: Option<&Value>| Date::checked("asctime", date)
+        .map(|date| spell(&date.fields))),
+    function!("ctime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::localtime_r)
+        .map(|tm| spell(&tm))),
     function!("strftime(format, tuple=?, /)", format),
-    function!("strptime(*arguments)", |arguments: &[Value]| import("_strptime")?.call_method("_strptime_time", arguments)),
+    function!("strptime(*arguments)", |arguments: &[Value]| import("_strptime")?
+        .call_method("_strptime_time", arguments)),
     function!("tzset()", || read_zone(import("time")?.extract()?)),
 ];
 
@@ -63,7 +67,16 @@ fn zone_name(fields: &libc::tm) -> Value {
 }
 
 fn struct_time(tm: libc::tm) -> Value {
-    let rest = [tm.tm_mon + 1, tm.tm_mday, tm.tm_hour, tm.tm_min, tm.tm_sec, (tm.tm_wday + 6) % 7, tm.tm_yday + 1, tm.tm_isdst];
+    let rest = [
+        tm.tm_mon + 1,
+        tm.tm_mday,
+        tm.tm_hour,
+        tm.tm_min,
+        tm.tm_sec,
+        (tm.tm_wday + 6) % 7,
+        tm.tm_yday + 1,
+        tm.tm_isdst,
+    ];
     let mut fields = vec![Value::from(i64::from(tm.tm_year) + 1900)];
     fields.extend(rest.map(Value::from));
     fields.extend([zone_name(&tm), tm.tm_gmtoff.into()]);

@@ -5,8 +5,12 @@ use std::mem::ManuallyDrop;
 
 use sqpyte_pyvm::prelude::*;
 
-static MEMBERS: &[Def] =
-    &[class!(Context), class!(Variable), class!(Token), function!("copy_context()", || current().map(|now| now.copy()))];
+static MEMBERS: &[Def] = &[
+    class!(Context),
+    class!(Variable),
+    class!(Token),
+    function!("copy_context()", || current().map(|now| now.copy())),
+];
 
 pub(super) static MODULE: ModuleDef = ModuleDef::new("_contextvars", &[MEMBERS]);
 
@@ -95,7 +99,12 @@ static VARIABLE_METHODS: &[Def] = &[
     method!("reset(token, /)", Variable::reset),
     method!("__repr__()", |this: &Obj<Variable>| -> PyResult<String> {
         let default = this.default.as_ref().map(Value::repr).transpose()?.map(|text| format!(" default={text}"));
-        Ok(format!("<ContextVar name={}{} at {:#x}>", this.name.value().repr()?, default.unwrap_or_default(), this.address()))
+        Ok(format!(
+            "<ContextVar name={}{} at {:#x}>",
+            this.name.value().repr()?,
+            default.unwrap_or_default(),
+            this.address()
+        ))
     }),
     CLASS_GETITEM,
 ];

@@ -13,9 +13,12 @@ static FUNCTIONS: &[Def] = &[
     function!("fcntl(fd, cmd, arg=0, /)", |fd: Fd, command: i32, argument: &Value| {
         control(argument, false, |argument| syscall!(fcntl(fd.0, command, argument)))
     }),
-    function!("ioctl(fd, request, arg=0, mutate_flag=True, /)", |fd: Fd, request: i64, argument: &Value, mutate: bool| {
-        control(argument, mutate, |argument| syscall!(ioctl(fd.0, request as _, argument)))
-    }),
+    function!(
+        "ioctl(fd, request, arg=0, mutate_flag=True, /)",
+        |fd: Fd, request: i64, argument: &Value, mutate: bool| {
+            control(argument, mutate, |argument| syscall!(ioctl(fd.0, request as _, argument)))
+        }
+    ),
     function!("flock(fd, operation, /)", |fd: Fd, operation: i32| command!(flock(fd.0, operation))),
     function!("lockf(fd, cmd, len=0, start=0, whence=0, /)", lock_range),
 ];

@@ -39,7 +39,8 @@ fn display(value: &Value) -> PyResult<()> {
 
 /// Writes to `sys.stderr`, or to the process's own if that cannot be done.
 fn write_error(text: &str) {
-    let write = |stderr: Value| stderr.call_method("write", &[text.into()]).and_then(|_| stderr.call_method("flush", &[]));
+    let write =
+        |stderr: Value| stderr.call_method("write", &[text.into()]).and_then(|_| stderr.call_method("flush", &[]));
     if sys_attribute("stderr").is_none_or(|stderr| write(stderr).is_err()) {
         let _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
     }
@@ -55,7 +56,10 @@ fn print_traceback(exception: &Value) {
 
 fn except_hook(_class: &Value, exception: &Value, traceback: &Value) -> PyResult<()> {
     if exception.downcast::<Exception>().is_none() {
-        write_error(&format!("TypeError: print_exception(): Exception expected for value, {} found\n", exception.type_name()));
+        write_error(&format!(
+            "TypeError: print_exception(): Exception expected for value, {} found\n",
+            exception.type_name()
+        ));
         return Ok(());
     }
     if exception.getattr("__traceback__")?.is_none() {
@@ -116,5 +120,7 @@ fn report_unraisable(exception: &Value, message: Value, object: Value) -> PyResu
 /// `importlib` imports this for `warn` alone. Finding nothing else in it, `warnings` uses its own Python version.
 pub(super) static WARNINGS: ModuleDef = ModuleDef::new(
     "_warnings",
-    &[&[function!("warn(*arguments, **keywords)", |arguments: Args| import("warnings")?.getattr("warn")?.call_with(arguments))]],
+    &[&[function!("warn(*arguments, **keywords)", |arguments: Args| import("warnings")?
+        .getattr("warn")?
+        .call_with(arguments))]],
 );

@@ -48,7 +48,8 @@ pub(super) static MODULE: ModuleDef = ModuleDef::new("_locale", &[CATEGORIES, IT
 fn set_locale(category: i32, name: Option<&Str>) -> PyResult {
     let name = name.map(|name| c_string(&name.value())).transpose()?;
     // SAFETY: the name is null or a C string, and so is the result, which is copied at once.
-    let now = unsafe { from_c_string(libc::setlocale(category, name.as_deref().map_or(std::ptr::null(), CStr::as_ptr))) };
+    let now =
+        unsafe { from_c_string(libc::setlocale(category, name.as_deref().map_or(std::ptr::null(), CStr::as_ptr))) };
     if now.is_none() { Err(PyErr::new(ERROR.class(), "unsupported locale setting")) } else { Ok(now) }
 }
 

@@ -15,14 +15,20 @@ fn try_fspath(path: &Value) -> PyResult<Option<Value>> {
     let Some(method) = path.lookup_special("__fspath__")?.filter(|method| !method.is_none()) else { return Ok(None) };
     let text = method.call(&[])?;
     if !is_text(&text) {
-        raise!(TypeError, "expected {}.__fspath__() to return str or bytes, not {}", path.type_name(), text.type_name());
+        raise!(
+            TypeError,
+            "expected {}.__fspath__() to return str or bytes, not {}",
+            path.type_name(),
+            text.type_name()
+        );
     }
     Ok(Some(text))
 }
 
 /// `os.fspath`.
 pub(super) fn fspath(path: &Value) -> PyResult {
-    try_fspath(path)?.ok_or_else(|| error!(TypeError, "expected str, bytes or os.PathLike object, not {}", path.type_name()))
+    try_fspath(path)?
+        .ok_or_else(|| error!(TypeError, "expected str, bytes or os.PathLike object, not {}", path.type_name()))
 }
 
 /// A path, or any other string that the system takes.

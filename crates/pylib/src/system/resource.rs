@@ -9,8 +9,22 @@ use super::call::Plain;
 struct_sequence!(
     USAGE = "resource.struct_rusage",
     [
-        ru_utime, ru_stime, ru_maxrss, ru_ixrss, ru_idrss, ru_isrss, ru_minflt, ru_majflt, ru_nswap, ru_inblock, ru_oublock,
-        ru_msgsnd, ru_msgrcv, ru_nsignals, ru_nvcsw, ru_nivcsw
+        ru_utime,
+        ru_stime,
+        ru_maxrss,
+        ru_ixrss,
+        ru_idrss,
+        ru_isrss,
+        ru_minflt,
+        ru_majflt,
+        ru_nswap,
+        ru_inblock,
+        ru_oublock,
+        ru_msgsnd,
+        ru_msgrcv,
+        ru_nsignals,
+        ru_nvcsw,
+        ru_nivcsw
     ],
     []
 );
@@ -44,8 +58,20 @@ pub(super) fn usage(who: i32) -> PyResult<libc::rusage> {
 
 pub(super) fn usage_result(u: &libc::rusage) -> Value {
     let counts = [
-        u.ru_maxrss, u.ru_ixrss, u.ru_idrss, u.ru_isrss, u.ru_minflt, u.ru_majflt, u.ru_nswap, u.ru_inblock, u.ru_oublock,
-        u.ru_msgsnd, u.ru_msgrcv, u.ru_nsignals, u.ru_nvcsw, u.ru_nivcsw,
+        u.ru_maxrss,
+        u.ru_ixrss,
+        u.ru_idrss,
+        u.ru_isrss,
+        u.ru_minflt,
+        u.ru_majflt,
+        u.ru_nswap,
+        u.ru_inblock,
+        u.ru_oublock,
+        u.ru_msgsnd,
+        u.ru_msgrcv,
+        u.ru_nsignals,
+        u.ru_nvcsw,
+        u.ru_nivcsw,
     ];
     let mut fields = vec![seconds(u.ru_utime).into(), seconds(u.ru_stime).into()];
     fields.extend(counts.map(Value::from));

@@ -19,7 +19,8 @@ static FUNCTIONS: &[Def] = &[
 pub(super) static MODULE: ModuleDef = ModuleDef::new("select", &[CONSTANTS, FUNCTIONS]);
 
 fn wait(files: &mut [pollfd], seconds: Option<f64>) -> PyResult<()> {
-    let deadline = seconds.map_or(Ok(Deadline::NEVER), |seconds| Deadline::after(seconds, "timeout must be non-negative"))?;
+    let deadline =
+        seconds.map_or(Ok(Deadline::NEVER), |seconds| Deadline::after(seconds, "timeout must be non-negative"))?;
     while !deadline.wait(files)? && !deadline.has_passed() {}
     Ok(())
 }

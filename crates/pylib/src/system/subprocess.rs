@@ -13,7 +13,8 @@ use super::call::{CStrings, errno};
 use super::path::encode_path;
 use super::posix::Id;
 
-pub(super) static MODULE: ModuleDef = ModuleDef::new("_posixsubprocess", &[&[function!("fork_exec(*arguments)", fork_exec)]]);
+pub(super) static MODULE: ModuleDef =
+    ModuleDef::new("_posixsubprocess", &[&[function!("fork_exec(*arguments)", fork_exec)]]);
 
 struct Child {
     programs: Vec<CString>,
@@ -68,7 +69,12 @@ fn fork_exec(arguments: &[Value]) -> PyResult<i32> {
         environment: optional(environment, |variables| each(variables, encode_path).map(CStrings::new))?,
         directory: optional(directory, encode_path)?,
         streams: [stdin.extract()?, stdout.extract()?, stderr.extract()?],
-        parent_ends: [stdin_parent.extract()?, stdout_parent.extract()?, stderr_parent.extract()?, report_parent.extract()?],
+        parent_ends: [
+            stdin_parent.extract()?,
+            stdout_parent.extract()?,
+            stderr_parent.extract()?,
+            report_parent.extract()?,
+        ],
         kept: each(kept, |fd| fd.extract())?,
         close_others: close_others.truth()?,
         report: report.extract()?,

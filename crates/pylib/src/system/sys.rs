@@ -69,7 +69,10 @@ static FUNCTIONS: &[Def] = &[
     function!("_is_gil_enabled()", || true),
     function!("_get_cpu_count_config()", || -1),
     function!("_clear_type_descriptors(type, /)", |class: &'static Type| {
-        [name!("__dict__"), name!("__weakref__")].into_iter().filter(|_| class.is_heap()).for_each(|name| drop(class.set(name, None)));
+        [name!("__dict__"), name!("__weakref__")]
+            .into_iter()
+            .filter(|_| class.is_heap())
+            .for_each(|name| drop(class.set(name, None)));
     }),
     function!("gettrace()", || ()),
     function!("getprofile()", || ()),
@@ -127,7 +130,10 @@ fn size_of_object(object: &Value, default: Option<Value>) -> PyResult {
 
 fn refuse_tracing(function: &Value) -> PyResult<()> {
     if !function.is_none() {
-        raise!(NotImplementedError, "sqpyte has no trace or profile hooks: use CPython to debug or profile this script");
+        raise!(
+            NotImplementedError,
+            "sqpyte has no trace or profile hooks: use CPython to debug or profile this script"
+        );
     }
     Ok(())
 }

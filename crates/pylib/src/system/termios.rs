@@ -79,7 +79,9 @@ fn window(fd: Fd) -> PyResult<libc::winsize> {
 }
 
 fn set_window(fd: Fd, size: &Value) -> PyResult<()> {
-    let [rows, columns] = &size.to_vec()?[..] else { raise!(TypeError, "tcsetwinsize, arg 2: must be a two-item sequence") };
+    let [rows, columns] = &size.to_vec()?[..] else {
+        raise!(TypeError, "tcsetwinsize, arg 2: must be a two-item sequence")
+    };
     let size = libc::winsize { ws_row: rows.extract()?, ws_col: columns.extract()?, ..window(fd)? };
     command!(ioctl(fd.0, libc::TIOCSWINSZ, &size)).map_err(terminal_error)
 }

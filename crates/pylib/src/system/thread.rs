@@ -117,7 +117,10 @@ traverse!(RLock);
 native_type!(RLock, "_thread.RLock", &[RLOCK_METHODS], .subclassable().weakrefs());
 
 static RLOCK_METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *arguments, **keywords)", |class: &'static Type| Ref::with_class(class, RLock::default())),
+    static_method!("__new__(cls, /, *arguments, **keywords)", |class: &'static Type| Ref::with_class(
+        class,
+        RLock::default()
+    )),
     method!("acquire(blocking=True, timeout=-1)", |lock: &RLock, blocking: bool, timeout: f64| {
         patience(blocking, timeout).map(|_| lock.acquire())
     }),
@@ -133,7 +136,8 @@ static RLOCK_METHODS: &[Def] = &[
     }),
     method!("_at_fork_reinit()", |lock: &RLock| lock.0.set(0)),
     method!("__repr__()", |lock: &Obj<RLock>| {
-        let (state, class, owner) = (state(lock.is_held()), lock.class().full_name(), identity() * u64::from(lock.is_held()));
+        let (state, class, owner) =
+            (state(lock.is_held()), lock.class().full_name(), identity() * u64::from(lock.is_held()));
         format!("<{state} {class} object owner={owner} count={} at {:#x}>", lock.0.get(), lock.address())
     }),
 ];

@@ -31,7 +31,8 @@ static FUNCTIONS: &[Def] = &[
     function!("sleep(seconds, /)", sleep),
 ];
 
-pub(super) static MODULE: ModuleDef = ModuleDef::new("time", &[CLOCKS, FUNCTIONS, calendar::DEFS]).init(calendar::read_zone);
+pub(super) static MODULE: ModuleDef =
+    ModuleDef::new("time", &[CLOCKS, FUNCTIONS, calendar::DEFS]).init(calendar::read_zone);
 
 fn nanoseconds(clock: clockid_t) -> PyResult<i64> {
     let mut time = libc::timespec::zeroed();
@@ -93,7 +94,8 @@ impl Deadline {
     /// Returns whether a file is ready.
     pub(super) fn wait(self, files: &mut [libc::pollfd]) -> PyResult<bool> {
         let left = self.0.map(|end| end.saturating_duration_since(Instant::now()));
-        let left = left.map(|left| libc::timespec { tv_sec: left.as_secs() as i64, tv_nsec: left.subsec_nanos().into() });
+        let left =
+            left.map(|left| libc::timespec { tv_sec: left.as_secs() as i64, tv_nsec: left.subsec_nanos().into() });
         let timeout = left.as_ref().map_or(std::ptr::null(), std::ptr::from_ref);
         // SAFETY: the files and the timeout outlive the call.
         let ready = unsafe { libc::ppoll(files.as_mut_ptr(), files.len() as libc::nfds_t, timeout, std::ptr::null()) };

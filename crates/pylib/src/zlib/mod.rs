@@ -33,8 +33,12 @@ static FUNCTIONS: &[Def] = &[
     constant!("DEF_BUF_SIZE", 16384),
     constant!("ZLIB_VERSION", VERSION),
     constant!("ZLIB_RUNTIME_VERSION", VERSION),
-    function!("crc32(data, value=0, /)", |data: Buffer, start: &Value| low_bits(start).map(|start| stream::crc32(data, start))).leaf(),
-    function!("adler32(data, value=1, /)", |data: Buffer, start: &Value| low_bits(start).map(|start| stream::adler32(data, start))).leaf(),
+    function!("crc32(data, value=0, /)", |data: Buffer, start: &Value| low_bits(start)
+        .map(|start| stream::crc32(data, start)))
+    .leaf(),
+    function!("adler32(data, value=1, /)", |data: Buffer, start: &Value| low_bits(start)
+        .map(|start| stream::adler32(data, start)))
+    .leaf(),
     function!("compress(data, /, level=-1, wbits=15)", compress),
     function!("decompress(data, /, wbits=15, bufsize=16384)", decompress),
     function!("compressobj(level=-1, method=8, wbits=15, memLevel=8, strategy=0, zdict=None)", Compressor::new),
@@ -59,14 +63,20 @@ fn whole(mut stream: Stream, data: &[u8], flush: i32, activity: &str) -> PyResul
 
 fn compress(data: Buffer, level: i32, window: i32) -> PyResult<Ref<Bytes>> {
     let stream = Stream::deflate(level, z::Z_DEFLATED, window, 8, z::Z_DEFAULT_STRATEGY);
-    whole(stream.map_err(|_| PyErr::new(ERROR.class(), "Bad compression level"))?, &data, z::Z_FINISH, "compressing data")
+    whole(
+        stream.map_err(|_| PyErr::new(ERROR.class(), "Bad compression level"))?,
+        &data,
+        z::Z_FINISH,
+        "compressing data",
+    )
 }
 
 fn decompress(data: Buffer, window: i32, first_size: isize) -> PyResult<Ref<Bytes>> {
     if first_size < 0 {
         raise!(ValueError, "bufsize must be non-negative");
     }
-    let stream = Stream::inflate(window).map_err(|status| stream::error(status, "preparing to decompress data", None))?;
+    let stream =
+        Stream::inflate(window).map_err(|status| stream::error(status, "preparing to decompress data", None))?;
     whole(stream, &data, z::Z_NO_FLUSH, "decompressing data")
 }
 
@@ -89,7 +99,14 @@ static COMPRESSOR_METHODS: &[Def] = &[
 ];
 
 impl Compressor {
-    fn new(level: i32, method: i32, window: i32, memory: i32, strategy: i32, words: Option<Buffer>) -> PyResult<Ref<Self>> {
+    fn new(
+        level: i32,
+        method: i32,
+        window: i32,
+        memory: i32,
+        strategy: i32,
+        words: Option<Buffer>,
+    ) -> PyResult<Ref<Self>> {
         let mut stream = Stream::deflate(level, method, window, memory, strategy).map_err(bad_option)?;
         words.map_or(Ok(()), |words| stream.set_dictionary(&words))?;
         Ok(Ref::new(Compressor(Some(stream).into())))
@@ -130,7 +147,14 @@ impl Inflation {
         let words = words.map(|words| words.to_vec());
         // A raw stream has no header in which to ask for the dictionary.
         words.as_ref().filter(|_| window < 0).map_or(Ok(()), |words| stream.set_dictionary(words))?;
-        Ok(Inflation { stream, words, unread: Vec::new(), unused: Vec::new(), is_finished: false, reached_limit: false })
+        Ok(Inflation {
+            stream,
+            words,
+            unread: Vec::new(),
+            unused: Vec::new(),
+            is_finished: false,
+            reached_limit: false,
+        })
     }
 
     fn feed(&mut self, data: &[u8], limit: usize) -> PyResult<Ref<Bytes>> {

@@ -48,12 +48,16 @@ impl Stream {
         // The library takes a null output for a stream that was never set up.
         source.next_out = std::ptr::dangling_mut();
         // SAFETY: the source is a live stream of that direction.
-        let copy = |raw: &mut _| unsafe { if compresses { z::deflateCopy(raw, source) } else { z::inflateCopy(raw, source) } };
+        let copy =
+            |raw: &mut _| unsafe { if compresses { z::deflateCopy(raw, source) } else { z::inflateCopy(raw, source) } };
         Stream::new(compresses, copy).map_err(|_| error!(ValueError, "Inconsistent stream state"))
     }
 
     pub(super) fn set_dictionary(&mut self, words: &[u8]) -> PyResult<()> {
-        let length = words.len().try_into().map_err(|_| error!(OverflowError, "zdict length does not fit in an unsigned int"))?;
+        let length = words
+            .len()
+            .try_into()
+            .map_err(|_| error!(OverflowError, "zdict length does not fit in an unsigned int"))?;
         let set = if self.compresses { z::deflateSetDictionary } else { z::inflateSetDictionary };
         // SAFETY: the stream is live, and the library copies the words.
         match unsafe { set(&mut *self.raw, words.as_ptr(), length) } {

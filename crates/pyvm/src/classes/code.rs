@@ -63,7 +63,8 @@ static METHODS: &[Def] = &[
     }),
 ];
 
-fn constant(source: &Constant) -> Value {
+/// The object for a constant of the compiler's.
+pub fn constant(source: &Constant) -> Value {
     match source {
         Constant::None => Value::NONE,
         Constant::Ellipsis => Value::ELLIPSIS,

@@ -26,7 +26,7 @@ pub use entry::{recursion_limit, set_recursion_limit};
 pub use sqpyte_pycompile::{Mode, Options};
 pub use unwind::handled_exception;
 
-pub use crate::classes::code::Code;
+pub use crate::classes::code::{Code, constant as constant_value};
 use crate::classes::function::Function;
 pub use crate::classes::traceback::format_exception;
 use crate::prelude::*;

@@ -64,7 +64,9 @@ fn access(path: OsPath, mode: i32, at: At, effective_ids: bool, follow_symlinks:
 
 fn chmod(file: PathOrFd, mode: i32, at: At, follow_symlinks: bool) -> PyResult<()> {
     match file {
-        PathOrFd::Path(path) => command!(fchmodat(at.0, path.as_ptr(), mode as u32, follow_flag(follow_symlinks)), path),
+        PathOrFd::Path(path) => {
+            command!(fchmodat(at.0, path.as_ptr(), mode as u32, follow_flag(follow_symlinks)), path)
+        }
         PathOrFd::Fd(fd) => command!(fchmod(fd, mode as u32)),
     }
 }
@@ -80,7 +82,9 @@ impl FromValue<'_> for Id {
 
 fn chown(file: PathOrFd, uid: Id, gid: Id, at: At, follow_symlinks: bool) -> PyResult<()> {
     match file {
-        PathOrFd::Path(path) => command!(fchownat(at.0, path.as_ptr(), uid.0, gid.0, follow_flag(follow_symlinks)), path),
+        PathOrFd::Path(path) => {
+            command!(fchownat(at.0, path.as_ptr(), uid.0, gid.0, follow_flag(follow_symlinks)), path)
+        }
         PathOrFd::Fd(fd) => command!(fchown(fd, uid.0, gid.0)),
     }
 }
@@ -120,11 +124,12 @@ fn from_nanoseconds(time: &Value) -> PyResult<libc::timespec> {
 }
 
 fn utime(file: PathOrFd, times: Option<&Value>, ns: Option<&Value>, at: At, follow_symlinks: bool) -> PyResult<()> {
-    let pair = |value: &Value, convert: fn(&Value) -> PyResult<libc::timespec>, complaint| {
-        match value.downcast::<Tuple>().map(|tuple| tuple.as_slice()) {
-            Some([accessed, modified]) => Ok([convert(accessed)?, convert(modified)?]),
-            _ => raise!(TypeError, "utime: {complaint}"),
-        }
+    let pair = |value: &Value, convert: fn(&Value) -> PyResult<libc::timespec>, complaint| match value
+        .downcast::<Tuple>()
+        .map(|tuple| tuple.as_slice())
+    {
+        Some([accessed, modified]) => Ok([convert(accessed)?, convert(modified)?]),
+        _ => raise!(TypeError, "utime: {complaint}"),
     };
     let times = match (times, ns) {
         (Some(_), Some(_)) => raise!(ValueError, "utime: you may specify either 'times' or 'ns' but not both"),
@@ -133,7 +138,9 @@ fn utime(file: PathOrFd, times: Option<&Value>, ns: Option<&Value>, at: At, foll
         (None, None) => [libc::timespec { tv_sec: 0, tv_nsec: libc::UTIME_NOW }; 2],
     };
     match file {
-        PathOrFd::Path(path) => command!(utimensat(at.0, path.as_ptr(), times.as_ptr(), follow_flag(follow_symlinks)), path),
+        PathOrFd::Path(path) => {
+            command!(utimensat(at.0, path.as_ptr(), times.as_ptr(), follow_flag(follow_symlinks)), path)
+        }
         PathOrFd::Fd(fd) => command!(futimens(fd, times.as_ptr())),
     }
 }

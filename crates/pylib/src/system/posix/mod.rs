@@ -15,7 +15,10 @@ const ABILITIES: &str = "FACCESSAT FCHDIR FCHMOD FCHMODAT FCHOWN FCHOWNAT FDOPEN
 
 static GENERAL: &[Def] = &[
     constant!("error", exc::OSError.class()),
-    constant!("_have_functions", ABILITIES.split(' ').map(|name| format!("HAVE_{name}").into()).collect::<Vec<Value>>()),
+    constant!(
+        "_have_functions",
+        ABILITIES.split(' ').map(|name| format!("HAVE_{name}").into()).collect::<Vec<Value>>()
+    ),
     function!("fspath(path)", super::path::fspath),
 ];
 

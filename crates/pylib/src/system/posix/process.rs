@@ -50,7 +50,8 @@ pub(super) static DEFS: &[Def] = &[
     function!("getsid(pid, /)", |pid: i32| syscall!(getsid(pid))),
     function!("setsid()", || command!(setsid())),
     function!("nice(increment, /)", |increment: i32| query!(nice(increment))),
-    function!("kill(pid, signal, /)", |pid: i32, signal: i32| command!(kill(pid, signal)).and_then(|()| check_signals())),
+    function!("kill(pid, signal, /)", |pid: i32, signal: i32| command!(kill(pid, signal))
+        .and_then(|()| check_signals())),
     function!("killpg(pgid, signal, /)", |group: i32, signal: i32| command!(killpg(group, signal))),
     function!("_exit(status)", |status: i32| -> () { query!(_exit(status)) }),
     function!("abort()", || -> () { std::process::abort() }),
@@ -63,7 +64,8 @@ pub(super) static DEFS: &[Def] = &[
     // With no `fork`, there is never a time to call them.
     function!("register_at_fork(*, before=?, after_in_child=?, after_in_parent=?)", || ()),
     function!("wait()", || wait(-1, 0).map(|(pid, status, _)| (pid, status))),
-    function!("waitpid(pid, options, /)", |pid: i32, options: i32| wait(pid, options).map(|(pid, status, _)| (pid, status))),
+    function!("waitpid(pid, options, /)", |pid: i32, options: i32| wait(pid, options)
+        .map(|(pid, status, _)| (pid, status))),
     function!("wait4(pid, options)", |pid: i32, options: i32| {
         wait(pid, options).map(|(pid, status, usage)| (pid, status, usage_result(&usage)))
     }),

@@ -76,7 +76,16 @@ fn statvfs(file: PathOrFd) -> PyResult {
         PathOrFd::Fd(fd) => command!(fstatvfs(fd, &mut s))?,
     }
     let fields = [
-        s.f_bsize, s.f_frsize, s.f_blocks, s.f_bfree, s.f_bavail, s.f_files, s.f_ffree, s.f_favail, s.f_flag, s.f_namemax,
+        s.f_bsize,
+        s.f_frsize,
+        s.f_blocks,
+        s.f_bfree,
+        s.f_bavail,
+        s.f_files,
+        s.f_ffree,
+        s.f_favail,
+        s.f_flag,
+        s.f_namemax,
         s.f_fsid,
     ];
     Ok(new_struct_sequence(&STATVFS_RESULT, fields.map(Value::from)))
