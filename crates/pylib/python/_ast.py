@@ -1,6 +1,6 @@
 """The classes of syntax trees, made from Python's abstract grammar."""
 
-from _syntax_tree import parse as _parse  # noqa: F401  (compile() calls it)
+from _syntax_tree import parse as _parse  # type: ignore[import-not-found]  # noqa: F401  (compile() calls it)
 
 PyCF_ONLY_AST = 0x400
 PyCF_TYPE_COMMENTS = 0x1000

@@ -27,9 +27,9 @@ mod registry;
 mod sre;
 mod string;
 mod structs;
-mod unicodedata;
 mod syntax_tree;
 mod system;
+mod unicodedata;
 mod zlib;
 
 pub use system::{handle_signals, print_exception, set_interrupt_hook};

@@ -3,12 +3,12 @@
 use sqpyte_pycompile::tree::{self, Step};
 use sqpyte_pycompile::{Mode, declared_encoding};
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::{interp, runtime, text};
+use sqpyte_pyvm::{interp, text};
 
 pub(crate) static MODULE: ModuleDef =
     ModuleDef::new("_syntax_tree", &[&[function!("parse(source, filename, mode, /)", parse)]]);
 
-fn parse(source: &Value, filename: &Value, mode_name: &str) -> PyResult {
+fn parse(source: &Value, filename: &Str, mode_name: &str) -> PyResult {
     let mode = match mode_name {
         "exec" => Mode::Exec,
         "eval" => Mode::Eval,
@@ -22,14 +22,7 @@ fn parse(source: &Value, filename: &Value, mode_name: &str) -> PyResult {
             text::decode(&bytes, declared_encoding(&bytes).unwrap_or("utf-8"), "strict")?
         }
     };
-    match tree::parse(text.to_str()?, mode) {
-        Ok(steps) => build(&steps),
-        // Compiling meets the same error, and raises it with all its details.
-        Err(error) => {
-            runtime::builtin("compile")?.call(&[source.clone(), filename.clone(), mode_name.into()])?;
-            raise!(SyntaxError, "{}", error.message)
-        }
-    }
+    build(&tree::parse(text.to_str()?, mode).map_err(|error| interp::syntax_error(error, filename))?)
 }
 
 fn build(steps: &[Step]) -> PyResult {
