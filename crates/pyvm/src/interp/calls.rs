@@ -2,7 +2,7 @@
 //! prepare a call.
 
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Slot};
-use sqpyte_tracer::{Layout, Machine};
+use sqpyte_tracer::{Bool, Layout, Machine};
 
 use super::entry::{may_enter, promote_program};
 use super::frame::{FrameView, HAS_YIELDED, PC, WAITING};
@@ -193,13 +193,7 @@ impl<M: Machine> Vm<M> {
         } else {
             sent.is(Tag::None).then(|| crate::trace::iterate::try_advance(self.m, receiver))?
         };
-        match reply {
-            Reply::Declined => return None,
-            Reply::Value(item) => deliver(item),
-            Reply::Exhausted | Reply::Pending => {}
-        }
-        self.take_slot(iterator.plus(1)).release();
-        Some(Flow::Wait)
+        self.await_reply(reply, [Operand::consume(iterator.plus(1))])
     }
 
     /// Finishes the instruction that has been waiting, with the outcome.
@@ -232,6 +226,17 @@ impl<M: Machine> Vm<M> {
                 clear_outcome(m);
                 return self.jump_if(holds == when, target, [left, right]);
             }
+            Instr::JumpIf { when, target, .. } | Instr::JumpIfContains { when, target, .. } => {
+                let holds = m.branch(plain_truth(result)?);
+                clear_outcome(m);
+                return self.jump_if(holds == when, target, []);
+            }
+            Instr::Contains { negate, dst, .. } => return self.resume_test(dst, plain_truth(result)? ^ negate),
+            Instr::Unary { dst, .. } => return self.resume_test(dst, !plain_truth(result)?),
+            Instr::GetIter { dst, .. } => {
+                let class = result.class();
+                (class.watch(m) && class.special(Special::Next).is_some()).then_some(dst)?
+            }
             ref instr => match destination(instr) {
                 Some(dst) => dst,
                 None => {
@@ -244,6 +249,16 @@ impl<M: Machine> Vm<M> {
         clear_outcome(m);
         self.finish(dst, result, [])
     }
+
+    fn resume_test(self, dst: Dst, holds: Bool<M>) -> Option<Flow<M>> {
+        clear_outcome(self.m);
+        self.finish(dst, Val::bool(holds), [])
+    }
+}
+
+/// **G.** The truth of a flag or a length.
+fn plain_truth<M: Machine>(value: Val<M>) -> Option<Bool<M>> {
+    matches!(value.promote_tag(), Tag::Bool | Tag::Int).then(|| value.payload.ne(0))
 }
 
 /// Where an instruction that has consumed its operands puts the value that it waits for.

@@ -10,7 +10,7 @@ use crate::prelude::*;
 use crate::trace::attribute::Found;
 use crate::trace::iterate::{Iterable, try_advance};
 use crate::trace::objects::{self, CELL, MAX_UNROLLED, Sequence, TUPLE_ITEMS, new_cell, value_field};
-use crate::trace::{Reply, Val, container, invoke_special, text};
+use crate::trace::{Reply, Val, container, invoke, invoke_special, text};
 
 /// The most items that a list display keeps inline.
 const MAX_INLINE_LIST: usize = 8;
@@ -133,7 +133,14 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(super) fn get_iterator(self, dst: Dst, src: Operand) -> Option<Flow<M>> {
-        self.finish(dst, Iterable::of(self.get(src))?.start(self.m), [src])
+        let source = self.get(src);
+        match Iterable::of(source) {
+            Some(iterable) => self.finish(dst, iterable.start(self.m), [src]),
+            None if Self::may_trace_methods(source) => {
+                self.await_reply(invoke_special(self.m, Special::Iter, &[source]), [src])
+            }
+            None => None,
+        }
     }
 
     #[inline]
@@ -209,5 +216,11 @@ impl<M: Machine> Vm<M> {
     pub(super) fn list_append(self, list: Slot, src: Operand) -> Option<Flow<M>> {
         objects::append_with(self.m, self.load(list).payload, || self.take(src));
         Some(Flow::Next)
+    }
+
+    #[inline(never)]
+    pub(super) fn set_add(self, set: Slot, src: Operand) -> Option<Flow<M>> {
+        let add = M::RECORDING.then(|| crate::types::Set::class().lookup(name!("add")))??;
+        self.discard_reply(invoke(Val::constant(&add), &[self.load(set), self.get(src)]), [src])
     }
 }

@@ -1,7 +1,7 @@
 //! Each instruction in full, as ordinary Rust on a real frame.
 
 use sqpyte_pycompile::bytecode::{self, Conversion, Dst, Instr, Operand, Target, VariableKind};
-use sqpyte_tracer::{Direct, Effects, Machine, external};
+use sqpyte_tracer::{Direct, Effects, external};
 
 use super::binding::{self, Called};
 use super::calls::{destination, special_name};
@@ -19,6 +19,8 @@ use crate::types::Set;
 pub(super) enum Status {
     /// At the frame's next instruction.
     Next,
+    /// At the start of a frame that it has pushed.
+    Entered,
     /// Wherever the top activation says.
     Elsewhere,
 }
@@ -311,6 +313,12 @@ impl Obj<Frame> {
             (Instr::JumpIfCompare { op, when, left, right, target }, _) => {
                 return Ok(self.jump_if(self.compare_further(result?, op, left, right)?.truth()? == when, target));
             }
+            (Instr::Contains { negate, dst, .. }, _) => self.write(dst, result?.truth()? != negate),
+            (Instr::Unary { dst, .. }, _) => self.write(dst, !result?.truth()?),
+            (Instr::JumpIf { when, target, .. } | Instr::JumpIfContains { when, target, .. }, _) => {
+                return Ok(self.jump_if(result?.truth()? == when, target));
+            }
+            (Instr::GetIter { dst, .. }, _) => self.write(dst, result?.checked_iterator()?),
             (ref instr, _) => _ = result.map(|value| destination(instr).map(|dst| self.write(dst, value)))?,
         }
         Ok(Status::Next)
@@ -339,8 +347,7 @@ impl Obj<Frame> {
             Called::Frame(frame) => {
                 self.pc.set(self.pc.get() | WAITING);
                 frame.push(Direct);
-                let _ = Direct.entry_point(&frame.program.entry);
-                Status::Elsewhere
+                Status::Entered
             }
         }
     }

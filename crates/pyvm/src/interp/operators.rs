@@ -4,17 +4,20 @@
 //! `NotImplemented`.
 
 use sqpyte_pycompile::bytecode::{Dst, Operand, Target};
-use sqpyte_tracer::{Bool, Machine};
+use sqpyte_tracer::Machine;
 
 use super::run::{Flow, Vm};
 use crate::object::class::Flags;
 use crate::prelude::*;
-use crate::trace::{Reply, Val, container, deliver, invoke_special, number, text};
+use crate::trace::{Val, container, invoke_special, number, text};
 
 impl<M: Machine> Vm<M> {
     #[inline]
     pub(super) fn unary(self, op: UnaryOp, dst: Dst, src: Operand) -> Option<Flow<M>> {
-        self.finish(dst, number::unary(self.m, op, self.get(src))?, [src])
+        match number::unary(self.m, op, self.get(src)) {
+            Some(result) => self.finish(dst, result, [src]),
+            None => (op == UnaryOp::Not).then(|| self.await_length(src))?,
+        }
     }
 
     #[inline]
@@ -54,12 +57,7 @@ impl<M: Machine> Vm<M> {
                 && !other.is_subclass(class)
                 && !(class.has(Flags::CONCATENATES) && other.is_heap()));
         let method = preferred.filter(|&preferred| class.special(preferred).is_some()).unwrap_or(method);
-        match goes_first.then(|| invoke_special(self.m, method, &[left, right]))? {
-            Reply::Declined => return None,
-            Reply::Value(result) => deliver(result),
-            Reply::Exhausted | Reply::Pending => {}
-        }
-        Some(Flow::Wait)
+        self.await_reply(goes_first.then(|| invoke_special(self.m, method, &[left, right]))?, [])
     }
 
     #[inline]
@@ -89,11 +87,45 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(super) fn jump_if_true(self, when: bool, src: Operand, target: Target) -> Option<Flow<M>> {
-        self.jump_if(self.m.branch(number::truth(self.m, self.get(src))?) == when, target, [src])
+        match number::truth(self.m, self.get(src)) {
+            Some(is_true) => self.jump_if(self.m.branch(is_true) == when, target, [src]),
+            None => self.await_length(src),
+        }
+    }
+
+    /// Asks for the length of a native container, which decides its truth.
+    #[inline(never)]
+    fn await_length(self, src: Operand) -> Option<Flow<M>> {
+        let value =
+            Some(self.get(src)).filter(|value| M::RECORDING && value.class().special(Special::Bool).is_none())?;
+        self.await_reply(container::native_len(self.m, value), [src])
     }
 
     #[inline]
-    pub(super) fn contains(self, item: Operand, container: Operand) -> Option<Bool<M>> {
-        container::contains(self.m, self.get(container), self.get(item))
+    pub(super) fn contains(self, negate: bool, dst: Dst, item: Operand, container: Operand) -> Option<Flow<M>> {
+        match container::contains(self.m, self.get(container), self.get(item)) {
+            Some(found) => self.finish(dst, Val::bool(found ^ negate), [item, container]),
+            None => self.call_contains(item, container),
+        }
+    }
+
+    #[inline]
+    pub(super) fn jump_if_contains(
+        self,
+        when: bool,
+        item: Operand,
+        container: Operand,
+        target: Target,
+    ) -> Option<Flow<M>> {
+        match container::contains(self.m, self.get(container), self.get(item)) {
+            Some(found) => self.jump_if(self.m.branch(found) == when, target, [item, container]),
+            None => self.call_contains(item, container),
+        }
+    }
+
+    #[inline(never)]
+    fn call_contains(self, item: Operand, container: Operand) -> Option<Flow<M>> {
+        let args = Some([self.get(container), self.get(item)]).filter(|args| Self::may_trace_methods(args[0]))?;
+        self.await_reply(invoke_special(self.m, Special::Contains, &args), [item, container])
     }
 }

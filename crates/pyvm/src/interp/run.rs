@@ -8,7 +8,7 @@ use super::frame::{Frame, FrameView, HAS_YIELDED, KIND, PC, WAITING};
 use super::general::{Status, execute};
 use super::program::Program;
 use crate::prelude::*;
-use crate::trace::{Reply, Val, ValueField, deliver_exhausted};
+use crate::trace::{Reply, Val, ValueField, deliver};
 
 /// Where control goes after an instruction's fast path.
 pub(super) enum Flow<M: Machine> {
@@ -63,7 +63,13 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
                     let status = execute(m, vm.frame.address);
                     m.checkpoint();
                     if !m.branch(status.eq(Status::Next as i64)) {
-                        break m.top();
+                        let top = m.top();
+                        if m.branch(status.eq(Status::Entered as i64))
+                            && m.entry_point(&FrameView::promote(m, top).0.program.entry)
+                        {
+                            return;
+                        }
+                        break top;
                     }
                     vm.ip = vm.following();
                 }
@@ -113,10 +119,7 @@ impl<M: Machine> Vm<M> {
                 let is_same = self.get(left).identical(self.get(right));
                 self.finish(dst, Val::bool(if negate { !is_same } else { is_same }), [left, right])
             }
-            Instr::Contains { negate, dst, item, container } => {
-                let found = self.contains(item, container)?;
-                self.finish(dst, Val::bool(if negate { !found } else { found }), [item, container])
-            }
+            Instr::Contains { negate, dst, item, container } => self.contains(negate, dst, item, container),
 
             Instr::Jump { target } => Some(Flow::Jump(target)),
             Instr::Loop { target, index } => self.jump_back(target, index),
@@ -129,7 +132,7 @@ impl<M: Machine> Vm<M> {
                 self.jump_if(m.branch(self.get(left).identical(self.get(right))) == when, target, [left, right])
             }
             Instr::JumpIfContains { when, item, container, target } => {
-                self.jump_if(m.branch(self.contains(item, container)?) == when, target, [item, container])
+                self.jump_if_contains(when, item, container, target)
             }
             Instr::Return { src } => self.leave(src),
 
@@ -152,6 +155,7 @@ impl<M: Machine> Vm<M> {
             Instr::BuildString { dst, first, count } => self.build_string(dst, first, count.into()),
             Instr::Format { conversion, dst, src, spec } => self.format(conversion, dst, src, spec),
             Instr::ListAppend { list, src } => self.list_append(list, src),
+            Instr::SetAdd { set, src } => self.set_add(set, src),
             Instr::DictInsert { dict, key, src } => self.set_item(Operand::borrow(dict), key, src),
 
             Instr::PrepareExit { base, exit, exception } => self.prepare_exit(base, exit, exception),
@@ -360,10 +364,18 @@ impl<M: Machine> Vm<M> {
         operands: [Operand; N],
     ) -> Option<Flow<M>> {
         match reply {
+            Reply::Value(result) => self.finish(dst, result, operands),
+            reply => self.await_reply(reply, operands),
+        }
+    }
+
+    /// **E.** Consumes the operands, and leaves the rest of the instruction to [`Vm::resume`].
+    #[inline(always)]
+    pub(super) fn await_reply<const N: usize>(self, reply: Reply<M>, operands: [Operand; N]) -> Option<Flow<M>> {
+        match reply {
             Reply::Declined => return None,
-            Reply::Value(result) => return self.finish(dst, result, operands),
-            Reply::Exhausted => deliver_exhausted(self.m),
-            Reply::Pending => {}
+            Reply::Value(result) => deliver(result),
+            Reply::Exhausted | Reply::Pending => {}
         }
         self.consume(operands);
         Some(Flow::Wait)

@@ -60,11 +60,13 @@ static ENTRIES: &[Def] = &[
             Some(default) => object.getattr_opt(attribute_name(name)?).map(|found| found.unwrap_or(default)),
             None => object.getattr(attribute_name(name)?),
         }
-    }),
+    })
+    .traced(dual!(trace::builtins::getattr)),
     function!("globals()", || running().map(|frame| frame.program().unit().globals.clone())),
     function!("hasattr(obj, name, /)", |object: &Value, name: &Value| {
         object.getattr_opt(attribute_name(name)?).map(|found| found.is_some())
-    }),
+    })
+    .traced(dual!(trace::builtins::hasattr)),
     function!("id(obj, /)", Value::id),
     function!("isinstance(obj, class_or_tuple, /)", isinstance).traced(dual!(trace::builtins::isinstance)),
     function!("issubclass(cls, class_or_tuple, /)", issubclass),

@@ -114,16 +114,18 @@ impl Value {
         self.class().special(Special::Next).is_some()
     }
 
+    /// What an `__iter__` has returned, if that is an iterator.
+    pub(crate) fn checked_iterator(self) -> PyResult {
+        if !self.is_iterator() {
+            raise!(TypeError, "iter() returned non-iterator of type '{}'", self.type_name());
+        }
+        Ok(self)
+    }
+
     /// Python's `iter(self)`.
     pub fn iter(&self) -> PyResult {
         match self.class().special(Special::Iter) {
-            Some(method) if !method.is_none() => {
-                let iterator = method.call_unbound(self, Args::default())?;
-                if !iterator.is_iterator() {
-                    raise!(TypeError, "iter() returned non-iterator of type '{}'", iterator.type_name());
-                }
-                Ok(iterator)
-            }
+            Some(method) if !method.is_none() => method.call_unbound(self, Args::default())?.checked_iterator(),
             None if self.is_iterable() => {
                 Ok(Ref::new(SequenceIter { index: Cell::new(0), sequence: self.clone().into() }).into())
             }

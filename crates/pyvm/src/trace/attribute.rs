@@ -11,7 +11,7 @@ use std::rc::Rc;
 use sqpyte_tracer::{Field, Machine, Width, Word};
 
 use super::objects::{HEADER, Sequence, VALUE, value_field, word_field};
-use super::{Invocation, Reply, Val, ValueField, class, container, invoke};
+use super::{Invocation, Reply, Val, ValueField, class, container, invoke, invoke_special};
 use crate::classes::builtin::{Getter, Member};
 use crate::classes::descriptors::{ClassMethod, Property, StaticMethod};
 use crate::classes::function::Method;
@@ -140,6 +140,8 @@ enum Plan {
     Method(Shared),
     ClassMethod(Shared),
     Property(Shared),
+    /// Any other data descriptor with a `__get__`.
+    Descriptor(Shared),
     Getter(&'static Native),
 }
 
@@ -177,6 +179,9 @@ impl Plan {
                         Plan::Property(Shared::of(&property.get.get()))
                     }
                     (.., Some(getter)) if is_final => Plan::Getter(getter.native),
+                    (None, None, None) if is_final && found.overrides_instance() => {
+                        Plan::Descriptor(Shared::of(&found))
+                    }
                     _ => Plan::General,
                 }
             }
@@ -242,6 +247,8 @@ pub(crate) enum Found<M: Machine> {
     Method(Val<M>, Val<M>),
     /// A function to call with the object.
     Property(Val<M>),
+    /// A descriptor, and the object's class.
+    Descriptor(Val<M>, &'static Type),
     Getter(&'static Native),
 }
 
@@ -291,6 +298,7 @@ impl AttributeSite {
             Plan::Method(function) => Found::Method(function.val(), object),
             Plan::ClassMethod(function) => Found::Method(function.val(), Val::of(Tag::Type, m.address(class))),
             Plan::Property(getter) => Found::Property(getter.val()),
+            Plan::Descriptor(descriptor) => Found::Descriptor(descriptor.val(), class),
             Plan::Getter(native) => Found::Getter(native),
             Plan::General | Plan::Inline(_) | Plan::Add(_) => return None,
         })
@@ -346,6 +354,11 @@ impl AttributeSite {
 }
 
 impl<M: Machine> Found<M> {
+    /// Whether reading it runs no code, and so cannot fail.
+    pub(super) fn is_stored(&self) -> bool {
+        matches!(self, Found::Value(_) | Found::Method(..))
+    }
+
     /// **GE.** The attribute's value.
     #[inline(always)]
     pub(crate) fn read(self, m: M, object: Val<M>) -> Reply<M> {
@@ -353,6 +366,9 @@ impl<M: Machine> Found<M> {
             Found::Value(value) => Reply::Value(value.retain()),
             Found::Method(function, receiver) => Reply::Value(bind(m, function, receiver)),
             Found::Property(getter) => invoke(getter, &[object]),
+            Found::Descriptor(descriptor, class) => {
+                invoke_special(m, Special::Get, &[descriptor, object, Val::of(Tag::Type, m.address(class))])
+            }
             Found::Getter(native) => native.trace(m, Invocation { args: &[object], site: None }),
         }
     }

@@ -5,6 +5,7 @@ use std::mem::offset_of;
 
 use sqpyte_tracer::{Field, Machine, Width};
 
+use super::attribute::{AttributeSite, Found};
 use super::fold::{self, Op};
 use super::iterate::{self, ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
 use super::number::{self, Number};
@@ -33,7 +34,7 @@ impl<M: Machine> From<Val<M>> for Reply<M> {
 twins! {
     fn len(m, call) {
         let &[value] = call.args else { return None };
-        container::len(m, value).map(Val::int)
+        Some(container::len(m, value).map_or_else(|| container::native_len(m, value), |len| Val::int(len).into()))
     }
 
     fn abs(m, call) {
@@ -103,6 +104,18 @@ twins! {
         Some(Val::bool(false))
     }
 
+    /// With a default, only for an attribute that no code computes.
+    fn getattr(m, call) {
+        let (&[object, name], default) = call.args.split_first_chunk().filter(|(_, rest)| rest.len() <= 1)?;
+        let found = find_named(m, object, name).filter(|found| default.is_empty() || found.is_stored())?;
+        Some(found.read(m, object))
+    }
+
+    fn hasattr(m, call) {
+        let &[object, name] = call.args else { return None };
+        find_named(m, object, name).filter(Found::is_stored).map(|_| Val::bool(true))
+    }
+
     fn list_append(m, call) {
         let &[list, item] = call.args else { return None };
         append_with(m, list.expect(Tag::List)?, || item.retain());
@@ -114,6 +127,14 @@ twins! {
         let found = container::dict_get(m, dict.expect(Tag::Dict)?, key)?;
         Some(found.or(default.first().copied()).unwrap_or_else(Val::none).retain())
     }
+}
+
+/// **G.** Finds an attribute whose name is a constant of the trace. The interpreter has no cache for this.
+fn find_named<M: Machine>(m: M, object: Val<M>, name: Val<M>) -> Option<Found<M>> {
+    let text = name.expect(Tag::Str).filter(|_| M::RECORDING && !m.crowded())?;
+    let name = Some(name.peek_as::<Str>()).filter(|name| name.header.is_immortal())?;
+    m.promote(text);
+    AttributeSite::new(name).find(m, object)
 }
 
 /// **GE.** Starts a looping builtin. Over a sequence, the interpreter does better with the native loop.

@@ -8,7 +8,7 @@ use std::ops::Range;
 use sqpyte_tracer::{Bool, Classes, Effects, Machine, Word, external};
 
 use super::objects::{DICT_LEN, LIST_CLASSES, LIST_LEN, STR_CHARS, Sequence, TUPLE_LEN};
-use super::{Val, ValueField, class, lent, lent_object, text};
+use super::{Reply, Val, ValueField, class, invoke_special, lent, lent_object, text};
 use crate::ops::compare::plain_equals;
 use crate::prelude::*;
 
@@ -91,6 +91,14 @@ pub(crate) fn len<M: Machine>(m: M, value: Val<M>) -> Option<Word<M>> {
         Tag::List => Some(m.load(value.payload, LIST_LEN)),
         Tag::Dict => Some(m.load(value.payload, DICT_LEN)),
         _ => None,
+    }
+}
+
+/// **GE.** The length of an object whose `__len__` is native, and so needs no checking.
+pub(crate) fn native_len<M: Machine>(m: M, value: Val<M>) -> Reply<M> {
+    match value.class().special(Special::Len) {
+        Some(method) if method.tag() == Tag::MethodDescriptor => invoke_special(m, Special::Len, &[value]),
+        _ => Reply::Declined,
     }
 }
 
