@@ -49,6 +49,7 @@ pub(super) struct Gates {
     pub(super) end: usize,
 }
 
+#[expect(clippy::useless_conversion, reason = "dynasm converts the numbers of registers")]
 pub(super) fn gates() -> (Vec<u8>, Gates) {
     let mut code = VecAssembler::<X64Relocation>::new(0);
     dynasm!(code
