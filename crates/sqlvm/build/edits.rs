@@ -1,0 +1,113 @@
+//! Every change that we make to SQLite. None alters what it does for a statement that runs through `sqlite3_step`.
+
+use crate::source::Source;
+
+pub(crate) fn apply(original: String) -> String {
+    let mut source = Source(original);
+    single_step(&mut source);
+    split_step(&mut source);
+    parking(&mut source);
+    sorter(&mut source);
+    // How far from the present cell to prefetch.
+    source.insert_before("  i64 seqCount; ", "  i64 iAhead;");
+    source.0
+}
+
+/// `sqpyteExecOne(p, rcFail)` is a copy of the bytecode loop that runs the instruction at `p->pc`, with any trigger
+/// that it starts, and returns `SQLITE_OK` if the statement goes on. Given a positive `rcFail`, it fails with that
+/// instead. Given a negative one, it returns any error negated and leaves the statement running, for the caller to fail.
+fn single_step(source: &mut Source) {
+    source.insert_before("  VdbeFrame *pDelFrame; ", "  int iLastCompare;\n  u32 nColumnCache;\n  void *pHostProgram;");
+    source.derive("sqlite3VdbeExec", |exec| {
+        exec.replace(
+            "SQLITE_PRIVATE int sqlite3VdbeExec(",
+            "#define iCompare p->iLastCompare\n#define colCacheCtr p->nColumnCache\nstatic int sqpyteExecOne(",
+        );
+        exec.replace("Vdbe *p                    /* The VDBE */", "Vdbe *p, int rcFail");
+        exec.replace("int iCompare = 0;", "");
+        exec.replace("u32 colCacheCtr = 0;", "");
+        exec.replace("u8 iCompareIsInit = 0;", "u8 iCompareIsInit = 1;");
+        // Only SQLite's own loop keeps the records behind its check of shallow copies.
+        exec.replace("  pOut->pScopyFrom = pIn1;\n", "");
+        // What happens once for each sqlite3_step is the caller's business.
+        exec.replace("  if( db->xProgress ){\n", "  if( 0 ){\n");
+        exec.replace("  p->iCurrentTime = 0;\n", "");
+        exec.replace("  db->busyHandler.nBusy = 0;\n", "");
+        exec.replace(
+            "  if( AtomicLoad(&db->u1.isInterrupted) ) goto abort_due_to_interrupt;\n  sqlite3VdbeIOTraceSql(p);",
+            "  if( rcFail>0 ){
+    pOp = &aOp[p->pc];
+    if( rcFail==SQLITE_NOMEM ) goto no_mem;
+    rc = rcFail;
+    goto abort_due_to_error;
+  }",
+        );
+        exec.insert_before(
+            "  }  /* The end of the for(;;) loop",
+            "    if( p->pFrame==0 ){ p->pc = (int)(pOp - aOp) + 1; return SQLITE_OK; }",
+        );
+        exec.replace("\nabort_due_to_error:\n", "\nabort_due_to_error:\n  if( rcFail<0 ) return -rc;\n");
+        exec.0 += "#undef iCompare\n#undef colCacheCtr\n";
+    });
+}
+
+/// `sqpyteStep(p, rcEnd)` is a copy of `sqlite3_step` with the bytecode loop cut out. With `rcEnd` zero it does what
+/// comes before the loop and returns `SQLITE_OK`. Otherwise it does what follows a loop that returned `rcEnd`, and
+/// returns `SQLITE_OK` only if it has prepared the statement again and is back before the loop.
+fn split_step(source: &mut Source) {
+    source.derive("sqlite3Step", |step| {
+        step.replace("static int sqlite3Step(Vdbe *p){", "static int sqpyteStepOnce(Vdbe *p, int rcEnd){");
+        step.replace("  if( p->eVdbeState!=VDBE_RUN_STATE ){", "  if( !rcEnd && p->eVdbeState!=VDBE_RUN_STATE ){");
+        step.replace("rc = sqlite3VdbeExec(p);", "rc = rcEnd;");
+        step.insert_before("  if( rc==SQLITE_ROW ){", "  if( rc==SQLITE_OK ) return rc;");
+    });
+    source.derive("sqlite3_step", |step| {
+        step.replace(
+            "SQLITE_API int sqlite3_step(sqlite3_stmt *pStmt)",
+            "static int sqpyteStep(sqlite3_stmt *pStmt, int rcEnd)",
+        );
+        step.replace("sqlite3Step(v)", "sqpyteStepOnce(v, cnt ? 0 : rcEnd)");
+    });
+}
+
+/// A statement that ends inside a transaction may stay *parked*, with its cursors open for its next run. Everything
+/// by which SQLite might end that transaction, or start or free the statement, first closes them.
+fn parking(source: &mut Source) {
+    source.insert_before("  VdbeFrame *pDelFrame; ", "  Vdbe *pNextParked;\n  u8 isParked;");
+    source.insert_before("  DbClientData *pDbData; ", "  struct Vdbe *pParked;");
+    source.insert_before("SQLITE_PRIVATE int sqlite3VdbeExec(Vdbe*);", "static void sqpyteUnpark(sqlite3*);");
+    source.prepend("sqlite3VdbeHalt", "if( p->db->pParked ) sqpyteUnpark(p->db);");
+    source.prepend("sqlite3VdbeReset", "if( p->isParked ) sqpyteUnpark(p->db);");
+    source.prepend("sqlite3Step", "if( p->db->pParked ) sqpyteUnpark(p->db);");
+    source.prepend("sqpyteStepOnce", "if( p->isParked ) sqpyteUnpark(p->db);");
+}
+
+/// A sorter may hand its work to another, whose first word points to its methods.
+fn sorter(source: &mut Source) {
+    source.insert_before(
+        "struct VdbeSorter {",
+        "typedef struct SorterMethods {
+  int (*xWrite)(void*, const char*, int);
+  int (*xRewind)(void*, int*);
+  int (*xNext)(void*);
+  void *(*xRecord)(void*, int*);
+  void (*xReset)(void*);
+  void (*xClose)(void*);
+} SorterMethods;",
+    );
+    source.insert_before("  u8 typeMask;\n", "  SorterMethods **pHost;");
+    let forward = |sorter: &str, method: &str, arguments: &str| {
+        format!("if( {sorter}->pHost ) return (*{sorter}->pHost)->{method}({sorter}->pHost{arguments});")
+    };
+    source.prepend("sqlite3VdbeSorterWrite", &forward("pCsr->uc.pSorter", "xWrite", ", pVal->z, pVal->n"));
+    source.prepend("sqlite3VdbeSorterRewind", &forward("pCsr->uc.pSorter", "xRewind", ", pbEof"));
+    source.prepend("sqlite3VdbeSorterNext", &forward("pCsr->uc.pSorter", "xNext", ""));
+    source.prepend("vdbeSorterRowkey", &forward("pSorter", "xRecord", ", pnKey"));
+    source.prepend("sqlite3VdbeSorterReset", "if( pSorter->pHost ) (*pSorter->pHost)->xReset(pSorter->pHost);");
+    source.edit("sqlite3VdbeSorterClose", |close| {
+        close.insert_before(
+            "    sqlite3DbFree(db, pSorter);",
+            "    if( pSorter->pHost ) (*pSorter->pHost)->xClose(pSorter->pHost);",
+        );
+    });
+}

@@ -1,0 +1,51 @@
+
+/*
+** Appended to SQLite's source, so that it can reach static functions.
+*/
+
+/* Closes what parked statements hold. One that is running again keeps it, and closes it when it halts. */
+static void sqpyteUnpark(sqlite3 *db){
+  while( db->pParked ){
+    Vdbe *p = db->pParked;
+    db->pParked = p->pNextParked;
+    p->isParked = 0;
+    if( p->eVdbeState!=VDBE_RUN_STATE ) closeAllCursors(p);
+  }
+}
+
+/* Bit-fields, which have no offset. */
+enum { SQPYTE_READ_ONLY = 1, SQPYTE_READER = 2, SQPYTE_COUNTS_CHANGES = 4, SQPYTE_JOURNALS = 8, SQPYTE_FOREIGN = 16 };
+
+static int sqpyteProperties(Vdbe *p){
+  int foreign = p->explain || DbMaskNonZero(p->lockMask) || ENC(p->db)!=SQLITE_UTF8;
+  return p->readOnly*SQPYTE_READ_ONLY | p->bIsReader*SQPYTE_READER | p->changeCntOn*SQPYTE_COUNTS_CHANGES
+       | p->usesStmtJournal*SQPYTE_JOURNALS | foreign*SQPYTE_FOREIGN;
+}
+
+static void sqpyteSetError(Vdbe *p, const char *z){ sqlite3VdbeError(p, "%s", z); }
+
+/* Gives Rust a pointer to a private function. */
+#ifdef SQPYTE_PROBE
+#define EXPORT(name)
+#else
+#define EXPORT(name) void (*const sqpyte_##name)(void) = (void(*)(void))name;
+#endif
+
+EXPORT(sqpyteExecOne) EXPORT(sqpyteStep) EXPORT(sqpyteUnpark) EXPORT(sqpyteProperties)
+EXPORT(sqpyteSetError)
+
+EXPORT(sqlite3VdbeMemGrow) EXPORT(sqlite3VdbeMemRelease) EXPORT(sqlite3VdbeMemMakeWriteable)
+EXPORT(sqlite3VdbeMemCopy) EXPORT(sqlite3VdbeMemFinalize) EXPORT(sqlite3MemCompare) EXPORT(sqlite3BinaryCompare)
+EXPORT(sqlite3VdbeDeleteAuxData) EXPORT(sqlite3VdbeRecordCompareWithSkip) EXPORT(releaseMemArray)
+
+EXPORT(allocateCursor) EXPORT(sqlite3VdbeFreeCursorNN) EXPORT(sqlite3BtreeCursor) EXPORT(sqlite3BtreeClearCursor)
+EXPORT(sqlite3BtreeFirst) EXPORT(sqlite3BtreeLast) EXPORT(sqlite3BtreeNext) EXPORT(sqlite3BtreePrevious)
+EXPORT(sqlite3BtreeTableMoveto) EXPORT(sqlite3BtreeIndexMoveto) EXPORT(sqlite3BtreeIntegerKey)
+EXPORT(sqlite3BtreeInsert) EXPORT(sqlite3BtreeDelete) EXPORT(sqlite3PagerWrite)
+EXPORT(moveToRoot) EXPORT(moveToChild) EXPORT(moveToParent) EXPORT(unixFetch)
+
+EXPORT(sqlite3VdbeSorterWrite) EXPORT(sqlite3VdbeSorterNext) EXPORT(vdbeSorterRowkey) EXPORT(vdbeSorterOpenTempFile)
+EXPORT(sqlite3OsCloseFree) EXPORT(nocaseCollatingFunc) EXPORT(rtrimCollFunc)
+
+EXPORT(countStep) EXPORT(sumStep) EXPORT(minmaxStep) EXPORT(likeFunc) EXPORT(substrFunc) EXPORT(lengthFunc)
+EXPORT(absFunc) EXPORT(roundFunc) EXPORT(upperFunc) EXPORT(lowerFunc) EXPORT(typeofFunc) EXPORT(instrFunc)

@@ -1,0 +1,1 @@
+//! What the traces of typical statements look like.
