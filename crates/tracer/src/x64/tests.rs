@@ -53,12 +53,13 @@ fn a_value_that_feeds_two_phis_shares_its_slot_for_the_whole_loop() {
     // Fifteen phis use up the registers. `late` outlives the common next value, and `early` does not.
     let each = |item: &dyn Fn(usize) -> String| (0..15).map(item).collect::<String>();
     let (phis, steps) = (each(&|i| format!("p{i} = phi 0;")), each(&|i| format!("q{i} = add p{i}, 1;")));
-    let nexts = each(&|i| format!("q{i}, "));
+    let (nexts, sums) = (each(&|i| format!("q{i}, ")), each(&|i| format!("t{i} = add x, 10;")));
+    let live = each(&|i| format!(", t{i}"));
     let text = format!(
-        "loop; {phis} late = phi 1; early = phi 2; {steps} t = add x, 10; c = call acts(0); guard y, early, t; \
+        "loop; {phis} late = phi 1; early = phi 2; {steps} {sums} guard y, early{live}; \
          n = add x, 20; guard 0, late; repeat {nexts} n, n"
     );
-    assert_eq!(results(&text, [0, 0]), [2, 10]);
+    assert_eq!(results(&text, [0, 0])[..2], [2, 10]);
 }
 
 #[test]
