@@ -240,6 +240,10 @@ external! {
             let (cursor, flags) = (&mut *cursor, flags as u16);
             let side = if flags & OPFLAG_USESEEKRESULT != 0 { cursor.seekResult } else { 0 };
             (cursor.deferredMoveto, cursor.cacheStatus) = (0, 0);
+            // With the old cell parsed, SQLite overwrites it in place, and leaves alone a page that would not change.
+            if flags & OPFLAG_ISUPDATE != 0 && i64::from((*cursor.pCursor).eState) == CURSOR_VALID && (*(*cursor.pCursor).pPage).leaf != 0 {
+                sqlite3BtreeIntegerKey(cursor.pCursor);
+            }
             match sqlite3BtreeInsert(cursor.pCursor, &payload, (flags & (OPFLAG_APPEND | OPFLAG_SAVEPOSITION)).into(), side) {
                 SQLITE_OK => next,
                 error => (-error).into(),

@@ -31,7 +31,7 @@ struct Usage {
 const NONE: Range<i32> = 0..0;
 
 fn span(first: i32, count: i32) -> Range<i32> {
-    first..first + count
+    first..first.saturating_add(count)
 }
 
 fn usage(program: &Program, op: &Op) -> Option<Usage> {

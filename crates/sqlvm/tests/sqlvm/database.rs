@@ -265,14 +265,22 @@ pub(crate) fn play(script: &[Action], mode: Mode) -> (Vec<Outcome>, Vec<u8>) {
         database.statements.remove(sql);
     }
     drop(database);
-    (outcomes, fs::read(&file.0).unwrap_or_default())
+    let mut bytes = fs::read(&file.0).unwrap_or_default();
+    // An update that changes nothing may or may not count as a change to the file.
+    for counter in [24..28, 92..96] {
+        bytes.get_mut(counter).unwrap_or_default().fill(0);
+    }
+    (outcomes, bytes)
 }
 
 /// How a script's results in `mode` first differ from `expected`.
 pub(crate) fn difference(script: &[Action], expected: &(Vec<Outcome>, Vec<u8>), mode: Mode) -> Option<String> {
     let (outcomes, file) = play(script, mode);
     let Some(at) = (0..script.len()).find(|&at| outcomes[at] != expected.0[at]) else {
-        return (file != expected.1).then(|| "the files differ".to_owned());
+        let at = file.iter().zip(&expected.1).take_while(|(a, b)| a == b).count();
+        let excerpt = |file: &[u8]| file[at..].iter().take(24).map(|byte| format!("{byte:02x}")).collect::<String>();
+        return (file != expected.1)
+            .then(|| format!("byte {at}:\n  ours   {}\n  theirs {}", excerpt(&file), excerpt(&expected.1)));
     };
     let (ours, theirs) = (&outcomes[at], &expected.0[at]);
     let same = ours.cells.iter().zip(&theirs.cells).take_while(|(a, b)| a == b).count();

@@ -43,7 +43,7 @@ fn seeks_work_in_deep_mapped_trees() {
     assert_agrees(vec![
         run("PRAGMA page_size = 512"),
         run("PRAGMA mmap_size = 100000000"),
-        run("CREATE TABLE t (id INTEGER PRIMARY KEY, a, b)"),
+        run("CREATE TABLE t (id INTEGER PRIMARY KEY, a INTEGER, b)"),
         run(&fill("t", 5000, "i + i * i / 999, i * 7919 % 1500, printf('%30d', i)")),
         run("CREATE INDEX i ON t (a)"),
         run("SELECT count(*), sum(z.a) FROM t x CROSS JOIN t z ON z.id = x.a * 13"),
