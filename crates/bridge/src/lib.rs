@@ -1,1 +1,14 @@
-//! Internal to sqpyte.
+//! Python with SQLite fused into it: the `sqlite3` and `sqpyte` modules, and a [`Runtime`] to run them in.
+//!
+//! This is the one crate of sqpyte whose API is meant for other programs.
+
+mod embed;
+
+pub use embed::{Config, Error, Exit, Jit, Object, Program, Runtime, Value};
+
+/// The native modules that this crate adds to the standard library.
+static MODULES: &[&sqpyte_pyvm::ModuleDef] = &[];
+
+fn counters() -> (u64, u64) {
+    (0, 0)
+}

@@ -64,3 +64,14 @@ pub fn compile(text: &str, options: &Options) -> Result<Code, SyntaxError> {
     })
     .map_err(|error| error.locate(&source))
 }
+
+/// Whether a prompt should ask for another line before running `text`: something in it is still
+/// open, or it ends in a compound statement that no blank line has closed.
+pub fn awaits_more(text: &str) -> bool {
+    let source = Source::new(text);
+    let ends_blank = text.rsplit_once('\n').is_some_and(|(_, last)| last.trim().is_empty());
+    match syntax::with_tree(&source, Mode::Interactive, |tree| Ok(syntax::ends_in_block(tree))) {
+        Ok(in_block) => in_block && !ends_blank,
+        Err(error) => error.incomplete && !(ends_blank && error.message.starts_with("expected")),
+    }
+}

@@ -5,7 +5,7 @@ mod message;
 mod tokens;
 
 use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal};
-use ruff_python_ast::{AnyNodeRef, Mod, PythonVersion};
+use ruff_python_ast::{AnyNodeRef, Mod, PythonVersion, Stmt};
 use ruff_python_parser::{ParseOptions, Parsed};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
@@ -63,7 +63,7 @@ fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error>
     }
     if let (Mode::Single, Mod::Module(module)) = (mode, parsed.syntax()) {
         let on_a_new_line = |pair: &&[_; 2]| {
-            let [first, second]: &[ruff_python_ast::Stmt; 2] = pair;
+            let [first, second]: &[Stmt; 2] = pair;
             source.line(first.end()) != source.line(second.start())
         };
         if let Some([first, _]) = module.body.array_windows().find(on_a_new_line) {
@@ -72,6 +72,13 @@ fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error>
         }
     }
     Ok(())
+}
+
+/// Whether the last statement is a compound one.
+pub(crate) fn ends_in_block(tree: &Mod) -> bool {
+    use Stmt::{ClassDef, For, FunctionDef, If, Match, Try, While, With};
+    let last = tree.as_module().and_then(|module| module.body.last());
+    matches!(last, Some(FunctionDef(_) | ClassDef(_) | If(_) | For(_) | While(_) | Try(_) | With(_) | Match(_)))
 }
 
 /// Measures a tree without descending past the limit.

@@ -1,11 +1,16 @@
-"""Stands in for a module that most users of its importer never need."""
+"""Stand-ins for modules that most users of their importers never need."""
 
 
-class Module:
-    """Imports the named module when one of its attributes is first read."""
+class _Module:
+    """Imports the named module when an attribute that it was not given is first read."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, **attributes: object) -> None:
+        vars(self).update(attributes, _name=name)
 
     def __getattr__(self, attribute: str) -> object:
-        return getattr(__import__(self._name), attribute)
+        return getattr(__import__(vars(self)["_name"]), attribute)
+
+
+marshal = _Module("marshal")
+socket = _Module("socket", _GLOBAL_DEFAULT_TIMEOUT=object())
+warnings = _Module("warnings")

@@ -8,6 +8,7 @@
 mod array;
 mod binascii;
 mod bisect;
+mod boot;
 mod codecs;
 mod collections;
 mod csv;
@@ -16,6 +17,7 @@ mod expat;
 mod functools;
 mod hashes;
 mod heapq;
+mod import;
 mod io;
 mod itertools;
 mod json;
@@ -32,4 +34,9 @@ mod system;
 mod unicodedata;
 mod zlib;
 
-pub use system::{handle_signals, print_exception, set_interrupt_hook};
+pub use system::{print_exception, run_exit_callbacks, set_interrupt_hook};
+
+pub use boot::{Boot, boot};
+pub use import::compile_module;
+pub use import::machinery::without_import_frames;
+pub use io::flush_all;

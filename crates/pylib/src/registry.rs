@@ -7,6 +7,11 @@ use sqpyte_pyvm::prelude::*;
 /// One module a line, in any order.
 #[rustfmt::skip]
 static MODULES: &[&ModuleDef] = &[
+    &crate::import::machinery::MODULE,
+    &sqpyte_pyvm::modules::ABC,
+    &sqpyte_pyvm::modules::GC,
+    &sqpyte_pyvm::modules::TYPES,
+    &sqpyte_pyvm::modules::WEAKREF,
     &crate::bisect::MODULE,
     &crate::collections::MODULE,
     &crate::datetime::MODULE,
@@ -56,4 +61,9 @@ pub(crate) fn all() -> impl Iterator<Item = &'static ModuleDef> {
 
 pub(crate) fn find(name: &str) -> Option<&'static ModuleDef> {
     all().find(|module| module.name == name)
+}
+
+/// Whether the name belongs in `sys.builtin_module_names`.
+pub(crate) fn is_builtin(name: &str) -> bool {
+    matches!(name, "sys" | "builtins") || find(name).is_some()
 }

@@ -17,7 +17,7 @@ mod unflushed;
 
 pub(crate) use console::{BUILTINS, standard_stream};
 use sqpyte_pyvm::prelude::*;
-pub(crate) use unflushed::flush_all;
+pub use unflushed::flush_all;
 
 const DEFAULT_BUFFER_SIZE: usize = 128 * 1024;
 

@@ -62,7 +62,7 @@ fn flush(file: &Value) {
 }
 
 /// Flushes every open file.
-pub(crate) fn flush_all() {
+pub fn flush_all() {
     files(|_| true).iter().for_each(flush);
 }
 

@@ -59,7 +59,7 @@ fn run_callbacks() {
 }
 
 /// Runs what `threading` and `atexit` have kept for the end.
-pub(crate) fn run_exit_callbacks() {
+pub fn run_exit_callbacks() {
     if let Some(Err(error)) = runtime::modules().get_str("threading").map(|module| module.call_method("_shutdown", &[]))
     {
         runtime::write_unraisable(error, "on threading shutdown", None);

@@ -23,7 +23,7 @@ mod termios;
 mod thread;
 mod time;
 
-pub(crate) use atexit::run_exit_callbacks;
+pub use atexit::run_exit_callbacks;
 pub use hooks::print_exception;
 pub use signal::{handle_signals, set_interrupt_hook};
 use sqpyte_pyvm::ModuleDef;

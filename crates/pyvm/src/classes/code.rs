@@ -89,6 +89,10 @@ pub fn constant(source: &Constant) -> Value {
 }
 
 impl Code {
+    pub fn disassemble(&self) -> String {
+        sqpyte_pycompile::disassemble(&self.source)
+    }
+
     /// What an instruction counts for in `f_lasti` and its kin, which the library halves.
     pub(crate) const UNIT: usize = 2;
 

@@ -1,0 +1,172 @@
+//! `import`, natively.
+//!
+//! Most programs never customise importing, so `importlib` stays unloaded and this does its work:
+//! native modules first, then each folder of the path, of which the embedded library is one. Once a
+//! program has changed `sys.meta_path` or `sys.path_hooks`, [`machinery`] hands over to `importlib`.
+
+pub(crate) mod machinery;
+mod missing;
+mod search;
+mod source;
+mod spec;
+
+use sqpyte_pyvm::interp;
+use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::runtime;
+
+use search::Found;
+pub use source::compile_module;
+pub(crate) use spec::describe_native;
+
+pub(crate) static BUILTINS: &[Def] =
+    &[function!("__import__(name, globals=None, locals=None, fromlist=None, level=0)", import_statement)];
+
+fn import_statement(
+    name: &Value,
+    globals: Option<&Value>,
+    _: Option<&Value>,
+    from: Option<&Value>,
+    level: i64,
+) -> PyResult {
+    let Some(name) = name.as_str() else { raise!(TypeError, "module name must be a string") };
+    let name = &*name.to_lossy();
+    let resolved;
+    let absolute = match usize::try_from(level) {
+        Err(_) => raise!(ValueError, "level must be >= 0"),
+        Ok(0) if name.is_empty() => raise!(ValueError, "Empty module name"),
+        Ok(0) => name,
+        Ok(level) => {
+            resolved = resolve(name, globals, level)?;
+            &resolved
+        }
+    };
+    let module = import_module(absolute)?;
+    match (from, name.find('.')) {
+        (Some(names), _) if names.truth()? => import_members(&module, names, false).map(|()| module),
+        (_, Some(dot)) => import_module(&absolute[..absolute.len() - name.len() + dot]),
+        (_, None) => Ok(module),
+    }
+}
+
+/// The absolute name for a relative import by the module with these globals.
+fn resolve(name: &str, globals: Option<&Value>, level: usize) -> PyResult<String> {
+    let Some(globals) = globals.and_then(Value::downcast::<Dict>) else { raise!(TypeError, "globals must be a dict") };
+    let get = |key| globals.get_str(key).filter(|value| !value.is_none());
+    let text =
+        |value: Value| value.as_str().map(Str::to_string).ok_or_else(|| error!(TypeError, "package must be a string"));
+    let package = match (get("__package__"), get("__spec__"), get("__name__")) {
+        (Some(package), ..) => text(package)?,
+        (_, Some(spec), _) => text(spec.getattr("parent")?)?,
+        (_, _, Some(module)) if get("__path__").is_some() => text(module)?,
+        (_, _, Some(module)) => parent_name(&text(module)?).to_owned(),
+        _ => return Err(PyErr::key(&"'__name__' not in globals".into())),
+    };
+    if package.is_empty() {
+        raise!(ImportError, "attempted relative import with no known parent package");
+    }
+    match package.rsplitn(level, '.').nth(level - 1) {
+        Some(base) if name.is_empty() => Ok(base.to_owned()),
+        Some(base) => Ok(format!("{base}.{name}")),
+        None => raise!(ImportError, "attempted relative import beyond top-level package"),
+    }
+}
+
+fn parent_name(name: &str) -> &str {
+    name.rsplit_once('.').map_or("", |(parent, _)| parent)
+}
+
+/// Imports those of `names` that are submodules of a package, and not yet its attributes.
+fn import_members(package: &Value, names: &Value, from_all: bool) -> PyResult<()> {
+    let is_plain_module = package.exact::<Module>().is_some_and(|it| it.dict().get_name(name!("__path__")).is_none());
+    if is_plain_module || package.getattr_opt("__path__")?.is_none() {
+        return Ok(());
+    }
+    for name in names.iterate()? {
+        let name = name?;
+        let Some(member) = name.as_str() else {
+            let list = if from_all {
+                format!("{}.__all__", package.getattr("__name__")?.str()?)
+            } else {
+                "``from list''".into()
+            };
+            raise!(TypeError, "Item in {list} must be str, not {}", name.type_name());
+        };
+        if member.as_bytes() == b"*" {
+            if !from_all && let Some(all) = package.getattr_opt("__all__")? {
+                import_members(package, &all, true)?;
+            }
+        } else if package.getattr_opt(member)?.is_none() {
+            let full_name = format!("{}.{member}", package.getattr("__name__")?.str()?);
+            match import_module(&full_name) {
+                // The statement goes on to say that it cannot import the name.
+                Err(error) if missing::is_plainly_absent(&error, &full_name)? => {}
+                result => drop(result?),
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Imports a module by its absolute name, and the packages above it.
+pub(crate) fn import_module(name: &str) -> PyResult {
+    let loaded = || match runtime::modules().get_str(name) {
+        Some(module) if module.is_none() => {
+            Err(missing::error(name, format!("import of {name} halted; None in sys.modules")))
+        }
+        module => Ok(module),
+    };
+    if let Some(module) = loaded()? {
+        return Ok(module);
+    }
+    check_recursion(" while importing")?;
+    let Some((parent_name, child)) = name.rsplit_once('.') else { return find_and_load(name, None) };
+    let parent = import_module(parent_name)?;
+    if let Some(module) = loaded()? {
+        return Ok(module);
+    }
+    let Some(path) = parent.getattr_opt("__path__")? else {
+        return Err(missing::error(name, format!("No module named '{name}'; '{parent_name}' is not a package")));
+    };
+    let module = find_and_load(name, Some(&path))?;
+    parent.setattr(child, module.clone())?;
+    Ok(module)
+}
+
+fn find_and_load(name: &str, path: Option<&Value>) -> PyResult {
+    if !search::is_internal(name) && machinery::is_customised()? {
+        return machinery::import(name);
+    }
+    let module = Module::new(name);
+    match search::find(name, path)? {
+        Found::Nothing => Err(missing::not_found(name, path)),
+        Found::Unusual => machinery::import(name),
+        Found::Native(definition) => {
+            spec::describe_native(&module, name)?;
+            execute(name, &module, || definition.fill(&module))
+        }
+        Found::File { file, package } => {
+            let code = source::code_of(&file)?;
+            spec::describe_file(&module, name, &file, package.as_deref())?;
+            let module = execute(name, &module, || interp::run_code(&code, module.dict(), None).map(drop))?;
+            machinery::after_import(name)?;
+            Ok(module)
+        }
+    }
+}
+
+/// Runs a module's body with the module in `sys.modules`, and returns what is there afterwards.
+fn execute(name: &str, module: &Obj<Module>, body: impl FnOnce() -> PyResult<()>) -> PyResult {
+    let modules = runtime::modules();
+    modules.set_str(name, module);
+    let spec = || module.dict().get_str("__spec__").filter(|spec| !spec.is_none());
+    let mark = |running: bool| spec().map(|spec| spec.setattr("_initializing", running));
+    mark(true).transpose()?;
+    let result = body();
+    // The body may have put anything in the spec's place.
+    let _ = mark(false);
+    let entry = modules.remove(&name.into())?;
+    result?;
+    let entry = entry.ok_or_else(|| PyErr::key(&name.into()))?;
+    modules.set_str(name, &entry);
+    Ok(entry)
+}
