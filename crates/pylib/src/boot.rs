@@ -50,7 +50,7 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     sys.set("warnoptions", warning_filters);
     system::open_streams(unbuffered)?;
     if handle_signals {
-        system::handle_signals();
+        system::handle_signals()?;
     }
     Ok(())
 }

@@ -25,7 +25,8 @@ mod time;
 
 pub use atexit::run_exit_callbacks;
 pub use hooks::print_exception;
-pub use signal::{handle_signals, set_interrupt_hook};
+pub(crate) use signal::handle_signals;
+pub use signal::set_interrupt_hook;
 use sqpyte_pyvm::ModuleDef;
 pub(crate) use sys::{fill_sys, open_streams};
 

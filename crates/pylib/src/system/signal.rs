@@ -100,7 +100,7 @@ pub fn set_interrupt_hook(hook: fn()) {
 
 /// Takes over the process's signals as the `python` command does: Ctrl-C raises `KeyboardInterrupt`, unless the parent
 /// had it ignored, and a write to a closed pipe raises `BrokenPipeError`.
-pub fn handle_signals() -> PyResult<()> {
+pub(crate) fn handle_signals() -> PyResult<()> {
     install(Signal(libc::SIGPIPE), libc::SIG_IGN)?;
     install(Signal(libc::SIGXFSZ), libc::SIG_IGN)?;
     if disposition(Signal(libc::SIGINT))? == libc::SIG_DFL {

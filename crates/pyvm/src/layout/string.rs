@@ -151,7 +151,7 @@ impl Str {
     #[inline]
     pub(crate) fn ascii_table() -> *const u8 {
         thread_local! {
-            static TABLE: [&'static Str; 0x80] = std::array::from_fn(|code| intern_wtf8(&[code as u8]));
+            static TABLE: [&'static Obj<Str>; 0x80] = std::array::from_fn(|code| intern_wtf8(&[code as u8]).to_ref().leak());
         }
         TABLE.with(|table| table.as_ptr().cast())
     }
