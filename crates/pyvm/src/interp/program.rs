@@ -196,7 +196,9 @@ impl Program {
     /// The builtin behind a global.
     #[inline(always)]
     pub(crate) fn builtin<'a>(&self, site: &'a GlobalSite) -> &'a Global {
-        site.builtin.get_or_init(|| self.unit().builtins.global(site.name))
+        // A subclass of dict may have `__missing__`, which only the general path asks.
+        let is_plain = || self.unit().globals.class().is_native(&DICT);
+        site.builtin.get_or_init(|| if is_plain() { self.unit().builtins.global(site.name) } else { Rc::default() })
     }
 
     /// The unit of nested code.

@@ -1,12 +1,13 @@
 //! The interpreter's loop, and its access to operands.
 
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
-use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
+use sqpyte_tracer::{Activation, Effects, Location, Machine, Site, Word, external};
 
 use super::entry::needs_attention;
 use super::frame::{Frame, FrameView, HAS_YIELDED, KIND, PC, WAITING};
 use super::general::{Status, execute};
 use super::program::Program;
+use crate::object::destroy::has_finalizers_due;
 use crate::prelude::*;
 use crate::trace::{Reply, Val, ValueField, deliver};
 
@@ -30,6 +31,10 @@ pub(super) struct Vm<M: Machine> {
     pub(super) m: M,
     pub(super) frame: FrameView<M>,
     pub(super) ip: *const Instr,
+}
+
+external! {
+    fn finalize() where Effects::ANYTHING => { crate::runtime::finalize() }
 }
 
 /// Runs Python frames for as long as one is on top of the stack.
@@ -217,6 +222,11 @@ impl<M: Machine> Vm<M> {
         if M::RECORDING {
             self.m.store(self.frame.address, PC, ip as i64);
             self.m.checkpoint();
+            // Where an object with a finalizer dies once, one is likely to die every time.
+            if has_finalizers_due() {
+                finalize(self.m);
+                self.m.checkpoint();
+            }
         }
     }
 
@@ -252,7 +262,7 @@ impl<M: Machine> Vm<M> {
     }
 
     /// Goes on after an instruction that may have let an object die. The interpreter finalizes it at once; a trace
-    /// does so at its next back edge or opaque call.
+    /// does so where one died while it was recorded, and otherwise at its next back edge or opaque call.
     #[inline(always)]
     pub(super) fn next_promptly(self) -> Option<Flow<M>> {
         #[cold]

@@ -167,3 +167,8 @@ fn finalize(object: Value) {
         }
     }
 }
+
+/// Whether a dead object waits for a safe point.
+pub(crate) fn has_finalizers_due() -> bool {
+    STATE.with(|state| !(state.queue.borrow().is_empty() && state.late.borrow().is_empty()))
+}
