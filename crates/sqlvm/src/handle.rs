@@ -137,6 +137,12 @@ impl<M: Machine> Handle<M> {
         self.get(vdbe::RUN_STATE).eq(VDBE_RUN_STATE)
     }
 
+    /// How often SQLite has prepared the statement again, and so may have changed its columns' names.
+    #[inline]
+    pub fn prepare_count(self) -> Word<M> {
+        self.get(crate::view::fields::PREPARE_COUNT)
+    }
+
     /// `sqlite3_column_count`.
     #[inline]
     pub fn column_count(self) -> Word<M> {

@@ -20,7 +20,7 @@ static PENDING: AtomicU64 = AtomicU64::new(0);
 static ATTENTION: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
 /// Whether Ctrl-C is certain to raise `KeyboardInterrupt`.
 static INTERRUPTS: AtomicBool = AtomicBool::new(false);
-static INTERRUPT_HOOK: OnceLock<fn()> = OnceLock::new();
+static INTERRUPT_HOOKS: OnceLock<[fn(); 2]> = OnceLock::new();
 
 thread_local! {
     /// The script's handlers, by signal number.
@@ -92,10 +92,15 @@ impl FromValue<'_> for Signal {
     }
 }
 
-/// Sets a function that stops long work outside the interpreter when Ctrl-C is going to raise `KeyboardInterrupt`.
-/// It runs inside the signal handler, so it may do little but store to atomics. The first one set stays.
-pub fn set_interrupt_hook(hook: fn()) {
-    INTERRUPT_HOOK.get_or_init(|| hook);
+/// Sets functions that stop long work outside the interpreter when Ctrl-C is going to raise `KeyboardInterrupt`.
+/// `arrived` runs inside the signal handler, and `noticed` when the interpreter gets to it. The first pair set stays.
+pub fn set_interrupt_hooks(arrived: fn(), noticed: fn()) {
+    INTERRUPT_HOOKS.get_or_init(|| [arrived, noticed]);
+}
+
+/// Whether this thread's interpreter is the one that signals go to.
+pub fn handles_signals() -> bool {
+    std::ptr::eq(ATTENTION.load(Relaxed), runtime::attention_flag())
 }
 
 /// Takes over the process's signals as the `python` command does: Ctrl-C raises `KeyboardInterrupt`, unless the parent
@@ -116,7 +121,7 @@ extern "C" fn note_signal(number: i32) {
         flag.store(true, Relaxed);
     }
     if number == libc::SIGINT && INTERRUPTS.load(Relaxed) {
-        INTERRUPT_HOOK.get().inspect(|hook| hook());
+        INTERRUPT_HOOKS.get().inspect(|[arrived, _]| arrived());
     }
 }
 
@@ -135,6 +140,9 @@ fn run_handlers() -> PyResult<()> {
             // If this handler raises, the others run at the next safe point.
             // SAFETY: the flag is this thread's.
             unsafe { &*runtime::attention_flag() }.store(true, Relaxed);
+        }
+        if bit + 1 == libc::SIGINT as u32 {
+            INTERRUPT_HOOKS.get().inspect(|[_, noticed]| noticed());
         }
         let number = Value::from(bit + 1);
         if let Some(handler) = HANDLERS.with(|handlers| handlers.get(&number))? {

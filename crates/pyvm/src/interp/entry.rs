@@ -46,7 +46,7 @@ fn calls<M: Machine>(m: M) -> Word<M> {
 
 /// **G.** Whether something has asked for a safe point.
 #[inline(always)]
-pub(super) fn needs_attention<M: Machine>(m: M) -> bool {
+pub(crate) fn needs_attention<M: Machine>(m: M) -> bool {
     m.branch(m.load(m.address(crate::runtime::attention_flag()), ATTENTION).ne(0))
 }
 

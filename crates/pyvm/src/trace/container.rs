@@ -112,7 +112,7 @@ fn position<M: Machine>(m: M, key: Val<M>, len: Word<M>) -> Option<Word<M>> {
 
 /// **G.** Borrows the value under `key`, which is `Some(None)` if there is none.
 #[inline(always)]
-pub(crate) fn dict_get<M: Machine>(m: M, dict: Word<M>, key: Val<M>) -> Option<Option<Val<M>>> {
+pub fn dict_get<M: Machine>(m: M, dict: Word<M>, key: Val<M>) -> Option<Option<Val<M>>> {
     let address = dict_find(m, dict, key.tag, key.payload);
     if m.branch(address.gt(0)) { Some(Some(DICT_VALUE.load(address))) } else { m.branch(address.eq(0)).then_some(None) }
 }

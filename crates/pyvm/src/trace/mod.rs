@@ -19,6 +19,8 @@ mod value;
 use std::cell::Cell;
 
 pub use attribute::find_method;
+pub use container::dict_get;
+pub use objects::is_ascii;
 pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;
@@ -72,4 +74,10 @@ pub fn destructor_reads(classes: Classes) {
     }
     READS.set(READS.get().and(classes));
     heap::set_destructor(crate::object::destroy::destroy, Effects::ACTS.reading(READS.get()));
+}
+
+/// **G.** Whether a finalizer or a signal handler is waiting, once every dropped object has died.
+pub fn is_attention_due<M: sqpyte_tracer::Machine>(m: M) -> bool {
+    m.barrier(Effects::SETTLE);
+    crate::interp::entry::needs_attention(m)
 }

@@ -184,6 +184,12 @@ pub fn str_bytes<M: Machine>(string: Val<M>) -> (Word<M>, Word<M>) {
     (string.payload + size_of::<Obj<Str>>() as i64, M::default().load(string.payload, STR_LEN))
 }
 
+/// Whether a string has one byte for each character.
+#[inline(always)]
+pub fn is_ascii<M: Machine>(string: Val<M>) -> sqpyte_tracer::Bool<M> {
+    M::default().load(string.payload, STR_LEN).eq(M::default().load(string.payload, STR_CHARS))
+}
+
 /// The address and the length of the content of a `bytes`.
 pub fn bytes_bytes<M: Machine>(bytes: Val<M>) -> (Word<M>, Word<M>) {
     (bytes.payload + size_of::<Obj<Bytes>>() as i64, M::default().load(bytes.payload, word_field!(Bytes.len)))

@@ -47,6 +47,13 @@ pub(crate) const CURSORS: Classes = between(FIRST_CURSOR, END);
 /// Whatever changing the value of a register may change.
 pub(crate) const VALUES: Classes = Classes::of(&[REGISTER, BUFFER, BYTES, AGGREGATE]);
 
+pub(crate) const PREPARE_COUNT: Field = Field::new(
+    "Vdbe.reprepared",
+    LAYOUT,
+    offset_of!(Vdbe, aCounter) + crate::ffi::SQLITE_STMTSTATUS_REPREPARE as usize * size_of::<u32>(),
+    Width::U32,
+);
+
 #[inline]
 pub(crate) fn cursor_class(program: u32, cursor: i32) -> Class {
     Class(FIRST_CURSOR + (program.wrapping_mul(5).wrapping_add(cursor as u32) % u32::from(END - FIRST_CURSOR)) as u8)

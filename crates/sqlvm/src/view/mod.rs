@@ -76,6 +76,21 @@ impl<M: Machine> Connection<M> {
     }
 }
 
+impl Connection<sqpyte_tracer::Direct> {
+    /// `sqlite3_interrupt`, unless stopping a statement would roll back more than that statement's own work.
+    /// A signal handler may call this.
+    pub fn interrupt_if_harmless(self) {
+        if self.m.branch(self.autocommit() | self.get(db::WRITERS).eq(0)) {
+            self.set(db::INTERRUPTED, 1);
+        }
+    }
+
+    /// Lets statements run again. SQLite itself would wait until none is left unfinished.
+    pub fn clear_interrupt(self) {
+        self.set(db::INTERRUPTED, 0);
+    }
+}
+
 /// A statement whose program is known.
 #[derive(Clone, Copy)]
 pub(crate) struct Vm<M: Machine> {
