@@ -3,12 +3,9 @@
 //! This is the one crate of sqpyte whose API is meant for other programs.
 
 mod embed;
+mod sqlite;
 
 pub use embed::{Config, Error, Exit, Jit, Object, Program, Runtime, Value};
 
 /// The native modules that this crate adds to the standard library.
-static MODULES: &[&sqpyte_pyvm::ModuleDef] = &[];
-
-fn counters() -> (u64, u64) {
-    (0, 0)
-}
+static MODULES: &[&sqpyte_pyvm::ModuleDef] = &[&sqlite::SQLITE3, &sqlite::SQPYTE];

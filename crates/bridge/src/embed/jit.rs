@@ -50,6 +50,6 @@ impl Jit {
     pub(super) fn apply(&self) {
         super::report::start_clock();
         driver::configure(self.tracer.clone());
-        sqpyte_sqlvm::configure(self.sql);
+        crate::sqlite::install(self.sql);
     }
 }

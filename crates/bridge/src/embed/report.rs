@@ -83,7 +83,7 @@ pub(crate) fn stats() -> String {
     });
     let traces = traces.collect::<Vec<_>>().join(",");
     let aborts: BTreeMap<_, _> = driver::aborts().into_iter().collect();
-    let (crossings, converted) = crate::counters();
+    let (crossings, converted) = crate::sqlite::counters();
     format!(
         "{{\"traces\": [{traces}],\n \"aborts\": {aborts:?}, \"crossings\": {crossings}, \"values_converted\": {converted}}}\n"
     )
