@@ -34,7 +34,7 @@ mod system;
 mod unicodedata;
 mod zlib;
 
-pub use system::{print_exception, run_exit_callbacks, handles_signals, set_interrupt_hooks};
+pub use system::{handles_signals, print_exception, run_exit_callbacks, set_interrupt_hooks};
 
 pub use boot::{Boot, boot};
 pub use import::compile_module;

@@ -25,12 +25,15 @@ pub(super) static DEFS: &[Def] = &[
     function!("register_converter(typename, converter, /)", |name: &Str, converter: Value| {
         CONVERTERS.with(|converters| converters.set(name.value().call_method("upper", &[])?, converter))
     }),
-    function!("adapt(obj, proto=?, alt=?, /)", |object: &Value, protocol: Option<Value>, alternative: Option<Value>| {
-        match adapt(object, &protocol.unwrap_or_else(|| PREPARE_PROTOCOL.class().value()))?.or(alternative) {
-            Some(adapted) => Ok(adapted),
-            None => fail(&PROGRAMMING_ERROR, "can't adapt"),
+    function!(
+        "adapt(obj, proto=?, alt=?, /)",
+        |object: &Value, protocol: Option<Value>, alternative: Option<Value>| {
+            match adapt(object, &protocol.unwrap_or_else(|| PREPARE_PROTOCOL.class().value()))?.or(alternative) {
+                Some(adapted) => Ok(adapted),
+                None => fail(&PROGRAMMING_ERROR, "can't adapt"),
+            }
         }
-    }),
+    ),
     constant!("adapters", ADAPTERS.with(|adapters| adapters.value())),
     constant!("converters", CONVERTERS.with(|converters| converters.value())),
     constant!("PARSE_DECLTYPES", PARSE_DECLTYPES),
@@ -44,7 +47,8 @@ fn is_plain(class: &Type) -> bool {
 
 fn register_adapter(class: Value, adapter: Value) -> PyResult<()> {
     // Traces also bind these without asking.
-    let is_bound_directly = |class: &Type| class.is_native(&BOOL) || class.is_native(&BYTES) || class.is(Value::NONE.class());
+    let is_bound_directly =
+        |class: &Type| class.is_native(&BOOL) || class.is_native(&BYTES) || class.is(Value::NONE.class());
     if class.as_type().is_some_and(|class| is_plain(class) || is_bound_directly(class)) {
         PLAIN_TYPES_ADAPTED.set(1);
     }

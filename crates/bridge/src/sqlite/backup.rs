@@ -15,7 +15,14 @@ pub(super) static DEFS: &[Def] = &[
     method!("deserialize(data, /, *, name='main')", deserialize),
 ];
 
-fn backup(this: &Connection, target: &Connection, pages: c_int, progress: Option<&Value>, name: &str, sleep: f64) -> PyResult<()> {
+fn backup(
+    this: &Connection,
+    target: &Connection,
+    pages: c_int,
+    progress: Option<&Value>,
+    name: &str,
+    sleep: f64,
+) -> PyResult<()> {
     let name = c_string(name)?;
     if this.db()? == target.db()? {
         raise!(ValueError, "target cannot be the same connection instance");
@@ -38,13 +45,20 @@ fn backup(this: &Connection, target: &Connection, pages: c_int, progress: Option
 
 /// # Safety
 /// `copy` must be an unfinished backup.
-unsafe fn copy_pages(copy: *mut sqlite3_backup, pages: c_int, progress: Option<&Value>, sleep_ms: c_int) -> PyResult<()> {
+unsafe fn copy_pages(
+    copy: *mut sqlite3_backup,
+    pages: c_int,
+    progress: Option<&Value>,
+    sleep_ms: c_int,
+) -> PyResult<()> {
     loop {
         // SAFETY: the caller's promise.
         unsafe {
             let code = ffi::sqlite3_backup_step(copy, pages);
             if let Some(progress) = progress {
-                progress.call(&[code, ffi::sqlite3_backup_remaining(copy), ffi::sqlite3_backup_pagecount(copy)].map(Value::from))?;
+                progress.call(
+                    &[code, ffi::sqlite3_backup_remaining(copy), ffi::sqlite3_backup_pagecount(copy)].map(Value::from),
+                )?;
             }
             match code {
                 ffi::SQLITE_OK => {}
@@ -94,6 +108,7 @@ unsafe fn is_running_a_statement(db: *mut ffi::sqlite3) -> bool {
     // SAFETY: the caller's promise; SQLite lists only live statements.
     unsafe {
         let next = |statement| Some(ffi::sqlite3_next_stmt(db, statement)).filter(|next| !next.is_null());
-        std::iter::successors(next(std::ptr::null_mut()), |&statement| next(statement)).any(|it| ffi::sqlite3_stmt_busy(it) != 0)
+        std::iter::successors(next(std::ptr::null_mut()), |&statement| next(statement))
+            .any(|it| ffi::sqlite3_stmt_busy(it) != 0)
     }
 }

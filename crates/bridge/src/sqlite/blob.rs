@@ -53,13 +53,22 @@ static DEFS: &[Def] = &[
     constant!("__iter__", ()),
 ];
 
-fn open(this: &Obj<Connection>, table: &str, column: &str, rowid: i64, read_only: bool, name: &str) -> PyResult<Ref<Blob>> {
+fn open(
+    this: &Obj<Connection>,
+    table: &str,
+    column: &str,
+    rowid: i64,
+    read_only: bool,
+    name: &str,
+) -> PyResult<Ref<Blob>> {
     let (table, column, name) = (c_string(table)?, c_string(column)?, c_string(name)?);
     let handle = Handle::default();
     this.pinned(|db| {
         let writable = (!read_only).into();
         // SAFETY: the connection is open.
-        check(db, unsafe { ffi::sqlite3_blob_open(db, name.as_ptr(), table.as_ptr(), column.as_ptr(), rowid, writable, handle.as_ptr()) })
+        check(db, unsafe {
+            ffi::sqlite3_blob_open(db, name.as_ptr(), table.as_ptr(), column.as_ptr(), rowid, writable, handle.as_ptr())
+        })
     })?;
     this.blobs.borrow_mut().push(handle.clone());
     Ok(Ref::new(Blob { connection: this.to_ref(), handle, position: Cell::new(0) }))
@@ -91,7 +100,9 @@ impl Blob {
         self.len()?;
         let mut bytes = vec![0; check_size(len as usize, 1)?];
         // SAFETY: the handle is open, and SQLite checks the range.
-        let code = unsafe { ffi::sqlite3_blob_read(self.handle.get(), bytes.as_mut_ptr().cast(), len as c_int, offset as c_int) };
+        let code = unsafe {
+            ffi::sqlite3_blob_read(self.handle.get(), bytes.as_mut_ptr().cast(), len as c_int, offset as c_int)
+        };
         check(self.connection.db()?, code).map(|()| bytes)
     }
 
@@ -100,16 +111,24 @@ impl Blob {
             raise!(ValueError, "data longer than blob length");
         }
         // SAFETY: the handle is open.
-        let code = unsafe { ffi::sqlite3_blob_write(self.handle.get(), bytes.as_ptr().cast(), bytes.len() as c_int, offset as c_int) };
+        let code = unsafe {
+            ffi::sqlite3_blob_write(self.handle.get(), bytes.as_ptr().cast(), bytes.len() as c_int, offset as c_int)
+        };
         check(self.connection.db()?, code)
     }
 
     fn locate(&self, key: &Value) -> PyResult<Place> {
         let len = self.len()?;
         if key.has_index() {
-            let Some(index) = key.index()?.as_i64() else { raise!(IndexError, "cannot fit 'int' into an index-sized integer") };
+            let Some(index) = key.index()?.as_i64() else {
+                raise!(IndexError, "cannot fit 'int' into an index-sized integer")
+            };
             let index = if index < 0 { index + len } else { index };
-            return if (0..len).contains(&index) { Ok(Place::Byte(index)) } else { raise!(IndexError, "Blob index out of range") };
+            return if (0..len).contains(&index) {
+                Ok(Place::Byte(index))
+            } else {
+                raise!(IndexError, "Blob index out of range")
+            };
         } else if key.tag() != Tag::Slice {
             raise!(TypeError, "Blob indices must be integers");
         }

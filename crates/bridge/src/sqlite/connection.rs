@@ -15,6 +15,11 @@ use super::prepared::Prepared;
 use super::transaction::{self, Autocommit};
 use super::{backup, blob, functions, fused, hooks, interrupt, settings};
 
+unsafe extern "C" {
+    /// The bindings leave this one out.
+    fn sqlite3_close_v2(db: *mut sqlite3) -> c_int;
+}
+
 #[derive(Default)]
 pub(super) struct Connection {
     /// Null unless it is open.
@@ -54,11 +59,11 @@ static DEFS: &[Def] = &[
     method!("close()", close),
     method!("cursor(factory=?)", cursor).traced(dual!(fused::cursor)),
     method!("execute(sql, parameters=?, /)", |this: &Obj<Connection>, sql: &Str, parameters: Option<Value>| {
-        fused::execute_now(&Cursor::new(this)?, sql, parameters)
+        fused::execute_now(&*Cursor::new(this)?, sql, parameters)
     })
     .traced(dual!(fused::connection_execute)),
     method!("executemany(sql, parameters, /)", |this: &Obj<Connection>, sql: &Str, parameters: Value| {
-        fused::execute_many_now(&Cursor::new(this)?, sql, parameters)
+        fused::execute_many_now(&*Cursor::new(this)?, sql, parameters)
     })
     .traced(dual!(fused::connection_execute_many)),
     method!("executescript(sql_script, /)", |this: &Obj<Connection>, script: Value| {
@@ -69,12 +74,16 @@ static DEFS: &[Def] = &[
         import("sqlite3.dump")?.getattr("_iterdump")?.call_with_keywords(&[this.value()], &[("filter", filter)])
     }),
     method!("__call__(sql, /)", |this: &Connection, sql: &Str| this.prepare(sql)),
-    getter!("row_factory", |this: &Connection| this.row_factory.get().present(), |this: &Connection, factory: Value| {
-        this.row_factory.set(factory)
-    }),
-    getter!("text_factory", |this: &Connection| this.text_factory.get().present(), |this: &Connection, factory: Value| {
-        this.text_factory.set(factory)
-    }),
+    getter!(
+        "row_factory",
+        |this: &Connection| this.row_factory.get().present(),
+        |this: &Connection, factory: Value| { this.row_factory.set(factory) }
+    ),
+    getter!(
+        "text_factory",
+        |this: &Connection| this.text_factory.get().present(),
+        |this: &Connection, factory: Value| { this.text_factory.set(factory) }
+    ),
     // SAFETY: the connection is open.
     getter!("total_changes", |this: &Connection| this.db().map(|db| unsafe { ffi::sqlite3_total_changes64(db) })),
 ];
@@ -183,7 +192,7 @@ fn close(this: &Connection) -> PyResult<()> {
         this.cache.clear();
         hooks::remove_all(db);
         // SAFETY: the handle is open. SQLite keeps it until cursors have let go of their statements.
-        unsafe { ffi::sqlite3_close_v2(db) };
+        unsafe { sqlite3_close_v2(db) };
     }
     result
 }

@@ -42,11 +42,15 @@ traverse!(Cursor: connection, lease, description, row_factory, converters);
 native_type!(Cursor, "sqlite3.Cursor", &[DEFS], .subclassable().weakrefs().doc("SQLite database cursor class."));
 
 static DEFS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **kwargs)", |class: &'static Type, _: Args| Ref::with_class(class, Cursor::blank())),
+    static_method!("__new__(cls, /, *args, **kwargs)", |class: &'static Type, _: Args| Ref::with_class(
+        class,
+        Cursor::blank()
+    )),
     method!("__init__(connection, /)", Cursor::attach),
     method!("close()", close),
     method!("execute(sql, parameters=?, /)", fused::execute_now).traced(dual!(fused::cursor_execute)),
-    method!("executemany(sql, seq_of_parameters, /)", fused::execute_many_now).traced(dual!(fused::cursor_execute_many)),
+    method!("executemany(sql, seq_of_parameters, /)", fused::execute_many_now)
+        .traced(dual!(fused::cursor_execute_many)),
     method!("executescript(sql_script, /)", |this: &Obj<Cursor>, script: &str| {
         values::c_string(script)?;
         this.check()?.run_script(script).map(|()| this.value())
@@ -62,7 +66,8 @@ static DEFS: &[Def] = &[
         fused::fetch_now(this, Want::List, size.map_or(Ok(this.array_size.get()), row_limit)?)
     })
     .traced(dual!(fused::fetch_many)),
-    method!("fetchall()", |this: &Obj<Cursor>| fused::fetch_now(this, Want::List, i64::MAX)).traced(dual!(fused::fetch_all)),
+    method!("fetchall()", |this: &Obj<Cursor>| fused::fetch_now(this, Want::List, i64::MAX))
+        .traced(dual!(fused::fetch_all)),
     method!("setinputsizes(sizes, /)", |_: &Cursor, _: &Value| ()),
     method!("setoutputsize(size, column=None, /)", |_: &Cursor, _: &Value, _: &Value| ()),
     getter!("connection", |this: &Cursor| this.connection.get().present()),
@@ -72,7 +77,9 @@ static DEFS: &[Def] = &[
     getter!("arraysize", |this: &Cursor| this.array_size.get(), |this: &Cursor, size: Value| {
         row_limit(&size).map(|size| this.array_size.set(size))
     }),
-    getter!("row_factory", |this: &Cursor| this.row_factory.get(), |this: &Cursor, factory: Value| this.row_factory.set(factory)),
+    getter!("row_factory", |this: &Cursor| this.row_factory.get(), |this: &Cursor, factory: Value| this
+        .row_factory
+        .set(factory)),
 ];
 
 fn row_limit(size: &Value) -> PyResult<i64> {
@@ -110,10 +117,10 @@ impl Cursor {
 
     fn attach(&self, connection: &Obj<Connection>) -> PyResult<()> {
         self.check_not_busy()?;
-        let lease = self.lease.take();
+        let lease = self.lease.replace(Value::EMPTY);
         self.connection.set(connection.value());
         [&self.description, &self.last_rowid, &self.row_factory].into_iter().for_each(|slot| slot.set(Value::NONE));
-        self.converters.take();
+        self.converters.replace(Value::EMPTY);
         self.array_size.set(1);
         self.row_count.set(-1);
         if self.state.get() == state::UNINITIALIZED {
@@ -123,7 +130,11 @@ impl Cursor {
     }
 
     fn check_not_busy(&self) -> PyResult<()> {
-        if self.state.get() == state::BUSY { fail(&PROGRAMMING_ERROR, "Recursive use of cursors not allowed.") } else { Ok(()) }
+        if self.state.get() == state::BUSY {
+            fail(&PROGRAMMING_ERROR, "Recursive use of cursors not allowed.")
+        } else {
+            Ok(())
+        }
     }
 
     /// Its connection, which must be open.
@@ -151,7 +162,7 @@ impl Cursor {
     pub(super) fn take_up(&self, sql: &Str) -> PyResult<Option<Ref<Prepared>>> {
         self.description.set(Value::NONE);
         self.row_count.set(-1);
-        Lease::end(&self.lease.take())?;
+        Lease::end(&self.lease.replace(Value::EMPTY))?;
         let Some(prepared) = self.connection()?.statement(sql)? else { return Ok(None) };
         self.row_count.set(prepared.is_dml - 1);
         self.lease.set(Lease::take_out(prepared.clone()));
@@ -188,7 +199,7 @@ impl Cursor {
     /// Gives up the statement after an error, and becomes ready again.
     pub(super) fn recover(&self) {
         // The first error is the one to report.
-        let _ = Lease::end(&self.lease.take());
+        let _ = Lease::end(&self.lease.replace(Value::EMPTY));
         self.row_count.set(-1);
         self.state.set(state::READY);
     }
@@ -198,5 +209,5 @@ fn close(this: &Cursor) -> PyResult<()> {
     this.check_not_busy()?;
     this.connection()?;
     this.state.set(state::CLOSED);
-    Lease::end(&this.lease.take())
+    Lease::end(&this.lease.replace(Value::EMPTY))
 }

@@ -76,7 +76,8 @@ pub(super) fn last_error(db: *mut sqlite3) -> PyErr {
     };
     let error = PyErr::new(class.class(), message);
     let name = super::constants::result_name(code).unwrap_or("unknown");
-    let named = error.value().setattr("sqlite_errorcode", code).and_then(|()| error.value().setattr("sqlite_errorname", name));
+    let named =
+        error.value().setattr("sqlite_errorcode", code).and_then(|()| error.value().setattr("sqlite_errorname", name));
     named.err().unwrap_or(error)
 }
 

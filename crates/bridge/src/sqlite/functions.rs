@@ -55,7 +55,17 @@ fn create_function(this: &Connection, name: &str, count: c_int, function: Value,
     let flags = ffi::SQLITE_UTF8 | if deterministic { ffi::SQLITE_DETERMINISTIC } else { 0 };
     // SAFETY: the connection is open, and SQLite forgets the data even if it fails.
     let code = unsafe {
-        ffi::sqlite3_create_function_v2(db, name.as_ptr(), count, flags, entrust(function), Some(call), None, None, Some(forget))
+        ffi::sqlite3_create_function_v2(
+            db,
+            name.as_ptr(),
+            count,
+            flags,
+            entrust(function),
+            Some(call),
+            None,
+            None,
+            Some(forget),
+        )
     };
     if code == ffi::SQLITE_OK { Ok(()) } else { fail(&OPERATIONAL_ERROR, "Error creating function") }
 }
@@ -64,7 +74,17 @@ fn create_aggregate(this: &Connection, name: &str, count: c_int, class: Value) -
     let (name, db, flags) = (c_string(name)?, this.db()?, ffi::SQLITE_UTF8);
     // SAFETY: as for a function.
     let code = unsafe {
-        ffi::sqlite3_create_function_v2(db, name.as_ptr(), count, flags, entrust(class), None, Some(step), Some(finalize), Some(forget))
+        ffi::sqlite3_create_function_v2(
+            db,
+            name.as_ptr(),
+            count,
+            flags,
+            entrust(class),
+            None,
+            Some(step),
+            Some(finalize),
+            Some(forget),
+        )
     };
     if code == ffi::SQLITE_OK { Ok(()) } else { fail(&OPERATIONAL_ERROR, "Error creating aggregate") }
 }
@@ -77,7 +97,18 @@ fn create_window_function(this: &Connection, name: &str, count: c_int, class: Va
         let (name, create) = (name.as_ptr(), ffi::sqlite3_create_window_function);
         let code = match class.is_none() {
             true => create(db, name, count, flags, std::ptr::null_mut(), None, None, None, None, None),
-            false => create(db, name, count, flags, entrust(class), Some(step), Some(finalize), Some(value), Some(inverse), Some(forget)),
+            false => create(
+                db,
+                name,
+                count,
+                flags,
+                entrust(class),
+                Some(step),
+                Some(finalize),
+                Some(value),
+                Some(inverse),
+                Some(forget),
+            ),
         };
         if code == ffi::SQLITE_OK { Ok(()) } else { fail(&PROGRAMMING_ERROR, text_of(ffi::sqlite3_errstr(code))) }
     }
@@ -228,10 +259,16 @@ unsafe extern "C" fn value(context: *mut sqlite3_context) {
 unsafe extern "C" fn finalize(context: *mut sqlite3_context) {
     // SAFETY: SQLite is calling us.
     let callback = unsafe { Callback::new(context) };
-    callback.answer("finalize", callback.instance(false).and_then(|slot| slot.take().present()));
+    callback.answer("finalize", callback.instance(false).and_then(|slot| slot.replace(Value::EMPTY).present()));
 }
 
-unsafe extern "C" fn collate(data: *mut c_void, left_len: c_int, left: *const c_void, right_len: c_int, right: *const c_void) -> c_int {
+unsafe extern "C" fn collate(
+    data: *mut c_void,
+    left_len: c_int,
+    left: *const c_void,
+    right_len: c_int,
+    right: *const c_void,
+) -> c_int {
     counters::count_crossing();
     // SAFETY: SQLite is calling us with our data and two strings.
     let (callable, left, right) = unsafe { (entrusted(data), bytes_at(left, left_len), bytes_at(right, right_len)) };

@@ -29,7 +29,9 @@ pub(super) static DEFS: &[Def] = &[
     method!("set_authorizer(authorizer_callback)", |this: &Connection, callable: Value| {
         let db = this.db()?;
         // SAFETY: the connection is open.
-        check(db, unsafe { ffi::sqlite3_set_authorizer(db, set(db, Hook::Authorizer, callable).then_some(authorize), db.cast()) })
+        check(db, unsafe {
+            ffi::sqlite3_set_authorizer(db, set(db, Hook::Authorizer, callable).then_some(authorize), db.cast())
+        })
     }),
     method!("set_progress_handler(progress_handler, n)", |this: &Connection, callable: Value, steps: c_int| {
         // SAFETY: the connection is open.
@@ -72,7 +74,14 @@ fn run(db: *mut c_void, hook: Hook, on_error: c_int, call: impl FnOnce(&Value) -
 
 type Text = *const c_char;
 
-unsafe extern "C" fn authorize(db: *mut c_void, action: c_int, a: Text, b: Text, database: Text, trigger: Text) -> c_int {
+unsafe extern "C" fn authorize(
+    db: *mut c_void,
+    action: c_int,
+    a: Text,
+    b: Text,
+    database: Text,
+    trigger: Text,
+) -> c_int {
     // SAFETY: SQLite passes C strings or null.
     let [a, b, database, trigger] = [a, b, database, trigger].map(|text| unsafe { text_of(text) }.into());
     run(db, Hook::Authorizer, ffi::SQLITE_DENY, |callable| {

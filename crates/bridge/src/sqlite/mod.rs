@@ -33,11 +33,12 @@ pub(crate) fn install(options: sqlvm::Options) {
     counters::count_in_traces(options.no_inline || options.stock);
 }
 
-pub(crate) static SQLITE3: ModuleDef = ModuleDef::new("_sqlite3", &[DEFS, adapters::DEFS, errors::CLASSES]).init(|module| {
-    constants::add_to(module);
-    fused::install();
-    Ok(())
-});
+pub(crate) static SQLITE3: ModuleDef =
+    ModuleDef::new("_sqlite3", &[DEFS, adapters::DEFS, errors::CLASSES]).init(|module| {
+        constants::add_to(module);
+        fused::install();
+        Ok(())
+    });
 
 pub(crate) static SQPYTE: ModuleDef = ModuleDef::new("sqpyte", &[]).init(|module| {
     let sqlite3 = import("sqlite3")?;

@@ -5,9 +5,9 @@ use std::ffi::c_int;
 use std::ptr;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_sqlvm::ffi::{self, sqlite3, sqlite3_stmt};
 use sqpyte_sqlvm::{Handle, Statement};
 use sqpyte_tracer::{Direct, Machine};
-use sqpyte_sqlvm::ffi::{self, sqlite3, sqlite3_stmt};
 
 use super::adapters::{self, PARSE_COLNAMES};
 use super::errors::{DATA_ERROR, PROGRAMMING_ERROR, check, fail, last_error, text_of};
@@ -81,7 +81,8 @@ impl Prepared {
             return fail(&PROGRAMMING_ERROR, "You can only execute one statement at a time.");
         }
         let Some(statement) = statement else { return Ok(None) };
-        let starts_with = |verb: &str| skip_blanks(sql).get(..verb.len()).is_some_and(|it| it.eq_ignore_ascii_case(verb));
+        let starts_with =
+            |verb: &str| skip_blanks(sql).get(..verb.len()).is_some_and(|it| it.eq_ignore_ascii_case(verb));
         // SAFETY: the statement is live.
         let name = |index| unsafe { text_of(ffi::sqlite3_bind_parameter_name(statement.raw(), index)) };
         // SAFETY: as above.
@@ -164,11 +165,15 @@ impl Prepared {
         }
         for (index, name) in names.iter().enumerate() {
             let position = index as c_int + 1;
-            let value = if by_name { named(parameters, name, position)? } else { self.positional(parameters, position)? };
+            let value =
+                if by_name { named(parameters, name, position)? } else { self.positional(parameters, position)? };
             let value = adapters::adapt_parameter(value)?;
             let Some(storable) = Storable::new(&value)? else {
                 let name = value.type_name();
-                return fail(&PROGRAMMING_ERROR, format!("Error binding parameter {position}: type '{name}' is not supported"));
+                return fail(
+                    &PROGRAMMING_ERROR,
+                    format!("Error binding parameter {position}: type '{name}' is not supported"),
+                );
             };
             // SAFETY: the statement is live.
             check(self.db(), unsafe { storable.bind(self.raw(), position) })?;
@@ -179,7 +184,8 @@ impl Prepared {
 
     fn positional(&self, parameters: &Value, position: c_int) -> PyResult {
         // SAFETY: the statement is live.
-        let name = (self.has_names != 0).then(|| unsafe { text_of(ffi::sqlite3_bind_parameter_name(self.raw(), position)) });
+        let name =
+            (self.has_names != 0).then(|| unsafe { text_of(ffi::sqlite3_bind_parameter_name(self.raw(), position)) });
         match name.flatten().filter(|name| !name.starts_with('?')) {
             Some(name) => fail(
                 &PROGRAMMING_ERROR,
@@ -215,7 +221,9 @@ pub(super) fn check_count(needed: usize, parameters: &Value) -> PyResult<()> {
         given if given == needed => Ok(()),
         given => fail(
             &PROGRAMMING_ERROR,
-            format!("Incorrect number of bindings supplied. The current statement uses {needed}, and there are {given} supplied."),
+            format!(
+                "Incorrect number of bindings supplied. The current statement uses {needed}, and there are {given} supplied."
+            ),
         ),
     }
 }
@@ -256,7 +264,7 @@ impl Lease {
     /// Resets the statement and gives it back, if `lease` is a lease.
     pub(super) fn end(lease: &Value) -> PyResult<()> {
         let (Some(prepared), Some(lease)) = (Lease::prepared(lease), lease.exact::<Lease>()) else { return Ok(()) };
-        lease.prepared.take();
+        lease.prepared.replace(Value::EMPTY);
         let result = prepared.reset();
         prepared.leased.set(0);
         result

@@ -37,7 +37,8 @@ fn names(description: &Value) -> impl Iterator<Item = &Str> {
 
 /// The position of the first column with this name. Case is ignored if both names are ASCII.
 pub(super) fn position(description: &Value, name: &Str) -> Option<usize> {
-    names(description).position(|column| column == name || name.is_ascii() && column.as_bytes().eq_ignore_ascii_case(name.as_bytes()))
+    names(description)
+        .position(|column| column == name || name.is_ascii() && column.as_bytes().eq_ignore_ascii_case(name.as_bytes()))
 }
 
 fn get_item(this: &Row, key: &Value) -> PyResult {

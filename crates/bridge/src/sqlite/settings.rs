@@ -16,7 +16,11 @@ pub(super) static DEFS: &[Def] = &[
     method!("setlimit(category, limit, /)", limit),
     method!("getconfig(op, /)", |this: &Connection, option: c_int| switch(this, option, -1)),
     method!("setconfig(op, enable=True, /)", |this: &Connection, option: c_int, enable: bool| {
-        if switch(this, option, enable.into())? == enable { Ok(()) } else { fail(&OPERATIONAL_ERROR, "Unable to set config") }
+        if switch(this, option, enable.into())? == enable {
+            Ok(())
+        } else {
+            fail(&OPERATIONAL_ERROR, "Unable to set config")
+        }
     }),
     method!("enable_load_extension(enable, /)", |this: &Connection, enable: bool| {
         // SAFETY: the connection is open.

@@ -95,7 +95,9 @@ impl Connection {
     /// Opens the transaction that a change to the data calls for, if any.
     pub(super) fn begin_implicitly(&self) -> PyResult<()> {
         match self.isolation_level.get() {
-            Some(level) if self.begins_implicitly.get() != 0 && !self.in_transaction()? => self.run(&format!("BEGIN {level}")),
+            Some(level) if self.begins_implicitly.get() != 0 && !self.in_transaction()? => {
+                self.run(&format!("BEGIN {level}"))
+            }
             _ => Ok(()),
         }
     }

@@ -74,8 +74,12 @@ impl<'a> Storable<'a> {
                 Storable::Null => ffi::sqlite3_bind_null(statement, index),
                 Storable::Integer(integer) => ffi::sqlite3_bind_int64(statement, index, *integer),
                 Storable::Real(real) => ffi::sqlite3_bind_double(statement, index, *real),
-                Storable::Text(text) => ffi::sqlite3_bind_text64(statement, index, start(text.as_bytes()), text.len() as u64, copy, utf8),
-                Storable::Blob(blob) => ffi::sqlite3_bind_blob64(statement, index, start(blob).cast(), blob.len() as u64, copy),
+                Storable::Text(text) => {
+                    ffi::sqlite3_bind_text64(statement, index, start(text.as_bytes()), text.len() as u64, copy, utf8)
+                }
+                Storable::Blob(blob) => {
+                    ffi::sqlite3_bind_blob64(statement, index, start(blob).cast(), blob.len() as u64, copy)
+                }
             }
         }
     }
@@ -90,8 +94,12 @@ impl<'a> Storable<'a> {
                 Storable::Null => ffi::sqlite3_result_null(context),
                 Storable::Integer(integer) => ffi::sqlite3_result_int64(context, *integer),
                 Storable::Real(real) => ffi::sqlite3_result_double(context, *real),
-                Storable::Text(text) => ffi::sqlite3_result_text64(context, start(text.as_bytes()), text.len() as u64, copy, utf8),
-                Storable::Blob(blob) => ffi::sqlite3_result_blob64(context, start(blob).cast(), blob.len() as u64, copy),
+                Storable::Text(text) => {
+                    ffi::sqlite3_result_text64(context, start(text.as_bytes()), text.len() as u64, copy, utf8)
+                }
+                Storable::Blob(blob) => {
+                    ffi::sqlite3_result_blob64(context, start(blob).cast(), blob.len() as u64, copy)
+                }
             }
         }
     }
@@ -144,7 +152,9 @@ pub(super) unsafe fn argument(value: *mut sqlite3_value) -> PyResult {
             ffi::SQLITE_INTEGER => ffi::sqlite3_value_int64(value).into(),
             ffi::SQLITE_FLOAT => ffi::sqlite3_value_double(value).into(),
             ffi::SQLITE_TEXT => decode(bytes_at(ffi::sqlite3_value_text(value), ffi::sqlite3_value_bytes(value))?)?,
-            ffi::SQLITE_BLOB => Bytes::new(bytes_at(ffi::sqlite3_value_blob(value), ffi::sqlite3_value_bytes(value))?).into(),
+            ffi::SQLITE_BLOB => {
+                Bytes::new(bytes_at(ffi::sqlite3_value_blob(value), ffi::sqlite3_value_bytes(value))?).into()
+            }
             _ => Value::NONE,
         })
     }
@@ -155,7 +165,11 @@ pub(super) unsafe fn argument(value: *mut sqlite3_value) -> PyResult {
 unsafe fn column_bytes<'a>(statement: *mut sqlite3_stmt, index: c_int, as_text: bool) -> PyResult<&'a [u8]> {
     // SAFETY: the caller's promise. The length is read after the bytes, as SQLite asks.
     unsafe {
-        let start = if as_text { ffi::sqlite3_column_text(statement, index) } else { ffi::sqlite3_column_blob(statement, index).cast() };
+        let start = if as_text {
+            ffi::sqlite3_column_text(statement, index)
+        } else {
+            ffi::sqlite3_column_blob(statement, index).cast()
+        };
         bytes_at(start, ffi::sqlite3_column_bytes(statement, index))
     }
 }
@@ -181,17 +195,25 @@ pub(super) unsafe fn plain_column(statement: *mut sqlite3_stmt, index: c_int) ->
 ///
 /// # Safety
 /// `statement` must be at a row, and guest code must be unable to move it.
-pub(super) unsafe fn column(statement: *mut sqlite3_stmt, index: c_int, converter: &Value, text_factory: &Value) -> PyResult {
+pub(super) unsafe fn column(
+    statement: *mut sqlite3_stmt,
+    index: c_int,
+    converter: &Value,
+    text_factory: &Value,
+) -> PyResult {
     // SAFETY: the caller's promise.
     unsafe {
         if !converter.is_none() {
             let bytes = column_bytes(statement, index, false)?;
             return if bytes.is_empty() { Ok(Value::NONE) } else { converter.call(&[Bytes::new(bytes).into()]) };
-        } else if !text_factory.is(&STR.class().value()) && ffi::sqlite3_column_type(statement, index) == ffi::SQLITE_TEXT {
+        } else if !text_factory.is(&STR.class().value())
+            && ffi::sqlite3_column_type(statement, index) == ffi::SQLITE_TEXT
+        {
             return text_factory.call(&[Bytes::new(column_bytes(statement, index, true)?).into()]);
         }
         let name = || text_of(ffi::sqlite3_column_name(statement, index)).unwrap_or_default();
-        plain_column(statement, index).map_or_else(|| Err(undecodable(&name(), column_bytes(statement, index, true)?)), Ok)
+        plain_column(statement, index)
+            .map_or_else(|| Err(undecodable(&name(), column_bytes(statement, index, true)?)), Ok)
     }
 }
 

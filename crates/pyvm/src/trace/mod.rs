@@ -20,10 +20,10 @@ use std::cell::Cell;
 
 pub use attribute::find_method;
 pub use container::dict_get;
-pub use objects::is_ascii;
 pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;
+pub use objects::is_ascii;
 pub use objects::{TUPLE_ITEMS, TUPLE_LEN, allocate, bytes_bytes, items, list_append, new_list, new_tuple, str_bytes};
 pub use outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result};
 use sqpyte_tracer::{Class, Classes, Effects, heap};

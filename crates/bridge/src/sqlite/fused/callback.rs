@@ -8,8 +8,8 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Outcome, Reply, Val, ValueField, call, clear_outcome, deliver, deliver_exhausted, deliver_result, find_method, outcome,
-    take_result,
+    Outcome, Reply, Val, ValueField, call, clear_outcome, deliver, deliver_exhausted, deliver_result, find_method,
+    outcome, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Call, Host, Return, Value as Sql};
 use sqpyte_tracer::{Activation, Effects, Field, Kind, Layout, Machine, Width, Word, dual, external};
@@ -50,7 +50,8 @@ const VALUES: ValueField = ValueField::new("Callback.value", JOBS, offset_of!(Ca
 const ENTRUSTED: ValueField = ValueField::new("entrusted", SETTINGS, 0);
 
 fn layout(arguments: usize) -> Layout {
-    Layout::new(size_of::<Callback>() + arguments * size_of::<Value>(), offset_of!(Callback, callable)).in_classes(ACTIVATIONS)
+    Layout::new(size_of::<Callback>() + arguments * size_of::<Value>(), offset_of!(Callback, callable))
+        .in_classes(ACTIVATIONS)
 }
 
 fn call_function<M: Machine>(m: M, call: Call<M>) -> bool {
@@ -58,7 +59,8 @@ fn call_function<M: Machine>(m: M, call: Call<M>) -> bool {
 }
 
 fn call_step<M: Machine>(m: M, call: Call<M>) -> bool {
-    let instance = call.aggregate_state().map(|state| ENTRUSTED.load(state)).filter(|instance| !instance.is(Tag::Empty));
+    let instance =
+        call.aggregate_state().map(|state| ENTRUSTED.load(state)).filter(|instance| !instance.is(Tag::Empty));
     instance.and_then(|instance| start(m, call, find_method(instance, name!("step"))?, Some(instance))).is_some()
 }
 
@@ -78,7 +80,11 @@ fn start<M: Machine>(m: M, call: Call<M>, callable: Val<M>, instance: Option<Val
     m.store(activation, Activation::KIND, m.address(&KIND));
     m.store(activation, STATE, CALLING);
     m.store(activation, SHAPE, 2 * count as i64 + i64::from(instance.is_some()));
-    let values = [callable].into_iter().chain(instance).map(Val::retain).chain(arguments.iter().map(|&value| to_python(m, value).0));
+    let values = [callable]
+        .into_iter()
+        .chain(instance)
+        .map(Val::retain)
+        .chain(arguments.iter().map(|&value| to_python(m, value).0));
     values.enumerate().for_each(|(index, value)| VALUES.at(index).store(activation, value));
     m.push(activation);
     Some(())

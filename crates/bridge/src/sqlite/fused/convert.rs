@@ -60,7 +60,8 @@ pub(super) fn to_sql<M: Machine>(m: M, value: Val<M>) -> Option<Sql<M>> {
         Tag::Bytes => Sql::Blob(bytes(bytes_bytes(value))),
         Tag::Str => {
             let ascii = is_ascii(value);
-            let is_text = ascii.word().peek() != 0 && !m.crowded() && m.branch(ascii) || m.branch(has_no_surrogates(m, value.payload));
+            let is_text = ascii.word().peek() != 0 && !m.crowded() && m.branch(ascii)
+                || m.branch(has_no_surrogates(m, value.payload));
             return is_text.then(|| Sql::Text(bytes(str_bytes(value))));
         }
         _ => return None,

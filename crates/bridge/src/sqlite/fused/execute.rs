@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    HEAP_CLASSES, Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, deliver_result, dict_get, is_attention_due,
-    items, outcome, take_result,
+    HEAP_CLASSES, Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, deliver_result, dict_get,
+    is_attention_due, items, outcome, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, external};
@@ -74,16 +74,27 @@ pub(in super::super) fn cursor_execute_many<M: Machine>(m: M, call: Invocation<M
 
 fn now(cursor: &Obj<Cursor>, sql: &Str, parameters: Value, many: bool) -> PyResult<Option<Value>> {
     // A subclass of `str` is only its text here.
-    let (cursor, sql) = (cursor.value(), if sql.value().tag() == Tag::Str { sql.value() } else { Str::from_wtf8(sql.as_bytes()).into() });
+    let (cursor, sql) = (
+        cursor.value(),
+        if sql.value().tag() == Tag::Str { sql.value() } else { Str::from_wtf8(sql.as_bytes()).into() },
+    );
     let [cursor, sql, parameters] = [&cursor, &sql, &parameters].map(Val::<Direct>::constant);
     run_now(|m| order(m, cursor.retain(), sql, parameters, many.then_some(None)))
 }
 
-pub(in super::super) fn execute_now(cursor: &Obj<Cursor>, sql: &Str, parameters: Option<Value>) -> PyResult<Option<Value>> {
+pub(in super::super) fn execute_now(
+    cursor: &Obj<Cursor>,
+    sql: &Str,
+    parameters: Option<Value>,
+) -> PyResult<Option<Value>> {
     now(cursor, sql, parameters.unwrap_or(Value::EMPTY), false)
 }
 
-pub(in super::super) fn execute_many_now(cursor: &Obj<Cursor>, sql: &Str, parameters: Value) -> PyResult<Option<Value>> {
+pub(in super::super) fn execute_many_now(
+    cursor: &Obj<Cursor>,
+    sql: &Str,
+    parameters: Value,
+) -> PyResult<Option<Value>> {
     now(cursor, sql, parameters, true)
 }
 
@@ -134,7 +145,12 @@ pub(super) fn bind<M: Machine>(job: JobView<M>) -> Option<Flow> {
 }
 
 /// **G.** Borrows the values of `count` parameters.
-fn parameters<M: Machine>(m: M, statement: StatementView<M>, given: Val<M>, count: usize) -> Option<SmallVec<[Sql<M>; 8]>> {
+fn parameters<M: Machine>(
+    m: M,
+    statement: StatementView<M>,
+    given: Val<M>,
+    count: usize,
+) -> Option<SmallVec<[Sql<M>; 8]>> {
     match given.peek_tag() {
         Tag::Empty => (count == 0).then(SmallVec::new),
         Tag::Dict if count <= MAX_UNROLLED => {
@@ -208,11 +224,13 @@ pub(super) fn general_step(job: &Job, cursor: &Obj<Cursor>) -> PyResult<State> {
 }
 
 fn proceed(job: &Job, cursor: &Cursor) -> PyResult<State> {
-    let Some(prepared) = cursor.prepared().filter(|_| job.state.get() != State::Start) else { return take_up(job, cursor) };
+    let Some(prepared) = cursor.prepared().filter(|_| job.state.get() != State::Start) else {
+        return take_up(job, cursor);
+    };
     match job.state.get() {
         State::Receive => match take_result() {
             Err(error) if !error.matches(&exc::StopIteration) => Err(error),
-            _ => Lease::end(&cursor.lease.take()).map(|()| State::Finish),
+            _ => Lease::end(&cursor.lease.replace(Value::EMPTY)).map(|()| State::Finish),
         },
         State::Executed => conclude(job, cursor, &prepared),
         _ => {
@@ -230,7 +248,7 @@ fn given(job: &Job) -> Value {
 fn take_up(job: &Job, cursor: &Cursor) -> PyResult<State> {
     const ONLY_DML: &str = "executemany() can only execute DML statements.";
     if job.repeats() {
-        let source = job.item.take();
+        let source = job.item.replace(Value::EMPTY);
         job.source.set(if source.is_iterator() { source } else { source.iter()? });
     }
     match cursor.take_up(job.subject.get().extract()?)? {
@@ -256,7 +274,7 @@ fn take_up(job: &Job, cursor: &Cursor) -> PyResult<State> {
 fn conclude(job: &Job, cursor: &Cursor, prepared: &Prepared) -> PyResult<State> {
     let done = prepared.is_done()?;
     cursor.describe(prepared)?;
-    job.item.take();
+    job.item.replace(Value::EMPTY);
     if done {
         cursor.count_changes(prepared);
     }
@@ -266,7 +284,7 @@ fn conclude(job: &Job, cursor: &Cursor, prepared: &Prepared) -> PyResult<State> 
     // SAFETY: the statement keeps its connection alive.
     cursor.last_rowid.set(unsafe { ffi::sqlite3_last_insert_rowid(prepared.db()) }.into());
     if done {
-        Lease::end(&cursor.lease.take())?;
+        Lease::end(&cursor.lease.replace(Value::EMPTY))?;
     }
     Ok(State::Finish)
 }

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Outcome, Reply, Val, call, clear_outcome, deliver, deliver_exhausted, list_append, new_list, new_tuple, outcome,
-    take_result,
+    Invocation, Outcome, Reply, Val, call, clear_outcome, deliver, deliver_exhausted, list_append, new_list, new_tuple,
+    outcome, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Handle, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, Word, external};
@@ -33,7 +33,16 @@ pub(in super::super) enum Want {
 /// **E.**
 fn order<M: Machine>(m: M, cursor: Val<M>, want: Want, remaining: Word<M>, site: Option<&Site>) -> Reply<M> {
     let (site, subject) = if want == Want::List { (Some(site), new_list(m, &[])) } else { (None, Val::empty()) };
-    Order { state: State::Read, site, mode: want as i64, remaining, cursor: cursor.retain(), subject, item: Val::empty() }.start(m)
+    Order {
+        state: State::Read,
+        site,
+        mode: want as i64,
+        remaining,
+        cursor: cursor.retain(),
+        subject,
+        item: Val::empty(),
+    }
+    .start(m)
 }
 
 pub(in super::super) fn fetch_now(cursor: &Obj<Cursor>, want: Want, limit: i64) -> PyResult<Option<Value>> {
@@ -76,7 +85,8 @@ pub(super) fn read<M: Machine>(job: JobView<M>) -> Option<Flow> {
     }
     let (row, fault) = match columns(m, cursor.statement().handle()) {
         Some(columns) => {
-            let (items, faults): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) = columns.iter().map(|&value| to_python(m, value)).unzip();
+            let (items, faults): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) =
+                columns.iter().map(|&value| to_python(m, value)).unzip();
             counters::count(m, 0, items.len());
             (new_tuple(m, &items), faults.into_iter().fold(m.word(0), |all, fault| all | fault))
         }
@@ -179,7 +189,9 @@ pub(super) fn general_step(job: &Job, cursor: &Obj<Cursor>) -> PyResult<State> {
             if present == State::Read {
                 cursor.check()?;
             }
-            let Some(prepared) = prepared else { return Lease::end(&cursor.lease.take()).map(|()| State::Read) };
+            let Some(prepared) = prepared else {
+                return Lease::end(&cursor.lease.replace(Value::EMPTY)).map(|()| State::Read);
+            };
             cursor.state.set(state::BUSY);
             job.item.set(cursor.read_row(&prepared).inspect_err(|_| cursor.state.set(state::READY))?);
             job.fault.set(0);

@@ -7,7 +7,8 @@ use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{Reply, Val, ValueField, deliver, deliver_exhausted, deliver_result, take_result};
 use sqpyte_sqlvm::Step;
 use sqpyte_tracer::{
-    Activation, Class, Classes, Direct, Effects, Field, Kind, Layout, Location, Machine, Site, Width, Word, driver, dual, external,
+    Activation, Class, Classes, Direct, Effects, Field, Kind, Layout, Location, Machine, Site, Width, Word, driver,
+    dual, external,
 };
 
 use super::class::JOBS;

@@ -20,13 +20,22 @@ const HEADER: usize = size_of::<Obj<()>>();
 
 macro_rules! word {
     ($payload:ident.$field:ident in $class:ident) => {
-        Field::new(concat!(stringify!($payload), ".", stringify!($field)), $class, HEADER + offset_of!($payload, $field), Width::Word)
+        Field::new(
+            concat!(stringify!($payload), ".", stringify!($field)),
+            $class,
+            HEADER + offset_of!($payload, $field),
+            Width::Word,
+        )
     };
 }
 
 macro_rules! value {
     ($payload:ident.$field:ident in $class:ident) => {
-        ValueField::new(concat!(stringify!($payload), ".", stringify!($field)), $class, HEADER + offset_of!($payload, $field))
+        ValueField::new(
+            concat!(stringify!($payload), ".", stringify!($field)),
+            $class,
+            HEADER + offset_of!($payload, $field),
+        )
     };
 }
 
@@ -44,7 +53,8 @@ pub(super) const LAST_ROWID: ValueField = value!(Cursor.last_rowid in CURSORS);
 pub(super) const ROW_FACTORY: ValueField = value!(Cursor.row_factory in CURSORS);
 pub(super) const CONVERTERS: ValueField = value!(Cursor.converters in CURSORS);
 
-const LEASE_LAYOUT: Layout = Layout::new(size_of::<Obj<Lease>>(), HEADER).with_destructor().in_classes(Classes::of(&[CURSORS]));
+const LEASE_LAYOUT: Layout =
+    Layout::new(size_of::<Obj<Lease>>(), HEADER).with_destructor().in_classes(Classes::of(&[CURSORS]));
 
 /// The value that an external function was lent as two words.
 pub(super) fn lent(tag: i64, payload: i64) -> ManuallyDrop<Value> {
@@ -119,11 +129,16 @@ impl<M: Machine> ConnectionView<M> {
 
     /// **G.** The cached statement for an exact string, unless a cursor has it.
     pub(super) fn idle_statement(self, sql: Word<M>) -> Option<StatementView<M>> {
-        const SHORTCUT: Field =
-            Field::new("shortcut", SETTINGS, HEADER + offset_of!(Connection, cache) + offset_of!(Cache, shortcuts), Width::Word);
+        const SHORTCUT: Field = Field::new(
+            "shortcut",
+            SETTINGS,
+            HEADER + offset_of!(Connection, cache) + offset_of!(Cache, shortcuts),
+            Width::Word,
+        );
         let m = self.0;
         let recent = m.load(self.1 + ((sql.shr_unsigned(4) & (SHORTCUTS as i64 - 1)) << 3), SHORTCUT);
-        let is_recent = || recent.peek() != 0 && lent_object(recent.peek() as *const Obj<Prepared>).sql.get().bits() == sql.peek();
+        let is_recent =
+            || recent.peek() != 0 && lent_object(recent.peek() as *const Obj<Prepared>).sql.get().bits() == sql.peek();
         // The search is right for any string, so a miss needs no guard.
         let hit = is_recent()
             && !m.keeps_failing()
@@ -136,7 +151,11 @@ impl<M: Machine> ConnectionView<M> {
     /// **E.** A new cursor.
     pub(super) fn cursor(self) -> Val<M> {
         let m = self.0;
-        let cursor = allocate(m, Cursor::class(), Layout::new(size_of::<Obj<Cursor>>(), HEADER + offset_of!(Cursor, connection)));
+        let cursor = allocate(
+            m,
+            Cursor::class(),
+            Layout::new(size_of::<Obj<Cursor>>(), HEADER + offset_of!(Cursor, connection)),
+        );
         m.store(cursor, CURSOR_STATE, state::READY);
         m.store(cursor, ROW_COUNT, -1);
         m.store(cursor, ARRAY_SIZE, 1);
@@ -176,7 +195,8 @@ impl<M: Machine> StatementView<M> {
 
     /// **G.** Borrows the description, if it is up to date.
     pub(super) fn description(self, handle: Handle<M>) -> Option<Val<M>> {
-        let is_current = self.0.branch(self.0.load(self.1, word!(Prepared.described_at in SETTINGS)).eq(handle.prepare_count()));
+        let is_current =
+            self.0.branch(self.0.load(self.1, word!(Prepared.described_at in SETTINGS)).eq(handle.prepare_count()));
         is_current.then(|| value!(Prepared.description in SETTINGS).load(self.1))
     }
 }
