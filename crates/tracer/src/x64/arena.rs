@@ -1,5 +1,6 @@
 //! Memory for machine code. No page is ever writable and executable at once.
 
+use std::hint::black_box;
 use std::ops::Range;
 use std::ptr::null_mut;
 
@@ -14,11 +15,14 @@ const PAGE: usize = 4096;
 pub(super) struct Arena(*mut u8);
 
 impl Arena {
-    /// Prefers a place a little below the executable. Its functions, its statics and the start of the C heap are then
-    /// all within reach of a 32-bit displacement.
+    /// Prefers a place a little below the heap, since most of a trace's constant addresses are there, and a 32-bit
+    /// displacement then reaches them. If the `fs` segment or the executable is near the heap anyway, it goes below
+    /// the executable, and so reaches functions and statics as well.
     pub(super) fn new() -> Option<Arena> {
-        let executable = Arena::new as *const () as usize / SIZE * SIZE;
-        let mut nearby = (2..10).filter_map(|step| executable.checked_sub(step * SIZE));
+        let (executable, heap) = (Arena::new as *const () as usize, &raw const *black_box(Box::new(0u64)) as usize);
+        let is_reached = thread_pointer().into_iter().chain([executable]).any(|other| other.abs_diff(heap) < 1 << 30);
+        let neighbour = if is_reached { executable } else { heap } / SIZE * SIZE;
+        let mut nearby = (2..12).filter_map(|step| neighbour.checked_sub(step * SIZE));
         let near = nearby.find_map(|wish| Arena::map(wish as *mut c_void).filter(|arena| arena.address() == wish));
         near.or_else(|| Arena::map(null_mut()))
     }

@@ -407,9 +407,23 @@ impl Assembler {
             Shift::Arithmetic => 2,
             Shift::Right => 3,
         };
-        let extension = self.start(to, from);
-        self.bytes.extend_from_slice(&[0xc4, !extension << 5 | 2, 0x80 | (!count.0 & 15) << 3 | prefix, 0xf7]);
-        self.modrm(to, from);
+        self.vex(prefix, 0xf7, to, count, from);
+    }
+
+    pub(super) fn and_not(&mut self, to: Reg, inverted: Reg, other: Arg) {
+        self.vex(0, 0xf2, to, inverted, other);
+    }
+
+    /// `blsr`.
+    pub(super) fn clear_lowest(&mut self, to: Reg, from: Arg) {
+        self.vex(0, 0xf3, Reg(1), to, from);
+    }
+
+    /// A bit instruction on words. Its prefix names one register more than ModRM can.
+    fn vex(&mut self, prefix: u8, code: u8, register: Reg, extra: Reg, operand: Arg) {
+        let extension = self.start(register, operand);
+        self.bytes.extend_from_slice(&[0xc4, !extension << 5 | 2, 0x80 | (!extra.0 & 15) << 3 | prefix, code]);
+        self.modrm(register, operand);
     }
 
     pub(super) fn swap_bytes(&mut self, register: Reg) {

@@ -49,6 +49,14 @@ impl Generator<'_> {
                 self.asm.load(RAX, Arg::Constant(factor));
                 self.asm.single(asm::IMUL_WIDE, a);
             }
+            Inst::AndNot(a, b) => {
+                let (to, a, b) = (self.define(result), self.register(a), self.arg(b));
+                self.asm.and_not(to, a, b);
+            }
+            Inst::ClearLowest(a) => {
+                let (to, a) = (self.define(result), self.arg(a));
+                self.asm.clear_lowest(to, a);
+            }
             Inst::Set(test) => {
                 let (to, operands) = (self.define(result), self.test_operands(test));
                 self.compare(test, operands);

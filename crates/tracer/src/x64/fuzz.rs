@@ -168,6 +168,10 @@ impl Generator<'_, '_> {
     fn binary(&mut self, op: Binary) -> Ref {
         let mut a = self.operand(op.signature().0);
         let mut b = if self.choices.one_in(10) { a } else { self.operand(op.signature().0) };
+        if op == Binary::And && self.choices.one_in(4) {
+            let (trick, source) = self.choices.pick(&[(Binary::Xor, a), (Binary::Add, a), (Binary::Add, b)]);
+            a = self.with(trick, source, -1);
+        }
         if matches!(op, Binary::Div | Binary::Rem) && self.trace.constant(b).is_none_or(|divisor| divisor == -1) {
             // Neither 0 nor -1.
             let even = self.with(Binary::And, b, -2);

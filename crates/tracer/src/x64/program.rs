@@ -59,6 +59,10 @@ pub(super) enum Inst {
     Binary(Binary, Input, Input),
     /// The upper word of a signed product.
     MultiplyHigh(Input, i64),
+    /// `!a & b`.
+    AndNot(Value, Input),
+    /// `a & (a - 1)`.
+    ClearLowest(Input),
     /// 1 or 0.
     Set(Test),
     Select(Test, Input, Input),
@@ -89,7 +93,8 @@ impl Inst {
         };
         match *self {
             Inst::Entry | Inst::Loop => {}
-            Inst::Move(_, a) | Inst::Unary(_, a) | Inst::MultiplyHigh(a, _) => inputs(&[a]),
+            Inst::Move(_, a) | Inst::Unary(_, a) | Inst::MultiplyHigh(a, _) | Inst::ClearLowest(a) => inputs(&[a]),
+            Inst::AndNot(a, b) => inputs(&[Input::Direct(a), b]),
             Inst::Lea(address) | Inst::Prefetch(address) | Inst::FirstFree(address, _) => {
                 inputs(&[Input::Memory(address)]);
             }

@@ -1,9 +1,22 @@
 //! Address modes: additions and small shifts that the processor does on the way to memory.
 
 use super::Selector;
+use crate::Width;
 use crate::ir::{Binary, Op, Ref, Type};
 use crate::x64::operands::{Address, Base};
-use crate::x64::program::Value;
+use crate::x64::program::{Input, Inst, Value};
+
+/// How many operations may lie between two uses of a landmark.
+const LANDMARK_REACH: usize = 24;
+
+/// A constant address in a value, which the instructions selected so far use but do not define.
+#[derive(Clone, Copy)]
+pub(super) struct Landmark {
+    value: Value,
+    address: i64,
+    /// The earliest operation that uses it.
+    used: Ref,
+}
 
 /// `base + (index << scale) + constant`, in terms of the trace.
 #[derive(Clone, Copy, Default)]
@@ -100,6 +113,35 @@ impl Selector<'_> {
         Some(Sum { base: Some(base), index: Some(self.scaled(index)), constant })
     }
 
+    /// A base for a constant address that no address mode reaches. Neighbouring accesses share one, as look-ups in
+    /// the same tables do.
+    fn far_base(&mut self, address: i64) -> (Base<Value>, i32) {
+        let landmark =
+            self.landmark.unwrap_or_else(|| Landmark { value: self.fresh(Type::Word), address, used: self.at });
+        match i32::try_from(address.wrapping_sub(landmark.address)) {
+            Ok(offset) => {
+                self.landmark = Some(Landmark { used: self.at, ..landmark });
+                (Base::At(landmark.value), offset)
+            }
+            Err(_) => (Base::At(self.materialize(Type::Word, address)), 0),
+        }
+    }
+
+    /// Defines the landmark just after this operation, if it would otherwise live too long, or across a call or the
+    /// loop's start.
+    pub(super) fn retire_landmark(&mut self, at: Ref) {
+        let is_barrier = matches!(self.trace[at], Op::Call(..) | Op::Loop);
+        if self.landmark.is_some_and(|landmark| is_barrier || landmark.used.index() - at.index() > LANDMARK_REACH) {
+            self.define_landmark();
+        }
+    }
+
+    pub(super) fn define_landmark(&mut self) {
+        if let Some(Landmark { value, address, .. }) = self.landmark.take() {
+            self.define(value, Inst::Move(Width::Word, Input::Constant(address)));
+        }
+    }
+
     /// Finds a base for a sum that has none. One that has a base has a small constant.
     fn place(&mut self, Sum { base, index, constant }: Sum) -> Address<Value> {
         let (base, displacement) = if let Some(base) = base {
@@ -111,7 +153,7 @@ impl Selector<'_> {
         } else if let Some(offset) = self.host.near_thread(constant) {
             (Base::Thread, offset)
         } else {
-            (Base::At(self.materialize(Type::Word, constant)), 0)
+            self.far_base(constant)
         };
         let scale = index.map_or(0, |(_, scale)| scale);
         Address { base, index: index.map(|(index, _)| self.value(index)), scale, displacement }

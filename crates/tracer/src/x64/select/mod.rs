@@ -2,7 +2,7 @@
 //! its value. So what is dead, or has been fused into all its users, makes no code.
 //!
 //! A constant is never a long-lived value. It is an immediate or a word of the pool, and where only a register will do
-//! it is made afresh just before its use.
+//! it is made afresh shortly before its use.
 
 mod address;
 mod condition;
@@ -42,6 +42,7 @@ struct Selector<'a> {
     loop_start: usize,
     /// The operation being selected.
     at: Ref,
+    landmark: Option<address::Landmark>,
     program: Program<'a>,
 }
 
@@ -50,7 +51,8 @@ pub(super) fn select<'a>(trace: &'a Trace, host: &'a Host) -> Program<'a> {
     let steps = Vec::with_capacity(trace.ops.len());
     let program = Program { trace, steps, types, params: Vec::new(), phis: Vec::new() };
     let usage = vec![Usage::default(); trace.ops.len()];
-    let mut selector = Selector { trace, host, usage, loop_start: 0, at: Ref::new(trace.ops.len()), program };
+    let mut selector =
+        Selector { trace, host, usage, loop_start: 0, at: Ref::new(trace.ops.len()), landmark: None, program };
     selector.survey();
     selector.run();
     selector.program
@@ -139,6 +141,7 @@ impl Selector<'_> {
             }
         }
         for (at, op) in trace.iter().rev() {
+            self.retire_landmark(at);
             let usage = self.usage[at.index()];
             if matches!(op, Op::Loop) && std::mem::take(&mut loop_is_open) {
                 self.effect(Inst::Loop);
@@ -154,6 +157,7 @@ impl Selector<'_> {
                 self.program.steps[start..].reverse();
             }
         }
+        self.define_landmark();
         if loop_is_open {
             self.effect(Inst::Loop);
         }
@@ -215,9 +219,22 @@ impl Selector<'_> {
             (Binary::And, Some(0xff)) => Inst::Move(Width::U8, self.input(a)),
             (Binary::And, Some(0xffff)) => Inst::Move(Width::U16, self.input(a)),
             (Binary::And, Some(0xffff_ffff)) => Inst::Move(Width::U32, self.input(a)),
+            (Binary::And, _) if let Some(inst) = self.bit_trick(a, b).or_else(|| self.bit_trick(b, a)) => inst,
             (Binary::Div | Binary::Rem, Some(divisor)) => self.divide(op, a, divisor),
             (Binary::Shl | Binary::Shr | Binary::Sar, _) => Inst::Binary(op, self.input(a), self.plain(b)),
             _ => Inst::Binary(op, self.input(a), self.input(b)),
+        }
+    }
+
+    /// One instruction for `a & b`, where `a` is a complement or is `b - 1`.
+    fn bit_trick(&mut self, a: Ref, b: Ref) -> Option<Inst> {
+        let Op::Binary(op, source, constant) = self.trace[a] else { return None };
+        let applies =
+            self.host.bit_instructions && self.is_only_for_here(a) && self.trace.constant(constant) == Some(-1);
+        match op {
+            Binary::Xor if applies => Some(Inst::AndNot(self.value(source), self.input(b))),
+            Binary::Add if applies && source == b => Some(Inst::ClearLowest(self.plain(b))),
+            _ => None,
         }
     }
 
