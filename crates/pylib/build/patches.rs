@@ -31,6 +31,24 @@ const PATCHES: &[(&str, &str, &str)] = &[
         "raise ModuleNotFoundError(f'{_ERR_MSG_PREFIX}{name!r}', name=name)",
         "raise _imp.not_found(name, path)",
     ),
+    // Setting up an encoder costs more than writing a small document, so the usual case does without.
+    (
+        "json/encoder.py",
+        "import make_encoder as c_make_encoder\n",
+        "import make_encoder as c_make_encoder, encode as _encode\n",
+    ),
+    (
+        "json/encoder.py",
+        "\n\ndef _make_iterencode(",
+        "\n_stock_iterencode = JSONEncoder.iterencode\ndef _make_iterencode(",
+    ),
+    (
+        "json/encoder.py",
+        "# This is for extremely simple cases and benchmarks.",
+        "if self.indent is None and type(self).iterencode is _stock_iterencode and c_make_encoder is not None: \
+         return _encode(o, self, self.ensure_ascii, self.check_circular, self.key_separator, self.item_separator, \
+         self.skipkeys, self.sort_keys, self.allow_nan)",
+    ),
     // The library comes by way of RustPython, which put its own name in.
     ("sysconfig/__init__.py", "return 'RustPython'", "return 'Python'"),
     ("site.py", "return 'RustPython'", "return 'Python'"),

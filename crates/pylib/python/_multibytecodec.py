@@ -15,16 +15,14 @@ class _Stateful:
         self._shift = 0
 
     def _encode(self, text: str, final: bool) -> bytes:
-        data: bytes
         data, self._shift = self.codec.encode_part(str(text), self.errors, final, self._shift)
-        return data
+        return bytes(data)
 
     def _decode(self, data: bytes, final: bool) -> str:
-        text: str
         data = self._held + data
         text, used, self._shift = self.codec.decode_part(data, self.errors, final, self._shift)
         self._held = data[used:]
-        return text
+        return str(text)
 
     def reset(self) -> None:
         self._held = b""

@@ -146,13 +146,17 @@ impl Dialect {
             "strict",
         ];
         let mut given: [Option<Value>; 8] = Default::default();
-        for (name, value) in options.iter() {
+        let named_base = options.get("dialect");
+        if base.is_some() && named_base.is_some() {
+            raise!(TypeError, "argument for function given by name ('dialect') and position (1)");
+        }
+        for (name, value) in options.iter().filter(|(name, _)| *name != "dialect") {
             let Some(index) = NAMES.iter().position(|known| known.as_bytes() == name.as_bytes()) else {
                 raise!(TypeError, "this function got an unexpected keyword argument '{}'", name);
             };
             given[index] = Some(value.clone());
         }
-        if let Some(base) = base {
+        if let Some(base) = base.or(named_base) {
             let base = if base.as_str().is_some() { named_dialect(base)? } else { base.clone() };
             if let Some(dialect) = base.downcast::<Dialect>().filter(|_| given.iter().all(Option::is_none)) {
                 return Ok(dialect.to_ref());

@@ -26,7 +26,7 @@ static METHODS: &[Def] = &[
     SELF_ITER,
     next!(Reader::next_record),
     getter!("dialect", |this: &Reader| this.dialect.clone()),
-    getter!("line_num", |this: &Reader| this.line_number.get()),
+    getter!("line_num", |this: &Reader| this.line_number.get()).leaf(),
 ];
 
 pub(super) fn create(lines: &Value, dialect: Option<&Value>, options: Keywords) -> PyResult<Ref<Reader>> {

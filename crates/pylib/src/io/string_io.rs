@@ -36,7 +36,7 @@ static METHODS: &[Def] = &[
         .leaf(),
     method!("readline(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read_line(limit)))
         .leaf(),
-    next!(StringIo::next_line),
+    next!(StringIo::next_line).leaf(),
     method!("write(s, /)", StringIo::write).leaf(),
     method!("seek(pos, whence=0, /)", StringIo::seek).leaf(),
     method!("tell()", |this: &StringIo| this.open().map(|it| it.position)).leaf(),

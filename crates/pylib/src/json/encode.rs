@@ -11,6 +11,30 @@ pub(super) static FUNCTIONS: &[Def] = &[
     function!("encode_basestring_ascii(s, /)", |s: &Value| quote(s, true)).leaf(),
 ];
 
+pub(super) static SHORTCUT: &[Def] = &[function!(
+    "encode(o, owner, ensure_ascii, check_circular, key_separator, item_separator, skipkeys, sort_keys, allow_nan, /)",
+    encode
+)];
+
+/// What `JSONEncoder.encode` gives without an indent. This needs no encoder object, and fetches `default` only to call it.
+#[expect(clippy::too_many_arguments, reason = "traces load these for next to nothing")]
+fn encode(
+    value: &Value,
+    owner: &Value,
+    ascii_only: bool,
+    checks_cycles: bool,
+    key_separator: &Str,
+    item_separator: &Str,
+    skip_keys: bool,
+    sort_keys: bool,
+    allow_nan: bool,
+) -> PyResult<Ref<Str>> {
+    let default = &|value: &Value| owner.call_method(name!("default"), std::slice::from_ref(value));
+    let (quoting, indent) = (Quoting::Native { ascii_only }, None);
+    Options { default, quoting, indent, key_separator, item_separator, checks_cycles, sort_keys, skip_keys, allow_nan }
+        .encode(value, 0)
+}
+
 fn quote(string: &Value, ascii_only: bool) -> PyResult<Ref<Str>> {
     let string = first_argument(string)?;
     text::build(|out| {
@@ -54,8 +78,6 @@ pub(super) struct Encoder {
     sort_keys: bool,
     skip_keys: bool,
     allow_nan: bool,
-    /// Which of this module's functions `encoder` is, if either.
-    ascii_only: Option<bool>,
 }
 
 traverse!(Encoder: markers, default, encoder, indent, key_separator, item_separator);
@@ -93,22 +115,54 @@ impl Encoder {
             sort_keys: sort_keys.truth()?,
             skip_keys: skip_keys.truth()?,
             allow_nan: allow_nan.truth()?,
-            ascii_only: FUNCTIONS.iter().position(|function| function.is(encoder)).map(|index| index == 1),
         }))
     }
 
     fn call(&self, value: &Value, level: isize) -> PyResult {
-        let indent = if self.indent.is_none() { None } else { Some(self.indent.extract::<&Str>()?.as_bytes()) };
-        let level = level.max(0) as usize;
-        let text = text::build(|out| Writer { options: self, out, indent, level, open: SmallVec::new() }.value(value))?;
-        Ok(tuple![text])
+        let options = Options {
+            default: &|value| self.default.call(std::slice::from_ref(value)),
+            quoting: match FUNCTIONS.iter().position(|function| function.is(&self.encoder)) {
+                Some(index) => Quoting::Native { ascii_only: index == 1 },
+                None => Quoting::Custom(&self.encoder),
+            },
+            indent: (!self.indent.is_none()).then(|| self.indent.extract()).transpose()?,
+            key_separator: &self.key_separator,
+            item_separator: &self.item_separator,
+            checks_cycles: !self.markers.is_none(),
+            sort_keys: self.sort_keys,
+            skip_keys: self.skip_keys,
+            allow_nan: self.allow_nan,
+        };
+        Ok(tuple![options.encode(value, level.max(0) as usize)?])
+    }
+}
+
+enum Quoting<'a> {
+    Native { ascii_only: bool },
+    Custom(&'a Value),
+}
+
+struct Options<'a> {
+    default: &'a dyn Fn(&Value) -> PyResult,
+    quoting: Quoting<'a>,
+    indent: Option<&'a Str>,
+    key_separator: &'a Str,
+    item_separator: &'a Str,
+    checks_cycles: bool,
+    sort_keys: bool,
+    skip_keys: bool,
+    allow_nan: bool,
+}
+
+impl Options<'_> {
+    fn encode(&self, value: &Value, level: usize) -> PyResult<Ref<Str>> {
+        text::build(|out| Writer { options: self, out, level, open: SmallVec::new() }.value(value))
     }
 }
 
 struct Writer<'a> {
-    options: &'a Encoder,
+    options: &'a Options<'a>,
     out: &'a mut Vec<u8>,
-    indent: Option<&'a [u8]>,
     level: usize,
     /// The identities of the objects being written.
     open: SmallVec<[i128; 8]>,
@@ -134,11 +188,13 @@ impl Writer<'_> {
 
     #[inline]
     fn string(&mut self, string: &Str) -> PyResult<()> {
-        if let Some(ascii_only) = self.options.ascii_only {
-            write_quoted(self.out, string.as_bytes(), ascii_only);
-            return Ok(());
-        }
-        let quoted = self.options.encoder.call(&[string.value()])?;
+        let quoted = match self.options.quoting {
+            Quoting::Custom(encoder) => encoder.call(&[string.value()])?,
+            Quoting::Native { ascii_only } => {
+                write_quoted(self.out, string.as_bytes(), ascii_only);
+                return Ok(());
+            }
+        };
         let Some(quoted) = quoted.as_str() else {
             raise!(TypeError, "encoder() must return a string, not {}", quoted.type_name());
         };
@@ -170,7 +226,7 @@ impl Writer<'_> {
 
     fn compound(&mut self, value: &Value) -> PyResult<()> {
         check_recursion(" while encoding a JSON object")?;
-        if !self.options.markers.is_none() && self.open.contains(&value.id()) {
+        if self.options.checks_cycles && self.open.contains(&value.id()) {
             raise!(ValueError, "Circular reference detected");
         }
         self.open.push(value.id());
@@ -179,7 +235,7 @@ impl Writer<'_> {
         } else if value.downcast::<List>().is_some() || value.downcast::<Tuple>().is_some() {
             self.array(value)?;
         } else {
-            let replacement = self.options.default.call(std::slice::from_ref(value))?;
+            let replacement = (self.options.default)(value)?;
             self.value(&replacement).map_err(|error| annotate(error, value, format_args!("object")))?;
         }
         self.open.pop();
@@ -188,7 +244,7 @@ impl Writer<'_> {
 
     #[inline]
     fn new_line(&mut self) -> PyResult<()> {
-        if let Some(indent) = self.indent {
+        if let Some(indent) = self.options.indent.map(Str::as_bytes) {
             check_size(self.level, indent.len())?;
             self.out.push(b'\n');
             (0..self.level).for_each(|_| self.out.extend_from_slice(indent));

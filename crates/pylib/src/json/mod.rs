@@ -5,11 +5,12 @@ mod encode;
 
 use sqpyte_pyvm::prelude::*;
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("_json", &[decode::FUNCTIONS, encode::FUNCTIONS]).init(|module| {
-    module.set("make_scanner", decode::Scanner::class());
-    module.set("make_encoder", encode::Encoder::class());
-    Ok(())
-});
+pub(crate) static MODULE: ModuleDef =
+    ModuleDef::new("_json", &[decode::FUNCTIONS, encode::FUNCTIONS, encode::SHORTCUT]).init(|module| {
+        module.set("make_scanner", decode::Scanner::class());
+        module.set("make_encoder", encode::Encoder::class());
+        Ok(())
+    });
 
 fn first_argument(value: &Value) -> PyResult<&Str> {
     value.as_str().ok_or_else(|| error!(TypeError, "first argument must be a string, not {}", value.type_name()))

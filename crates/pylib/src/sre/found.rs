@@ -30,11 +30,11 @@ static METHODS: &[Def] = &[
         PyResult::Ok(format!("<re.Match object; span=({}, {}), match={text:.50}>", span.start, span.end))
     }),
     getter!("re", |this: &Match| this.pattern.clone()),
-    getter!("string", |this: &Match| this.subject.clone()),
-    getter!("pos", |this: &Match| this.bounds.0),
+    getter!("string", |this: &Match| this.subject.clone()).leaf(),
+    getter!("pos", |this: &Match| this.bounds.0).leaf(),
     getter!("endpos", |this: &Match| this.bounds.1),
-    getter!("lastindex", |this: &Match| Some(this.groups.last).filter(|&group| group > 0)),
-    getter!("lastgroup", |this: &Match| this.pattern.group_names.as_slice().get(this.groups.last).cloned()),
+    getter!("lastindex", |this: &Match| Some(this.groups.last).filter(|&group| group > 0)).leaf(),
+    getter!("lastgroup", |this: &Match| this.pattern.group_names.as_slice().get(this.groups.last).cloned()).leaf(),
     getter!("regs", |this: &Match| Tuple::new((0..this.pattern.groups + 1).map(|group| this.bounds_of(group).into()))),
 ];
 

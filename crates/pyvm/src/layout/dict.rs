@@ -149,6 +149,20 @@ impl Dict {
         Ref::with_class(class, Dict { globals: OnceCell::new(), table: UnsafeCell::default() })
     }
 
+    /// Adds the items of two iterators, without making the pairs that `zip` would.
+    fn update_pairwise(&self, keys: &Value, values: &Value) -> PyResult<()> {
+        let expected = keys.exact::<ListIter>().and_then(|keys| keys.list.get().plain_len());
+        if let Some(expected @ 1..=64) = expected.filter(|_| self.is_empty() && self.globals.get().is_none()) {
+            self.edit(|table| table.rebuild(expected));
+        }
+        while let Some(key) = keys.next()?
+            && let Some(value) = values.next()?
+        {
+            self.set(key, value)?;
+        }
+        Ok(())
+    }
+
     pub fn with_capacity(capacity: usize) -> Ref<Dict> {
         let dict = Dict::new();
         if capacity > 0 {
@@ -422,11 +436,20 @@ impl Dict {
 
     /// Adds the items of a mapping, or of an iterable of pairs.
     pub fn update(&self, source: &Value) -> PyResult<()> {
+        if let Some(zip) = source.exact::<Zip>().filter(|zip| !zip.strict.get())
+            && let [keys, values] = zip.iterators.extract::<&Tuple>()?.as_slice()
+        {
+            return self.update_pairwise(keys, values);
+        }
         if self.merge(source)? {
             return Ok(());
         }
         for (index, item) in source.iterate()?.enumerate() {
             let item = item?;
+            if let Some([key, value]) = item.exact::<Tuple>().map(|pair| pair.as_slice()) {
+                self.set(key.clone(), value.clone())?;
+                continue;
+            }
             if !item.is_iterable() {
                 let error = error!(TypeError, "object is not iterable");
                 return Err(error

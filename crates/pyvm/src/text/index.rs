@@ -25,14 +25,21 @@ thread_local! {
 }
 
 fn with_table<T>(string: &Str, action: impl FnOnce(&[usize]) -> T) -> T {
+    let offsets = || {
+        let starts = string.as_bytes().iter().enumerate().filter(|(_, byte)| !wtf8::is_continuation(**byte));
+        starts.step_by(STRIDE).map(|(at, _)| at).collect::<Vec<_>>()
+    };
+    // An instance of a subclass must not be kept alive, since its death can be seen.
+    if !string.object().class().is_native(&STR) {
+        return action(&offsets());
+    }
     RECENT.with(|recent| {
         let mut recent = recent.borrow_mut();
         let found = recent.iter().position(|table| table.string.is(string.object())).unwrap_or_else(|| {
             // A string that only its table refers to will never be asked about again.
             recent.retain(|table| table.string.value().reference_count() > 2);
             recent.truncate(TABLES - 1);
-            let starts = string.as_bytes().iter().enumerate().filter(|(_, byte)| !wtf8::is_continuation(**byte));
-            recent.push(Table { string: string.to_ref(), offsets: starts.step_by(STRIDE).map(|(at, _)| at).collect() });
+            recent.push(Table { string: string.to_ref(), offsets: offsets() });
             recent.len() - 1
         });
         recent[..=found].rotate_right(1);

@@ -30,6 +30,7 @@ pub use format::{
     write_float, write_formatted, write_str,
 };
 pub use memoryview::MemoryView;
+pub(crate) use search::find;
 pub(crate) use string::{DEFS as STR_DEFS, ITERATOR_METHODS as STR_ITER_METHODS};
 
 use crate::prelude::*;

@@ -66,7 +66,7 @@ impl Unit {
 const SHORT: usize = 24;
 
 #[inline]
-pub(super) fn find(text: &[u8], needle: &[u8]) -> Option<usize> {
+pub(crate) fn find(text: &[u8], needle: &[u8]) -> Option<usize> {
     match *needle {
         [] => Some(0),
         [byte] if text.len() < SHORT => text.iter().position(|&b| b == byte),

@@ -24,7 +24,7 @@ external! {
     }
 
     pub(crate) fn str_contains(text: Text, part: Text) -> bool where Effects::PURE => {
-        memchr::memmem::find(lent_object(text).as_bytes(), lent_object(part).as_bytes()).is_some()
+        crate::text::find(lent_object(text).as_bytes(), lent_object(part).as_bytes()).is_some()
     }
 
     /// Joins the parts before the first null one.
@@ -43,7 +43,7 @@ external! {
     /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.
     fn format_plain(tag: i64, payload: i64, spec: Text) -> Option<Text> where Effects::ACTS => {
         let spec = if spec.is_null() { name!("") } else { lent_object(spec) };
-        lent(tag, payload).format(spec).ok().map(|text| text.into_raw().cast_const())
+        crate::text::format_value(&lent(tag, payload), spec).ok().map(|text| text.into_raw().cast_const())
     }
 
     /// `text[start:stop]`, if the text is ASCII.

@@ -1,11 +1,13 @@
 //! `TextIOWrapper`: text over a buffered file. This file sets it up and writes; `read` reads and seeks.
 
 mod read;
+mod traced;
 
 use std::cell::{Cell, RefCell};
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::codec::{Builtin, handler_name, registry};
+use sqpyte_tracer::dual;
 
 use self::read::Decoded;
 use super::base::{self, TEXT_BASE};
@@ -78,7 +80,7 @@ static METHODS: &[Def] = &[
     ),
     method!("__repr__()", repr),
     NO_PICKLING,
-    method!("write(text, /)", write),
+    method!("write(text, /)", write).traced(dual!(traced::write)),
     method!("flush()", flush),
     method!("close()", close),
     method!("detach()", detach),
@@ -233,6 +235,27 @@ impl TextWrapper {
         }
     }
 
+    /// Whether the file is known to be open without asking the layers below.
+    #[inline]
+    fn is_plainly_open(&self) -> bool {
+        self.raw.borrow().as_ref().is_some_and(|raw| !raw.is_closed())
+    }
+
+    /// Takes text that only needs to be kept for later, and says whether it was such.
+    #[inline]
+    fn write_quietly(&self, text: &Str) -> bool {
+        let mut unwritten = self.unwritten.borrow_mut();
+        let is_quiet = self.is_plainly_open()
+            && !(self.line_buffering.get() || self.write_through.get() || self.has_read.get())
+            && !matches!(self.newline.get(), Newline::Cr | Newline::CrLf)
+            && unwritten.len() + text.as_bytes().len() < self.chunk_size.get()
+            && self.builtin_encoder.get().is_some_and(|builtin| builtin.preserves(text));
+        if is_quiet {
+            unwritten.extend_from_slice(text.as_bytes());
+        }
+        is_quiet
+    }
+
     /// Hands what has been written to the buffer.
     #[inline]
     fn write_out(&self) -> PyResult<()> {
@@ -265,6 +288,9 @@ fn check_open(this: &This) -> PyResult<()> {
 }
 
 fn write(this: &This, text: &Str) -> PyResult<usize> {
+    if this.write_quietly(text) {
+        return Ok(text.char_len());
+    }
     check_open(this)?;
     let translated = this.newline.get().for_writing(text);
     let (length, text) = (text.char_len(), translated.as_ref().map_or(text, |text| text));

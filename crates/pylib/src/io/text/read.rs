@@ -6,15 +6,16 @@
 use num_bigint::{BigInt, Sign};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::wtf8;
+use sqpyte_tracer::dual;
 
-use super::{TextWrapper, This, check_open};
+use super::{TextWrapper, This, check_open, traced};
 use crate::io::decoder::{Decoder, Newline};
 use crate::io::{Limit, base, call_uninterrupted, unsupported};
 
 pub(super) static METHODS: &[Def] = &[
     method!("read(size=-1, /)", read),
     method!("readline(size=-1, /)", read_line),
-    next!(next_line),
+    next!(next_line).traced(dual!(traced::next_line)),
     method!("tell()", tell),
     method!("seek(cookie, whence=0, /)", seek),
 ];
@@ -50,6 +51,23 @@ impl TextWrapper {
         self.decoded.take();
         self.snapshot.take();
         self.has_read.set(false);
+    }
+
+    /// The next line, if it is decoded already and has at most `limit` bytes.
+    #[inline]
+    fn line_at_hand(&self, limit: usize) -> Option<Ref<Str>> {
+        let mut decoded = self.decoded.borrow_mut();
+        let length = self.newline.get().line_length(decoded.rest()).filter(|&length| length <= limit)?;
+        let line = &decoded.rest()[..length];
+        let line = if decoded.is_ascii && length > 1 { Str::from_counted(line, length) } else { Str::from_wtf8(line) };
+        decoded.at += length;
+        Some(line)
+    }
+
+    /// The next step of an iteration, if it involves no other layer. Text is at hand only if nothing is unwritten.
+    #[inline]
+    pub(super) fn next_quietly(&self) -> Option<Ref<Str>> {
+        (self.is_plainly_open() && !self.is_telling.get()).then(|| self.line_at_hand(usize::MAX))?
     }
 
     fn set_decoded(&self, text: Vec<u8>, at: usize) {
@@ -120,15 +138,7 @@ fn read(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
 fn read_line(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
     check_open(this)?;
     this.write_out()?;
-    let mut decoded = this.decoded.borrow_mut();
-    let Some(length) = this.newline.get().line_length(decoded.rest()).filter(|&length| length <= limit.or_all()) else {
-        drop(decoded);
-        return assemble_line(this, limit.or_all());
-    };
-    let line = &decoded.rest()[..length];
-    let line = if decoded.is_ascii && length > 1 { Str::from_counted(line, length) } else { Str::from_wtf8(line) };
-    decoded.at += length;
-    Ok(line)
+    this.line_at_hand(limit.or_all()).map_or_else(|| assemble_line(this, limit.or_all()), Ok)
 }
 
 /// Reads a line that spans chunks or may be cut short.
@@ -151,6 +161,9 @@ fn assemble_line(this: &This, mut allowed: usize) -> PyResult<Ref<Str>> {
 }
 
 fn next_line(this: &This) -> PyResult<Option<Value>> {
+    if let Some(line) = this.next_quietly() {
+        return Ok(Some(line.into()));
+    }
     this.is_telling.set(false);
     let line = if this.class().is_heap() {
         this.buffer()?;

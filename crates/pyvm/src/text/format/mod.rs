@@ -45,7 +45,7 @@ pub fn format_value(value: &Value, spec: &Str) -> PyResult<Ref<Str>> {
 
 /// `__format__` of `str`, `int` and `float`.
 pub fn format_builtin(value: &Value, spec: &Str) -> PyResult<Ref<Str>> {
-    if spec.as_bytes().is_empty() {
+    if spec.is_empty() && value.tag() != Tag::Float {
         return value.str();
     }
     build(|out| write_builtin(out, value, spec.as_bytes()))
