@@ -30,7 +30,7 @@ pub mod prelude {
 
     pub use crate::classes::creation::new_class;
     pub use crate::classes::module::{Module, ModuleDef};
-    pub use crate::classes::{CLASS_GETITEM, OBJECT, TYPE};
+    pub use crate::classes::{BIND_AS_METHOD, CLASS_GETITEM, OBJECT, TYPE};
     pub use crate::error::{PyErr, PyResult};
     pub use crate::exceptions::{Exception, hierarchy as exc};
     pub use crate::layout::dict::{DICT, Dict};

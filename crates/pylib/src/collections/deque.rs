@@ -3,17 +3,19 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 
+use super::traced;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::index::position;
 use sqpyte_pyvm::types::sequence::{
     clamp_index, compare_sequences, join_reprs, machine_index, repetitions, search_range,
 };
+use sqpyte_tracer::dual;
 
 pub(super) static EXPORTS: &[Def] = &[class!(Deque), class!(Iter<true>), class!(Iter<false>)];
 
 const UNBOUNDED: usize = usize::MAX;
 
-struct Deque {
+pub(super) struct Deque {
     items: RefCell<VecDeque<Value>>,
     max_len: Cell<usize>,
     /// Counts the changes that move items.
@@ -28,8 +30,8 @@ static METHODS: &[Def] = &[
         Ref::with_class(class, Deque { items: RefCell::default(), max_len: UNBOUNDED.into(), version: 0.into() })
     }),
     method!("__init__(iterable=(), maxlen=None)", init),
-    method!("__len__()", Deque::len).leaf(),
-    method!("__getitem__(key, /)", |this: &Deque, key: &Value| this.place(key).map(|at| this.get(at))),
+    method!("__len__()", Deque::len).traced(dual!(traced::len)).leaf(),
+    method!("__getitem__(key, /)", |this: &Deque, key: &Value| this.place(key).map(|at| this.get(at))).leaf(),
     method!("__setitem__(key, value, /)", |this: &Deque, key: &Value, item: Value| this
         .place(key)
         .map(|at| this.items.borrow_mut()[at] = item)),
@@ -39,7 +41,7 @@ static METHODS: &[Def] = &[
     method!("__contains__(key, /)", |this: &Deque, item: &Value| this
         .find(item, 0..usize::MAX, &exc::RuntimeError)
         .map(|at| at.is_some())),
-    method!("__iter__()", |this: &Obj<Deque>| Iter::<true>::new(this, 0)),
+    method!("__iter__()", |this: &Obj<Deque>| Iter::<true>::new(this, 0)).leaf(),
     method!("__reversed__()", |this: &Obj<Deque>| Iter::<false>::new(this, 0)),
     method!("__add__(value, /)", |this: &Obj<Deque>, other: &Value| {
         if other.downcast::<Deque>().is_none() {
@@ -65,10 +67,10 @@ static METHODS: &[Def] = &[
     }),
     method!("__copy__()", copy),
     method!("copy()", copy),
-    method!("append(item, /)", Deque::push::<false>).leaf(),
-    method!("appendleft(item, /)", Deque::push::<true>).leaf(),
-    method!("pop()", Deque::pop::<false>).leaf(),
-    method!("popleft()", Deque::pop::<true>).leaf(),
+    method!("append(item, /)", Deque::push::<false>).traced(dual!(traced::append)).leaf(),
+    method!("appendleft(item, /)", Deque::push::<true>).traced(dual!(traced::append_left)).leaf(),
+    method!("pop()", Deque::pop::<false>).traced(dual!(traced::pop)).leaf(),
+    method!("popleft()", Deque::pop::<true>).traced(dual!(traced::pop_left)).leaf(),
     method!("extend(iterable, /)", extend::<false>),
     method!("extendleft(iterable, /)", extend::<true>),
     method!("clear()", Deque::clear),
@@ -102,7 +104,7 @@ fn mutated(class: &'static TypeDef) -> PyErr {
 }
 
 impl Deque {
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.items.borrow().len()
     }
 
@@ -126,7 +128,7 @@ impl Deque {
         }
     }
 
-    fn push<const FRONT: bool>(&self, item: Value) -> PyResult<()> {
+    pub(super) fn push<const FRONT: bool>(&self, item: Value) -> PyResult<()> {
         self.edit(|items| {
             items.try_reserve(1).map_err(|_| PyErr::no_memory())?;
             if FRONT {
@@ -141,7 +143,7 @@ impl Deque {
         })
     }
 
-    fn pop<const FRONT: bool>(&self) -> PyResult {
+    pub(super) fn pop<const FRONT: bool>(&self) -> PyResult {
         let item = self.edit(|items| if FRONT { items.pop_front() } else { items.pop_back() });
         item.ok_or_else(|| error!(IndexError, "pop from an empty deque"))
     }
@@ -247,7 +249,7 @@ macro_rules! iterator_type {
                 Iter::<$front>::new(deque, skipped.max(0) as usize)
             }),
             SELF_ITER,
-            next!(Iter::<$front>::next),
+            next!(Iter::<$front>::next).leaf(),
             method!("__length_hint__()", |this: &Iter<$front>| this.left.get()),
             method!("__reduce__()", |this: &Obj<Iter<$front>>| {
                 tuple![this.class(), (&this.deque, this.deque.len().saturating_sub(this.left.get()))]

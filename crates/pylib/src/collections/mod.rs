@@ -1,8 +1,11 @@
 //! The `_collections` module: `deque`, `defaultdict`, and what `namedtuple` and `Counter` lean on.
 
 mod deque;
+mod traced;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::trace::{Invocation, Reply, Val, payload_of, tuple_item};
+use sqpyte_tracer::{Effects, Machine, dual, external};
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new(
     "_collections",
@@ -110,7 +113,7 @@ native_type!(
             index,
             doc: doc.into()
         })),
-        method!("__get__(instance, owner=None, /)", get_field),
+        method!("__get__(instance, owner=None, /)", get_field).traced(dual!(get_field_traced)),
         method!("__set__(instance, value, /)", |_: &Value| -> PyResult {
             raise!(AttributeError, "can't set attribute")
         }),
@@ -140,4 +143,17 @@ fn get_field(this: &Obj<TupleGetter>, instance: &Value) -> PyResult {
             raise!(TypeError, "descriptor for index '{index}' for tuple subclasses doesn't apply to '{given}' object")
         }
     }
+}
+
+external! {
+    fn field_index(getter: *const Obj<TupleGetter>) -> i64 where Effects::PURE => {
+        // SAFETY: the caller lends a live descriptor.
+        unsafe { &*getter }.index as i64
+    }
+}
+
+fn get_field_traced<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    let (&[getter, instance] | &[getter, instance, _]) = call.args else { return Reply::Declined };
+    let item = payload_of::<M, TupleGetter>(getter).and_then(|getter| tuple_item(instance, field_index(m, getter)));
+    item.map(Val::retain).into()
 }

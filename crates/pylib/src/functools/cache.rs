@@ -22,7 +22,7 @@ native_type!(Cache, "functools._lru_cache_wrapper", &[METHODS], .with_dict().wea
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, user_function, maxsize, typed, cache_info_type)", new),
     method!("__call__(*args, **keywords)", call),
-    super::BINDS,
+    BIND_AS_METHOD,
     method!("cache_info()", |this: &Cache| {
         this.info_class.call(&[
             this.hits.get().into(),

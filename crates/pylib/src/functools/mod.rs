@@ -13,11 +13,6 @@ static FUNCTIONS: &[Def] = &[
     class!(cache::Cache),
 ];
 
-/// The `__get__` of a callable that becomes a method, as a function does.
-const BINDS: Def = method!("__get__(instance, owner=None, /)", |this: Value, instance: Value| {
-    if instance.is_none() { Ok(this) } else { import("types")?.call_method("MethodType", &[this, instance]) }
-});
-
 fn reduce(function: &Value, items: &Value, initial: Option<Value>) -> PyResult {
     if !items.is_iterable() {
         raise!(TypeError, "reduce() arg 2 must support iteration");

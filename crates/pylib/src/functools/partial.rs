@@ -48,7 +48,7 @@ native_type!(Partial, "functools.partial", &[METHODS], .subclassable().with_dict
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", new),
     method!("__call__(*args, **keywords)", call),
-    super::BINDS,
+    BIND_AS_METHOD,
     method!("__repr__()", repr),
     method!("__reduce__()", |this: &Obj<Partial>| {
         let Frozen { function, args, keywords } = this.frozen();

@@ -3,6 +3,7 @@
 mod complex;
 mod integer;
 mod series;
+mod traced;
 
 use std::f64::consts;
 
@@ -12,6 +13,7 @@ use pymath::math;
 use sqpyte_pyvm::number::{float_to_int, ldexp, saturating_index};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::float_repr;
+use sqpyte_tracer::dual;
 
 pub(crate) use complex::MODULE as CMATH;
 
@@ -52,8 +54,8 @@ static FUNCTIONS: &[Def] = &[
     unary!(asin, "a number in range from -1 up to 1"),
     unary!(acosh, "argument value not less than 1"),
     unary!(atanh, "a number between -1 and 1"),
-    unary!(cos, "a finite input"),
-    unary!(sin, "a finite input"),
+    unary!(cos, "a finite input").traced(dual!(traced::cos)),
+    unary!(sin, "a finite input").traced(dual!(traced::sin)),
     unary!(tan, "a finite input"),
     unary!(gamma, "a noninteger or positive integer"),
     unary!(lgamma, "a noninteger or positive integer"),
@@ -64,12 +66,12 @@ static FUNCTIONS: &[Def] = &[
     unary!(cosh),
     unary!(erf),
     unary!(erfc),
-    unary!(exp),
+    unary!(exp).traced(dual!(traced::exp)),
     unary!(exp2),
     unary!(expm1),
     unary!(sinh),
     unary!(tanh),
-    function!("sqrt(x, /)", sqrt).leaf(),
+    function!("sqrt(x, /)", sqrt).traced(dual!(traced::sqrt)).leaf(),
     function!("fabs(x, /)", f64::abs).leaf(),
     function!("degrees(x, /)", math::degrees).leaf(),
     function!("radians(x, /)", math::radians).leaf(),
@@ -88,10 +90,10 @@ static FUNCTIONS: &[Def] = &[
     function!("ldexp(x, i, /)", scale).leaf(),
     function!("nextafter(x, y, /, *, steps=None)", nextafter).leaf(),
     function!("isclose(a, b, *, rel_tol=1e-09, abs_tol=0.0)", isclose).leaf(),
-    function!("floor(x, /)", |x: &Value| round_with(x, "__floor__", f64::floor)).leaf(),
-    function!("ceil(x, /)", |x: &Value| round_with(x, "__ceil__", f64::ceil)).leaf(),
+    function!("floor(x, /)", |x: &Value| round_with(x, "__floor__", f64::floor)).traced(dual!(traced::floor)).leaf(),
+    function!("ceil(x, /)", |x: &Value| round_with(x, "__ceil__", f64::ceil)).traced(dual!(traced::ceil)).leaf(),
     function!("trunc(x, /)", trunc).leaf(),
-    function!("log(x, base=?, /)", log).leaf(),
+    function!("log(x, base=?, /)", log).traced(dual!(traced::log)).leaf(),
     function!("log2(x, /)", |x: &Value| logarithm(x, f64::log2)).leaf(),
     function!("log10(x, /)", |x: &Value| logarithm(x, f64::log10)).leaf(),
 ];

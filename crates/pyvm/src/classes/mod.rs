@@ -21,6 +21,11 @@ pub use object::OBJECT;
 
 use crate::prelude::*;
 
+/// `__get__` for a callable that becomes a method, as a function does.
+pub const BIND_AS_METHOD: Def = method!("__get__(instance, owner=None, /)", |this: Value, instance: Value| {
+    if instance.is_none() { this } else { function::Method::new(this, instance) }
+});
+
 /// `__class_getitem__` for a generic class.
 pub const CLASS_GETITEM: Def = class_method!("__class_getitem__(item, /)", |class: Value, item: Value| {
     crate::types::generic_alias::new(class, &item)

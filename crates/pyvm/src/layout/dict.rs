@@ -138,6 +138,9 @@ impl Dict {
     /// The offset of the number of items in the payload.
     pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Dict, table) + std::mem::offset_of!(Table, len);
 
+    /// The distance from an entry's value to its key.
+    pub(crate) const VALUE_TO_KEY: i32 = std::mem::offset_of!(Entry, key) as i32 - std::mem::offset_of!(Entry, value) as i32;
+
     #[inline]
     pub fn new() -> Ref<Dict> {
         Dict::with_class(Dict::class())
@@ -396,6 +399,12 @@ impl Dict {
     #[inline]
     pub fn next_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
         self.advance(position).map(|entry| (entry.key.clone(), entry.value.clone()))
+    }
+
+    /// As [`Dict::next_entry`], giving the address of the value.
+    #[inline]
+    pub(crate) fn next_address(&self, position: &mut usize) -> Option<*const Value> {
+        self.advance(position).map(|entry| &raw const entry.value)
     }
 
     /// As [`Dict::next_entry`], backwards. Start with a `position` of `usize::MAX`.

@@ -23,6 +23,7 @@ macro_rules! twins {
         }
     )*};
 }
+pub(super) use twins;
 
 impl<M: Machine> From<Val<M>> for Reply<M> {
     #[inline(always)]
@@ -124,7 +125,7 @@ twins! {
 
     fn dict_get(m, call) {
         let (&[dict, key], default) = call.args.split_first_chunk().filter(|(_, rest)| rest.len() <= 1)?;
-        let found = container::dict_get(m, dict.expect(Tag::Dict)?, key)?;
+        let found = container::dict_get(m, super::payload_of::<M, Dict>(dict)?, key)?;
         Some(found.or(default.first().copied()).unwrap_or_else(Val::none).retain())
     }
 }

@@ -12,12 +12,12 @@ use super::{Reply, Val, ValueField, class, invoke_special, lent, lent_object, te
 use crate::ops::compare::plain_equals;
 use crate::prelude::*;
 
-const DICT_VALUE: ValueField = ValueField::new("Dict.value", class::DICT_VALUE, 0);
-const KEYS: Classes = Classes::of(&[class::KEYS]);
+pub(super) const DICT_VALUE: ValueField = ValueField::new("Dict.value", class::DICT_VALUE, 0);
+pub(super) const KEYS: Classes = Classes::of(&[class::KEYS]);
 pub(super) const DICT_CLASSES: Classes = Classes::of(&[class::KEYS, class::DICT_VALUE]);
 
 /// The answer of a query that only guest code could answer.
-const UNDECIDED: i64 = -1;
+pub(super) const UNDECIDED: i64 = -1;
 
 /// The key's hash and position. A dict that serves as globals is left to the general path, which tells its watchers.
 #[inline(always)]

@@ -55,6 +55,7 @@ impl<M: Machine> Iterable<M> {
             | Tag::ListIter
             | Tag::TupleIter
             | Tag::StrIter
+            | Tag::DictIter
             | Tag::Enumerate
             | Tag::Zip => Some(Iterable::Iterator(value)),
             Tag::Object => is_own_iterator(value).then_some(Iterable::Iterator(value)),
@@ -202,6 +203,7 @@ fn advance_compound<M: Machine>(m: M, iterator: Val<M>) -> Option<Reply<M>> {
             }
             Reply::Value(build_tuple(m, steps.len(), |at| steps[at].take(m)))
         }
+        Tag::DictIter if let Some(item) = super::collections::advance_dict(m, iterator.payload) => Reply::Value(item),
         _ => invoke_special(m, Special::Next, &[iterator]),
     })
 }

@@ -6,6 +6,7 @@
 
 pub(crate) mod attribute;
 pub(crate) mod builtins;
+pub(crate) mod collections;
 pub(crate) mod container;
 pub(crate) mod fold;
 mod invoke;
@@ -19,7 +20,11 @@ mod value;
 use std::cell::Cell;
 
 pub use attribute::find_method;
+<<<<<<< Updated upstream
 pub use container::dict_get;
+=======
+pub use collections::{payload_of, tuple_item};
+>>>>>>> Stashed changes
 pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;

@@ -165,6 +165,12 @@ impl<M: Machine> Sequence<M> {
         self.field.load(self.base + (index << 4))
     }
 
+    /// **E.** Moves an item out of a list.
+    #[inline(always)]
+    pub(crate) fn take(self, index: Word<M>) -> Val<M> {
+        self.field.take(self.base + (index << 4))
+    }
+
     /// **E.** Replaces an item of a list.
     #[inline(always)]
     pub(crate) fn replace(self, index: Word<M>, item: Val<M>) {

@@ -115,7 +115,7 @@ impl<M: Machine> Val<M> {
     #[inline(always)]
     pub fn class(self) -> &'static Type {
         let m = M::default();
-        if matches!(self.promote_tag(), Tag::Object | Tag::Instance | Tag::Type | Tag::Module) {
+        if matches!(self.promote_tag(), Tag::Object | Tag::Instance | Tag::Type | Tag::Module | Tag::DictIter) {
             m.promote(m.load(self.payload, CLASS));
         }
         self.peek().class()

@@ -2,38 +2,41 @@
 
 use std::cell::Cell;
 
+use sqpyte_tracer::dual;
+
 use super::dict_views::{ITEMS, KEYS, VALUES, View};
 use super::iterators::iterator_state;
 use crate::prelude::*;
+use crate::trace::collections as twins;
 
 pub(crate) static DEFS: &[&[Def]] = &[METHODS, comparisons!(&Dict, compare)];
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, _: Args| Dict::with_class(class)),
     method!("__init__(iterable=?, /, **keywords)", update),
-    method!("__len__()", Dict::len),
-    method!("__getitem__(key, /)", get_item),
-    method!("__setitem__(key, value, /)", Dict::set),
+    method!("__len__()", Dict::len).traced(dual!(twins::dict_len)),
+    method!("__getitem__(key, /)", get_item).traced(dual!(twins::dict_get_item)),
+    method!("__setitem__(key, value, /)", Dict::set).traced(dual!(twins::dict_set_item)),
     method!("__delitem__(key, /)", |this: &Dict, key: &Value| this
         .remove(key)?
         .map(drop)
         .ok_or_else(|| PyErr::key(key))),
-    method!("__contains__(key, /)", Dict::contains),
-    method!("__iter__()", forwards::<KEYS>),
+    method!("__contains__(key, /)", Dict::contains).traced(dual!(twins::dict_contains)),
+    method!("__iter__()", forwards::<KEYS>).traced(dual!(twins::dict_iter)),
     method!("__reversed__()", backwards::<KEYS>),
     method!("__or__(value, /)", union),
     method!("__ror__(value, /)", |this: &Value, other: &Value| union(other, this)),
     method!("__ior__(value, /)", |this: &Dict, other: &Value| this.update(other).map(|()| this.value())),
     method!("__repr__()", repr),
     constant!("__hash__", ()),
-    method!("keys()", View::<KEYS>::new),
-    method!("values()", View::<VALUES>::new),
-    method!("items()", View::<ITEMS>::new),
+    method!("keys()", View::<KEYS>::new).traced(dual!(twins::keys)),
+    method!("values()", View::<VALUES>::new).traced(dual!(twins::values)),
+    method!("items()", View::<ITEMS>::new).traced(dual!(twins::items)),
     method!("get(key, default=None, /)", |this: &Dict, key: &Value, default: &Value| {
         this.get(key).map(|found| found.unwrap_or_else(|| default.clone()))
     })
-    .traced(sqpyte_tracer::dual!(crate::trace::builtins::dict_get)),
-    method!("setdefault(key, default=None, /)", Dict::set_default),
+    .traced(dual!(crate::trace::builtins::dict_get)),
+    method!("setdefault(key, default=None, /)", Dict::set_default).traced(dual!(twins::dict_set_default)),
     method!("pop(key, default=?, /)", |this: &Dict, key: &Value, default: Option<Value>| {
         if this.is_empty() { None } else { this.remove(key)? }.or(default).ok_or_else(|| PyErr::key(key))
     }),
@@ -117,10 +120,10 @@ fn repr(this: &Dict) -> PyResult<Ref<Str>> {
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct DictIter {
-    position: Cell<usize>,
+    pub(crate) position: Cell<usize>,
     /// The size that the dict must keep.
     len: Cell<usize>,
-    left: Cell<usize>,
+    pub(crate) left: Cell<usize>,
     /// `KEYS`, `VALUES` or `ITEMS`.
     pub(crate) part: usize,
     /// Absent once the iterator is exhausted.
@@ -133,9 +136,17 @@ impl DictIter {
         DictIter { position: position.into(), left: len.clone(), len, part, dict: Some(dict.to_ref()).into() }
     }
 
+    /// The address of the next value and the position after it, if there is nothing unusual about this step.
+    #[inline]
+    pub(crate) fn upcoming(&self) -> Option<(*const Value, usize)> {
+        let (dict, mut position) = (self.dict.borrow(), self.position.get());
+        let dict = dict.as_ref().filter(|dict| dict.len() == self.len.get() && dict.globals.get().is_none())?;
+        Some((dict.next_address(&mut position)?, position)).filter(|_| self.left.get() > 0)
+    }
+
     /// The next key and value. No guest code runs.
     #[inline]
-    pub(crate) fn next_entry<const BACKWARDS: bool>(&self) -> PyResult<Option<(Value, Value)>> {
+    fn next_entry<const BACKWARDS: bool>(&self) -> PyResult<Option<(Value, Value)>> {
         let mut position = self.position.get();
         let entry = match &*self.dict.borrow() {
             None => return Ok(None),
@@ -180,7 +191,7 @@ impl DictIter {
 }
 
 #[repr(transparent)]
-pub(super) struct Iter<const PART: usize, const BACKWARDS: bool>(DictIter);
+pub(crate) struct Iter<const PART: usize, const BACKWARDS: bool>(DictIter);
 
 impl<const PART: usize, const BACKWARDS: bool> Traverse for Iter<PART, BACKWARDS> {
     fn traverse(&self, visitor: &mut Visitor) {
@@ -192,7 +203,7 @@ macro_rules! iterator_types {
     ($($name:literal: $part:ident, $backwards:literal, $tag:ident;)*) => {$(
         native_type!(Iter<$part, $backwards>, $name, &[&[
             SELF_ITER,
-            next!(|this: &Iter<$part, $backwards>| this.0.next::<$backwards>()),
+            next!(|this: &Iter<$part, $backwards>| this.0.next::<$backwards>()).leaf(),
             method!("__length_hint__()", |this: &Iter<$part, $backwards>| this.0.length_hint()),
             method!("__reduce__()", |this: &Iter<$part, $backwards>| this.0.reduce::<$backwards>()),
         ]], .tagged(Tag::$tag));
@@ -208,7 +219,7 @@ iterator_types! {
     "dict_reverseitemiterator": ITEMS, true, Object;
 }
 
-pub(super) fn forwards<const PART: usize>(dict: &Dict) -> Value
+pub(crate) fn forwards<const PART: usize>(dict: &Dict) -> Value
 where
     Iter<PART, false>: Payload,
 {

@@ -10,13 +10,13 @@ pub(crate) const KEYS: usize = 0;
 pub(crate) const VALUES: usize = 1;
 pub(crate) const ITEMS: usize = 2;
 
-pub(super) struct View<const PART: usize>(Ref<Dict>);
+pub(crate) struct View<const PART: usize>(Ref<Dict>);
 
 impl<const PART: usize> View<PART>
 where
     Self: Payload,
 {
-    pub(super) fn new(dict: &Dict) -> Ref<Self> {
+    pub(crate) fn new(dict: &Dict) -> Ref<Self> {
         Ref::new(View(dict.to_ref()))
     }
 }
@@ -25,8 +25,8 @@ macro_rules! view_type {
     ($part:ident, $name:literal $(, $more:expr)*) => {
         traverse!(View<$part>: 0);
         native_type!(View<$part>, $name, &[&[
-            method!("__len__()", |this: &View<$part>| this.0.len()),
-            method!("__iter__()", |this: &View<$part>| forwards::<$part>(&this.0)),
+            method!("__len__()", |this: &View<$part>| this.0.len()).leaf(),
+            method!("__iter__()", |this: &View<$part>| forwards::<$part>(&this.0)).leaf(),
             method!("__reversed__()", |this: &View<$part>| backwards::<$part>(&this.0)),
             method!("__repr__()", repr),
             getter!("mapping", |this: &View<$part>| mappingproxy::new(this.0.value())),

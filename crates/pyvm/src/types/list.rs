@@ -42,7 +42,7 @@ static METHODS: &[Def] = &[
         this.with_vec(|items| items.insert(clamp_index(index, items.len()), item));
     })
     .leaf(),
-    method!("pop(index=-1, /)", pop).leaf(),
+    method!("pop(index=-1, /)", pop).leaf().traced(sqpyte_tracer::dual!(crate::trace::collections::list_pop)),
     method!("remove(value, /)", remove),
     method!("reverse()", |this: &List| this.with_vec(|items| items.reverse())),
     method!("sort(*, key=None, reverse=False)", sort),

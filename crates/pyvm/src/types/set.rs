@@ -3,16 +3,21 @@
 use std::cell::{Cell, OnceCell};
 use std::ops::Deref;
 
+use sqpyte_tracer::dual;
+
 use super::iterators::{iterator_state, live};
 use super::sequence::join_reprs;
 use super::set_table::{Entry, SetTable};
 use crate::number::operators;
 use crate::prelude::*;
+use crate::trace::collections as twins;
 
 /// The payload of a `set`.
+#[repr(C)]
 pub struct Set(SetTable);
 
 /// The payload of a `frozenset`, with its hash.
+#[repr(C)]
 pub struct FrozenSet(SetTable, OnceCell<i64>);
 
 traverse!(Set: 0);
@@ -24,8 +29,8 @@ static OPERATORS: &[Def] = operators!(operate, "sub" Sub "and" And "or" Or "xor"
 static COMPARISONS: &[Def] = comparisons!(AnySet, compare);
 
 static SHARED: &[Def] = &[
-    method!("__len__()", |this: AnySet| this.len()),
-    method!("__contains__(key, /)", |this: AnySet, key: &Value| this.contains(key)),
+    method!("__len__()", |this: AnySet| this.len()).traced(dual!(twins::set_len)),
+    method!("__contains__(key, /)", |this: AnySet, key: &Value| this.contains(key)).traced(dual!(twins::set_contains)),
     method!("__iter__()", |this: AnySet| {
         Ref::new(SetIter {
             set: this.object.clone().into(),
@@ -33,7 +38,7 @@ static SHARED: &[Def] = &[
             len: this.len().into(),
             left: this.len().into(),
         })
-    }),
+    }).leaf(),
     method!("__repr__()", repr),
     method!("__reduce__()", |this: AnySet| {
         let state = this.object.call_method("__getstate__", &[])?;
@@ -88,7 +93,7 @@ static SET_METHODS: &[Def] = &[
     method!("__iand__(value, /)", |this: AnySet, other: &Value| {
         in_place(this, other, |table, other| table.intersection(other).map(|common| table.replace(common)))
     }),
-    method!("add(object, /)", |this: &Set, key: Value| this.add(key)),
+    method!("add(object, /)", |this: &Set, key: Value| this.add(key)).traced(dual!(twins::set_add)),
     method!("discard(object, /)", |this: &Set, key: &Value| this.discard(key).map(drop)),
     method!("remove(object, /)", |this: &Set, key: &Value| if this.discard(key)? {
         Ok(())
@@ -393,7 +398,7 @@ native_type!(
     "set_iterator",
     &[&[
         SELF_ITER,
-        next!(SetIter::next),
+        next!(SetIter::next).leaf(),
         method!("__length_hint__()", |this: &SetIter| {
             if AnySet::of(&this.set.get()).is_some_and(|set| set.len() == this.len.get()) { this.left.get() } else { 0 }
         }),

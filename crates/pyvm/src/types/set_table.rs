@@ -170,9 +170,34 @@ impl SetTable {
         Ok(self.find(key, hash)?.is_ok())
     }
 
+    /// Whether the key is there, if that can be told without guest code.
+    #[inline]
+    pub(crate) fn contains_plain(&self, key: &Value) -> Option<bool> {
+        match self.0.borrow().search(key, key.plain_hash()?, &[]) {
+            Search::Doubtful(_) => None,
+            search => Some(matches!(search, Search::Found(_))),
+        }
+    }
+
+    /// Adds a key, if that can be done without guest code.
+    #[inline]
+    pub(crate) fn add_plain(&self, key: &Value) -> Option<()> {
+        let hash = key.plain_hash()?;
+        let search = self.0.borrow().search(key, hash, &[]);
+        match search {
+            Search::Found(_) => Some(()),
+            Search::Absent(at) => self.fill(at, Entry { hash, key: key.clone() }).ok(),
+            Search::Doubtful(_) => None,
+        }
+    }
+
     #[inline]
     pub(super) fn insert(&self, entry: Entry) -> PyResult<()> {
-        let Err(at) = self.find(&entry.key, entry.hash)? else { return Ok(()) };
+        self.find(&entry.key, entry.hash)?.err().map_or(Ok(()), |at| self.fill(at, entry))
+    }
+
+    #[inline]
+    fn fill(&self, at: usize, entry: Entry) -> PyResult<()> {
         let slots = &mut *self.0.borrow_mut();
         if slots.entries.is_empty() {
             slots.resize(0);
