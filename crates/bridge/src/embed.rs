@@ -19,6 +19,7 @@ use sqpyte_pyvm::{self as py, Module, PyResult, Str, interp, runtime};
 pub use error::{Error, Exit};
 pub use jit::Jit;
 pub use program::Program;
+pub(crate) use report::DEFS as REPORTS;
 pub use value::{Object, Value};
 
 /// How a [`Runtime`] starts.

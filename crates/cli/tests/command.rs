@@ -1,17 +1,19 @@
 //! The command behaves as `python` does.
 
+mod common;
+
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
+use common::Folder;
 
 const SQPYTE: &str = env!("CARGO_BIN_EXE_sqpyte");
 
 /// A folder to run the command in.
-struct Place(TempDir);
+struct Place(Folder);
 
 #[derive(Debug)]
 struct Outcome {
@@ -23,7 +25,7 @@ struct Outcome {
 
 impl Place {
     fn with(files: &[(&str, &str)]) -> Place {
-        let folder = tempfile::tempdir().unwrap();
+        let folder = Folder::new();
         for (name, contents) in files {
             let path = folder.path().join(name);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -34,7 +36,7 @@ impl Place {
 
     fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(SQPYTE);
-        command.args(arguments).env_clear().current_dir(&self.0);
+        command.args(arguments).env_clear().current_dir(self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -43,7 +45,7 @@ impl Place {
         let mut child = command.spawn().unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         let output = child.wait_with_output().unwrap();
-        let folder = format!("{}/", self.0.path().canonicalize().unwrap().display());
+        let folder = format!("{}/", self.0.path().display());
         let text = |bytes| String::from_utf8(bytes).unwrap().replace(&folder, "");
         Outcome { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
     }

@@ -1,5 +1,7 @@
 //! Drives the REPL through a pseudo-terminal.
 
+mod common;
+
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::{FromRawFd, OwnedFd};
@@ -9,6 +11,8 @@ use std::process::{Child, Command};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 use std::{ptr, thread};
+
+use common::Folder;
 
 /// Only a session that hangs keeps a test waiting this long.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -104,7 +108,7 @@ impl Drop for Session {
 }
 
 fn with_session(test: impl FnOnce(Session)) {
-    let home = tempfile::tempdir().unwrap();
+    let home = Folder::new();
     test(Session::start(home.path(), "1"));
 }
 
@@ -134,7 +138,7 @@ fn blocks_are_indented_as_they_are_typed() {
         }
         session.enter("[sign(-5),");
         assert_eq!(session.enter("sign(5)]"), "[-1, 1]");
-        assert_eq!(session.finish("\x04"), Some(0));
+        assert_eq!(session.finish("exit\r"), Some(0));
     });
 }
 
@@ -147,18 +151,18 @@ fn a_pasted_block_keeps_its_own_indentation_and_blank_lines() {
 
 #[test]
 fn history_outlasts_the_session() {
-    let home = tempfile::tempdir().unwrap();
+    let home = Folder::new();
     let mut first = Session::start(home.path(), "1");
     first.enter("for c in 'ab':");
     first.enter("print(c)");
     assert_eq!(first.enter(""), "a\nb");
-    assert_eq!(first.finish("exit\r"), Some(0));
+    assert_eq!(first.finish("\x04"), Some(0));
     assert_eq!(Session::start(home.path(), "1").enter("\x1b[A\r"), "a\nb");
 }
 
 #[test]
 fn syntax_is_coloured_unless_that_is_turned_off() {
-    let home = tempfile::tempdir().unwrap();
+    let home = Folder::new();
     for (no_color, coloured) in [("", true), ("1", false)] {
         let mut session = Session::start(home.path(), no_color);
         session.press("not 1\r");

@@ -4,12 +4,16 @@
 //! A test is named after its script and mode, so `cargo test --test scripts -- language/match::off`
 //! runs one.
 
+mod common;
+
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
+
+use common::Folder;
 
 const MODES: &[&str] = &["", "off", "threshold=2", "threshold=2,stress"];
 const SQL_MODES: &[&str] = &["threshold=2,no-inline", "threshold=2,no-flags", "stock-sql"];
@@ -72,13 +76,13 @@ fn scripts(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn check(script: &Path, mode: &str) -> Result<(), Failed> {
-    let (folder, captured) = (tempfile::tempdir()?, tempfile::tempdir()?);
+    let (folder, captured) = (Folder::new(), Folder::new());
     let (stdout, stderr) = (captured.path().join("stdout"), captured.path().join("stderr"));
     let child = Command::new(env!("CARGO_BIN_EXE_sqpyte"))
         .args(["-E", "--jit", mode])
         .arg(script)
         .env_remove("SQPYTE_JIT")
-        .current_dir(&folder)
+        .current_dir(folder.path())
         .stdin(Stdio::null())
         .stdout(File::create(&stdout)?)
         .stderr(File::create(&stderr)?)

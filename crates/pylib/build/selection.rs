@@ -11,7 +11,10 @@ const LEFT_OUT: &str = "
     socket socketserver ssl ftplib imaplib poplib smtplib http/server wsgiref xmlrpc
     _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable compileall py_compile";
 
+/// What `pydoc` needs of a package that is left out.
+const KEPT: [&str; 2] = ["_pyrepl/__init__.py", "_pyrepl/pager.py"];
+
 pub(crate) fn is_wanted(path: &str) -> bool {
     let covers = |name: &str| path.strip_prefix(name).is_some_and(|rest| rest == ".py" || rest.starts_with('/'));
-    !LEFT_OUT.split_whitespace().any(covers)
+    KEPT.contains(&path) || !LEFT_OUT.split_whitespace().any(covers)
 }

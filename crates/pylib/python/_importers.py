@@ -3,13 +3,13 @@
 It also teaches importlib to read the embedded library, which is a folder on sys.path like any other.
 """
 
+import _frozen_importlib as _core
 import _imp
 import _thread
 import _weakref
 import sys
 
 import _deferred
-import _frozen_importlib as _core
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -51,7 +51,7 @@ class Template(_ReadOnly):
     """A template string: its fields, and the text around each."""
 
     __module__ = "string.templatelib"
-    __slots__ = ("strings", "interpolations")  # noqa: RUF023
+    __slots__ = ("strings", "interpolations")
     strings: tuple[str, ...]
     interpolations: tuple[Interpolation, ...]
 

@@ -29,7 +29,7 @@ def _calling_module(depth: int) -> "Any":
     return sys._getframe(depth + 1).f_globals.get("__name__")
 
 
-def _forbid_subclass(cls: type, **options: object) -> "NoReturn":
+def _forbid_subclass(cls: type, /, **options: object) -> "NoReturn":
     raise TypeError(f"type 'typing.{cls.__mro__[1].__name__}' is not an acceptable base type")
 
 

@@ -27,8 +27,8 @@ COMPILER_FLAG_NAMES = {
     0x8000000: "METHOD",
 }
 
-Positions = collections.namedtuple(  # noqa: PYI024
-    "Positions", ["lineno", "end_lineno", "col_offset", "end_col_offset"], defaults=[None] * 4
+Positions = collections.namedtuple(
+    "Positions", ["lineno", "end_lineno", "col_offset", "end_col_offset"], defaults=[None, None, None, None]
 )
 
 

@@ -1,14 +1,44 @@
 //! What the JIT has done: as JSON for tools, as listings for us, and as a summary for users.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
+use sqpyte_pyvm::{Def, function, import};
 use sqpyte_tracer::Location;
 use sqpyte_tracer::driver::{self, TraceInfo, TraceKind};
 
 use super::Runtime;
+
+/// Part of an instruction's name, and what a user would call its work.
+const ACTIVITIES: &[(&str, &str)] = &[
+    ("Item", "a subscript"),
+    ("Slice", "a slice"),
+    ("Binary", "an operator"),
+    ("Unary", "an operator"),
+    ("Compare", "a comparison"),
+    ("Contains", "an `in` test"),
+    ("Iter", "iteration"),
+    ("Unpack", "unpacking"),
+    ("Format", "string formatting"),
+    ("String", "string formatting"),
+    ("List", "building a list"),
+    ("Dict", "building a dict"),
+    ("Global", "a global"),
+    ("Set", "building a set"),
+    ("aise", "raising an exception"),
+    ("Handler", "handling an exception"),
+    ("Caught", "handling an exception"),
+    ("Call", "a call"),
+    ("JumpIf", "a truth test"),
+];
+
+/// What `sqpyte` has beyond `sqlite3`.
+pub(crate) static DEFS: &[Def] = &[
+    function!("jit_stats()", || import("json")?.call_method("loads", &[stats().into()])),
+    function!("jit_report()", report),
+];
 
 thread_local! {
     static STARTED: Cell<Option<Instant>> = const { Cell::new(None) };
@@ -59,7 +89,7 @@ fn kind_name(kind: TraceKind) -> &'static str {
 }
 
 /// The names that go into the JSON are the runtime's own, which Rust and JSON quote alike.
-pub(crate) fn stats() -> String {
+fn stats() -> String {
     let traces = driver::traces().into_iter().map(|trace| {
         let TraceInfo {
             kind,
@@ -89,7 +119,7 @@ pub(crate) fn stats() -> String {
     )
 }
 
-pub(crate) fn report() -> String {
+fn report() -> String {
     let traces = driver::traces();
     let elapsed = STARTED.get().map_or(Duration::ZERO, |started| started.elapsed());
     let share = |nanoseconds: u64| 100.0 * nanoseconds as f64 / (elapsed.as_nanos().max(1) as f64);
@@ -126,19 +156,41 @@ fn count(number: usize, noun: &str) -> String {
 
 fn place(location: &Location) -> String {
     match location.language {
-        "sql" => format!(
-            "SQLite's {}",
-            location.instruction.split(' ').find(|word| word.starts_with(char::is_alphabetic)).unwrap_or("code")
-        ),
+        "sql" => "the query".to_owned(),
         _ => format!("{}:{}", location.unit, location.line),
     }
 }
 
-/// The place in either language that the step at `index` belongs to.
-fn place_of(trace: &TraceInfo, index: usize) -> Option<String> {
+/// The step in either language that the one at `index` belongs to.
+fn step_at(trace: &TraceInfo, index: usize) -> Option<&Location> {
     let named = |location: &&Location| !location.language.is_empty();
     let (before, after) = trace.locations.split_at((index + 1).min(trace.locations.len()));
-    before.iter().rfind(named).or_else(|| after.iter().find(named)).map(place)
+    before.iter().rfind(named).or_else(|| after.iter().find(named))
+}
+
+/// What a step does, in the terms of its source. A call's callee is named by the step that loaded it.
+fn activity(trace: &TraceInfo, step: &Location) -> String {
+    let words = |step: &'_ Location| step.instruction.split_whitespace().map(str::to_owned).collect::<Vec<_>>();
+    let own = words(step);
+    let opcode = own.iter().find(|word| word.starts_with(char::is_alphabetic)).map_or("", String::as_str);
+    let callee = || {
+        let earlier = trace.locations.iter().take_while(|other| !std::ptr::eq(*other, step));
+        let on_its_line = earlier.filter(|other| (&other.unit, other.line) == (&step.unit, step.line)).map(words);
+        let load = on_its_line.filter(|load| load.get(1) == own.get(1)).last()?;
+        (load[0].starts_with("Load") || load[0] == "Move").then(|| format!("{}()", load[load.len() - 1]))
+    };
+    match opcode {
+        _ if step.language == "sql" => format!("SQLite's {opcode}"),
+        "Call" => callee().unwrap_or_else(|| "a call".to_owned()),
+        "GetAttr" | "SetAttr" | "LoadMethod" => {
+            own.iter().find(|word| word.starts_with('.')).cloned().unwrap_or_default()
+        }
+        _ => ACTIVITIES
+            .iter()
+            .find(|(part, _)| opcode.contains(part))
+            .map_or(opcode, |(_, activity)| activity)
+            .to_owned(),
+    }
 }
 
 fn describe(out: &mut String, root: &TraceInfo, sides: &[&TraceInfo]) {
@@ -156,24 +208,39 @@ fn describe(out: &mut String, root: &TraceInfo, sides: &[&TraceInfo]) {
             line(format!("fused SQL: {}", query.split_whitespace().collect::<Vec<_>>().join(" ")));
         }
     }
-    let mut costs: BTreeMap<String, Vec<&str>> = BTreeMap::new();
-    for &(what, index) in &root.costs {
-        costs.entry(place_of(root, index).unwrap_or_else(|| "it".into())).or_default().push(what);
-    }
     if root.calls.is_empty() && root.allocations == 0 {
         line("no calls or allocations remain".into());
     }
-    for (place, whats) in costs {
-        let (allocations, mut calls): (Vec<&str>, Vec<&str>) = whats.into_iter().partition(|&what| what == "alloc");
-        calls.dedup();
-        let allocates = (!allocations.is_empty()).then(|| format!("allocates {}", count(allocations.len(), "object")));
-        let calls =
-            (!calls.is_empty()).then(|| format!("calls the runtime to: {}", calls.join(", ").replace('_', " ")));
-        line(format!("{place} {}", allocates.into_iter().chain(calls).collect::<Vec<_>>().join(" and ")));
+    let mut costs: BTreeMap<_, Costs> = BTreeMap::new();
+    let order = |step: &Location| (step.language, step.unit.clone(), step.line, place(step));
+    for &(what, index) in &root.costs {
+        let Some(step) = step_at(root, index) else { continue };
+        let costs = costs.entry(order(step)).or_default();
+        if what == "alloc" {
+            costs.allocations += 1;
+        } else {
+            costs.calls.insert(activity(root, step));
+        }
     }
-    let mut forks: BTreeMap<String, usize> = BTreeMap::new();
-    sides.iter().filter_map(|side| place_of(side, 0)).for_each(|place| *forks.entry(place).or_default() += 1);
-    for (place, paths) in forks {
-        line(format!("{place} varies in type or direction: {} compiled", count(paths, "extra path")));
+    sides.iter().filter_map(|side| step_at(side, 0)).for_each(|step| costs.entry(order(step)).or_default().paths += 1);
+    for ((.., place), Costs { allocations, calls, paths }) in costs {
+        if allocations > 0 {
+            line(format!("{place} allocates {}", count(allocations, "object")));
+        }
+        if !calls.is_empty() {
+            line(format!("{place} calls the runtime for {}", Vec::from_iter(calls).join(", ")));
+        }
+        if paths > 0 {
+            line(format!("{place} varies in type or direction: {}", count(paths, "extra path")));
+        }
     }
+}
+
+/// What one line, or one query, costs a loop.
+#[derive(Default)]
+struct Costs {
+    allocations: usize,
+    calls: BTreeSet<String>,
+    /// The side traces that start here.
+    paths: usize,
 }

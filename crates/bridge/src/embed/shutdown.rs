@@ -71,5 +71,6 @@ fn flush(stream: &str) -> PyResult<()> {
     if stream.getattr("closed").and_then(|closed| closed.truth()).unwrap_or(false) {
         return Ok(());
     }
-    stream.call_method("flush", &[]).map(drop)
+    // What could not be written is given up, so that the failure is reported only once.
+    stream.call_method("flush", &[]).map(drop).inspect_err(|_| drop(stream.call_method("close", &[])))
 }

@@ -40,7 +40,7 @@ pub(crate) static SQLITE3: ModuleDef =
         Ok(())
     });
 
-pub(crate) static SQPYTE: ModuleDef = ModuleDef::new("sqpyte", &[]).init(|module| {
+pub(crate) static SQPYTE: ModuleDef = ModuleDef::new("sqpyte", &[crate::embed::REPORTS]).init(|module| {
     let sqlite3 = import("sqlite3")?;
     for (name, value) in sqlite3.extract::<&Module>()?.dict().iter() {
         if name.as_str().is_some_and(|name| !name.as_bytes().starts_with(b"_")) {

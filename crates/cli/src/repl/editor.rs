@@ -105,7 +105,8 @@ fn tab(before: &str, _: &str) -> Option<Cmd> {
 fn backspace(before: &str, _: &str) -> Option<Cmd> {
     let line = last_line(before);
     let in_indent = !line.is_empty() && line.bytes().all(|byte| byte == b' ');
-    in_indent.then(|| Cmd::Kill(Movement::BackwardChar(((line.len() - 1) % INDENT.len() + 1) as RepeatCount)))
+    let outer = || INDENT.repeat((line.len() - 1) / INDENT.len());
+    in_indent.then(|| Cmd::Replace(Movement::BeginningOfLine, Some(outer())))
 }
 
 /// In a block of several lines, Enter opens a new line unless it can end the block.

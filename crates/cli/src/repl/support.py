@@ -121,7 +121,7 @@ def table(source: "sqlite3.Cursor | sqlite3.Connection", *query: "Any") -> None:
 
     def show(cells: "Iterable[str]") -> None:
         gaps = [(cell, " " * (width - _width(cell))) for cell, width in zip(cells, widths, strict=True)]
-        print("  ".join(gap + cell if right else cell + gap for (cell, gap), right in zip(gaps, numeric)).rstrip())  # noqa: B905
+        print("  ".join(gap + cell if right else cell + gap for (cell, gap), right in zip(gaps, numeric)).rstrip())
 
     if names:
         lines.insert(1, ["-" * width for width in widths])

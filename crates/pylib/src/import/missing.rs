@@ -17,7 +17,7 @@ const UNSUPPORTED: &[(&str, &str)] = &[
     ),
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
     ("tracing and profiling hooks", "pdb bdb cProfile profile pstats trace tracemalloc"),
-    ("CPython's bytecode", "marshal opcode modulefinder symtable compileall py_compile"),
+    ("CPython's bytecode", "opcode modulefinder symtable compileall py_compile"),
     ("an installation of Python", "venv ensurepip pip"),
     (
         "C extensions",
