@@ -139,7 +139,8 @@ impl Dict {
     pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Dict, table) + std::mem::offset_of!(Table, len);
 
     /// The distance from an entry's value to its key.
-    pub(crate) const VALUE_TO_KEY: i32 = std::mem::offset_of!(Entry, key) as i32 - std::mem::offset_of!(Entry, value) as i32;
+    pub(crate) const VALUE_TO_KEY: i32 =
+        std::mem::offset_of!(Entry, key) as i32 - std::mem::offset_of!(Entry, value) as i32;
 
     #[inline]
     pub fn new() -> Ref<Dict> {

@@ -10,9 +10,9 @@ use super::container::{self, DICT_VALUE, KEYS, UNDECIDED};
 use super::objects::{DICT_LEN, LIST_LEN, Sequence, new_tuple, word_field};
 use super::{Invocation, Reply, Val, ValueField, class, lent, lent_object};
 use crate::prelude::*;
+use crate::types::Set;
 use crate::types::dict::{DictIter, forwards};
 use crate::types::dict_views::{self as views, View};
-use crate::types::Set;
 
 const DICT_KEY: ValueField = ValueField::new("Dict.key", class::KEYS, 0).shifted(Dict::VALUE_TO_KEY);
 const POSITION: Field = word_field!(DictIter.position in ITERATOR);

@@ -20,11 +20,8 @@ mod value;
 use std::cell::Cell;
 
 pub use attribute::find_method;
-<<<<<<< Updated upstream
-pub use container::dict_get;
-=======
 pub use collections::{payload_of, tuple_item};
->>>>>>> Stashed changes
+pub use container::dict_get;
 pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;

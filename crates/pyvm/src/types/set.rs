@@ -38,7 +38,8 @@ static SHARED: &[Def] = &[
             len: this.len().into(),
             left: this.len().into(),
         })
-    }).leaf(),
+    })
+    .leaf(),
     method!("__repr__()", repr),
     method!("__reduce__()", |this: AnySet| {
         let state = this.object.call_method("__getstate__", &[])?;
