@@ -38,6 +38,8 @@ print(
         if isinstance(node, (ast.stmt, ast.arg))
     ]
 )
+call = ast.parse("f(x for x in t'{ y }')", mode="eval").body
+print(call.args[0].col_offset, call.args[0].generators[0].iter.values)
 
 
 class Double(ast.NodeTransformer):

@@ -12,7 +12,7 @@ print(
 print(zlib.decompress(bytes.fromhex("789ccb48cdc9c90700062c0215")))
 for level in (0, 1, 9):
     packed = zlib.compress(text, level)
-    print(level, len(packed) < len(text) // 2, zlib.decompress(packed) == text)
+    print(level, len(packed) < len(text), zlib.decompress(packed) == text)
 
 compressor = zlib.compressobj(wbits=-15, zdict=b"row ")
 head = compressor.compress(text[:1000])

@@ -2,7 +2,7 @@
 
 use num_bigint::{BigInt, Sign};
 use ruff_python_ast::{self as ast, Expr, Number, Stmt};
-use ruff_text_size::TextRange;
+use ruff_text_size::{Ranged, TextRange, TextSize};
 
 use crate::bytecode::Constant;
 use crate::source::Source;
@@ -86,6 +86,14 @@ fn replaced_code_points(text: &str) -> Vec<u32> {
         escaped = !escaped && character == '\\';
     }
     points
+}
+
+/// A template field's expression as it was written, with any parentheses around it.
+pub(crate) fn expression_text<'a>(element: &ast::InterpolatedElement, source: &'a Source) -> &'a str {
+    let after = source.slice(TextRange::new(element.expression.end(), element.end()));
+    let closing = after.find(|c: char| c != ')' && !c.is_whitespace()).unwrap_or(0);
+    let end = element.expression.end() + TextSize::new(closing as u32);
+    source.slice(TextRange::new(element.start() + TextSize::new(1), end)).trim_end()
 }
 
 /// The string that opens a body.

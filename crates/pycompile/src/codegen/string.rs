@@ -1,7 +1,6 @@
 //! Formatted and template strings.
 
 use ruff_python_ast::{self as ast, ConversionFlag, FStringPart, InterpolatedElement, InterpolatedStringElement};
-use ruff_text_size::{Ranged, TextRange, TextSize};
 
 use super::Generator;
 use crate::bytecode::{Constant, Conversion, Dst, Instr, Intrinsic, Operand};
@@ -120,7 +119,7 @@ impl<'a> Generator<'a> {
 
     fn interpolation(&mut self, field: Field<'a>) {
         let value = self.push(&field.element.expression);
-        self.push_constant(Constant::text(self.expression_text(field.element)));
+        self.push_constant(Constant::text(literal::expression_text(field.element, self.source)));
         self.push_constant(match field.conversion() {
             Conversion::None => Constant::None,
             Conversion::Str => Constant::text("s"),
@@ -132,13 +131,5 @@ impl<'a> Generator<'a> {
             this.copy(dst, spec);
         });
         self.intrinsic(Intrinsic::Interpolation, value);
-    }
-
-    /// A field's expression as it was written, with any parentheses around it.
-    fn expression_text(&self, element: &InterpolatedElement) -> &'a str {
-        let after = self.source.slice(TextRange::new(element.expression.end(), element.end()));
-        let closing = after.find(|c: char| c != ')' && !c.is_whitespace()).unwrap_or(0);
-        let end = element.expression.end() + TextSize::new(closing as u32);
-        self.source.slice(TextRange::new(element.start() + TextSize::new(1), end)).trim_end()
     }
 }

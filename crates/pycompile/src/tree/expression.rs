@@ -3,7 +3,7 @@
 use ruff_python_ast::{self as ast, ConversionFlag, Expr, FStringPart, InterpolatedElement, InterpolatedStringElement};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
-use super::{Field, Items, Mark, NONE, Writer, fields, list};
+use super::{Field, Items, Mark, NONE, Step, Writer, fields, list};
 use crate::bytecode::Constant;
 use crate::literal;
 use crate::source::Source;
@@ -64,7 +64,16 @@ fn expression(expression: &Expr, out: &mut Writer) {
         Expr::Yield(it) => out.node("Yield", at, &[&it.value]),
         Expr::YieldFrom(it) => out.node("YieldFrom", at, &[&it.value]),
         Expr::Compare(it) => out.node("Compare", at, &[&it.left, &list(&it.ops), &list(&it.comparators)]),
-        Expr::Call(it) => out.node("Call", at, &[&it.func, &list(&it.arguments.args), &list(&it.arguments.keywords)]),
+        Expr::Call(it) => match &it.arguments.args[..] {
+            // A generator that shares the call's parentheses has them in its range.
+            [Expr::Generator(only)] if !only.parenthesized => {
+                it.func.write(out);
+                out.node("GeneratorExp", Some(it.arguments.range), &[&only.elt, &list(&only.generators)]);
+                out.steps.extend([Step::List(1), Step::List(0)]);
+                out.finish_node("Call", at, 3);
+            }
+            arguments => out.node("Call", at, &[&it.func, &list(arguments), &list(&it.arguments.keywords)]),
+        },
         Expr::FString(it) => {
             let mut pieces = Pieces::new(out.source);
             for part in &it.value {
@@ -163,7 +172,7 @@ fn piece(piece: &Piece, out: &mut Writer) {
     });
     let spec = element.format_spec.as_deref().map(|spec| Spec { spec, is_raw });
     if class == "Interpolation" {
-        let written = Constant::text(out.source.slice(element.expression.range()));
+        let written = Constant::text(literal::expression_text(element, out.source));
         out.node(class, Some(element.range), &[&element.expression, &written, &conversion, &spec]);
     } else {
         out.node(class, Some(element.range), &[&element.expression, &conversion, &spec]);

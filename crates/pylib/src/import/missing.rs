@@ -18,6 +18,8 @@ const UNSUPPORTED: &[(&str, &str)] = &[
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
     ("tracing and profiling hooks", "pdb bdb cProfile profile pstats trace tracemalloc"),
     ("CPython's bytecode", "opcode modulefinder symtable compileall py_compile"),
+    ("a compression format other than DEFLATE", "_bz2 _lzma _zstd"),
+    ("memory-mapped files", "mmap"),
     ("an installation of Python", "venv ensurepip pip"),
     (
         "C extensions",
