@@ -2,7 +2,8 @@
 //!
 //!     cargo run --release -p sqpyte-sqlvm --example queries -- DATABASE FILE.sql [REPEATS [NUMBER...]]
 //!
-//! Each time is the best of the repeats, in CPU milliseconds. With `LISTINGS` set, it prints the traces too.
+//! Each time is the best of the repeats, in CPU milliseconds. With `LISTINGS` set, it prints the traces too, and with
+//! `INTERPRET` it makes none.
 
 use std::ffi::CString;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -53,7 +54,13 @@ fn main() {
     let numbers: Vec<usize> = numbers.iter().map(|text| text.parse().expect("a number")).collect();
     let (&repeats, chosen) = numbers.split_first().unwrap_or((&3, &[]));
     let listings = env::var_os("LISTINGS").is_some();
-    driver::configure(driver::Options { listings, locations: listings, perf_map: listings, ..Default::default() });
+    driver::configure(driver::Options {
+        enabled: env::var_os("INTERPRET").is_none(),
+        listings,
+        locations: listings,
+        perf_map: listings,
+        ..Default::default()
+    });
 
     let (mut db, path) = (ptr::null_mut(), CString::new(database.as_str()).expect("a path"));
     // SAFETY: plain use of SQLite's API.

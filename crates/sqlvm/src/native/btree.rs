@@ -231,7 +231,7 @@ impl Cursor {
             let size = usize::from(page.maskPage) + 1;
             if let Some(towards) = towards {
                 let cell = data as i64 + ((1.0 - towards) * size as f64) as i64;
-                [-64, 0, 64].into_iter().for_each(|near| Direct.prefetch((cell + near).into()));
+                (-5..3).for_each(|line| Direct.prefetch((cell + 64 * line).into()));
             }
             let count = u16::from_be(data.add(3).cast::<u16>().read_unaligned());
             (*data == *page.aData && count > 0 && usize::from(count) * 6 <= size - 8).then_some(())?;
@@ -273,6 +273,21 @@ impl Cursor {
         let cursor = self.raw();
         (cursor.ix, cursor.nSize) = (index as u16, 0);
         cursor.curFlags &= !POSITION_FLAGS as u8;
+    }
+
+    /// Moves within the leaf to a row that is as many cells away as its key is from the present one.
+    #[inline]
+    fn hop(&mut self, rowid: i64) -> Option<()> {
+        let depth = self.depth();
+        let (page, cursor) = (self.page(depth), self.raw());
+        let index = rowid.wrapping_sub(cursor.nKey).wrapping_add(cursor.ix.into()) as usize;
+        (index < page.count() && page.0.leaf != 0 && Rowid(rowid).compare(page, index)?.0 == Ordering::Equal)
+            .then_some(())?;
+        [WITHIN_PAGE, WITHIN_PAGE + 64]
+            .into_iter()
+            .for_each(|ahead| Direct.prefetch((page.cell(index) as i64 + ahead).into()));
+        self.settle(index);
+        Some(())
     }
 
     /// The bounds of the present leaf, if its parent shows that the key belongs in it.
@@ -362,7 +377,8 @@ pub(crate) unsafe fn seek_rowid(cursor: *mut BtCursor, rowid: i64) -> Result<c_i
         if knows_key && (*cursor).nKey == rowid {
             return Ok(0);
         }
-        let Some(side) = try_seek(cursor, &mut Rowid(rowid)) else {
+        let hopped = knows_key.then(|| Cursor(cursor).hop(rowid)).flatten().map(|()| 0);
+        let Some(side) = hopped.or_else(|| try_seek(cursor, &mut Rowid(rowid))) else {
             return checked(|side| sqlite3BtreeTableMoveto(cursor, rowid, 0, side));
         };
         if side == 0 {

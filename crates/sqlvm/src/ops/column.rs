@@ -7,14 +7,15 @@ use crate::program::{CursorKind, Deferral, Op, P4};
 use crate::run::Flow;
 use crate::sys::*;
 use crate::view::fields::{MAX_LENGTH, csr, mem, op};
-use crate::view::{Cursor, Record, Storage, Vm};
+use crate::view::{Cursor, Record, Register, Slot, Storage, Vm};
 
 /// How far a decoder may read past the end of a record.
 pub(super) const PADDING: i64 = 8;
 
 /// Where a column's value is.
 enum Source<M: Machine> {
-    Record(Record<M>, i32),
+    /// In this field of a record, which may be that of a tree's cursor.
+    Record(Record<M>, i32, Option<Cursor<M>>),
     NullRow,
     /// The table's cursor must first catch up with its index.
     Pending,
@@ -35,9 +36,12 @@ fn source<M: Machine>(vm: Vm<M>, number: i32, column: i32) -> Option<Source<M>> 
         let bytes = register.bytes();
         let is_padded = m.branch(register.flags().has(MEM_Ephem))
             || m.branch((bytes.len + PADDING).le(register.get(mem::CAPACITY)));
-        return is_padded.then(|| Source::Record(Record::new(m, bytes.start, bytes.len), column));
+        return is_padded.then(|| Source::Record(Record::new(m, bytes.start, bytes.len), column, None));
     }
     cursor.is_tree().then_some(())?;
+    if let Some(record) = cursor.remembered() {
+        return Some(Source::Record(record, column, None));
+    }
     if m.branch(cursor.get(csr::NULL_ROW).ne(0)) {
         return Some(Source::NullRow);
     }
@@ -55,34 +59,41 @@ fn source<M: Machine>(vm: Vm<M>, number: i32, column: i32) -> Option<Source<M>> 
             _ => return Some(Source::Pending),
         }
     }
-    Some(Source::Record(cursor.record()?, column))
+    Some(Source::Record(cursor.record()?, column, Some(cursor)))
 }
 
 /// Puts column P2 of cursor P1's row in register P3.
 #[inline]
 pub(crate) fn column<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
-    let (m, classes) = (vm.m, &vm.program.notes[pc].classes);
     // Each column that varies doubles the traces that its loop needs.
-    if m.crowded() && classes.get().count_ones() > 1 {
+    if vm.m.crowded() && vm.program.notes[pc].classes.get().count_ones() > 1 {
         return None;
     }
     let out = vm.output(op.p3)?;
-    let slot = match source(vm, op.p1, op.p2)? {
-        Source::Record(record, column) => record.slot(column)?,
+    match source(vm, op.p1, op.p2)? {
+        Source::NullRow => out.set_null(),
         Source::Pending => return Some(seek::catch_up(vm, op.p1, pc)),
-        Source::NullRow => {
-            out.set_null();
-            return Some(Flow::Next);
+        Source::Record(record, column, cursor) => {
+            decode(vm, pc, record.slot(column)?, out)?;
+            if let Some(cursor) = cursor {
+                cursor.remember(record);
+            }
         }
-    };
+    }
+    Some(Flow::Next)
+}
+
+#[inline]
+fn decode<M: Machine>(vm: Vm<M>, pc: usize, slot: Slot<M>, out: Register<M>) -> Option<()> {
+    // A REAL column stores its whole numbers as integers. Converting them here saves a guard on which it is.
     let next = vm.program.op(pc + 1);
-    let is_real = next.code == OP_RealAffinity && next.p1 == op.p3;
+    let is_real = next.code == OP_RealAffinity && next.p1 == vm.program.op(pc).p3;
     let met = if is_real && slot.peek() == Storage::Integer { Storage::Real } else { slot.peek() };
-    classes.set(classes.get() | 1 << met as u8);
+    vm.program.notes[pc].classes.update(|classes| classes | 1 << met as u8);
 
     if is_real && slot.is_number() {
         out.set_real(slot.number_as_real()?);
-        return Some(Flow::Next);
+        return Some(());
     }
     match slot.storage() {
         Storage::Null => slot.address().map(|_| out.set_null())?,
@@ -100,7 +111,7 @@ pub(crate) fn column<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M
         }
         Storage::Reserved => return None,
     }
-    Some(Flow::Next)
+    Some(())
 }
 
 /// Puts the key of table cursor P1's row in register P2.

@@ -4,7 +4,7 @@ use sqpyte_tracer::{Bool, Effects, Float, Machine, Word, external};
 
 use crate::native::text;
 use crate::program::{Collation, Op, P4};
-use crate::run::Flow;
+use crate::run::{Flow, counter};
 use crate::sys::*;
 use crate::view::fields::vdbe;
 use crate::view::{Bytes, CONTENT, Value, Vm};
@@ -113,6 +113,10 @@ pub(crate) fn relation<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow
         }
         _ => Order::of(m, a, b, collation(op))?,
     };
+    if matches!((a, b), (Value::Text(_), Value::Text(_))) {
+        // Branching in the next step saves a side trace from comparing them again.
+        return Some(Flow::Computed(order.is(op.code).select(counter(vm.program, pc, op.p2), pc as i64 + 1)));
+    }
     Flow::jump_if(m.branch(order.is(op.code)), op.p2)
 }
 

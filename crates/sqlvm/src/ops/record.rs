@@ -9,7 +9,7 @@ use crate::program::{CursorKind, Op};
 use crate::run::Flow;
 use crate::statement::State;
 use crate::sys::*;
-use crate::view::fields::{BYTE, BYTES, CURSORS, EIGHT_BYTES, MAX_LENGTH, ROWIDS, TWO_BYTES, csr, db, vdbe};
+use crate::view::fields::{BYTE, BYTES, CURSORS, EIGHT_BYTES, INTERRUPT, MAX_LENGTH, ROWIDS, TWO_BYTES, csr, db, vdbe};
 use crate::view::{Bytes, CONTENT, Register, Value, Vm, serial};
 
 /// With no more fields than this, the size of a header fits in its first byte.
@@ -232,7 +232,7 @@ external! {
     }
 
     fn insert_row(cursor: *mut VdbeCursor, key: i64, record: *const u8, size: i32, flags: u32, next: i64) -> i64
-    where Effects::PURE.writing(CURSORS.and(Classes::of(&[BYTES]))) => {
+    where Effects::PURE.writing(CURSORS.and(Classes::of(&[BYTES, INTERRUPT]))) => {
         // SAFETY: it is an open cursor for writing a table. The rest of the payload is unused.
         unsafe {
             let mut payload: BtreePayload = std::mem::zeroed();

@@ -44,7 +44,7 @@ pub(crate) fn advance<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<
     cursor.set_tree(tree::CELL_SIZE, 0);
     cursor.set_tree(tree::FLAGS, cursor.get_tree(tree::FLAGS) & !btree::POSITION_FLAGS);
     cursor.set(csr::NULL_ROW, 0);
-    cursor.invalidate();
+    cursor.leave_row();
     Some(Flow::Jump(op.p2))
 }
 

@@ -134,7 +134,11 @@ pub(crate) fn past_end<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
         let key = if key.type_flags() == MEM_IntReal { Value::Integer(key.number()) } else { key.value()? };
         let order = Order::of(m, stored, key, field.collation)?;
         if i + 1 == op.int() || m.branch(order.is(OP_Ne)) {
-            return Flow::jump_if(m.branch(order.is(if field.descending { backwards } else { forwards })), op.p2);
+            let is_past = m.branch(order.is(if field.descending { backwards } else { forwards }));
+            if !is_past {
+                cursor.remember(record);
+            }
+            return Flow::jump_if(is_past, op.p2);
         }
     }
     None

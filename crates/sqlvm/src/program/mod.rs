@@ -57,7 +57,6 @@ pub(crate) struct CursorInfo {
 }
 
 /// What is learnt about an instruction as it runs.
-#[derive(Default)]
 pub(crate) struct Notes {
     /// For jumps back to here.
     pub(crate) loop_site: Site,
@@ -66,6 +65,18 @@ pub(crate) struct Notes {
     /// The storage classes that a `Column` has met, a bit each.
     pub(crate) classes: Cell<u8>,
     borrows: OnceCell<bool>,
+}
+
+impl Notes {
+    /// Interpreted SQL keeps up with SQLite's own loop, so only a long loop repays its compilation.
+    fn new() -> Notes {
+        Notes {
+            loop_site: Site::patient(),
+            entry_site: Site::patient(),
+            classes: Cell::new(0),
+            borrows: OnceCell::new(),
+        }
+    }
 }
 
 pub(crate) struct Program {
@@ -111,7 +122,7 @@ impl Program {
             && !has(&[OP_RowSetAdd, OP_RowSetTest, OP_FkCounter, OP_CursorLock])
             && cursors.iter().all(|cursor| cursor.reusable || cursor.opened_at == 0);
         Program {
-            notes: ops.iter().map(|_| Notes::default()).collect(),
+            notes: ops.iter().map(|_| Notes::new()).collect(),
             reads_clock: has_hidden_callbacks || has(&[OP_Function, OP_PureFunc]),
             watch: Watch::new(),
             heat: Cell::new(0),

@@ -1,7 +1,7 @@
 //! A cursor: SQLite's `VdbeCursor`, the B-tree cursor under it, and the page and cell that it is on.
 //!
-//! Nothing that is decoded here is stored. Each instruction starts again from the page and the cell number, and the
-//! optimiser shares the work between those that read the same row.
+//! Only the place and size of the present record are remembered. Each instruction parses its header afresh, and the
+//! optimiser shares that work between those that read the same row.
 
 use sqpyte_tracer::{Class, Classes, Effects, Machine, Word, external};
 
@@ -13,6 +13,10 @@ use crate::sys::*;
 
 /// The bit of each byte that says that a varint goes on.
 const MORE: i64 = 0x8080_8080_8080_8080_u64 as i64;
+
+/// The cache status of a cursor whose record we have located. SQLite's own are odd, so to its C this one is stale, and
+/// whatever moves the cursor clears it.
+const LOCATED: i64 = 2;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cursor<M: Machine> {
@@ -103,10 +107,32 @@ impl<M: Machine> Cursor<M> {
         self.load(self.host_sorter(), field, 1)
     }
 
-    /// Forgets what C has cached of the row.
+    /// Forgets what we or C have cached of the row.
     #[inline]
     pub(crate) fn invalidate(self) {
         self.set(csr::CACHE, 0);
+    }
+
+    /// As `invalidate`, and spares a loop from carrying the old row's place round with it.
+    #[inline]
+    pub(crate) fn leave_row(self) {
+        [csr::CACHE, csr::ROW, csr::ROW_SIZE].into_iter().for_each(|field| self.set(field, 0));
+    }
+
+    /// Keeps the result of [`record`](Self::record), for other traces. An effect.
+    #[inline]
+    pub(crate) fn remember(self, record: Record<M>) {
+        self.set(csr::ROW, record.start);
+        self.set(csr::ROW_SIZE, record.size);
+        self.set(csr::CACHE, LOCATED);
+    }
+
+    /// The record that was remembered, unless the cursor has moved or been displaced since.
+    #[inline]
+    pub(crate) fn remembered(self) -> Option<Record<M>> {
+        self.vm.require(self.get(csr::CACHE).eq(LOCATED))?;
+        self.require_valid()?;
+        Some(Record::new(self.vm.m, self.get(csr::ROW), self.get(csr::ROW_SIZE)))
     }
 
     /// Notes, for SQLite's assertions, which instruction last positioned it.
@@ -154,10 +180,15 @@ impl<M: Machine> Cursor<M> {
     /// The record in the present cell, if all of it is in the page.
     #[inline]
     pub(crate) fn record(self) -> Option<Record<M>> {
+        self.remembered().or_else(|| self.locate())
+    }
+
+    #[inline]
+    fn locate(self) -> Option<Record<M>> {
         let m = self.vm.m;
         let (cell, head) = self.cell()?;
         let first = m.load(cell, BYTE);
-        let size = first.lt(0x80).select(first, (first << 7) + m.load(cell, BYTE.shifted(1)) - 0x4000);
+        let size = first.lt(0x80).select(first, (first & 0x7f) << 7 | m.load(cell, BYTE.shifted(1)));
         let start = match self.info().kind {
             CursorKind::Table => match self.rowid_end(head) {
                 Some(end) => cell + end.shr_unsigned(3) + 1,

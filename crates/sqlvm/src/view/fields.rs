@@ -12,7 +12,8 @@ use crate::sys::*;
 pub(crate) const LAYOUT: Class = Class(40);
 pub(crate) const STATEMENT: Class = Class(41);
 pub(crate) const CONNECTION: Class = Class(42);
-/// Another thread may set this at any time. Calls that change page claim to write it, so that a loop notices.
+/// The interrupt flag, which another thread may set at any time, and the count of waits for a lock. Calls that go to
+/// the pager write this class, so that a loop notices.
 pub(crate) const INTERRUPT: Class = Class(43);
 pub(crate) const REGISTER: Class = Class(44);
 /// The memory that a register owns.
@@ -183,7 +184,7 @@ fields! {
         UPDATE_HOOK = xUpdateCallback in CONNECTION,
         PROGRESS_HANDLER = xProgress in CONNECTION,
         VIRTUAL_TRANSACTIONS = nVTrans in CONNECTION,
-        BUSY_COUNT = nBusy in CONNECTION,
+        BUSY_COUNT = nBusy in INTERRUPT,
         SAVEPOINTS = nSavepoint in CONNECTION,
         PARKED = pParked in CONNECTION,
         INTERRUPTED = isInterrupted in INTERRUPT,
@@ -253,6 +254,8 @@ cursor_fields! {
         SEEK_HIT = seekHit,
         SEQUENCE = seqCount,
         AHEAD = iAhead,
+        ROW = aRow,
+        ROW_SIZE = payloadSize,
     }
     sorted: Head {
         RECORD = record,

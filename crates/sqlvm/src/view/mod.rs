@@ -7,7 +7,7 @@ mod register;
 
 pub(crate) use cursor::Cursor;
 pub use fields::{CLASSES, CONTENT};
-pub(crate) use record::{Record, Storage, serial};
+pub(crate) use record::{Record, Slot, Storage, serial};
 pub(crate) use register::Register;
 pub use register::{Bytes, Value};
 use sqpyte_tracer::{Bool, Field, Machine, Word};

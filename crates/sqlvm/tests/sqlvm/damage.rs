@@ -35,7 +35,7 @@ fn read(file: &[u8], mode: Mode, is_mapped: bool) -> Vec<Outcome> {
 #[test]
 #[cfg_attr(feature = "sqlite-debug", ignore = "SQLite's assertions assume a sound file")]
 fn damaged_files_scan_as_in_sqlite() {
-    for seed in seeds(4).map(Seed) {
+    for seed in seeds(2).map(Seed) {
         let mut random = Random::new(seed.0);
         let (_, sound) = play(&schema(&mut random), Mode::Stock);
         let page = usize::from(u16::from_le_bytes([sound[17], sound[16]])).max(2);

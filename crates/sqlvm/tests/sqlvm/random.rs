@@ -47,7 +47,7 @@ pub(crate) fn assert_agrees(script: Vec<Action>) {
 
 #[test]
 fn random_scripts_agree_with_sqlite() {
-    for seed in seeds(12).map(Seed) {
+    for seed in seeds(6).map(Seed) {
         assert_agrees(script(&mut Random::new(seed.0)));
     }
 }

@@ -164,9 +164,10 @@ impl Jit {
         }
         self.history.borrow_mut().push(info);
 
+        let exit_threshold = options.exit_threshold.saturating_mul(tree.anchor.patience);
         let exit = |point| ExitState {
             point,
-            countdown: Cell::new(options.exit_threshold),
+            countdown: Cell::new(exit_threshold),
             setbacks: Cell::new(0),
             patched: Cell::new(false),
             payment: OnceCell::new(),

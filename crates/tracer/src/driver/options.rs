@@ -9,6 +9,8 @@ pub struct Options {
     pub loop_threshold: u32,
     /// Failures before an exit is traced.
     pub exit_threshold: u32,
+    /// How many times longer a [patient](super::Site::patient) site waits.
+    pub patience: u32,
     /// A seed with which to make guards fail at random moments.
     pub stress: Option<u64>,
     /// Whether to keep each trace's guest locations, for [`traces`](super::traces).
@@ -27,6 +29,7 @@ impl Default for Options {
             enabled: true,
             loop_threshold: 200,
             exit_threshold: 30,
+            patience: 16,
             stress: None,
             locations: false,
             listings: false,
@@ -37,9 +40,9 @@ impl Default for Options {
 }
 
 impl Options {
-    /// Sets both thresholds.
+    /// Sets both thresholds, for every site alike.
     #[must_use]
     pub fn with_threshold(self, threshold: u32) -> Options {
-        Options { loop_threshold: threshold, exit_threshold: threshold, ..self }
+        Options { loop_threshold: threshold, exit_threshold: threshold, patience: 1, ..self }
     }
 }

@@ -23,6 +23,7 @@ pub struct Site {
     /// Arrivals until the driver is next consulted.
     countdown: Cell<i32>,
     started: Cell<bool>,
+    is_patient: bool,
     anchor: OnceCell<Rc<Anchor>>,
 }
 
@@ -34,7 +35,17 @@ impl fmt::Debug for Site {
 
 impl Site {
     pub const fn new() -> Site {
-        Site { countdown: Cell::new(0), started: Cell::new(false), anchor: OnceCell::new() }
+        Site { countdown: Cell::new(0), started: Cell::new(false), is_patient: false, anchor: OnceCell::new() }
+    }
+
+    /// A site in code that gains little from each compiled iteration. It and its exits wait
+    /// [`patience`](super::Options::patience) times as long, unless another trace comes to need it.
+    pub fn patient() -> Site {
+        Site { is_patient: true, ..Site::new() }
+    }
+
+    fn patience(&self) -> u32 {
+        if self.is_patient { Jit::with(|jit| jit.options.borrow().patience) } else { 1 }
     }
 
     /// Counts an arrival by the interpreter. Tells whether the driver has something to do here.
@@ -60,7 +71,7 @@ impl Site {
     }
 
     fn start(&self, kind: SiteKind) {
-        let patience = if kind == SiteKind::Entry { ENTRY_PATIENCE } else { 1 };
+        let patience = self.patience() * if kind == SiteKind::Entry { ENTRY_PATIENCE } else { 1 };
         let threshold = Jit::with(|jit| jit.loop_threshold()).saturating_mul(patience);
         self.countdown.set(i32::try_from(threshold.saturating_sub(2)).unwrap_or(i32::MAX));
         self.started.set(true);
@@ -72,7 +83,7 @@ impl Site {
             if !self.started.get() {
                 self.start(kind);
             }
-            Rc::new(Anchor::new(kind, self.countdown.replace(0).unsigned_abs()))
+            Rc::new(Anchor::new(kind, self.countdown.replace(0).unsigned_abs(), self.patience()))
         })
     }
 }
@@ -83,6 +94,8 @@ pub(crate) struct Anchor {
     /// Machine code jumps through this cell: to the site's trace, or else back to the driver.
     entry: Cell<usize>,
     pub(super) kind: SiteKind,
+    /// Multiplies the threshold of its tree's exits.
+    pub(super) patience: u32,
     /// The position of its trace among all traces.
     trace: Cell<Option<usize>>,
     /// Whether its trace comes back to it, and so is worth jumping to.
@@ -98,10 +111,11 @@ pub(crate) struct Anchor {
 }
 
 impl Anchor {
-    fn new(kind: SiteKind, countdown: u32) -> Anchor {
+    fn new(kind: SiteKind, countdown: u32, patience: u32) -> Anchor {
         Anchor {
             entry: Cell::new(0),
             kind,
+            patience,
             trace: Cell::new(None),
             loops: Cell::new(false),
             recursive: Cell::new(false),
