@@ -110,3 +110,17 @@ def drive():
 
 drive()
 print("done")
+
+
+def build():
+    text, kept = "", []
+    for n in range(3000):
+        text += "é" if n % 1000 == 999 else str(n)
+        if n % 700 == 0:
+            kept.append(text)
+            text += text[:5] if hash(text) else ""
+    text += text
+    print(len(text), text[-8:], [len(part) for part in kept], {text: 1}[text[:1] + text[1:]])
+
+
+build()

@@ -218,6 +218,28 @@ fn alloc_large(size: usize) -> Option<*mut u8> {
     }
 }
 
+/// Makes a block that is over [`MAX_SMALL`] larger, perhaps moving it. On `None` it is unchanged.
+///
+/// # Safety
+/// As for [`free`], unless this fails.
+pub unsafe fn grow_large(block: *mut u8, size: usize, new_size: usize) -> Option<*mut u8> {
+    // SAFETY: `alloc_large` put a linked header before the block. Its neighbours are told where it has gone.
+    HEAP.with(|heap| unsafe {
+        let layout = Layout::from_size_align_unchecked(size + size_of::<Large>(), GRAIN);
+        let header = alloc::realloc(block.sub(size_of::<Large>()), layout, new_size + size_of::<Large>()).cast::<Large>();
+        let &Large { previous, next } = header.as_ref()?;
+        match previous.as_mut() {
+            Some(previous) => previous.next = header,
+            None => heap.large.set(header),
+        }
+        if let Some(next) = next.as_mut() {
+            next.previous = header;
+        }
+        heap.footprint.set(heap.footprint.get() + new_size - size);
+        Some(header.add(1).cast())
+    })
+}
+
 #[inline(never)]
 unsafe fn free_large(block: *mut u8, size: usize) {
     let bytes = size + size_of::<Large>();

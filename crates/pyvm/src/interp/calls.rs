@@ -93,7 +93,7 @@ impl<M: Machine> Vm<M> {
             if program.plain_arity == Some(count) && !has_keywords && may_enter(m) {
                 let argument = |index| self.take_slot(first.plus(index as u16));
                 let frame = FrameView::allocate(m, program, self.take_slot(base), count, argument);
-                m.store(self.frame.address, PC, (self.ip as usize | WAITING) as i64);
+                self.frame.set(PC, (self.ip as usize | WAITING) as i64);
                 frame.push(m);
                 return Some(if m.entry_point(&program.entry) { Flow::Driver } else { Flow::Enter(frame) });
             }
@@ -178,8 +178,8 @@ impl<M: Machine> Vm<M> {
         let (m, frame) = (self.m, self.frame);
         let owner = frame.slot(frame.program.generator_slot?);
         deliver(self.take(src));
-        m.store(frame.address, PC, (self.ip as usize | WAITING) as i64);
-        m.store(frame.address, HAS_YIELDED, 1);
+        frame.set(PC, (self.ip as usize | WAITING) as i64);
+        frame.set(HAS_YIELDED, 1);
         let parent = frame.pop(m);
         owner.take(frame.address).release();
         Some(Flow::Leave(parent))

@@ -67,16 +67,16 @@ impl<M: Machine> FrameView<M> {
     #[inline(always)]
     pub(super) fn push(self, m: M) {
         let depth = m.load(calls(m), CALL_DEPTH);
-        m.store(self.address, DEPTH, depth);
+        self.set(DEPTH, depth);
         m.store(calls(m), CALL_DEPTH, depth + 1);
-        m.push(self.address);
+        m.push_in_family(self.address, self.program.family);
     }
 
     /// **E.** Takes this frame off the stack, and gives its parent.
     #[inline(always)]
     pub(super) fn pop(self, m: M) -> Word<M> {
-        m.store(calls(m), CALL_DEPTH, m.load(self.address, DEPTH));
-        m.pop(self.address)
+        m.store(calls(m), CALL_DEPTH, self.get(DEPTH));
+        m.pop_in_family(self.address, self.program.family)
     }
 
     /// **E.** Releases the variables of a frame that has no temporaries and one reference, and frees it.

@@ -74,10 +74,22 @@ impl<M: Machine> FrameView<M> {
     /// **G.** Promotes the counter of a frame, which fixes its program.
     #[inline(always)]
     pub(super) fn promote(m: M, address: Word<M>) -> (Self, usize) {
-        let pc = m.promote(m.load(address, PC)) as usize;
-        let program = Frame::at(address.peek()).program();
-        m.keep(|| program.unit().to_ref());
-        (FrameView { address, program }, pc)
+        let frame = FrameView { address, program: Frame::at(address.peek()).program() };
+        m.keep(|| frame.program.unit().to_ref());
+        // In a frame of another program the load might miss a delayed store, but even a stale counter fails the guard.
+        (frame, m.promote(frame.get(PC)) as usize)
+    }
+
+    /// Loads a field of the frame's header.
+    #[inline(always)]
+    pub(super) fn get(self, field: Field) -> Word<M> {
+        M::default().load(self.address, field.in_family(self.program.family))
+    }
+
+    /// **E.**
+    #[inline(always)]
+    pub(super) fn set(self, field: Field, value: impl Into<Word<M>>) {
+        M::default().store(self.address, field.in_family(self.program.family), value);
     }
 
     /// **E.** A frame that takes over `function`, and the first `count` slots from `parameter`.
@@ -90,15 +102,15 @@ impl<M: Machine> FrameView<M> {
         mut parameter: impl FnMut(usize) -> Val<M>,
     ) -> Self {
         let address = allocate(m, Frame::class(), program.frame_layout());
-        m.store(address, Activation::KIND, m.address(&KIND));
-        m.store(address, Activation::PARENT, 0);
-        m.store(address, PC, m.address(program.instrs.as_ptr()));
-        m.store(address, word_field!(Frame.program), m.address(program));
-        m.store(address, DEPTH, 0);
-        m.store(address, LEN, program.slot_count as i64);
-        m.store(address, HAS_YIELDED, 0);
-        FUNCTION.store(address, function);
         let frame = FrameView { address, program };
+        m.store(address, Activation::KIND, m.address(&KIND));
+        frame.set(Activation::PARENT, 0);
+        frame.set(PC, m.address(program.instrs.as_ptr()));
+        m.store(address, word_field!(Frame.program), m.address(program));
+        frame.set(DEPTH, 0);
+        m.store(address, LEN, program.slot_count as i64);
+        frame.set(HAS_YIELDED, 0);
+        FUNCTION.store(address, function);
         for index in 0..program.slot_count {
             frame.slot(index).store(address, if index < count { parameter(index) } else { Val::empty() });
         }

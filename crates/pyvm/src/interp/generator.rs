@@ -15,7 +15,7 @@ use crate::prelude::*;
 use crate::trace::objects::{HEADER, value_field};
 use crate::trace::{Reply, Val, ValueField, allocate, deliver, deliver_result, take_result};
 
-pub(super) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR);
+pub(super) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR).in_family(Tag::Generator as u32);
 
 /// **E.** A generator, coroutine or asynchronous generator that takes over a new frame of the borrowed `function`.
 #[inline]

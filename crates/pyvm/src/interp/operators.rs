@@ -30,13 +30,28 @@ impl<M: Machine> Vm<M> {
         right: Operand,
     ) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        if let Some(result) = number::arithmetic(self.m, op, a, b) {
+        let by_constant = if M::RECORDING && right.is_constant() { number::by_constant(op, a, b) } else { None };
+        if let Some(result) = by_constant.or_else(|| number::arithmetic(self.m, op, a, b)) {
             return self.finish(dst, result, [left, right]);
         }
         if op == BinaryOp::Add && a.expect(Tag::Str).is_some() && b.expect(Tag::Str).is_some() {
-            return self.finish(dst, text::concat(self.m, [a.payload, b.payload].into_iter())?, [left, right]);
+            return self.concatenate(dst, left, right);
         }
         self.call_operator(in_place.then(|| Special::in_place(op)), Special::binary(op), a, b)
+    }
+
+    #[inline(never)]
+    fn concatenate(self, dst: Dst, left: Operand, right: Operand) -> Option<Flow<M>> {
+        let (a, b) = (self.get(left).payload, self.get(right).payload);
+        if dst.is_local()
+            && left == Operand::borrow(dst.slot())
+            && let Some(longer) = text::append(self.m, a, b)
+        {
+            self.slot(dst.slot()).store(self.frame.address, longer);
+            self.consume([right]);
+            return Some(Flow::Next);
+        }
+        self.finish(dst, text::concat(self.m, [a, b].into_iter())?, [left, right])
     }
 
     /// Calls the method that Python would try first, if that is the left operand's.

@@ -54,7 +54,7 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
                 Some(Flow::Enter(frame)) if !is_waiting && frame.address.peek() == vm.frame.address.peek() => {}
                 Some(Flow::Enter(frame)) => vm = Vm { m, frame, ip: frame.program.instrs.as_ptr() },
                 Some(Flow::Wait) => {
-                    m.store(vm.frame.address, PC, (vm.ip as usize | WAITING) as i64);
+                    vm.frame.set(PC, (vm.ip as usize | WAITING) as i64);
                     m.checkpoint();
                     break m.top();
                 }
@@ -64,7 +64,7 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
                 }
                 Some(Flow::Driver) => return,
                 None => {
-                    m.store(vm.frame.address, PC, (vm.ip as usize | usize::from(is_waiting)) as i64);
+                    vm.frame.set(PC, (vm.ip as usize | usize::from(is_waiting)) as i64);
                     let status = execute(m, vm.frame.address);
                     m.checkpoint();
                     if !m.branch(status.eq(Status::Next as i64)) {
@@ -220,7 +220,7 @@ impl<M: Machine> Vm<M> {
     fn go(&mut self, ip: *const Instr) {
         self.ip = ip;
         if M::RECORDING {
-            self.m.store(self.frame.address, PC, ip as i64);
+            self.frame.set(PC, ip as i64);
             self.m.checkpoint();
             // Where an object with a finalizer dies once, one is likely to die every time.
             if has_finalizers_due() {
@@ -242,19 +242,19 @@ impl<M: Machine> Vm<M> {
     /// Ends a step at `ip`, and passes a site there with `arrive`. Gives whether the driver is wanted.
     #[inline(always)]
     pub(super) fn reaches(self, ip: *const Instr, site: &Site, arrive: fn(M, &Site) -> bool) -> bool {
-        self.m.store(self.frame.address, PC, ip as i64);
+        self.frame.set(PC, ip as i64);
         arrive(self.m, site)
     }
 
     #[inline]
     fn jump_back(self, target: Target, index: u32) -> Option<Flow<M>> {
-        let (m, frame) = (self.m, self.frame.address);
+        let m = self.m;
         if needs_attention(m) {
             return None;
         }
         // A cycle that yields also passes its consumer's header, which makes the better start for a trace.
-        if self.program().generator_slot.is_some() && m.branch(m.load(frame, HAS_YIELDED).ne(0)) {
-            m.store(frame, HAS_YIELDED, 0);
+        if self.program().generator_slot.is_some() && m.branch(self.frame.get(HAS_YIELDED).ne(0)) {
+            self.frame.set(HAS_YIELDED, 0);
             return Some(Flow::Jump(target));
         }
         let site = &self.program().loops[index as usize];

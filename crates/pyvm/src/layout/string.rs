@@ -9,6 +9,7 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 
 use hashbrown::HashTable;
+use sqpyte_tracer::heap;
 
 use crate::ops::hash::hash_bytes;
 use crate::prelude::*;
@@ -125,6 +126,26 @@ impl Str {
         let (len, char_len) = parts.clone().fold((0, 0), |(len, chars), part| (len + part.len, chars + part.char_len));
         check_size(len, 1)?;
         Ok(with_bytes(Str::class(), Str { hash: Cell::new(0), len, char_len }, len, parts.map(Str::as_bytes)))
+    }
+
+    /// Appends to an exact string in place if it is long and unshared, so that building one by `+=` takes linear time.
+    ///
+    /// # Safety
+    /// The caller must own a reference to `this`, which on success passes to the result.
+    pub(crate) unsafe fn append(this: *mut Obj<Str>, more: &Str) -> Option<*mut Obj<Str>> {
+        // SAFETY: nothing else refers to the string, and the block grows before it is written.
+        unsafe {
+            let (size, len, char_len) = (Str::block_size(this.cast()), (&*this).len, (&*this).char_len);
+            if size <= heap::MAX_SMALL || (*this).header.count.get() != 1 || std::ptr::eq(this, more.object()) {
+                return None;
+            }
+            let block = heap::grow_large(this.cast(), size, size + more.len)?;
+            block.add(size - 1).copy_from_nonoverlapping(more.as_bytes().as_ptr(), more.len);
+            block.add(size - 1 + more.len).write(0);
+            let payload = Str { hash: Cell::new(0), len: len + more.len, char_len: char_len + more.char_len };
+            block.add(size_of::<Obj<()>>()).cast::<Str>().write(payload);
+            Some(block.cast())
+        }
     }
 
     /// The string of one code point, which may be a surrogate.

@@ -61,6 +61,8 @@ const TOTAL: ValueField = ValueField::new("Fold.total", class::GLUE, offset_of!(
 const LAYOUT: Layout = Layout::new(size_of::<Fold>(), offset_of!(Fold, iterator))
     .in_classes(Classes::of(&[class::GLUE, sqpyte_tracer::Class::ACTIVATION]));
 
+const FAMILY: u32 = u32::MAX;
+
 static KIND: Kind = Kind { language: "python", run: dual!(run) };
 
 /// **E.** Starts an activation, which takes over the two values. One that loops needs a `site`.
@@ -74,7 +76,7 @@ pub(super) fn start<M: Machine>(m: M, op: Op, iterator: Val<M>, total: Val<M>, s
     m.store(fold, ERROR, 0);
     ITERATOR.store(fold, iterator);
     TOTAL.store(fold, total);
-    m.push(fold);
+    m.push_in_family(fold, FAMILY);
     Reply::Pending
 }
 
@@ -132,7 +134,7 @@ enum Step {
 #[inline]
 fn leave<M: Machine>(m: M, fold: Word<M>) {
     let owned = [ITERATOR.load(fold), TOTAL.load(fold)];
-    m.pop(fold);
+    m.pop_in_family(fold, FAMILY);
     m.free(fold, LAYOUT);
     owned.into_iter().for_each(Val::release);
     m.checkpoint();

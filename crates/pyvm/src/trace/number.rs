@@ -72,6 +72,17 @@ pub(crate) fn arithmetic<M: Machine>(m: M, op: BinaryOp, left: Val<M>, right: Va
     }
 }
 
+/// **G.** Integer `//` and `%` by a constant power of two, which round as a shift does.
+pub(crate) fn by_constant<M: Machine>(op: BinaryOp, left: Val<M>, constant: Val<M>) -> Option<Val<M>> {
+    let divisor = constant.expect(Tag::Int)?.peek();
+    match op {
+        _ if divisor <= 0 || divisor.count_ones() != 1 => None,
+        BinaryOp::FloorDiv => Some(Val::int(left.expect(Tag::Int)? >> i64::from(divisor.trailing_zeros()))),
+        BinaryOp::Mod => Some(Val::int(left.expect(Tag::Int)? & (divisor - 1))),
+        _ => None,
+    }
+}
+
 #[inline(never)]
 fn with_bool<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>, both: bool) -> Option<Val<M>> {
     let stays_bool = both && matches!(op, BinaryOp::And | BinaryOp::Or | BinaryOp::Xor);

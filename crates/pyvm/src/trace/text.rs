@@ -1,6 +1,6 @@
 //! Strings in traces: characters and equality inline, and the rest by calls that touch nothing else.
 
-use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external, heap};
 
 use super::objects::{STR_CHARS, STR_LEN};
 use super::{Val, class, lent, lent_object};
@@ -32,6 +32,11 @@ external! {
         let parts = [a, b, c, d, e, f];
         let parts = parts.iter().take_while(|part| !part.is_null()).map(|&part| &**lent_object(part));
         Str::concat(parts).ok().map(|joined| joined.into_raw().cast_const())
+    }
+
+    fn str_append(text: *mut Obj<Str>, more: Text) -> Option<*mut Obj<Str>> where Effects::SETTLE.releasing() => {
+        // SAFETY: `append` below passes the reference on.
+        unsafe { Str::append(text, lent_object(more)) }
     }
 
     fn str_concat_tuple(parts: *const Obj<Tuple>) -> Text where Effects::ACTS => {
@@ -87,6 +92,13 @@ pub(crate) fn concat<M: Machine>(m: M, parts: impl Iterator<Item = Word<M>>) -> 
     words.iter_mut().zip(parts).for_each(|(word, part)| *word = part);
     let [a, b, c, d, e, f] = words;
     str_concat(m, a, b, c, d, e, f).map(|joined| Val::of(Tag::Str, joined))
+}
+
+/// **GE.** Appends to a long string in place. The result takes over the caller's reference, which must be the only one.
+#[inline]
+pub(crate) fn append<M: Machine>(m: M, text: Word<M>, more: Word<M>) -> Option<Val<M>> {
+    let is_long = m.branch(m.load(text, STR_LEN).gt(heap::MAX_SMALL as i64));
+    is_long.then(|| str_append(m, text, more))?.map(|text| Val::of(Tag::Str, text))
 }
 
 /// **E.** Joins any number of borrowed strings.

@@ -281,14 +281,26 @@ pub trait Machine: Copy + Default + 'static {
     /// Then return to the driver, or carry on with the new activation if you know its kind.
     #[inline]
     fn push(self, activation: Word<Self>) {
-        self.store(activation, crate::Activation::PARENT, self.top());
+        self.push_in_family(activation, 0);
+    }
+
+    /// As [`push`](Machine::push), for an activation that is always in this [family](Field::in_family).
+    #[inline]
+    fn push_in_family(self, activation: Word<Self>, family: u32) {
+        self.store(activation, crate::Activation::PARENT.in_family(family), self.top());
         self.store(self.address(stack::top_cell()), stack::TOP, activation);
     }
 
     /// Takes the running `activation` off the stack, and gives its parent, which now runs.
     #[inline]
     fn pop(self, activation: Word<Self>) -> Word<Self> {
-        let parent = self.load(activation, crate::Activation::PARENT);
+        self.pop_in_family(activation, 0)
+    }
+
+    /// As [`pop`](Machine::pop), for an activation that is always in this family.
+    #[inline]
+    fn pop_in_family(self, activation: Word<Self>, family: u32) -> Word<Self> {
+        let parent = self.load(activation, crate::Activation::PARENT.in_family(family));
         self.store(self.address(stack::top_cell()), stack::TOP, parent);
         parent
     }

@@ -136,6 +136,7 @@ impl Optimizer {
             return;
         }
         let base = self.force(base);
+        self.forget_queries(Classes::of(&[field.class]));
         if let Some(cell) = self.memory.find(field, base).filter(|cell| cell.value == value || cell.is_dirty()) {
             // The same place may be described with and without its family, and the looser description must win.
             if cell.value == value || cell.field.family == field.family {

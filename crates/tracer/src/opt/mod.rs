@@ -210,7 +210,7 @@ impl Optimizer {
             self.force(argument);
         });
         let op = op.map(|argument| self.resolve(argument));
-        let pure = callee.effects == Effects::PURE;
+        let pure = callee.effects == Effects::PURE.reading(callee.effects.reads);
         if let Some(&earlier) = self.pure_calls.iter().find(|&&call| pure && self.out[call] == op) {
             return earlier;
         }
@@ -239,6 +239,13 @@ impl Optimizer {
             self.force_all();
         }
         self.memory.forget(effects.writes);
+        self.forget_queries(effects.writes);
+    }
+
+    /// Stops sharing the calls whose answers depend on these classes.
+    fn forget_queries(&mut self, classes: Classes) {
+        let out = &self.out;
+        self.pure_calls.retain(|&call| !matches!(out[call], Op::Call(callee, _) if callee.effects.reads.0 & classes.0 != 0));
     }
 
     fn finish(mut self) -> Optimized {

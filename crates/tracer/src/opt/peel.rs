@@ -85,6 +85,7 @@ impl Optimizer {
     fn open_loop(&mut self, plan: &Plan) -> Vec<Ref> {
         let firsts: Vec<Ref> = plan.variables.iter().map(|v| self.convert(v.first, Some(v.ty))).collect();
         self.emit(Op::Loop);
+        self.forget_queries(crate::Classes::ALL);
         self.current_exit = None;
         let phis: Vec<Ref> =
             plan.variables.iter().zip(firsts).map(|(v, first)| self.emit(Op::Phi(v.ty, first))).collect();
