@@ -28,7 +28,7 @@ def table(source, rights):
 
 for symbol in "+ - / // % & | ^ < <= == != > >=".split():
     table(f"a {symbol} b", VALUES)
-for source in ["a ** b", "a << b", "a >> b", "0 if isinstance(a, str) else a * b"]:
+for source in ["a ** b", "a << b", "a >> b", "0 if isinstance(b, str) else a * b"]:
     table(source, SMALL)
 for source in ["-a", "+a", "not a", "abs(a)", "int(a)", "float(a)", "bool(a)", "min(a, b)", "max(a, b, 1)"]:
     table(source, SMALL)

@@ -226,7 +226,8 @@ pub unsafe fn grow_large(block: *mut u8, size: usize, new_size: usize) -> Option
     // SAFETY: `alloc_large` put a linked header before the block. Its neighbours are told where it has gone.
     HEAP.with(|heap| unsafe {
         let layout = Layout::from_size_align_unchecked(size + size_of::<Large>(), GRAIN);
-        let header = alloc::realloc(block.sub(size_of::<Large>()), layout, new_size + size_of::<Large>()).cast::<Large>();
+        let header =
+            alloc::realloc(block.sub(size_of::<Large>()), layout, new_size + size_of::<Large>()).cast::<Large>();
         let &Large { previous, next } = header.as_ref()?;
         match previous.as_mut() {
             Some(previous) => previous.next = header,

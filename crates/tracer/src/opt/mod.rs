@@ -245,7 +245,8 @@ impl Optimizer {
     /// Stops sharing the calls whose answers depend on these classes.
     fn forget_queries(&mut self, classes: Classes) {
         let out = &self.out;
-        self.pure_calls.retain(|&call| !matches!(out[call], Op::Call(callee, _) if callee.effects.reads.0 & classes.0 != 0));
+        self.pure_calls
+            .retain(|&call| !matches!(out[call], Op::Call(callee, _) if callee.effects.reads.0 & classes.0 != 0));
     }
 
     fn finish(mut self) -> Optimized {
