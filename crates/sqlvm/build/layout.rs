@@ -38,10 +38,11 @@ fn parse<'a>(paragraph: &'a str, source: &'a str) -> Item<'a> {
 }
 
 /// The values of C constant expressions, in the scope of SQLite's source.
-fn evaluate(expressions: &[String], out: &Path) -> Vec<i64> {
+fn evaluate(source: &str, expressions: &[String], out: &Path) -> Vec<i64> {
     // With the API static, the compiler generates no code for SQLite itself.
     let mut probe = "#define SQLITE_API static\n#define SQLITE_EXTERN\n#define SQPYTE_PROBE\n".to_owned();
-    probe += "#include \"sqlite_edited.c\"\nvoid probe(void){\n";
+    probe += &source.replace("SQLITE_API extern ", "SQLITE_API ");
+    probe += "void probe(void){\n";
     for expression in expressions {
         // In two halves, because an immediate operand may be limited to 32 bits.
         let halves = format!("\"i\"((int)((i64)({expression})>>32)), \"i\"((int)({expression}))");
@@ -93,7 +94,7 @@ pub(crate) fn declarations(source: &str, out: &Path) -> String {
         }
     }
 
-    let mut values = evaluate(&expressions, out).into_iter();
+    let mut values = evaluate(source, &expressions, out).into_iter();
     let mut rust = String::new();
     let mut opcodes = vec![""; 256];
     for item in &items {

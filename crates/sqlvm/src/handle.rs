@@ -125,6 +125,8 @@ impl<M: Machine> Handle<M> {
             self.set(vdbe::FILE_FORMAT, 255);
             self.set(vdbe::JOURNAL, 0);
             self.set(vdbe::VIOLATIONS, 0);
+            #[cfg(feature = "sqlite-debug")]
+            self.set(crate::view::fields::WRITES, 0);
             // SQLite starts this count again, but our cursors, and what they have cached, may outlive a run.
             self.set(vdbe::CACHE_EPOCH, (self.get(vdbe::CACHE_EPOCH) + 2) & 0xffff_ffff);
         }

@@ -78,6 +78,9 @@ pub(crate) fn step<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
     };
     let Some(state) = State::of(vm, op.p3) else { return start(vm, op.p3, which, definition) };
     let argument = vm.register(op.p2);
+    if cfg!(feature = "sqlite-debug") && which == Aggregate::Count {
+        vm.register(op.p3).put(mem::LENGTH, state.get(COUNT) + 1);
+    }
     match which {
         Aggregate::Count if arguments == 0 => state.set(COUNT, state.get(COUNT) + 1),
         Aggregate::Count => state.set(COUNT, state.get(COUNT) + (!argument.is_null()).word()),

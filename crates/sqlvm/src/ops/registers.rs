@@ -5,7 +5,7 @@ use sqpyte_tracer::{Float, Machine};
 use crate::program::Op;
 use crate::run::Flow;
 use crate::sys::*;
-use crate::view::fields::MAX_LENGTH;
+use crate::view::fields::{MAX_LENGTH, mem};
 use crate::view::{Bytes, Register, Vm};
 
 const HAS_BYTES: i64 = MEM_Str | MEM_Blob;
@@ -45,6 +45,10 @@ pub(crate) fn null<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
     registers.clone().try_for_each(|number| vm.output(number).map(drop))?;
     for number in registers {
         vm.register(number).set_flags(if op.p1 == 0 { MEM_Null } else { MEM_Null | MEM_Cleared });
+        // C counts an aggregate's rows here, for extensions and for its own assertions.
+        if vm.program.has_hidden_callbacks || cfg!(feature = "sqlite-debug") {
+            vm.register(number).put(mem::LENGTH, 0);
+        }
     }
     Some(Flow::Next)
 }

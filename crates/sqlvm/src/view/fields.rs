@@ -302,6 +302,9 @@ pub(crate) const ENTRY: Field = Field::new("table", LAYOUT, 0, Width::U8).immuta
 compile_error!("records are decoded with little-endian loads");
 
 #[cfg(feature = "sqlite-debug")]
+pub(crate) const WRITES: Field = field!(Vdbe.nWrite in STATEMENT);
+
+#[cfg(feature = "sqlite-debug")]
 cursor_fields! {
     seek: VdbeCursor {
         OPCODE = seekOp,
