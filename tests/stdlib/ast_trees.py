@@ -49,7 +49,7 @@ class Double(ast.NodeTransformer):
 
 changed = ast.fix_missing_locations(Double().visit(ast.parse("1 + 20", mode="eval")))
 print(eval(compile(changed, "<tree>", "eval")), ast.Name("x"), ast.Call._field_types["args"])
-print(inspect.signature(Double.visit_Constant), inspect.getsource(Double))
+print(inspect.signature(Double), inspect.signature(Double.visit_Constant), inspect.getsource(Double))
 
 for text in ("__import__('os')", "1 +"):
     try:

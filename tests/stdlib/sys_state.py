@@ -22,7 +22,7 @@ try:
 except KeyError:
     print(sys.exc_info()[:2], sys.exc_info()[2].tb_lineno, repr(sys.exception()))
 
-for arguments in ((), (None,), (3,), ("message",)):
+for arguments in ((), (None,), (3,), ("message",), ((4,),)):
     try:
         sys.exit(*arguments)
     except SystemExit as stop:

@@ -18,16 +18,14 @@ struct_sequence!(GENERATOR_HOOKS = "asyncgen_hooks", [firstiter, finalizer], [])
 
 static STATE: &[Def] = &[
     constant!("modules", runtime::modules()),
-    constant!("warnoptions", warning_options()),
+    constant!("orig_argv", std::env::args_os().map(about::decode).collect::<Vec<_>>()),
     constant!("_xoptions", Dict::new()),
     constant!("dont_write_bytecode", true),
     constant!("pycache_prefix", ()),
 ];
 
 static FUNCTIONS: &[Def] = &[
-    function!("exit(status=?, /)", |status: Option<Value>| -> PyResult<()> {
-        Err(PyErr::with_args(exc::SystemExit.class(), status.filter(|status| !status.is_none()).as_slice()))
-    }),
+    function!("exit(status=None, /)", exit),
     function!("exception()", || interp::handled_exception().map(|error| error.value())),
     function!("exc_info()", || match interp::handled_exception() {
         Some(error) => hooks::exception_triple(&error).map(|triple| Tuple::new(triple).into()),
@@ -106,9 +104,9 @@ pub(crate) fn open_streams(unbuffered: bool) -> PyResult<()> {
     Ok(())
 }
 
-fn warning_options() -> Vec<Value> {
-    let options = std::env::var("PYTHONWARNINGS").unwrap_or_default();
-    options.split(',').map(str::trim).filter(|option| !option.is_empty()).map(Value::from).collect()
+fn exit(status: Option<Value>) -> PyResult<()> {
+    let tuple = status.as_ref().and_then(Value::downcast::<Tuple>);
+    Err(PyErr::with_args(exc::SystemExit.class(), tuple.map_or(status.as_slice(), |tuple| tuple.as_slice())))
 }
 
 fn frame(depth: isize) -> Option<Value> {

@@ -68,7 +68,7 @@ static METHODS: &[Def] = &[
     getter!("__itemsize__", |this: Class| if this.layout.tail.is_some() { size_of::<usize>() } else { 0 }),
     getter!("__dictoffset__", |this: Class| -i64::from(this.has(Flags::DICT))),
     getter!("__weakrefoffset__", |this: Class| -32 * i64::from(this.has(Flags::WEAKREFS))),
-    getter!("__text_signature__", |_: Class| ()),
+    getter!("__text_signature__", |this: Class| this.is_native(&OBJECT).then_some("()")),
     getter!(
         "__type_params__",
         |this: Class| own(this, "__type_params__").unwrap_or_else(|| Tuple::empty().into()),

@@ -188,9 +188,9 @@ pub(crate) fn invoke_with<M: Machine>(callable: Val<M>, call: Invocation<M>, nam
         Tag::Type => callable.promote_type().map_or(Reply::Declined, |class| construct(m, class, call, names)),
         _ if !names.is_empty() => Reply::Declined,
         Tag::MethodDescriptor => {
- m.promote(callable.payload);
- callable.peek_as::<MethodDescriptor>().0.trace(m, call)
-},
+            m.promote(callable.payload);
+            callable.peek_as::<MethodDescriptor>().0.trace(m, call)
+        }
         Tag::Builtin => {
             let (native, receiver) =
                 (native_at(word_field!(Builtin.native)), value_field!(Builtin.receiver).load(callable.payload));

@@ -18,7 +18,8 @@ const RANGE_NEXT: Field = word_field!(RangeIter.next in ITERATOR).in_family(Tag:
 /// The list, tuple and string iterators have one layout.
 const POSITION: Field = word_field!(ListIter.index in ITERATOR).in_family(Tag::ListIter as u32);
 const SOURCE: ValueField = value_field!(ListIter.list in ITERATOR).in_family(Tag::ListIter as u32);
-pub(super) const ENUMERATE_INDEX: ValueField = value_field!(Enumerate.index in ITERATOR).in_family(Tag::Enumerate as u32);
+pub(super) const ENUMERATE_INDEX: ValueField =
+    value_field!(Enumerate.index in ITERATOR).in_family(Tag::Enumerate as u32);
 pub(super) const ENUMERATE_SOURCE: ValueField = value_field!(Enumerate.iterator);
 pub(super) const ZIP_SOURCES: ValueField = value_field!(Zip.iterators);
 pub(super) const RANGE_BOUNDS: [ValueField; 3] =

@@ -132,6 +132,8 @@ fn execute(path: OsPath, arguments: &Value, environment: Option<&Value>) -> PyRe
     let arguments = arguments.to_vec()?.iter().map(encode_path).collect::<PyResult<Vec<_>>>()?;
     if arguments.is_empty() {
         raise!(ValueError, "execv() arg 2 must not be empty");
+    } else if arguments[0].is_empty() {
+        raise!(ValueError, "execv() arg 2 first element cannot be empty");
     }
     let arguments = CStrings::new(arguments);
     let Some(environment) = environment else { return command!(execv(path.as_ptr(), arguments.as_ptr())) };
