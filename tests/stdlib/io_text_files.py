@@ -47,7 +47,7 @@ with tempfile.TemporaryDirectory() as folder:
         try:
             action()
         except (OSError, ValueError) as error:
-            print(type(error).__name__, str(error).replace(path, "PATH"))
+            print(type(error).__name__, error.args[-1])
 
     open(path, "w").write("dropped, not closed")
     with open(path) as file:

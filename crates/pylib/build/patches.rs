@@ -49,6 +49,13 @@ const PATCHES: &[(&str, &str, &str)] = &[
          return _encode(o, self, self.ensure_ascii, self.check_circular, self.key_separator, self.item_separator, \
          self.skipkeys, self.sort_keys, self.allow_nan)",
     ),
+    // The engine knows only the C locale, and matches it best as plain ASCII.
+    ("re/_compiler.py", "flags = p.state.flags | flags", "flags = (p.state.flags | flags) & ~SRE_FLAG_LOCALE"),
+    (
+        "re/_compiler.py",
+        "return (flags | add_flags) & ~del_flags",
+        "return (flags | add_flags) & ~del_flags & ~SRE_FLAG_LOCALE",
+    ),
     // The library comes by way of RustPython, which put its own name in.
     ("sysconfig/__init__.py", "return 'RustPython'", "return 'Python'"),
     ("site.py", "return 'RustPython'", "return 'Python'"),

@@ -34,10 +34,11 @@ class MultibyteIncrementalEncoder(_Stateful):
         return self._encode(input, final)
 
     def getstate(self) -> int:
-        return self._shift
+        return self._shift + 1
 
     def setstate(self, state: int) -> None:
-        self._shift = state
+        # A file that is appended to gives 0, which must match no shift.
+        self._shift = (state - 1) % 256
 
 
 class MultibyteIncrementalDecoder(_Stateful):

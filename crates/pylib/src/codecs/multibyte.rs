@@ -283,7 +283,7 @@ impl Codec {
                 }
                 Ok(true)
             })?;
-            if is_final {
+            if is_final && definition.scheme == Scheme::Iso2022 {
                 shift(out, 0);
             }
             Ok(())

@@ -94,7 +94,7 @@ static METHODS: &[Def] = &[
     getter!("closed", FileIo::is_closed),
     getter!("closefd", |this: &FileIo| this.owns_descriptor.get()),
     getter!("mode", |this: &FileIo| this.mode.get().text()),
-    getter!("_blksize", |_: &FileIo| DEFAULT_BUFFER_SIZE),
+    getter!("_blksize", |this: &FileIo| status(this.descriptor()?).map(|status| status.st_blksize)),
 ];
 
 /// Makes a system call until no signal interrupts it. `None` means that it would block.

@@ -7,7 +7,7 @@ mod quick;
 mod template;
 mod validate;
 
-use rustpython_sre_engine::string::{lower_ascii, lower_unicode, upper_unicode};
+use rustpython_sre_engine::string::{lower_ascii, lower_unicode};
 use rustpython_sre_engine::{CODESIZE, MAXREPEAT, SRE_MAGIC};
 use sqpyte_pyvm::prelude::*;
 
@@ -23,10 +23,14 @@ static DEFINITIONS: &[Def] = &[
     function!("template(pattern, items, /)", template::compile),
     function!("ascii_iscased(character, /)", |code: u32| u8::try_from(code)
         .is_ok_and(|byte| byte.is_ascii_alphabetic())),
-    function!("unicode_iscased(character, /)", |code: u32| lower_unicode(code) != code || upper_unicode(code) != code),
+    function!("unicode_iscased(character, /)", |code: u32| char::from_u32(code).is_some_and(changes_case)),
     function!("ascii_tolower(character, /)", lower_ascii),
     function!("unicode_tolower(character, /)", lower_unicode),
 ];
+
+fn changes_case(character: char) -> bool {
+    character.to_lowercase().next() != Some(character) || character.to_uppercase().next() != Some(character)
+}
 
 /// Patterns and matches never change, so they are their own copies.
 static COPYING: &[Def] = &[

@@ -285,8 +285,10 @@ impl Program {
         marks: &mut [usize],
         scratch: &mut Scratch,
     ) -> Option<usize> {
-        let last = if matches!(self.steps[0], Step::Start) { 0 } else { text.len() };
-        while start <= last {
+        if matches!(self.steps[0], Step::Start) {
+            return self.run(text, start, goal, marks, scratch);
+        }
+        while start <= text.len() {
             let skipped = match (&self.steps[0], &self.first) {
                 (Step::Byte(byte), _) => memchr::memchr(*byte, &text[start..])?,
                 (_, Some(first)) => text[start..].iter().position(|&byte| first[usize::from(byte)])?,

@@ -298,10 +298,10 @@ impl MemoryView {
     }
 
     fn get_item(&self, key: &Value) -> PyResult {
-        self.loan()?;
+        let loan = self.loan()?;
         match self.layout.select(key)? {
             Selection::Item(at) => Ok(self.layout.item.read(&self.loan()?.0[at..])),
-            Selection::Rows(layout) => Ok(self.derive(layout)?.into()),
+            Selection::Rows(layout) => Ok(MemoryView::over(loan, layout).into()),
         }
     }
 

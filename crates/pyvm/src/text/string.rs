@@ -16,7 +16,7 @@ static METHODS: &[Def] = &[
     method!("__repr__()", repr).leaf(),
     method!("__str__()", exact).leaf(),
     method!("__format__(format_spec, /)", format_builtin),
-    method!("__getnewargs__()", |this: &Str| tuple![exact(this)]),
+    method!("__getnewargs__()", |this: &Str| tuple![Str::from_wtf8(this.as_bytes())]),
     method!("__sizeof__()", |this: &Str| size_of::<Obj<Str>>() + this.as_bytes().len() + 1),
     method!("encode(encoding='utf-8', errors='strict')", |this: &Str, encoding: &str, errors: &str| {
         codec::encode(this, encoding, codec::handler_name(errors)?)

@@ -213,7 +213,7 @@ fn check_seekable(this: &This) -> PyResult<()> {
 fn tell(this: &This) -> PyResult {
     check_seekable(this)?;
     if !this.is_telling.get() {
-        raise!(OSError, "telling position disabled by 'next()' call");
+        raise!(OSError, "telling position disabled by next() call");
     }
     this.value().call_method(name!("flush"), &[])?;
     let position = this.buffer()?.call_method(name!("tell"), &[])?;
