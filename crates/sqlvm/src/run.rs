@@ -145,6 +145,7 @@ fn execute<M: Machine>(vm: Vm<M>, pc: usize, op: &'static Op) -> Option<Flow<M>>
         OP_FinishSeek => seek::finish(vm, pc, op),
         OP_SeekGE | OP_SeekGT | OP_SeekLE | OP_SeekLT => seek::range(vm, pc, op),
         OP_Found | OP_NotFound | OP_NoConflict => seek::find(vm, pc, op),
+        OP_IdxInsert => seek::index_insert(vm, pc, op),
         OP_IdxGE | OP_IdxGT | OP_IdxLE | OP_IdxLT => seek::past_end(vm, op),
         OP_Filter | OP_FilterAdd => seek::bloom_filter(vm, op),
 

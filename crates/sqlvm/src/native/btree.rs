@@ -68,7 +68,7 @@ struct Rowid(i64);
 impl Key for Rowid {
     const INTERIOR_ENTRIES: bool = false;
 
-    #[inline]
+    #[inline(always)]
     fn compare(&mut self, page: Page, index: usize) -> Option<(Ordering, Option<i64>)> {
         let mut cell = page.cell(index);
         // SAFETY: the cell is in a padded page.
@@ -307,14 +307,16 @@ impl Cursor {
     fn seek<K: Key>(&mut self, key: &mut K) -> Option<c_int> {
         let (mut level, mut bounds) =
             self.bounds_of_leaf(key).map_or((0, Bounds::default()), |bounds| (self.depth(), bounds));
+        let mut towards: Option<f64> = None;
         loop {
             let page = self.page(level);
             let count = Some(page.count()).filter(|&count| count > 0)?;
-            let guess = key.number().filter(|_| count > 4).and_then(|number| {
+            let estimate = || {
+                let number = key.number().filter(|_| count > 4)?;
                 let low = bounds.low.or_else(|| Some(key.compare(page, 0)?.1?.saturating_sub(1)))?;
-                let high = bounds.high.or_else(|| key.compare(page, count - 1)?.1)?;
-                Some((fraction(low, number, high) * count as f64) as usize)
-            });
+                Some(fraction(low, number, bounds.high.or_else(|| key.compare(page, count - 1)?.1)?))
+            };
+            let guess = towards.or_else(estimate).map(|towards| (towards * count as f64) as i32 as usize);
             let (index, is_equal) = search(count, guess, |index| {
                 let (order, number) = key.compare(page, index)?;
                 *(if order == Ordering::Less { &mut bounds.low } else { &mut bounds.high }) = number;
@@ -334,7 +336,7 @@ impl Cursor {
             if is_equal {
                 bounds.low = index.checked_sub(1).and_then(|before| key.compare(page, before)?.1);
             }
-            let towards = (|| Some(fraction(bounds.low?, key.number()?, bounds.high?)))();
+            towards = (|| Some(fraction(bounds.low?, key.number()?, bounds.high?)))();
             self.descend(level, index, towards)?;
             level += 1;
         }

@@ -10,7 +10,7 @@ use crate::native::text;
 use crate::program::{Collation, CursorKind, KeyField, Op};
 use crate::run::{Flow, counter};
 use crate::sys::*;
-use crate::view::fields::{BYTE, BYTES, REGISTER, csr};
+use crate::view::fields::{BYTE, BYTES, CURSORS, REGISTER, csr, vdbe};
 use crate::view::{CONTENT, Cursor, Storage, Value, Vm};
 
 /// `SeekRowid` and `NotExists`: moves table cursor P1 to the row whose key is in register P3, or else jumps to P2.
@@ -105,6 +105,19 @@ pub(crate) fn find<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
     cursor.will_move();
     let key = vm.register(op.p3).address();
     Some(Flow::Computed(seek_entry(vm.m, cursor.address, key, describe(op, fields), found.into(), missing.into())))
+}
+
+/// `IdxInsert`: adds the record in register P2, whose fields are also in the P4 registers from P3, to index cursor P1.
+#[inline]
+pub(crate) fn index_insert<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
+    let ((cursor, fields), record) = (index(vm, op)?, vm.register(op.p2));
+    (op.p5 & (OPFLAG_PREFORMAT | OPFLAG_SAVEPOSITION) == 0 && record.type_flags() == MEM_Blob).then_some(())?;
+    if op.p5 & OPFLAG_NCHANGE != 0 {
+        vm.set(vdbe::CHANGES, vm.get(vdbe::CHANGES) + 1);
+    }
+    let side = if op.p5 & OPFLAG_USESEEKRESULT != 0 { cursor.get(csr::SEEK_RESULT) } else { vm.m.word(0) };
+    let (key, next) = (vm.register(op.p3).address(), (pc as i64 + 1).into());
+    Some(Flow::Computed(insert_entry(vm.m, cursor.address, key, describe(op, fields), record.address(), side, next)))
 }
 
 /// `IdxGT` and its kin: jumps to P2 if cursor P1's entry is in that relation to the key in the P4 registers from P3.
@@ -210,6 +223,23 @@ external! {
             let cursor = &mut *cursor;
             (cursor.seekResult, cursor.nullRow, cursor.deferredMoveto, cursor.cacheStatus) = (side, u8::from(side != 0), 0, 0);
             if side == 0 { found } else { missing }
+        }
+    }
+
+    /// `side` is the result of a search that has been made for this key, or zero.
+    fn insert_entry(cursor: *mut VdbeCursor, key: *mut Mem, description: u64, record: *const Mem, side: i32, next: i64) -> i64
+    where SEEKS_KEY.writing(CURSORS.and(CONTENT)) => {
+        // SAFETY: as above, and the cursor is for writing. The rest of the payload is unused.
+        unsafe {
+            let (tree, mut payload) = ((*cursor).pCursor, std::mem::zeroed::<BtreePayload>());
+            (payload.pKey, payload.nKey) = ((*record).z, (*record).n.into());
+            (payload.aMem, payload.nMem) = (key, (description >> 16) as u16);
+            (*cursor).cacheStatus = 0;
+            let side = if side == 0 { btree::seek_key(tree, &mut described(cursor, key, description).1, 0) } else { Ok(side) };
+            match side.map_or_else(|error| error, |side| sqlite3BtreeInsert(tree, &payload, 0, side)) {
+                SQLITE_OK => next,
+                error => (-error).into(),
+            }
         }
     }
 

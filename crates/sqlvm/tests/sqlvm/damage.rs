@@ -20,6 +20,8 @@ const SEARCHES: &[&str] = &[
     "SELECT x.a, z.b FROM u x CROSS JOIN t z ON z.id = x.id LIMIT 3000",
     "SELECT x.id, z.d FROM t x CROSS JOIN t z ON z.a = x.a AND z.b >= x.b LIMIT 3000",
     "SELECT c, count(*) FROM u GROUP BY c",
+    "INSERT OR REPLACE INTO t (id, a, b, c, d) SELECT id * 2, a, b, c, d FROM u LIMIT 100",
+    "UPDATE t SET a = b WHERE id IN (SELECT id FROM u LIMIT 100)",
 ];
 
 fn read(file: &[u8], mode: Mode, is_mapped: bool) -> Vec<Outcome> {

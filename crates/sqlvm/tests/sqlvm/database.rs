@@ -70,6 +70,21 @@ pub(crate) enum Action {
     /// Takes up to so many more rows from a statement, and leaves it waiting.
     Fetch(String, usize),
     Reset(String),
+    /// Sets or clears a progress handler, which moves waiting statements from one loop to the other.
+    Progress(bool),
+}
+
+impl Action {
+    fn sql(&self) -> &str {
+        match self {
+            Action::Run(sql, _) | Action::Fetch(sql, _) | Action::Reset(sql) => sql,
+            Action::Progress(_) => "SELECT 1",
+        }
+    }
+}
+
+extern "C" fn carry_on(_: *mut c_void) -> c_int {
+    0
 }
 
 /// What an action showed.
@@ -199,9 +214,15 @@ impl Database {
     }
 
     pub(crate) fn perform(&mut self, action: &Action) -> Outcome {
-        let (Action::Run(sql, _) | Action::Fetch(sql, _) | Action::Reset(sql)) = action;
-        let stock = self.mode == Mode::Stock;
-        let (cells, status) = match (self.prepare(sql), action) {
+        let (db, stock) = (self.raw, self.mode == Mode::Stock);
+        let (cells, status) = match (self.prepare(action.sql()), action) {
+            (_, &Action::Progress(is_on)) => {
+                // SAFETY: plain use of SQLite's API.
+                unsafe {
+                    ffi::sqlite3_progress_handler(db, if is_on { 10 } else { 0 }, Some(carry_on), ptr::null_mut())
+                };
+                (Vec::new(), ffi::SQLITE_OK)
+            }
             (None, _) => (Vec::new(), ffi::SQLITE_ERROR),
             (Some(statement), &Action::Run(_, runs)) if stock => Database::run_stock(statement.raw(), runs),
             (Some(statement), &Action::Run(_, runs)) => client::run(statement, runs),
@@ -225,7 +246,6 @@ impl Database {
         };
         // SAFETY: plain use of SQLite's API.
         unsafe {
-            let db = self.raw;
             let failed = !matches!(status, ffi::SQLITE_OK | ffi::SQLITE_ROW | ffi::SQLITE_DONE);
             let message = || CStr::from_ptr(ffi::sqlite3_errmsg(db)).to_string_lossy();
             let error = failed.then(|| format!("{status} {} {}", ffi::sqlite3_extended_errcode(db), message()));
@@ -261,9 +281,7 @@ pub(crate) fn play(script: &[Action], mode: Mode) -> (Vec<Outcome>, Vec<u8>) {
     let mut database = Database::open(&file.0, mode);
     let outcomes = script.iter().map(|action| database.perform(action)).collect();
     // Statements end in a fixed order, since ending one may commit.
-    for Action::Run(sql, _) | Action::Fetch(sql, _) | Action::Reset(sql) in script {
-        database.statements.remove(sql);
-    }
+    script.iter().for_each(|action| drop(database.statements.remove(action.sql())));
     drop(database);
     let mut bytes = fs::read(&file.0).unwrap_or_default();
     // An update that changes nothing may or may not count as a change to the file.

@@ -189,6 +189,9 @@ pub(crate) fn script(random: &mut Random) -> Vec<Action> {
                 used[used.len() - 1].clone()
             }
         };
+        if matches!(action, Action::Fetch(..)) && random.below(3) == 0 {
+            script.extend([action.clone(), Action::Progress(true), action.clone(), Action::Progress(false)]);
+        }
         script.push(action);
     }
     script.push(Action::Run("PRAGMA integrity_check".to_owned(), 1));

@@ -46,6 +46,13 @@ pub(crate) fn assert_agrees(script: Vec<Action>) {
 }
 
 #[test]
+fn most_random_statements_succeed() {
+    let outcomes: Vec<_> = (0..4).flat_map(|seed| play(&script(&mut Random::new(seed)), Mode::Stock).0).collect();
+    let errors: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.error.as_ref()).collect();
+    assert!(errors.len() * 5 < outcomes.len(), "{errors:#?}");
+}
+
+#[test]
 fn random_scripts_agree_with_sqlite() {
     for seed in seeds(6).map(Seed) {
         assert_agrees(script(&mut Random::new(seed.0)));
