@@ -53,3 +53,13 @@ class Tags(set):
 
 
 print(Defaulting()[4], Defaulting().get(4), Tags([1]), Tags(), type(Tags() | Tags()))
+
+
+class Labelled(frozenset):
+    def __init__(self, items, label):
+        self.label = label
+
+
+print(Labelled([1], label="one").label)
+renamed = {0: 0}
+attempt("[renamed.setdefault(key + 1, renamed.pop(key)) for key in renamed]")

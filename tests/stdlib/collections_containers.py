@@ -55,3 +55,15 @@ except AttributeError as error:
 recent = OrderedDict.fromkeys("abc")
 recent.move_to_end("a")
 print(recent, recent.popitem(last=False), dict(ChainMap({"a": 1}, UserDict(a=2, b=3))))
+
+
+class Recent(OrderedDict):
+    def __setitem__(self, key, value):
+        super().__setitem__(key, value)
+        self.move_to_end(key, last=False)
+        if len(self) > 20:
+            self.popitem()
+
+
+recent = Recent((n * n % 47, n) for n in range(300))
+print(recent.keys(), recent[1], recent == OrderedDict(sorted(recent.items())), recent == dict(sorted(recent.items())))

@@ -44,7 +44,7 @@ print(
     date.fromordinal(730000),
 )
 print(datetime.fromtimestamp(1_700_000_000).timestamp(), datetime.now(UTC) > meeting)
-for value in local, local.date(), local.timetz(), timedelta(-1, 2, 3), india:
+for value in local, local.date(), local.timetz(), local.isocalendar(), timedelta(-1, 2, 3), india:
     assert pickle.loads(pickle.dumps(value)) == value
 
 for text in (
@@ -52,6 +52,7 @@ for text in (
     "20240229T0102",
     "2020-W53-7 01:02:03,45Z",
     "2024-12-31T24:00-08:00",
+    "2024-01-01 01:02:03 +0100",
     "2023-02-29",
     "2024-1-1",
     "2024-01-01T25",

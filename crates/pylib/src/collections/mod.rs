@@ -1,4 +1,4 @@
-//! The `_collections` module: `deque`, `defaultdict`, and what `namedtuple` and `Counter` lean on.
+//! The `_collections` module: `deque`, `defaultdict`, `OrderedDict`, and what `namedtuple` and `Counter` lean on.
 
 mod deque;
 mod traced;
@@ -11,7 +11,12 @@ pub(crate) static MODULE: ModuleDef = ModuleDef::new(
     "_collections",
     &[
         deque::EXPORTS,
-        &[class!(&DEFAULTDICT), class!(TupleGetter), function!("_count_elements(mapping, iterable, /)", count)],
+        &[
+            class!(&DEFAULTDICT),
+            class!(&sqpyte_pyvm::types::ORDERED_DICT),
+            class!(TupleGetter),
+            function!("_count_elements(mapping, iterable, /)", count),
+        ],
     ],
 );
 
@@ -85,7 +90,7 @@ fn count(tally: &Value, items: &Value) -> PyResult<()> {
     if let Some(dict) = tally.downcast::<Dict>().filter(|_| !has_own_get && class.inherits(Special::SetItem, &DICT)) {
         return items.try_for_each(|item| {
             let item = item?;
-            let hash = item.hash_as("dict key")?;
+            let hash = item.hash()?;
             let count =
                 dict.get_hashed(&item, hash)?.map_or(Ok(one.clone()), |count| count.binary(BinaryOp::Add, &one))?;
             dict.set_hashed(item, hash, count)

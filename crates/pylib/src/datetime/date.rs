@@ -1,7 +1,6 @@
 //! `date`.
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::text::build;
 
 use super::calendar::{Clock, DAY, Date};
@@ -12,7 +11,25 @@ use super::{format, local, parse, pickled_state, replaced, required};
 
 traverse!(Date);
 native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, comparisons!(&Date, compare)], .subclassable());
-struct_sequence!(ISO_CALENDAR_DATE = "datetime.IsoCalendarDate", [year, week, weekday]);
+
+/// It is pickled as a plain tuple, since the class has no public name.
+static ISO_CALENDAR_DATE: TypeDef = TypeDef::derived("datetime.IsoCalendarDate", &TUPLE).defs(&[&[
+    static_method!("__new__(cls, /, year, week, weekday)", |_: &Value, year: i64, week: i64, weekday: i64| {
+        iso_calendar_date([year, week, weekday])
+    }),
+    method!("__repr__()", |this: &Tuple| {
+        let field = |at: usize| this.as_slice().get(at).and_then(Value::as_i64).unwrap_or(0);
+        format!("datetime.IsoCalendarDate(year={}, week={}, weekday={})", field(0), field(1), field(2))
+    }),
+    method!("__reduce__()", |this: &Tuple| (Tuple::class(), (Tuple::from_slice(this.as_slice()),))),
+    getter!("year", |this: &Tuple| this.as_slice().first().cloned()),
+    getter!("week", |this: &Tuple| this.as_slice().get(1).cloned()),
+    getter!("weekday", |this: &Tuple| this.as_slice().get(2).cloned()),
+]]);
+
+fn iso_calendar_date(fields: [i64; 3]) -> Ref<Tuple> {
+    Tuple::with_class(ISO_CALENDAR_DATE.class(), fields.map(Value::from))
+}
 
 type Class = &'static Type;
 
@@ -26,7 +43,8 @@ static METHODS: &[Def] = &[
         ..1 => Err(error!(ValueError, "ordinal must be >= 1")),
         _ => Date::from_ordinal(ordinal.into())?.instance(class),
     }),
-    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_date(text)?.instance(class)),
+    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_date(text)?.instance(class))
+        .leaf(),
     class_method!("fromisocalendar(year, week, day)", |class: Class, year: &Value, week: &Value, day: &Value| {
         let part = |value: &Value| match value.index()?.extract::<i32>() {
             Ok(part) => Ok(part.into()),
@@ -69,11 +87,11 @@ static METHODS: &[Def] = &[
     method!("isoweekday()", |this: &Date| this.weekday() + 1).leaf(),
     method!("isocalendar()", |this: &Date| {
         let (year, week) = this.iso_week();
-        sqpyte_pyvm::types::new_struct_sequence(&ISO_CALENDAR_DATE, [year, week, this.weekday() + 1].map(Value::from))
+        iso_calendar_date([year, week, this.weekday() + 1])
     }),
-    getter!("year", |this: &Date| this.year),
-    getter!("month", |this: &Date| this.month),
-    getter!("day", |this: &Date| this.day),
+    getter!("year", |this: &Date| this.year).leaf(),
+    getter!("month", |this: &Date| this.month).leaf(),
+    getter!("day", |this: &Date| this.day).leaf(),
     constant!("min", Ref::new(Date::MIN)),
     constant!("max", Ref::new(Date::MAX)),
     constant!("resolution", Delta::from_micros(DAY)),

@@ -57,9 +57,9 @@ static METHODS: &[Def] = &[
     )),
     method!("total_seconds()", |this: &Delta| Value::from(this.total()).binary(BinaryOp::TrueDiv, &SECOND.into()))
         .leaf(),
-    getter!("days", |this: &Delta| this.days),
-    getter!("seconds", |this: &Delta| this.micros / SECOND),
-    getter!("microseconds", |this: &Delta| this.micros % SECOND),
+    getter!("days", |this: &Delta| this.days).leaf(),
+    getter!("seconds", |this: &Delta| this.micros / SECOND).leaf(),
+    getter!("microseconds", |this: &Delta| this.micros % SECOND).leaf(),
     constant!("min", Delta { days: -MAX_DAYS, micros: 0 }),
     constant!("max", Delta { days: MAX_DAYS, micros: DAY - 1 }),
     constant!("resolution", Delta::from_micros(1)),

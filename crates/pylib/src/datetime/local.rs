@@ -24,6 +24,7 @@ pub(super) fn timestamp(seconds: &Value, round: fn(f64) -> f64) -> PyResult<Time
             let micros = round(float.fract() * 1e6) as i64;
             (float as i64 + micros.div_euclid(SECOND), micros.rem_euclid(SECOND))
         }),
+        None if !seconds.has_index() => raise!(TypeError, "argument must be int or float, not {}", seconds.type_name()),
         None => seconds.index()?.as_i64().map(|seconds| (seconds, 0)),
     };
     stamp.ok_or_else(|| error!(OverflowError, "timestamp out of range for platform time_t"))

@@ -60,7 +60,8 @@ static METHODS: &[Def] = &[
     }),
     class_method!("fromisoformat(string, /)", |class: Class, text: &Value| {
         parse::iso_datetime(text).and_then(|(date, time)| instance(class, date, time))
-    }),
+    })
+    .leaf(),
     class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| match parse::plain_strptime(
         text, format
     ) {
@@ -88,7 +89,7 @@ static METHODS: &[Def] = &[
         replace
     ),
     method!("replace(year=?, month=?, day=?, hour=?, minute=?, second=?, microsecond=?, tzinfo=?, *, fold=?)", replace),
-    method!("date()", |this: &DateTime| Ref::new(this.date)),
+    method!("date()", |this: &DateTime| Ref::new(this.date)).leaf(),
     method!("time()", |this: &DateTime| Ref::new(Time { zone: Value::NONE, ..this.time.clone() })),
     method!("timetz()", |this: &DateTime| Ref::new(this.time.clone())),
     method!("isoformat(sep='T', timespec='auto')", isoformat),
@@ -115,10 +116,10 @@ static METHODS: &[Def] = &[
     method!("dst()", |this: &This| zone::dst(&this.time.zone, &this.value())
         .map(|offset| offset.map(Delta::from_micros))),
     method!("tzname()", |this: &This| zone::name(&this.time.zone, &this.value())),
-    getter!("hour", |this: &DateTime| this.time.clock.hour),
-    getter!("minute", |this: &DateTime| this.time.clock.minute),
-    getter!("second", |this: &DateTime| this.time.clock.second),
-    getter!("microsecond", |this: &DateTime| this.time.clock.microsecond),
+    getter!("hour", |this: &DateTime| this.time.clock.hour).leaf(),
+    getter!("minute", |this: &DateTime| this.time.clock.minute).leaf(),
+    getter!("second", |this: &DateTime| this.time.clock.second).leaf(),
+    getter!("microsecond", |this: &DateTime| this.time.clock.microsecond).leaf(),
     getter!("tzinfo", |this: &DateTime| this.time.zone.clone()),
     getter!("fold", |this: &DateTime| u8::from(this.time.fold)),
     constant!("min", Ref::new(DateTime { date: Date::MIN, time: Time::MIDNIGHT })),

@@ -35,20 +35,31 @@ impl Cursor<'_> {
         Some(self.digits(count)? * 10i64.pow(6 - count as u32))
     }
 
+    /// CPython lets one character, such as a space, stand between a time with no fraction and its offset.
+    fn skip_gap(&mut self) {
+        let starts_offset = |byte: &u8| b"+-Z".contains(byte);
+        if self.0.iter().position(starts_offset) == Some(1) {
+            self.0 = &self.0[1..];
+        }
+    }
+
     /// `HH[:MM[:SS[.fff]]]`, with or without the colons.
     fn clock(&mut self) -> Option<[i64; 4]> {
         let mut parts = [self.digits(2)?, 0, 0, 0];
         let has_colons = self.0.starts_with(b":");
         for part in &mut parts[1..3] {
             if !matches!(self.0.first(), Some(b':' | b'0'..=b'9')) {
+                self.skip_gap();
                 return Some(parts);
             }
             self.separator(b':', has_colons)?;
             *part = self.digits(2)?;
         }
-        if self.eat(b'.') || self.eat(b',') {
+        if self.eat(b'.') || self.eat(b',') || (!has_colons && self.run_of_digits() > 1) {
             parts[3] = self.micros()?;
             self.0 = &self.0[self.run_of_digits()..];
+        } else {
+            self.skip_gap();
         }
         Some(parts)
     }
@@ -73,7 +84,7 @@ impl Cursor<'_> {
             }
         };
         let weekday = if has_weekday { self.separator(b'-', has_dashes).and_then(|()| self.digits(1))? } else { 1 };
-        Some(Date::from_iso_week(year, week, weekday))
+        Date::from_iso_week(year, week, weekday).ok().map(Ok)
     }
 
     /// The rest of the text as a time, and whether it was the 24:00 that ends a day.

@@ -23,6 +23,8 @@ struct Entry {
     value: Value,
 }
 
+const HOLE: Entry = Entry { hash: 0, key: Value::EMPTY, value: Value::EMPTY };
+
 #[derive(Clone, Default)]
 #[repr(C)]
 struct Table {
@@ -86,8 +88,7 @@ impl Table {
     /// Adds an entry for a new key, and gives whether the others have moved.
     #[inline]
     fn push(&mut self, entry: Entry) -> bool {
-        let crowded = !self.index.is_empty() && self.used as usize >= self.index.len() * 2 / 3;
-        let rebuilt = crowded || self.entries.len() == self.entries.capacity();
+        let rebuilt = self.is_crowded() || self.entries.len() == self.entries.capacity();
         if rebuilt {
             self.rebuild(self.len * 2);
         }
@@ -98,6 +99,29 @@ impl Table {
         self.len += 1;
         self.version += 1;
         rebuilt
+    }
+
+    /// Adds an entry before the others, making holes at the front when there are none.
+    fn push_front(&mut self, entry: Entry) {
+        if self.first == 0 || self.is_crowded() {
+            let room = self.len / 2 + 1;
+            self.rebuild(self.len + 2 * room);
+            self.entries.splice(..0, std::iter::repeat_n(HOLE, room));
+            self.index.iter_mut().filter(|at| **at != FREE).for_each(|at| *at += room as u32);
+            self.first = room as u32;
+        }
+        self.first -= 1;
+        if !self.index.is_empty() {
+            self.link(entry.hash, self.first as usize);
+        }
+        self.entries[self.first as usize] = entry;
+        self.len += 1;
+        self.version += 1;
+    }
+
+    #[inline]
+    fn is_crowded(&self) -> bool {
+        !self.index.is_empty() && self.used as usize >= self.index.len() * 2 / 3
     }
 
     /// Closes the holes, and makes room for `wanted` entries.
@@ -118,15 +142,13 @@ impl Table {
     }
 
     fn remove(&mut self, at: usize) -> (Value, Value) {
-        let hole = Entry { hash: 0, key: Value::EMPTY, value: Value::EMPTY };
-        let Entry { hash, key, value } = std::mem::replace(&mut self.entries[at], hole);
+        let Entry { hash, key, value } = std::mem::replace(&mut self.entries[at], HOLE);
         if !self.index.is_empty()
             && let Some(slot) = probe(hash, self.index.len()).find(|&slot| self.index[slot] == at as u32)
         {
             self.index[slot] = DELETED;
         }
-        while self.entries.pop_if(|entry| entry.key.is_empty()).is_some() {}
-        let first = (self.first as usize).min(self.entries.len());
+        let first = self.first as usize;
         self.first = (first + self.entries[first..].iter().take_while(|entry| entry.key.is_empty()).count()) as u32;
         self.len -= 1;
         self.version += 1;
@@ -360,6 +382,18 @@ impl Dict {
         }))
     }
 
+    /// Makes an item the first, and gives its value.
+    pub(crate) fn move_to_front(&self, key: &Value, hash: i64) -> PyResult<Option<Value>> {
+        Ok(self.find(key, hash)?.map(|at| {
+            let (key, value) = self.remove_at(at);
+            self.edit(|table| table.push_front(Entry { hash, key, value: value.clone() }));
+            if let Some(globals) = self.globals.get() {
+                globals.all_changed(self);
+            }
+            value
+        }))
+    }
+
     pub fn pop_first(&self) -> Option<(Value, Value)> {
         let mut position = 0;
         self.advance(&mut position)?;
@@ -367,7 +401,13 @@ impl Dict {
     }
 
     pub fn pop_last(&self) -> Option<(Value, Value)> {
-        self.table().entries.len().checked_sub(1).map(|at| self.remove_at(at))
+        let at = self.table().entries.iter().rposition(|entry| !entry.key.is_empty())?;
+        let entry = self.remove_at(at);
+        self.edit(|table| {
+            table.entries.truncate(at);
+            table.first = table.first.min(at as u32);
+        });
+        Some(entry)
     }
 
     pub fn clear(&self) {

@@ -182,6 +182,9 @@ impl Native {
         let signature = self.signature();
         let (given, extra) = args.positional.split_at(args.positional.len().min(signature.positional));
         if !args.keywords.is_empty() && !signature.takes_keywords() {
+            if self.leaves_keywords_to_init(given) {
+                return self.bind_and_call(function, Args::new(args.positional));
+            }
             raise!(TypeError, "{}() takes no keyword arguments", self.caller_name(true));
         }
         if !extra.is_empty() && !signature.has_varargs {
@@ -221,6 +224,13 @@ impl Native {
         }
         let keywords = Keywords { names: names.as_slice(), values: values.as_slice() };
         function(&Call { native: self, signature, named, rest: Args { positional: extra, keywords } })
+    }
+
+    /// Whether this is a `__new__`, called for a subclass with an `__init__` of its own.
+    fn leaves_keywords_to_init(&self, given: &[Value]) -> bool {
+        let init = |class: &Type| class.special(Special::Init).unwrap_or_default();
+        let classes = self.owner.zip(given.first().and_then(Value::as_type));
+        self.signature().is_new && classes.is_some_and(|(owner, class)| !init(owner).is(&init(class)))
     }
 
     /// The name by which messages know the function: a constructor goes by its class.

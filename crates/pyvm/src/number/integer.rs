@@ -9,7 +9,7 @@ use crate::prelude::*;
 
 /// The result, if it is neither big nor an error.
 #[inline]
-fn small_binary(op: BinaryOp, a: i64, b: i64) -> Option<Value> {
+pub(crate) fn small_binary(op: BinaryOp, a: i64, b: i64) -> Option<Value> {
     let is_exact = |int: i64| int.unsigned_abs() <= 1 << 53;
     Some(match op {
         BinaryOp::Add => a.checked_add(b)?.into(),

@@ -12,7 +12,7 @@ use num_traits::FromPrimitive;
 
 pub use complex::Complex;
 pub use exact::*;
-pub(crate) use integer::{int_binary, int_power_mod};
+pub(crate) use integer::{int_binary, int_power_mod, small_binary};
 pub use parse::*;
 
 use crate::prelude::*;

@@ -50,9 +50,7 @@ impl Value {
     #[inline]
     fn plain_binary(&self, op: BinaryOp, other: &Value) -> Option<Value> {
         match (self.tag(), other.tag(), op) {
-            (Tag::Int, Tag::Int, BinaryOp::Add) => self.bits().checked_add(other.bits()).map(Value::from),
-            (Tag::Int, Tag::Int, BinaryOp::Sub) => self.bits().checked_sub(other.bits()).map(Value::from),
-            (Tag::Int, Tag::Int, BinaryOp::Mul) => self.bits().checked_mul(other.bits()).map(Value::from),
+            (Tag::Int, Tag::Int, _) => crate::number::small_binary(op, self.bits(), other.bits()),
             (Tag::Float, Tag::Float, BinaryOp::Add) => Some((self.as_float()? + other.as_float()?).into()),
             (Tag::Str, Tag::Str, BinaryOp::Add) => Str::concat([self.as_str()?, other.as_str()?]).ok().map(Value::from),
             _ => None,
@@ -135,6 +133,9 @@ impl Value {
             raise!(TypeError, "'{}' object cannot be interpreted as an integer", self.type_name());
         };
         let int = result.as_int().map(Value::from);
+        if int.as_ref().is_some_and(|int| int.tag() != result.tag()) {
+            crate::number::warn_of_subclass("__index__", "int", &result)?;
+        }
         int.ok_or_else(|| error!(TypeError, "__index__ returned non-int (type {})", result.type_name()))
     }
 
@@ -156,6 +157,9 @@ impl Value {
 
     pub(crate) fn convert_float(&self) -> PyResult<f64> {
         if let Some(result) = self.call_special(Special::Float, &[])? {
+            if result.tag() != Tag::Float && result.as_float().is_some() {
+                crate::number::warn_of_subclass(&format!("{}.__float__", self.type_name()), "float", &result)?;
+            }
             return result.as_float().ok_or_else(|| {
                 error!(TypeError, "{}.__float__ returned non-float (type {})", self.type_name(), result.type_name())
             });

@@ -78,7 +78,7 @@ fn union(left: &Value, right: &Value) -> PyResult {
     result.update(right).map(|()| result.into())
 }
 
-fn from_keys(class: &'static Type, keys: &Value, value: &Value) -> PyResult {
+pub(super) fn from_keys(class: &'static Type, keys: &Value, value: &Value) -> PyResult {
     let result = class.call(&[])?;
     keys.iterate()?.try_for_each(|key| result.set_item(&key?, value.clone()))?;
     Ok(result)
@@ -96,7 +96,7 @@ fn equal(a: &Dict, b: &Dict) -> PyResult<bool> {
     Ok(true)
 }
 
-fn compare(this: &Dict, other: &Value, op: CompareOp) -> PyResult {
+pub(super) fn compare(this: &Dict, other: &Value, op: CompareOp) -> PyResult {
     match (op, other.downcast::<Dict>()) {
         (CompareOp::Eq | CompareOp::Ne, Some(other)) => Ok((equal(this, other)? == (op == CompareOp::Eq)).into()),
         _ => Ok(Value::NOT_IMPLEMENTED),

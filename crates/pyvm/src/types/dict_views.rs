@@ -17,14 +17,18 @@ where
     Self: Payload,
 {
     pub(crate) fn new(dict: &Dict) -> Ref<Self> {
-        Ref::new(View(dict.to_ref()))
+        View::with_class(Self::class(), dict)
+    }
+
+    pub(super) fn with_class(class: &'static Type, dict: &Dict) -> Ref<Self> {
+        Ref::with_class(class, View(dict.to_ref()))
     }
 }
 
 macro_rules! view_type {
-    ($part:ident, $name:literal $(, $more:expr)*) => {
+    ($def:ident, $part:ident, $name:literal $(, $more:expr)*) => {
         traverse!(View<$part>: 0);
-        native_type!(View<$part>, $name, &[&[
+        native_type!(pub(super) $def = View<$part>, $name, &[&[
             method!("__len__()", |this: &View<$part>| this.0.len()).leaf(),
             method!("__iter__()", |this: &View<$part>| forwards::<$part>(&this.0)).leaf(),
             method!("__reversed__()", |this: &View<$part>| backwards::<$part>(&this.0)),
@@ -34,8 +38,9 @@ macro_rules! view_type {
     };
 }
 
-view_type!(VALUES, "dict_values");
+view_type!(VALUES_VIEW, VALUES, "dict_values");
 view_type!(
+    KEYS_VIEW,
     KEYS,
     "dict_keys",
     SET_METHODS,
@@ -44,6 +49,7 @@ view_type!(
     &[method!("__contains__(key, /)", |this: &View<KEYS>, key: &Value| this.0.contains(key))]
 );
 view_type!(
+    ITEMS_VIEW,
     ITEMS,
     "dict_items",
     SET_METHODS,
@@ -67,7 +73,7 @@ fn has_item(this: &View<ITEMS>, item: &Value) -> PyResult<bool> {
 }
 
 fn is_view(value: &Value) -> bool {
-    value.exact::<View<KEYS>>().is_some() || value.exact::<View<ITEMS>>().is_some()
+    value.downcast::<View<KEYS>>().is_some() || value.downcast::<View<ITEMS>>().is_some()
 }
 
 /// Whether some item's presence in `container` is as `wanted`.
@@ -125,7 +131,7 @@ fn differing_items(a: &Dict, b: &Dict) -> PyResult {
 }
 
 fn operate(op: BinaryOp, a: &Value, b: &Value) -> PyResult {
-    let method = match (op, a.exact::<View<ITEMS>>().zip(b.exact::<View<ITEMS>>())) {
+    let method = match (op, a.downcast::<View<ITEMS>>().zip(b.downcast::<View<ITEMS>>())) {
         (BinaryOp::And, _) => return intersection(a, b),
         (BinaryOp::Xor, Some((a, b))) => return differing_items(&a.0, &b.0),
         (BinaryOp::Xor, None) => "symmetric_difference_update",
@@ -133,7 +139,7 @@ fn operate(op: BinaryOp, a: &Value, b: &Value) -> PyResult {
         _ => "update",
     };
     let result = Set::new();
-    let dict = a.exact::<View<KEYS>>().map(|keys| keys.0.value()).filter(|dict| dict.tag() == Tag::Dict);
+    let dict = a.downcast::<View<KEYS>>().map(|keys| keys.0.value()).filter(|dict| dict.tag() == Tag::Dict);
     result.update(dict.as_ref().unwrap_or(a))?;
     result.value().call_method(method, std::slice::from_ref(b))?;
     Ok(result.into())

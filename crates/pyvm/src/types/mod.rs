@@ -11,6 +11,7 @@ pub(crate) mod int;
 pub(crate) mod iterators;
 pub(crate) mod list;
 pub(crate) mod mappingproxy;
+mod ordered_dict;
 pub(crate) mod range;
 mod record;
 mod reversed;
@@ -23,6 +24,7 @@ mod union;
 
 pub use generic_alias::GenericAlias;
 pub use mappingproxy::MappingProxy;
+pub use ordered_dict::ORDERED_DICT;
 pub use record::{Fields, NAMESPACE, new_namespace, new_struct_sequence};
 pub use set::{FrozenSet, Set};
 pub use union::{OPERATORS as UNION_OPERATORS, Union};
