@@ -31,6 +31,7 @@ Options:
   -I                 both -E and -P
   -B, -s, -S, -X OPT accepted and ignored: there are no .pyc files or site-packages
   -V, --version      print the version
+  --licenses         print the licences of the software in this program
   -h, --help         print this help
 
 The JIT:
@@ -140,6 +141,7 @@ impl Arguments {
         };
         match (&*name, attached) {
             ("help", None) => return Ok(Some(HELP.into())),
+            ("licenses", None) => return Ok(Some(include_str!("../THIRD-PARTY-LICENSES.txt").to_owned())),
             ("version", None) => return Ok(Some(format!("{VERSION}\n"))),
             ("jit-report", None) => self.jit_report = true,
             ("jit", _) => self.jit.set(&text(value()?)?)?,

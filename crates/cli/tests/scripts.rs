@@ -1,4 +1,4 @@
-//! Runs each `tests/**/NAME.py` of the repository in every JIT mode, and compares what it prints
+//! Runs each `NAME.py` under `tests` and `examples` of the repository in every JIT mode, and compares what it prints
 //! with `NAME.out`, which is CPython's output. Each run has an empty folder of its own to work in.
 //!
 //! A test is named after its script and mode, so `cargo test --test scripts -- language/match::off`
@@ -53,9 +53,9 @@ fn main() -> ExitCode {
 
 /// Each script in each of its modes, with a name for the pair.
 fn trials() -> Vec<(String, PathBuf, &'static str)> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests");
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     let mut trials = Vec::new();
-    for script in scripts(&root) {
+    for script in ["tests", "examples"].into_iter().flat_map(|folder| scripts(&root.join(folder))) {
         let source = String::from_utf8_lossy(&fs::read(&script).unwrap()).into_owned();
         let uses_sql = source.contains("sqlite3") || source.contains("import sqpyte");
         for &mode in MODES.iter().chain(if uses_sql { SQL_MODES } else { &[] }) {

@@ -84,7 +84,7 @@ static DEFS: &[Def] = &[
 
 fn row_limit(size: &Value) -> PyResult<i64> {
     match size.index()?.as_int().map_or(0, Int::saturate) {
-        ..0 => raise!(ValueError, "value must be positive"),
+        ..0 => raise!(ValueError, "Cannot convert negative int"),
         size if size > u32::MAX.into() => raise!(OverflowError, "Python int too large for C uint32_t"),
         size => Ok(size),
     }

@@ -26,18 +26,18 @@ pub(super) mod class {
     use sqpyte_tracer::Class;
 
     pub(super) const JOBS: Class = Class(32);
-    /// Cursors and leases.
     pub(super) const CURSORS: Class = Class(33);
-    /// What only native code changes: connections, their caches and the state of aggregates.
+    /// What only native code changes: connections, their caches, rows and the state of aggregates.
     pub(super) const SETTINGS: Class = Class(34);
     /// Whether a statement is leased.
     pub(super) const STATEMENTS: Class = Class(35);
-    pub(in super::super) const COUNTERS: Class = Class(36);
+    pub(super) const LEASES: Class = Class(36);
+    pub(in super::super) const COUNTERS: Class = Class(37);
 }
 
 pub(super) fn install() {
     // A statement is freed only after its finalizer, which is a safe point.
-    sqpyte_pyvm::trace::destructor_reads(Classes::of(&[class::CURSORS]));
+    sqpyte_pyvm::trace::destructor_reads(Classes::of(&[class::CURSORS, class::LEASES]));
     sqpyte_sqlvm::register_host(&callback::FUNCTION);
     sqpyte_sqlvm::register_host(&callback::AGGREGATE_STEP);
 }

@@ -8,7 +8,7 @@ use sqpyte_pyvm::trace::{Invocation, Reply, TUPLE_ITEMS, TUPLE_LEN, Val, ValueFi
 use sqpyte_sqlvm::{self as sqlvm, Handle};
 use sqpyte_tracer::{Classes, Effects, Field, Layout, Machine, Width, Word, external};
 
-use super::class::{CURSORS, SETTINGS, STATEMENTS};
+use super::class::{CURSORS, LEASES, SETTINGS, STATEMENTS};
 use crate::sqlite::adapters::PLAIN_TYPES_ADAPTED;
 use crate::sqlite::cache::{Cache, SHORTCUTS};
 use crate::sqlite::connection::Connection;
@@ -39,12 +39,12 @@ macro_rules! value {
     };
 }
 
-const ROW_DATA: ValueField = value!(Row.data in CURSORS).immutable();
-const ROW_DESCRIPTION: ValueField = value!(Row.description in CURSORS).immutable();
+const ROW_DATA: ValueField = value!(Row.data in SETTINGS).immutable();
+const ROW_DESCRIPTION: ValueField = value!(Row.description in SETTINGS).immutable();
 const CURSOR_STATE: Field = word!(Cursor.state in CURSORS);
 const CONNECTION: ValueField = value!(Cursor.connection in CURSORS);
 const LEASE: ValueField = value!(Cursor.lease in CURSORS);
-const LEASED_STATEMENT: ValueField = value!(Lease.prepared in CURSORS);
+const LEASED_STATEMENT: ValueField = value!(Lease.prepared in LEASES);
 const LEASED: Field = word!(Prepared.leased in STATEMENTS);
 pub(super) const ROW_COUNT: Field = word!(Cursor.row_count in CURSORS);
 pub(super) const ARRAY_SIZE: Field = word!(Cursor.array_size in CURSORS);
@@ -54,7 +54,7 @@ pub(super) const ROW_FACTORY: ValueField = value!(Cursor.row_factory in CURSORS)
 pub(super) const CONVERTERS: ValueField = value!(Cursor.converters in CURSORS);
 
 const LEASE_LAYOUT: Layout =
-    Layout::new(size_of::<Obj<Lease>>(), HEADER).with_destructor().in_classes(Classes::of(&[CURSORS]));
+    Layout::new(size_of::<Obj<Lease>>(), HEADER).with_destructor().in_classes(Classes::of(&[LEASES]));
 
 /// The value that an external function was lent as two words.
 pub(super) fn lent(tag: i64, payload: i64) -> ManuallyDrop<Value> {
