@@ -233,6 +233,12 @@ impl Database {
             (Some(statement), Action::Reset(_)) => (Vec::new(), statement.reset()),
             (Some(statement), &Action::Fetch(_, rows)) => {
                 let (mut cells, mut status) = (Vec::new(), ffi::SQLITE_ROW);
+                // SAFETY: plain use of SQLite's API. A waiting row must outlast whatever has happened since.
+                cells.extend(
+                    unsafe { (ffi::sqlite3_data_count(statement.raw()) > 0).then(|| Cell::row(statement.raw())) }
+                        .into_iter()
+                        .flatten(),
+                );
                 for _ in 0..rows {
                     status = statement.step();
                     if status != ffi::SQLITE_ROW {

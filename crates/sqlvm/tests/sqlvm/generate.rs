@@ -142,9 +142,10 @@ const GRAMMAR: &[(&str, &str)] = &[
          CREATE TRIGGER g{n} AFTER UPDATE ON t BEGIN UPDATE u SET d = same(new.a) WHERE id = new.id{end} END",
     ),
     ("end", "/**/"),
-    ("setting", "journal_mode = WAL; journal_mode = MEMORY; cache_size = 5; temp_store = MEMORY; encoding = 'UTF-16'; auto_vacuum = 1; cache_size = 50; cache_size = 50"),
+    ("setting", "journal_mode = WAL; journal_mode = MEMORY; temp_store = MEMORY; encoding = 'UTF-16'; auto_vacuum = 1; foreign_keys = 1; secure_delete = 1"),
     ("page", "512; 512; 512; 1024; 4096; 65536"),
-    ("map", "0; 100000000; 100000000; 20000"),
+    ("cache", "0; 0; 50"),
+    ("map", "0; 0; 0; 100000000; 100000000; 20000"),
     ("rows", "0; 3; 40; 150; 150; 400; 1200"),
     ("primary", "INTEGER PRIMARY KEY); INTEGER PRIMARY KEY); INT PRIMARY KEY); INTEGER PRIMARY KEY) WITHOUT ROWID; INTEGER)"),
 ];
@@ -153,6 +154,8 @@ const GRAMMAR: &[(&str, &str)] = &[
 pub(crate) fn schema(random: &mut Random) -> Vec<Action> {
     let mut templates = vec![
         "PRAGMA page_size = {page}".to_owned(),
+        // Without a cache, the memory of a page is reused at once, which exposes any pointer that is left to it.
+        "PRAGMA cache_size = {cache}".to_owned(),
         "PRAGMA {setting}".to_owned(),
         "PRAGMA mmap_size = {map}".to_owned(),
         "CREATE TABLE t (id INTEGER PRIMARY KEY, a {type}, b {type}, c {type}, d {type})".to_owned(),

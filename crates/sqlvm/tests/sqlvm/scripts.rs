@@ -39,6 +39,26 @@ fn a_sort_that_spills_is_stable() {
 }
 
 #[test]
+fn a_text_outlasts_its_page() {
+    let waiting = || Action::Fetch("SELECT b FROM t".to_owned(), 3);
+    assert_agrees(vec![
+        run("PRAGMA page_size = 512"),
+        run("PRAGMA cache_size = 0"),
+        run("CREATE TABLE t (a TEXT, b TEXT, c INTEGER)"),
+        run(&fill("t", 400, "printf('%020d', i / 30), printf('%040d', i * 7919 % 401), i * 31 % 97")),
+        run("CREATE INDEX i ON t (a)"),
+        run("SELECT a, b, count(*) FROM t GROUP BY a"),
+        run("SELECT b < '1', max(c), b > a FROM t"),
+        run("SELECT count(*) FROM t x WHERE b > (SELECT b FROM t y WHERE y.c = x.c ORDER BY y.b LIMIT 1)"),
+        run("SELECT count(*) FROM (SELECT b FROM t LIMIT 50) x, t y WHERE +x.b < y.b"),
+        run("SELECT DISTINCT a FROM t ORDER BY a"),
+        waiting(),
+        run("UPDATE t SET b = replace(b, '0', '-')"),
+        waiting(),
+    ]);
+}
+
+#[test]
 fn seeks_work_in_deep_mapped_trees() {
     assert_agrees(vec![
         run("PRAGMA page_size = 512"),
