@@ -104,7 +104,7 @@ for part, supplier in conn.execute('''SELECT part.name, supplier.name FROM parts
 ";
 
 /// Searching a B-tree, copying text and storing in a dict are real work.
-const JOIN_CALLS: &[&str] = &["seek_rowid", "copy_bytes", "new_str", "dict_store"];
+const JOIN_CALLS: &[&str] = &["seek_row", "try_fill", "new_str", "dict_find", "dict_store"];
 
 #[test]
 fn the_papers_example_is_one_loop_with_no_call_and_no_allocation() {
@@ -159,6 +159,6 @@ fn the_usual_ways_to_write_rows_allocate_nothing() {
         "conn.executemany('INSERT INTO pairs VALUES (?, ?)', ((i, i * 7) for i in range(1000)))",
     ];
     for script in scripts {
-        assert_fused(script, &["insert_row"]);
+        assert_fused(script, &["next_rowid", "insert_row"]);
     }
 }

@@ -73,7 +73,10 @@ static DEFS: &[Def] = &[
         this.db()?;
         import("sqlite3.dump")?.getattr("_iterdump")?.call_with_keywords(&[this.value()], &[("filter", filter)])
     }),
-    method!("__call__(sql, /)", |this: &Connection, sql: &Str| this.prepare(sql)),
+    method!("__call__(sql=?, /)", |this: &Connection, sql: Option<&Str>| {
+        this.db()?;
+        this.prepare(sql.ok_or_else(|| error!(TypeError, "sqlite3.Connection() takes exactly 1 argument (0 given)"))?)
+    }),
     getter!(
         "row_factory",
         |this: &Connection| this.row_factory.get().present(),
