@@ -30,3 +30,12 @@ codecs.register_error("bracket", lambda error: (f"[{error.end - error.start}]", 
 print("aééb".encode("ascii", "bracket"), b"a\xffb".decode("utf-8", "bracket"), attempt("é".encode, "ascii", "none"))
 print(codecs.encode("abc", "rot13"), codecs.decode(b"6162", "hex"), codecs.lookup("Latin 1").name)
 print(attempt("a".encode, "hex"), attempt("a".encode, "klingon"), rb"\N{BULLET}\101".decode("unicode_escape"), sep="\n")
+
+
+def give_up(error):
+    error.object = b""
+    return "?", 0
+
+
+codecs.register_error("give_up", give_up)
+print(b"a\xffb".decode("ascii", "give_up"))

@@ -43,6 +43,8 @@ class Trickle(io.RawIOBase):
 
 
 print(list(io.TextIOWrapper(io.BufferedReader(Trickle("añb\r\nc€".encode())), "utf-8")), Trickle(b"ab\ncd").readlines())
+reader = io.BufferedReader(Trickle(b"abcdefgh"), 4)
+print(reader.read(1), reader.readinto1(bytearray(20)), reader.readinto1(bytearray(2)), reader.read1())
 sink = Trickle()
 with io.TextIOWrapper(io.BufferedWriter(sink, 4), "utf-16-le", newline="\r\n") as text:
     print(1, "é", sep="|", file=text)

@@ -42,3 +42,4 @@ for action in (lambda: match.group(9), lambda: line.match(b""), lambda: re.compi
         action()
     except Exception as error:
         print(type(error).__name__, error)
+print(re.match(b"(?iL)a[b-d]", b"AC"), re.match("(?i)\ufb05", "\ufb06"), re.search(r"\Ay", "x" * 3000 + "y"))

@@ -47,3 +47,4 @@ for bad in (
         ET.fromstring(bad)
     except ET.ParseError as error:
         print(error.code, error)
+print(ET.fromstring('<!DOCTYPE a [<!ATTLIST a b NMTOKENS #IMPLIED>]><a b=" x &#9;  y "/>').attrib)

@@ -49,6 +49,8 @@ const PATCHES: &[(&str, &str, &str)] = &[
          return _encode(o, self, self.ensure_ascii, self.check_circular, self.key_separator, self.item_separator, \
          self.skipkeys, self.sort_keys, self.allow_nan)",
     ),
+    // Traces test a length inline, and compare lists by a call.
+    ("csv.py", "while row == []:", "while not row and row == []:"),
     // The engine knows only the C locale, and matches it best as plain ASCII.
     ("re/_compiler.py", "flags = p.state.flags | flags", "flags = (p.state.flags | flags) & ~SRE_FLAG_LOCALE"),
     (

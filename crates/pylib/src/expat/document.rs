@@ -372,7 +372,7 @@ impl Document {
         for declared in self.defaults.iter().filter(|declared| declared.element == tag) {
             match (pairs.iter_mut().find(|pair| pair.0 == declared.name), &declared.default) {
                 (Some(pair), _) if declared.kind != "CDATA" => {
-                    pair.1 = pair.1.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
+                    pair.1 = pair.1.split(' ').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
                 }
                 (None, Some(default)) => pairs.push((declared.name.clone(), default.clone())),
                 _ => {}
@@ -399,6 +399,9 @@ impl Document {
     fn bind(&mut self, prefix: &str, uri: String) -> Outcome<()> {
         if uri.is_empty() && !prefix.is_empty() {
             return Err((Problem::UndeclaringPrefix, 0));
+        }
+        if self.separator.as_deref().is_some_and(|it| [" ", "}"].contains(&it) && uri.contains(it)) {
+            return Err((Problem::Syntax, 0));
         }
         self.events.push(Event::StartNamespace(unless_empty(prefix), unless_empty(&uri)));
         self.bindings.push((prefix.into(), uri));

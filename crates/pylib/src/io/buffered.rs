@@ -103,13 +103,11 @@ static METHODS: &[Def] = &[
 static READING: &[Def] = &[
     delegate!("readable"()),
     method!("read(size=-1, /)", File::read),
-    method!("read1(size=-1, /)", |this: File, limit: Limit| this.read_once(limit, Bytes::new)),
+    method!("read1(size=-1, /)", File::read_once),
     method!("readinto(buffer, /)", |this: File, mut target: Target| {
         this.read_exactly(target.0.len(), |bytes| target.fill(bytes))
     }),
-    method!("readinto1(buffer, /)", |this: File, mut target: Target| {
-        this.read_once(Limit(Some(target.0.len())), |bytes| target.fill(bytes))
-    }),
+    method!("readinto1(buffer, /)", File::read_once_into),
     method!("peek(size=0, /)", File::peek),
     method!("readline(size=-1, /)", File::read_line),
     next!(File::next_line),
@@ -347,14 +345,29 @@ impl<'a> File<'a> {
     }
 
     /// Reads with at most one call of the raw file.
-    fn read_once<T>(self, limit: Limit, deliver: impl FnOnce(&[u8]) -> T) -> PyResult<T> {
+    fn read_once(self, limit: Limit) -> PyResult<Ref<Bytes>> {
         let mut session = self.begin_reading("read of")?;
         let count = limit.0.unwrap_or(session.size);
         if count > 0 && session.buffers.unread().is_empty() {
             session.buffers.forget_ahead();
             raw_read(&session.raw, &mut session.buffers.ahead, count)?;
         }
-        Ok(deliver(session.buffers.take(count)))
+        Ok(Bytes::new(session.buffers.take(count)))
+    }
+
+    /// As `read_once`, but a large target gets its one raw read even if some bytes are at hand.
+    fn read_once_into(self, mut target: Target) -> PyResult<usize> {
+        let (mut session, count) = (self.begin_reading("readinto of")?, target.0.len());
+        let mut out = session.buffers.take(count).to_vec();
+        let missing = count - out.len();
+        if missing > session.size {
+            session.buffers.forget_ahead();
+            raw_read(&session.raw, &mut out, missing)?;
+        } else if missing > 0 && out.is_empty() {
+            session.fill()?;
+            out.extend_from_slice(session.buffers.take(missing));
+        }
+        Ok(target.fill(&out))
     }
 
     fn peek(self, _: isize) -> PyResult<Ref<Bytes>> {

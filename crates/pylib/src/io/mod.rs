@@ -46,7 +46,7 @@ static DEFINITIONS: &[Def] = &[
     function!("open_code(path)", |path: &Str| sqpyte_pyvm::runtime::builtin("open")?
         .call(&[path.value(), "rb".into()])),
     function!("text_encoding(encoding, stacklevel=2, /)", |encoding: &Value, _: i32| {
-        if encoding.is_none() { "locale".into() } else { encoding.clone() }
+        if encoding.is_none() { text::locale_encoding().map_or("utf-8", |_| "locale").into() } else { encoding.clone() }
     }),
 ];
 

@@ -207,13 +207,21 @@ impl<'a> Decoding<'a> {
             return Ok(next);
         }
         let object = self.object.get_or_insert_with(|| Bytes::new(self.input).into()).clone();
-        let exception = exception(&exc::UnicodeDecodeError, self.encoding, object, bad, reason)?;
+        let exception = exception(&exc::UnicodeDecodeError, self.encoding, object.clone(), bad, reason)?;
         if standard == Some(Standard::Strict) {
             return Err(PyErr::from_value(&exception));
         }
-        let (replacement, next) = call_handler(self.errors, exception, self.input.len(), false)?;
+        let (replacement, next) = call_handler(self.errors, exception.clone(), self.input.len(), false)?;
         out.extend_from_slice(replacement.extract::<&Str>()?.as_bytes());
-        Ok(next)
+        let left = exception.getattr("object")?;
+        match left.downcast::<Bytes>().map(|bytes| bytes.as_bytes()) {
+            _ if left.is(&object) => Ok(next),
+            Some(input) if next >= input.len() => Ok(self.input.len()),
+            Some(_) => {
+                raise!(NotImplementedError, "an error handler cannot replace the input that is still to be decoded")
+            }
+            None => raise!(TypeError, "UnicodeError 'object' attribute must be a bytes"),
+        }
     }
 }
 
