@@ -34,16 +34,19 @@ impl Effects {
         Effects { reads: Classes::ALL, writes: Classes::ALL, acts: true, releases: true, settles: true };
 
     /// It also reads these classes. `PURE.reading(..)` is a query: guards may follow it, and an unused one is dropped.
+    #[inline]
     pub const fn reading(self, classes: Classes) -> Effects {
         Effects { reads: self.reads.and(classes), ..self }
     }
 
     /// It also reads and writes these classes.
+    #[inline]
     pub const fn writing(self, classes: Classes) -> Effects {
         Effects { reads: self.reads.and(classes), writes: self.writes.and(classes), acts: true, ..self }
     }
 
     /// It also releases references, and so has the destructor's effects.
+    #[inline]
     pub const fn releasing(self) -> Effects {
         Effects { acts: true, releases: true, ..self }
     }

@@ -29,6 +29,7 @@ impl Classes {
     pub const NONE: Classes = Classes(0);
     pub const ALL: Classes = Classes(u64::MAX);
 
+    #[inline]
     pub const fn of(classes: &[Class]) -> Classes {
         let (mut bits, mut i) = (0, 0);
         while i < classes.len() {
@@ -38,10 +39,12 @@ impl Classes {
         Classes(bits)
     }
 
+    #[inline]
     pub const fn and(self, other: Classes) -> Classes {
         Classes(self.0 | other.0)
     }
 
+    #[inline]
     pub const fn contains(self, class: Class) -> bool {
         self.0 >> class.0 & 1 != 0
     }
@@ -66,6 +69,7 @@ pub enum Width {
 }
 
 impl Width {
+    #[inline]
     pub(crate) const fn bytes(self) -> i32 {
         match self {
             Width::U8 | Width::I8 => 1,
@@ -75,6 +79,7 @@ impl Width {
         }
     }
 
+    #[inline]
     pub(crate) const fn is_signed(self) -> bool {
         matches!(self, Width::I8 | Width::I16 | Width::I32 | Width::Word)
     }
@@ -103,6 +108,7 @@ pub struct Field {
 }
 
 impl Field {
+    #[inline]
     pub const fn new(name: &'static str, class: Class, offset: usize, width: Width) -> Field {
         let offset = offset as i32;
         Field { name, offset, displacement: offset, family: 0, class, width, mutability: Mutability::Plain }
@@ -111,17 +117,20 @@ impl Field {
     /// A field that is set once, before its object is first read. No call changes it, and with a constant base a
     /// load is a constant. Calls need not declare that they read it if only [`Machine::alloc`](super::Machine::alloc)'s
     /// step or native code sets it.
+    #[inline]
     pub const fn immutable(self) -> Field {
         Field { mutability: Mutability::Immutable, ..self }
     }
 
     /// Unstructured bytes, perhaps unaligned and accessed at several widths. Repeated loads are shared, but a store
     /// happens at once and may change anything in the class.
+    #[inline]
     pub const fn raw(self) -> Field {
         Field { mutability: Mutability::Raw, ..self }
     }
 
     /// A field whose every load and store is really made, such as a flag that a signal handler sets.
+    #[inline]
     pub const fn volatile(self) -> Field {
         Field { mutability: Mutability::Volatile, ..self }
     }
