@@ -14,7 +14,9 @@ def write_sample(path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["date", "product", "amount"])
         for i in range(2000):
-            writer.writerow([date(2025, 1, 1) + timedelta(i % 365), ["tea", "caf\xe9 au lait", "jam, plum"][i % 3], i % 40])
+            writer.writerow(
+                [date(2025, 1, 1) + timedelta(i % 365), ["tea", "caf\xe9 au lait", "jam, plum"][i % 3], i % 40]
+            )
 
 
 def read_sales(path: Path) -> Iterator[tuple[str, str, float]]:

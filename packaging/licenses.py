@@ -17,21 +17,31 @@ library, under the Python Software Foundation's licence; and the Rust crates bel
 
 
 def cargo(*arguments: str) -> str:
-    return subprocess.run(["cargo", *arguments, "--locked"], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(
+        ["cargo", *arguments, "--locked"], cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
 
 
 def shipped() -> list[dict[str, Any]]:
-    tree = cargo("tree", "-p", "sqpyte", "-e", "normal,no-proc-macro", "--prefix=none", "--target=x86_64-unknown-linux-gnu")
+    tree = cargo(
+        "tree", "-p", "sqpyte", "-e", "normal,no-proc-macro", "--prefix=none", "--target=x86_64-unknown-linux-gnu"
+    )
     linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
-    packages = json.loads(cargo("metadata", "--format-version=1", "--filter-platform=x86_64-unknown-linux-gnu"))["packages"]
-    wanted = (p for p in packages if p["source"] and ((p["name"], "v" + p["version"]) in linked or p["name"] == EMBEDDED))
+    packages = json.loads(cargo("metadata", "--format-version=1", "--filter-platform=x86_64-unknown-linux-gnu"))[
+        "packages"
+    ]
+    wanted = (
+        p for p in packages if p["source"] and ((p["name"], "v" + p["version"]) in linked or p["name"] == EMBEDDED)
+    )
     return sorted(wanted, key=lambda package: (package["name"], package["version"]))
 
 
 def texts(package: dict[str, Any]) -> list[str]:
     folder = Path(package["manifest_path"]).parent
     candidates = [*folder.iterdir(), *folder.glob("Lib/*LICENSE*"), *folder.glob("c_src/*/*/LICENSE")]
-    files = [f for f in candidates if f.is_file() and any(word in f.name.upper() for word in ("LICEN", "COPYING", "NOTICE"))]
+    files = [
+        f for f in candidates if f.is_file() and any(word in f.name.upper() for word in ("LICEN", "COPYING", "NOTICE"))
+    ]
     # Where there is a choice, one licence is enough.
     if " AND " not in (package["license"] or ""):
         files = [f for f in files if "MIT" in f.name.upper()] or files
