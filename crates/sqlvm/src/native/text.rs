@@ -65,6 +65,16 @@ pub(crate) fn compare(a: &[u8], b: &[u8]) -> Ordering {
     (u128::from(x) << 64 | a.len() as u128).cmp(&(u128::from(y) << 64 | b.len() as u128))
 }
 
+/// The value of up to fourteen digits, perhaps after a minus sign. Minus zero is not an integer.
+pub(crate) fn short_integer(text: &[u8]) -> Option<i64> {
+    let (digits, sign) = text.strip_prefix(b"-").map_or((text, 1), |digits| (digits, -1));
+    (1..=14).contains(&digits.len()).then_some(())?;
+    let magnitude = digits
+        .iter()
+        .try_fold(0, |high, &digit| digit.is_ascii_digit().then(|| high * 10 + i64::from(digit - b'0')))?;
+    (magnitude != 0 || sign > 0).then_some(sign * magnitude)
+}
+
 /// `text LIKE pattern`, for a pattern of ASCII characters and `%`.
 pub(crate) fn like(pattern: &[u8], text: &[u8]) -> Option<bool> {
     if !pattern.iter().fold(true, |plain, &byte| plain & (byte as i8 > 0) & (byte != b'_')) {

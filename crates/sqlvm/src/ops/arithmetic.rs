@@ -1,11 +1,12 @@
-//! Arithmetic, and conversions between the two kinds of number. Whatever involves text is left to C.
+//! Arithmetic, and conversions between the two kinds of number. Of texts, only plain integers are read.
 
-use sqpyte_tracer::{Float, Machine, Word};
+use sqpyte_tracer::{Effects, Float, Machine, Word, external};
 
+use crate::native::text;
 use crate::program::Op;
 use crate::run::Flow;
 use crate::sys::*;
-use crate::view::{Value, Vm};
+use crate::view::{Bytes, CONTENT, Value, Vm};
 
 #[inline]
 pub(super) fn as_real<M: Machine>(value: Value<M>) -> Option<Float<M>> {
@@ -13,6 +14,20 @@ pub(super) fn as_real<M: Machine>(value: Value<M>) -> Option<Float<M>> {
         Value::Integer(integer) => Some(integer.to_float()),
         Value::Real(real) => Some(real),
         _ => None,
+    }
+}
+
+/// The number in a text that is just a short decimal integer, which every conversion reads alike. It fits in six bytes.
+#[inline]
+pub(super) fn parse_integer<M: Machine>(vm: Vm<M>, text: Bytes<M>) -> Option<Word<M>> {
+    let integer = short_integer(vm.m, text.start, text.len);
+    vm.require(integer.ne(i64::MIN)).map(|()| integer)
+}
+
+external! {
+    fn short_integer(start: *const u8, len: usize) -> i64 where Effects::PURE.reading(CONTENT) => {
+        // SAFETY: they are the bytes of a value.
+        text::short_integer(unsafe { text::bytes(start, len) }).unwrap_or(i64::MIN)
     }
 }
 
@@ -108,6 +123,7 @@ pub(crate) fn cast<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
             vm.require(real.truncate().ne(i64::MIN))?;
             register.set_integer(real.truncate());
         }
+        (Value::Text(text), SQLITE_AFF_INTEGER) => register.set_integer(parse_integer(vm, text)?),
         (value, SQLITE_AFF_REAL) => register.set_real(as_real(value)?),
         _ => return None,
     }

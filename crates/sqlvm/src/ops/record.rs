@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 use sqpyte_tracer::{Classes, Effects, Float, Machine, Word, external};
 
+use super::arithmetic::parse_integer;
 use super::column::PADDING;
 use crate::ffi::SQLITE_OK;
 use crate::program::{CursorKind, Op};
@@ -64,6 +65,10 @@ fn convert<M: Machine>(vm: Vm<M>, register: Register<M>, affinity: u8) -> Option
         (MEM_Blob, _) => unchanged(Stored::Bytes(register.bytes(), 0)),
         (MEM_Str, ..SQLITE_AFF_NUMERIC) => unchanged(Stored::Bytes(register.bytes(), 1)),
         (_, SQLITE_AFF_TEXT) => None,
+        (MEM_Str, _) => {
+            let parsed = parse_integer(vm, register.bytes())?;
+            changed(integer(parsed), parsed, if affinity == SQLITE_AFF_REAL { MEM_IntReal } else { MEM_Int }.into())
+        }
         (MEM_Int, SQLITE_AFF_REAL) => is_small().and_then(|()| changed(integer(number), number, MEM_IntReal.into())),
         (MEM_Int, _) => unchanged(integer(number)),
         (MEM_IntReal, SQLITE_AFF_NUMERIC | SQLITE_AFF_INTEGER) => changed(integer(number), number, MEM_Int.into()),

@@ -61,13 +61,13 @@ const GRAMMAR: &[(&str, &str)] = &[
     ("small", "0; 1; 2; 3; 5; 7; 10; -1"),
     (
         "literal",
-        "{small}; {small}; {n}; {n}; {n}.5; {n}.0; -0.0; NULL; 'k{small}'; 'K{n}'; '{n}'; ''; x'6b31'; x''; 'a\u{e9}'; 1313; ?1;
+        "{small}; {small}; {n}; {n}; {n}.5; {n}.0; -0.0; NULL; 'k{small}'; 'K{n}'; '{n}'; '-0{small}'; '{n} '; ''; x'6b31'; x''; 'a\u{e9}'; 1313; ?1;
          9223372036854775807; -9223372036854775808; 9007199254740993; 9007199254740992.0; 140737488355328; 1e308; 9e999",
     ),
     (
         "datum",
         "i; i; i % 7; i * 37 % 101; i / 3; -i; i * i * i * i * 977; 1 << i % 64; (1 << i % 64) - 1; i * 0.25; i * 0.1;
-         i % 5 * 1.0; 'k' || i % 11; 'K' || i * 7 % 50; 'prefix that is shared ' || i * 13 % 97; i || ''; NULL;
+         i % 5 * 1.0; 'k' || i % 11; 'K' || i * 7 % 50; 'prefix that is shared ' || i * 13 % 97; i || ''; '-' || i % 3; i * i * 99999999 || ''; NULL;
          printf('%.*c', i * 7 % 90, 'x'); printf('%.*c%d', i * 131 % 1500, 'y', i); CAST('b' || i % 9 AS BLOB);
          'z' || char(i % 3) || i % 4; 'n' || char(200 + i % 60) || 'e'; 9007199254740990 + i % 6; zeroblob(i % 4);
          iif(i % {n} = 1, {literal}, i); iif(i % 3, {datum}, {datum}); iif(i > {n}, {datum}, {datum})",
@@ -119,7 +119,7 @@ const GRAMMAR: &[(&str, &str)] = &[
     ("window", "count; sum; avg; min; max; lag"),
     ("frame", "; ROWS 2 PRECEDING; ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING"),
     ("conflict", "; ; OR IGNORE; OR REPLACE; OR FAIL; OR ROLLBACK"),
-    ("bound", "?1; ?1; {literal}; ?1 * 0.5; 'k' || ?1; ?1 * 37 % 101"),
+    ("bound", "?1; ?1; {literal}; ?1 * 0.5; 'k' || ?1; ?1 || ''; ?1 * 37 % 101"),
     (
         "write",
         "INSERT {conflict} INTO {t} (id, a, b, c, d) VALUES (?1 + {n}000, {bound}, {bound}, {bound}, {bound});
