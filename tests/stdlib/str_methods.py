@@ -33,7 +33,9 @@ print(repr("it's"), repr("'\""), repr("\0\x7f\xa0é\u200b\ud800😀"), ascii("é
 print("ΟΔΟΣ Σ".lower(), "Straße".casefold(), "ǆ x".title(), "²½٣".isnumeric(), "²".isdecimal(), "é_1".isidentifier())
 print("abc".translate(str.maketrans("ab", "é1", "c")), "abc".translate({97: "xx"}), b"abc".translate(None, b"b"))
 print(attempt(", ".join, ["a", 1]), attempt(b"".join, ["a"]), attempt(ord, "ab"), attempt(chr, -1), sep="\n")
-print(attempt(lambda: "a" + 1), attempt("a".__contains__, 1), attempt("a".__getitem__, "0"), attempt(bytes, "a"), sep="\n")
+print(
+    attempt(lambda: "a" + 1), attempt("a".__contains__, 1), attempt("a".__getitem__, "0"), attempt(bytes, "a"), sep="\n"
+)
 
 
 class Name(str):
@@ -41,3 +43,14 @@ class Name(str):
 
 
 print({type(result) for result in (Name("a")[:], Name("a").strip(), Name("a") * 1, str(Name("a")), Name("a") + "")})
+
+words = [
+    " Ab ",
+    "x",
+    "",
+    "\u2003É\x1f",
+    Name(" Q"),
+    b" By ",
+    "a-long-word\x01and!more\x1cthen\xa0été-à-la-plage  z",
+] * 60
+print(ascii([(word.strip(), word.lower(), word.upper(), word.split()) for word in words][-7:]))

@@ -45,6 +45,7 @@ pub fn is_line_break(code: u32) -> bool {
 }
 
 /// The value of a decimal digit in any script.
+#[inline]
 pub fn decimal_value(code: u32) -> Option<u8> {
     match code {
         ..0x80 => (code as u8).is_ascii_digit().then(|| code as u8 - b'0'),

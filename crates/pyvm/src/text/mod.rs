@@ -16,6 +16,7 @@ mod memoryview;
 mod search;
 mod shared;
 mod string;
+mod traced;
 pub mod wtf8;
 
 use std::cell::Cell;

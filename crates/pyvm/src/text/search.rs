@@ -116,6 +116,21 @@ pub(super) fn strip<'a>(unit: Unit, mut text: &'a [u8], set: Option<&[u8]>, side
     text
 }
 
+/// Passes the ASCII above the space, eight bytes at a time, while there are so many.
+#[inline(always)]
+fn skip_graphic(mut text: &[u8]) -> &[u8] {
+    const ONES: u64 = u64::MAX / 0xff;
+    while let Some((chunk, rest)) = text.split_first_chunk() {
+        // A borrow can only mark bytes after the first that is rightly marked.
+        let word = u64::from_le_bytes(*chunk);
+        match (word.wrapping_sub(ONES * 0x21) | word) & (ONES * 0x80) {
+            0 => text = rest,
+            others => return &text[others.trailing_zeros() as usize / 8..],
+        }
+    }
+    text
+}
+
 /// Splits at most `limit` times from the left, at a separator that is not empty or at white space.
 #[inline(always)]
 pub(super) fn split(unit: Unit, mut text: &[u8], separator: Option<&[u8]>, limit: usize, mut emit: impl FnMut(&[u8])) {
@@ -132,7 +147,7 @@ pub(super) fn split(unit: Unit, mut text: &[u8], separator: Option<&[u8]>, limit
         if text.is_empty() {
             return;
         }
-        let rest = if done == limit { &[] } else { unit.trim_start(text, |code| !unit.is_space(code)) };
+        let rest = if done == limit { &[] } else { unit.trim_start(skip_graphic(text), |code| !unit.is_space(code)) };
         emit(&text[..text.len() - rest.len()]);
         text = rest;
     }

@@ -2,10 +2,12 @@
 
 use std::ops::Deref;
 
+use sqpyte_tracer::dual;
+
 use super::case::{self, Case};
 use super::format::percent;
 use super::search::{self, Side, Unit};
-use super::{ByteArray, chars, index, with_scratch, wtf8};
+use super::{ByteArray, chars, index, traced, with_scratch, wtf8};
 use crate::prelude::*;
 
 /// The contents of a string or of a bytes-like object.
@@ -215,7 +217,7 @@ impl<'a> Text<'a> {
     }
 
     #[inline(always)]
-    fn strip(&self, name: &str, side: Side, set: Option<&Value>) -> PyResult {
+    pub(super) fn strip(&self, name: &str, side: Side, set: Option<&Value>) -> PyResult {
         let Some(set) = set else { return Ok(self.part(search::strip(self.unit(), self, None, side))) };
         let set = self.operand(set, |_| format!("{name} arg must be None or str"))?;
         Ok(self.part(search::strip(self.unit(), self, Some(&set), side)))
@@ -499,7 +501,9 @@ pub(super) static METHODS: &[Def] = &[
         suffix
     ))
     .leaf(),
-    method!("strip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("strip", Side::Both, set)).leaf(),
+    method!("strip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("strip", Side::Both, set))
+        .leaf()
+        .traced(dual!(traced::strip)),
     method!("lstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("lstrip", Side::Left, set)).leaf(),
     method!("rstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("rstrip", Side::Right, set)).leaf(),
     method!("split(sep=None, maxsplit=-1)", |this: Text, sep: Option<&Value>, limit: isize| this.split(
@@ -535,8 +539,8 @@ pub(super) static METHODS: &[Def] = &[
     })
     .leaf(),
     method!("expandtabs(tabsize=8)", Text::expand_tabs).leaf(),
-    method!("lower()", |this: Text| this.recase(Case::Lower)).leaf(),
-    method!("upper()", |this: Text| this.recase(Case::Upper)).leaf(),
+    method!("lower()", |this: Text| this.recase(Case::Lower)).leaf().traced(dual!(traced::lower)),
+    method!("upper()", |this: Text| this.recase(Case::Upper)).leaf().traced(dual!(traced::upper)),
     method!("swapcase()", |this: Text| this.recase(Case::Swap)).leaf(),
     method!("title()", |this: Text| this.recase(Case::Title)).leaf(),
     method!("capitalize()", |this: Text| this.recase(Case::Capitalize)).leaf(),

@@ -41,8 +41,10 @@ external! {
 
     fn str_concat_tuple(parts: *const Obj<Tuple>) -> Text where Effects::ACTS => {
         let parts = lent_object(parts).as_slice().iter().filter_map(Value::as_str);
-        let bytes = parts.clone().map(Str::as_bytes).collect::<Vec<_>>().concat();
-        Str::from_counted(&bytes, parts.map(Str::char_len).sum()).into_raw().cast_const()
+        crate::text::with_scratch(|out| {
+            parts.clone().for_each(|part| out.extend_from_slice(part.as_bytes()));
+            Str::from_counted(out, parts.map(Str::char_len).sum()).into_raw().cast_const()
+        })
     }
 
     /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.

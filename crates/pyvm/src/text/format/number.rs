@@ -186,8 +186,16 @@ fn finish(out: &mut Vec<u8>, spec: &Spec, start: usize, digits: usize, end: usiz
 }
 
 fn group(out: &mut Vec<u8>, spec: &Spec, marks: &Marks, start: usize, digits: usize, end: usize) {
+    let pads_with_zeros = spec.fill == u32::from(b'0') && spec.align == b'=';
     if digits == end {
         return;
+    }
+    // An everyday number only needs a few separators put in.
+    if let (Some(separator), None, &[size]) = (spec.grouping, spec.fraction_grouping, marks.groups)
+        && !pads_with_zeros
+        && end - digits <= 24
+    {
+        return (digits + 1..=end).rev().step_by(size.into()).skip(1).for_each(|at| out.insert(at, separator));
     }
     let number = SmallVec::<[u8; 64]>::from_slice(&out[digits..]);
     let (whole, mut rest) = number.split_at(end - digits);
@@ -204,7 +212,6 @@ fn group(out: &mut Vec<u8>, spec: &Spec, marks: &Marks, start: usize, digits: us
         }
     }
     out.extend_from_slice(rest);
-    let pads_with_zeros = spec.fill == u32::from(b'0') && spec.align == b'=';
     let mut missing = if pads_with_zeros { spec.width.saturating_sub(wtf8::count(&out[start..])) } else { 0 };
 
     // Then the whole part, backwards.

@@ -47,7 +47,7 @@ impl Cursor<'_> {
 #[inline]
 pub(super) fn take_number(text: &mut &[u8]) -> PyResult<Option<usize>> {
     let mut number: Option<isize> = None;
-    while let Some(digit) = wtf8::code_points(text).next().and_then(chars::decimal_value) {
+    while let Some(digit) = text.first().and_then(|_| chars::decimal_value(wtf8::code_at(text, 0))) {
         *text = &text[wtf8::width(text[0])..];
         number = number.unwrap_or(0).checked_mul(10).and_then(|tens| tens.checked_add(digit.into()));
         if number.is_none() {
