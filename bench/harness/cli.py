@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import shlex
+import signal
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -70,7 +71,7 @@ def plan(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[Task]]:
     options = parser.parse_args(arguments)
     if options.database and not options.database.is_file():
         parser.error(f"no such database: {options.database}")
-    options.processes = options.processes or (5 if options.paper else 2 if options.quick else 3)
+    options.processes = options.processes or (5 if options.paper else 3)
     if options.scale is None:
         options.scale = 1 if options.paper else 0.1
     suites = list(SUITES)
@@ -84,7 +85,12 @@ def plan(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[Task]]:
         names = [name for name in systems.NAMES if name in wanted and systems.runs(name, suite)]
         if benchmarks and names:
             tasks.append(
-                Task(suite, benchmarks, names, options.iterations or (50 if options.paper else suite.iterations))
+                Task(
+                    suite,
+                    benchmarks,
+                    names,
+                    options.iterations or (50 if options.paper else 3 if options.quick else suite.iterations),
+                )
             )
     if not tasks:
         parser.error("none of those systems runs any of those benchmarks")
@@ -161,6 +167,7 @@ def _run(options: argparse.Namespace, tasks: Sequence[Task]) -> int:
 
 
 def main() -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # As Ctrl-C, so that no workload is left running.
     try:
         return _run(*plan(sys.argv[1:]))
     except (build.Unavailable, OSError) as reason:

@@ -25,6 +25,7 @@ for word, attempt in (
     ("multiprocessing", lambda: __import__("multiprocessing")),
     ("numpy", lambda: __import__("numpy")),
     ("trace", lambda: sys.settrace(print)),
+    ("debugger", breakpoint),
 ):
     if sys.implementation.name == "sqpyte":
         try:

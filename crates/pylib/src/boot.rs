@@ -16,10 +16,14 @@ pub struct Boot {
     pub host_modules: &'static [&'static ModuleDef],
 }
 
-/// What CPython's `site` adds to the builtins.
+/// The builtins that only call into the library.
 static SITE: &[Def] = &[
     function!("exit(code=None)", exit),
     function!("quit(code=None)", exit),
+    function!("breakpoint(*args, **kws)", |args: Args| runtime::sys()
+        .value()
+        .getattr("breakpointhook")?
+        .call_with(args)),
     function!("help(*request)", |request: &[Value]| import("pydoc")?.call_method("help", request)),
 ];
 
