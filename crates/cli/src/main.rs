@@ -84,7 +84,8 @@ fn run(arguments: Arguments) -> Result<Exit, String> {
         exit = repl::run(&runtime, matches!(work, Work::Nothing) && !arguments.quiet);
     }
 
-    let reports: [(_, fn(&Runtime) -> String); 3] =
+    type Render = fn(&Runtime) -> String;
+    let reports: [(_, Render); 3] =
         [(log, Runtime::jit_log), (stats, Runtime::jit_stats), (report, Runtime::jit_report)];
     let reports = reports.map(|(output, text)| output.map(|output| (output, text(&runtime))));
     if let Err(error) = runtime.shut_down() {

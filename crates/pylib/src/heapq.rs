@@ -69,7 +69,7 @@ fn push<const MAX: bool>(heap: &List, item: Value) -> PyResult<()> {
 
 fn pop<const MAX: bool>(heap: &List) -> PyResult {
     let last = heap.pop().ok_or_else(out_of_range)?;
-    if heap.len() == 0 { Ok(last) } else { replace::<MAX>(heap, last) }
+    if heap.is_empty() { Ok(last) } else { replace::<MAX>(heap, last) }
 }
 
 fn replace<const MAX: bool>(heap: &List, item: Value) -> PyResult {

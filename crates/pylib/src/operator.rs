@@ -7,8 +7,11 @@ use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::runtime::builtin;
 use sqpyte_pyvm::types::sequence::{join_reprs, length_hint};
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("_operator", &[ARITHMETIC, COMPARISONS, FUNCTIONS])
-    .init(|module| Ok(module.set("__doc__", "Functions that do what Python's operators do.")));
+pub(crate) static MODULE: ModuleDef =
+    ModuleDef::new("_operator", &[ARITHMETIC, COMPARISONS, FUNCTIONS]).init(|module| {
+        module.set("__doc__", "Functions that do what Python's operators do.");
+        Ok(())
+    });
 
 macro_rules! arithmetic {
     ($($name:literal $in_place:literal $op:ident)*) => {

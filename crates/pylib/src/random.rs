@@ -117,8 +117,8 @@ fn getrandbits(this: &Random, count: i64) -> PyResult {
     let mut twister = this.0.borrow_mut();
     Ok(match count {
         0 => 0.into(),
-        ..=32 => twister.bits(count).into(),
-        ..=64 => (u64::from(twister.word()) | u64::from(twister.bits(count - 32)) << 32).into(),
+        1..=32 => twister.bits(count).into(),
+        33..=64 => (u64::from(twister.word()) | u64::from(twister.bits(count - 32)) << 32).into(),
         _ => {
             check_size((count / 8) as usize, 2)?;
             let words = (0..count).step_by(32).map(|taken| twister.bits((count - taken).min(32)));

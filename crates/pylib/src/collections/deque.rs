@@ -87,7 +87,10 @@ static METHODS: &[Def] = &[
         Ok(())
     }),
     method!("remove(value, /)", |this: &Deque, item: &Value| match this.find(item, 0..usize::MAX, &exc::IndexError)? {
-        Some(at) => Ok(drop(this.edit(|items| items.remove(at)))),
+        Some(at) => {
+            this.edit(|items| items.remove(at));
+            Ok(())
+        }
         None => Err(error!(ValueError, "deque.remove(x): x not in deque")),
     }),
     method!("reverse()", |this: &Deque| this.edit(|items| items.make_contiguous().reverse())),

@@ -74,7 +74,11 @@ static METHODS: &[Def] = &[
     method!("__reduce__()", |this: &Obj<Date>| (this.class(), (Bytes::new(&this.state()),))),
     method!("__replace__(*, year=?, month=?, day=?)", replace),
     method!("replace(year=?, month=?, day=?)", replace),
-    method!("isoformat()", |this: &Date| build(|out| Ok(format::push_date(out, *this)))).leaf(),
+    method!("isoformat()", |this: &Date| build(|out| {
+        format::push_date(out, *this);
+        Ok(())
+    }))
+    .leaf(),
     method!("ctime()", |this: &Date| format::ctime(*this, Clock::default())),
     method!("strftime(format)", |this: &Obj<Date>, pattern: &Str| {
         let object = this.value();

@@ -46,7 +46,7 @@ impl Batched {
         if self.strict && (1..self.size).contains(&batch.len()) {
             raise!(ValueError, "batched(): incomplete batch");
         }
-        Ok((!batch.is_empty()).then(|| Tuple::new(batch.into_iter()).into()))
+        Ok((!batch.is_empty()).then(|| Tuple::new(batch).into()))
     }
 }
 

@@ -177,6 +177,6 @@ impl ZipLongest {
             self.active.set(self.active.get().saturating_sub(usize::from(was_active && item.is_none())));
             row.push(item.unwrap_or_else(|| self.fill.clone()));
         }
-        Ok((self.active.get() > 0).then(|| Tuple::new(row.into_iter()).into()))
+        Ok((self.active.get() > 0).then(|| Tuple::new(row).into()))
     }
 }

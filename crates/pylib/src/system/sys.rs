@@ -41,17 +41,26 @@ static FUNCTIONS: &[Def] = &[
     }),
     function!("getrecursionlimit()", interp::recursion_limit),
     function!("setrecursionlimit(limit, /)", |limit: i32| match limit {
-        1.. => Ok(interp::set_recursion_limit(limit as usize)),
+        1.. => {
+            interp::set_recursion_limit(limit as usize);
+            Ok(())
+        }
         _ => raise!(ValueError, "recursion limit must be greater or equal than 1"),
     }),
     function!("get_int_max_str_digits()", number::max_str_digits),
     function!("set_int_max_str_digits(maxdigits)", |digits: i32| match digits {
-        0 | 640.. => Ok(number::set_max_str_digits(digits as usize)),
+        0 | 640.. => {
+            number::set_max_str_digits(digits as usize);
+            Ok(())
+        }
         _ => raise!(ValueError, "maxdigits must be 0 or >= 640"),
     }),
     function!("getswitchinterval()", || SWITCH_INTERVAL.get()),
     function!("setswitchinterval(interval, /)", |seconds: f64| match seconds > 0.0 {
-        true => Ok(SWITCH_INTERVAL.set(seconds)),
+        true => {
+            SWITCH_INTERVAL.set(seconds);
+            Ok(())
+        }
         false => raise!(ValueError, "switch interval must be strictly positive"),
     }),
     function!("getdefaultencoding()", || "utf-8"),

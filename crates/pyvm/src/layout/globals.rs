@@ -95,7 +95,9 @@ impl Global {
 
 /// The names that code has looked up in a dict.
 #[derive(Default)]
-pub(crate) struct Globals(RefCell<HashMap<&'static [u8], (&'static Str, Rc<Global>)>>);
+pub(crate) struct Globals(RefCell<HashMap<&'static [u8], Named>>);
+
+type Named = (&'static Str, Rc<Global>);
 
 impl Globals {
     pub(super) fn changed(&self, dict: &Dict, key: &Value) {

@@ -26,7 +26,6 @@ impl Value {
         }
     }
 
-    #[expect(clippy::len_without_is_empty, reason = "`is_empty` asks whether there is a value at all")]
     pub fn len(&self) -> PyResult<usize> {
         if let Some(len) = self.plain_len() {
             return Ok(len);

@@ -104,7 +104,7 @@ pub(super) enum Side {
 pub(super) fn strip<'a>(unit: Unit, mut text: &'a [u8], set: Option<&[u8]>, side: Side) -> &'a [u8] {
     let drop = |code: u32| match set {
         None => unit.is_space(code),
-        Some(set) if code < 0x80 || unit == Unit::Byte => set.iter().any(|&byte| byte == code as u8),
+        Some(set) if code < 0x80 || unit == Unit::Byte => set.contains(&(code as u8)),
         Some(set) => wtf8::code_points(set).any(|member| member == code),
     };
     if side != Side::Right {

@@ -384,7 +384,7 @@ impl<'a> Text<'a> {
         }
     }
 
-    fn is_space(self) -> bool {
+    fn all_space(self) -> bool {
         self.all(
             |code| if self.unit() == Unit::Byte { chars::is_byte_space(code as u8) } else { chars::is_space(code) },
         )
@@ -547,7 +547,7 @@ pub(super) static METHODS: &[Def] = &[
     method!("isalpha()", |this: Text| this.all(chars::is_alpha)).leaf(),
     method!("isalnum()", |this: Text| this.all(chars::is_alnum)).leaf(),
     method!("isdigit()", |this: Text| this.all(chars::is_digit)).leaf(),
-    method!("isspace()", Text::is_space).leaf(),
+    method!("isspace()", Text::all_space).leaf(),
     method!("isascii()", |this: Text| this.wide().is_none() && (this.unit() == Unit::CodePoint || this.is_ascii()))
         .leaf(),
     method!("islower()", |this: Text| case::is_lower(this.unit(), &this)).leaf(),

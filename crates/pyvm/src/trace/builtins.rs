@@ -95,7 +95,7 @@ twins! {
             && actual.lookup(name!("__class__"))?.is(&OBJECT.class().lookup(name!("__class__"))?);
         for class in classes {
             let class = class.promote_type()?;
-            if !actual.is(class) && !(is_honest && class.class().is_native(&TYPE)) {
+            if !(actual.is(class) || is_honest && class.class().is_native(&TYPE)) {
                 return None;
             }
             if actual.is_subclass(class) {

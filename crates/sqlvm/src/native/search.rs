@@ -11,6 +11,7 @@ pub(super) struct Bounds {
 
 /// How far `key` is from `low` to `high`, from 0 to 1.
 #[inline]
+#[expect(clippy::manual_clamp, reason = "`clamp` would keep a NaN")]
 pub(super) fn fraction(low: i64, key: i64, high: i64) -> f64 {
     ((key as f64 - low as f64 - 0.5) / (high as f64 - low as f64)).max(0.0).min(1.0)
 }

@@ -53,6 +53,7 @@ fn bits(float: f64) -> i64 {
 }
 
 impl Unary {
+    #[cfg_attr(debug_assertions, inline)]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn apply(self, a: i64) -> i64 {
         match self {
@@ -82,6 +83,7 @@ impl Unary {
 
 impl Binary {
     /// A division that would trap gives 0 here. Guards keep machine code from reaching one.
+    #[cfg_attr(debug_assertions, inline)]
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn apply(self, a: i64, b: i64) -> i64 {
         match self {
