@@ -226,7 +226,8 @@ static METHOD_METHODS: &[Def] = &[
         .hash()
         .map(|hash| hash_address(hash as usize ^ this.receiver.id() as usize))),
     method!("__repr__()", |this: &Method| -> PyResult<String> {
-        let name = this.function.getattr_opt("__qualname__")?.unwrap_or_else(|| "?".into());
+        let name = this.function.getattr_opt("__qualname__")?.or(this.function.getattr_opt("__name__")?);
+        let name = name.filter(|name| name.as_str().is_some()).unwrap_or_else(|| "?".into());
         Ok(format!("<bound method {} of {}>", name.str()?, this.receiver.repr()?))
     }),
     method!("__reduce__()", |this: &Method| reduce_to_attribute(

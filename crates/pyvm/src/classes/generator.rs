@@ -232,8 +232,11 @@ impl Obj<Generator> {
         // The generator counts as running while its delegate does.
         owner.set(self.value());
         let result = if error.matches(&exc::GeneratorExit) {
-            let closed = delegate.getattr_opt("close").and_then(|close| close.map(|close| close.call(&[])).transpose());
-            closed.and(Err(error))
+            let close = delegate.getattr_opt("close").unwrap_or_else(|error| {
+                crate::runtime::write_unraisable(error, "while closing generator", Some(&delegate));
+                None
+            });
+            close.map(|close| close.call(&[])).transpose().and(Err(error))
         } else {
             delegate.getattr_opt("throw").and_then(|throw| match throw {
                 Some(throw) => Resumed::of(throw.call(&[error.value()])),

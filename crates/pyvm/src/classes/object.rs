@@ -60,13 +60,16 @@ static METHODS: &[Def] = &[
         Ok(())
     }),
     class_method!("__subclasshook__(subclass, /)", |_: &Value, _: &Value| Value::NOT_IMPLEMENTED),
-    getter!("__class__", Value::class, set_class),
+    getter!("__class__", Value::class, set_class).traced(sqpyte_tracer::dual!(crate::trace::builtins::class_of)),
 ];
 
 /// `__dict__`, for the class that gives its instances one.
 pub(crate) static INSTANCE_DICT: Def = getter!(
     "__dict__",
-    |this: &Value| this.instance_dict().ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
+    |this: &Value| match this.as_type() {
+        Some(class) => Ok(crate::types::mappingproxy::new(class.dict().value())),
+        None => this.instance_dict().map(Value::from).ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
+    },
     set_dict,
 );
 

@@ -155,7 +155,8 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(super) fn unpack(self, first: Dst, count: usize, src: Operand) -> Option<Flow<M>> {
-        let items = Sequence::of(self.get(src)).filter(|items| self.m.branch(items.len.eq(count as i64)))?;
+        let items = Sequence::of(self.get(src)).or_else(|| Sequence::of_derived(self.get(src), Special::Iter))?;
+        self.m.branch(items.len.eq(count as i64)).then_some(())?;
         let source = self.take(src);
         for index in 0..count {
             self.write(first.plus(index as u16), items.nth(index).retain());
@@ -215,6 +216,14 @@ impl<M: Machine> Vm<M> {
     #[inline]
     pub(super) fn list_append(self, list: Slot, src: Operand) -> Option<Flow<M>> {
         objects::append_with(self.m, self.load(list).payload, || self.take(src));
+        Some(Flow::Next)
+    }
+
+    /// `**keywords` in a call, as a decorator passes on when it was given none.
+    #[inline(never)]
+    pub(super) fn merge_nothing(self, src: Operand) -> Option<Flow<M>> {
+        let len = self.m.load(self.get(src).expect(Tag::Dict)?, objects::DICT_LEN);
+        self.m.branch(len.eq(0)).then(|| self.consume([src]))?;
         Some(Flow::Next)
     }
 

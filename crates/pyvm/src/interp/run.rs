@@ -163,6 +163,8 @@ impl<M: Machine> Vm<M> {
             Instr::SetAdd { set, src } => self.set_add(set, src),
             Instr::DictInsert { dict, key, src } => self.set_item(Operand::borrow(dict), key, src),
 
+            Instr::DictMerge { src, .. } => self.merge_nothing(src),
+
             Instr::PrepareExit { base, exit, exception } => self.prepare_exit(base, exit, exception),
             Instr::Yield { src, .. } => self.suspend(src),
             Instr::YieldDelegated { iter, .. } => self.suspend(Operand::consume(iter.plus(1))),

@@ -2,7 +2,7 @@
 //!
 //! A deleted entry stays as a hole until the next rebuild. Small dicts have no index, and are
 //! scanned. Comparing keys may run guest code, so the table is never borrowed across a comparison,
-//! and a search starts again if the keys have changed meanwhile.
+//! and a search starts again if the key that it compared has moved meanwhile.
 
 use std::cell::{OnceCell, UnsafeCell};
 
@@ -246,14 +246,14 @@ impl Dict {
     #[inline(never)]
     fn find_by_guest(&self, key: &Value, hash: i64) -> PyResult<Option<usize>> {
         'search: loop {
-            let (version, mut candidates) = (self.version(), smallvec::SmallVec::<[_; 4]>::new());
+            let mut candidates = smallvec::SmallVec::<[_; 4]>::new();
             self.table().find(hash, |at, known| {
                 candidates.push((at, known.clone()));
                 known.is(key)
             });
             for (at, known) in candidates {
                 let equal = known.equals(key)?;
-                if self.version() != version {
+                if !self.table().entries.get(at).is_some_and(|entry| entry.key.is(&known)) {
                     continue 'search;
                 }
                 if equal {

@@ -31,7 +31,8 @@ pub fn isinstance(object: &Value, classes: &Value) -> PyResult<bool> {
     }
     match classes.call_special(Special::InstanceCheck, slice::from_ref(object))? {
         Some(result) => result.truth(),
-        None => raise!(TypeError, "isinstance() arg 2 must be a type, a tuple of types, or a union"),
+        None if claimed_bases(classes)?.is_none() => raise!(TypeError, "isinstance() arg 2 must be a type, a tuple of types, or a union"),
+        None => object.getattr_opt("__class__")?.map_or(Ok(false), |class| claims_base(&class, classes)),
     }
 }
 
@@ -41,9 +42,28 @@ pub fn issubclass(derived: &Value, classes: &Value) -> PyResult<bool> {
     }
     match classes.call_special(Special::SubclassCheck, slice::from_ref(derived))? {
         Some(result) => result.truth(),
-        None if derived.as_type().is_none() => raise!(TypeError, "issubclass() arg 1 must be a class"),
-        None => raise!(TypeError, "issubclass() arg 2 must be a class, a tuple of classes, or a union"),
+        None => check_claims(derived, classes),
     }
+}
+
+/// Anything with a tuple of `__bases__` passes for a class.
+fn claimed_bases(class: &Value) -> PyResult<Option<Value>> {
+    Ok(class.getattr_opt("__bases__")?.filter(|bases| bases.downcast::<Tuple>().is_some()))
+}
+
+fn claims_base(derived: &Value, base: &Value) -> PyResult<bool> {
+    Ok(derived.is(base) || any_of(&claimed_bases(derived)?.into(), |parent| claims_base(parent, base))? == Some(true))
+}
+
+/// `issubclass`, where either argument only passes for a class.
+fn check_claims(derived: &Value, base: &Value) -> PyResult<bool> {
+    if claimed_bases(derived)?.is_none() {
+        raise!(TypeError, "issubclass() arg 1 must be a class");
+    }
+    if claimed_bases(base)?.is_none() {
+        raise!(TypeError, "issubclass() arg 2 must be a class, a tuple of classes, or a union");
+    }
+    claims_base(derived, base)
 }
 
 impl Type {
@@ -58,11 +78,6 @@ impl Type {
 
     /// `type.__subclasscheck__`, which also believes `__bases__`.
     pub(crate) fn has_subclass(&'static self, derived: &Value) -> PyResult<bool> {
-        if let Some(derived) = derived.as_type() {
-            return Ok(derived.is_subclass(self));
-        }
-        let bases = derived.getattr_opt("__bases__")?.unwrap_or_default();
-        any_of(&bases, |base| self.has_subclass(base))?
-            .ok_or_else(|| error!(TypeError, "issubclass() arg 1 must be a class"))
+        derived.as_type().map_or_else(|| check_claims(derived, &self.value()), |derived| Ok(derived.is_subclass(self)))
     }
 }

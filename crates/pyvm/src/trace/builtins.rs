@@ -112,6 +112,10 @@ twins! {
         Some(found.read(m, object))
     }
 
+    fn class_of(_, call) {
+        Some(Val::constant(&call.args.first()?.class().value()).retain())
+    }
+
     fn hasattr(m, call) {
         let &[object, name] = call.args else { return None };
         find_named(m, object, name).filter(Found::is_stored).map(|_| Val::bool(true))
@@ -197,7 +201,9 @@ fn construct_inline<M: Machine>(m: M, class: &'static Type, call: Invocation<M>)
         }),
         (Tag::Str, &[value]) => text::format(m, value, Val::none())?,
         (Tag::List, []) => build_list(m, 0, |_| Val::empty()),
+        (Tag::List, &[items]) if items.is(Tag::List) => container::get_slice(m, items, Val::none(), Val::none())?,
         (Tag::List, &[items]) => return start_loop(m, call, Op::List, items, || build_list(m, 0, |_| Val::empty())),
+        (Tag::Tuple, &[items]) if items.is(Tag::Tuple) => items.retain(),
         (Tag::Range, &[stop]) => new_range(m, [Val::int(0), stop, Val::int(1)])?,
         (Tag::Range, &[start, stop]) => new_range(m, [start, stop, Val::int(1)])?,
         (Tag::Range, &[start, stop, step]) => new_range(m, [start, stop, step])?,

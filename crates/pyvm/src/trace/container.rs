@@ -74,6 +74,11 @@ external! {
         verdicts.find(|verdict| *verdict != Some(false)).map_or(0, |verdict| verdict.map_or(UNDECIDED, i64::from))
     }
 
+    /// 1, 0 or `UNDECIDED`.
+    fn tuples_equal(left: i64, right: i64) -> i64 where Effects::PURE => {
+        plain_equals(&lent(Tag::Tuple as i64, left), &lent(Tag::Tuple as i64, right)).map_or(UNDECIDED, i64::from)
+    }
+
     fn sequence_slice(kind: i64, sequence: i64, start: i64, stop: i64) -> i64 where Effects::ACTS.reading(LIST_CLASSES) => {
         let sequence = lent(kind, sequence);
         let items = plain_items(&sequence);
@@ -124,6 +129,7 @@ pub(crate) fn get_item<M: Machine>(m: M, container: Val<M>, key: Val<M>) -> Opti
     match container.promote_tag() {
         Tag::List => index(Sequence::list(container.payload)),
         Tag::Tuple => index(Sequence::tuple(container.payload)),
+        Tag::Object => index(Sequence::of_derived(container, Special::GetItem)?),
         Tag::Dict => dict_get(m, container.payload, key)?,
         Tag::Str => text::ascii_at(m, container.payload, position(m, key, text::ascii_len(m, container.payload)?)?),
         _ => None,
@@ -161,6 +167,12 @@ pub(crate) fn get_slice<M: Machine>(m: M, container: Val<M>, start: Val<M>, stop
         }
         _ => None,
     }
+}
+
+/// **G.** Whether two exact tuples are equal, unless that takes guest code.
+pub(super) fn equal_tuples<M: Machine>(m: M, left: Word<M>, right: Word<M>) -> Option<Bool<M>> {
+    let answer = tuples_equal(m, left, right);
+    m.branch(answer.ne(UNDECIDED)).then(|| answer.ne(0))
 }
 
 /// **G.** `item in container`.

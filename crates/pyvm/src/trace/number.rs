@@ -174,6 +174,9 @@ fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) 
         let (a, b) = (a.to_exact_float()?, b.to_exact_float()?);
         return Some(ordered!(op, a, b));
     }
+    if is_equality && let Some((a, b)) = left.expect(Tag::Tuple).zip(right.expect(Tag::Tuple)) {
+        return Some(container::equal_tuples(m, a, b)? ^ (op == CompareOp::Ne));
+    }
     let is_plain =
         |value: Val<M>| matches!(value.promote_tag(), Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str);
     if !is_plain(left) || !is_plain(right) {

@@ -142,6 +142,13 @@ impl<M: Machine> Sequence<M> {
         value.expect(Tag::List).map(Sequence::list).or_else(|| value.expect(Tag::Tuple).map(Sequence::tuple))
     }
 
+    /// **G.** An instance of a subclass of `tuple`, such as a named one, that keeps the method `which`.
+    #[inline(never)]
+    pub(crate) fn of_derived(value: Val<M>, which: Special) -> Option<Self> {
+        let class = value.expect(Tag::Object).map(|_| value.class())?;
+        (class.has_payload(&TUPLE) && class.inherits(which, &TUPLE) && class.watch(M::default())).then(|| Sequence::tuple(value.payload))
+    }
+
     #[inline(always)]
     pub(crate) fn list(list: Word<M>) -> Self {
         let m = M::default();
