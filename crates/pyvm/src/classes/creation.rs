@@ -45,15 +45,15 @@ fn solid_base(class: Class) -> Class {
 pub(super) fn same_layout(a: Class, b: Class) -> bool {
     let members = |class: Class| {
         let attributes = class.mro().iter().flat_map(|class| class.dict().iter());
-        let mut members: Vec<_> = attributes.filter_map(|(_, it)| it.exact::<Member>().map(|it| (it.index, it.name.as_bytes()))).collect();
+        let mut members: Vec<_> =
+            attributes.filter_map(|(_, it)| it.exact::<Member>().map(|it| (it.index, it.name.as_bytes()))).collect();
         members.sort_unstable();
         members
     };
     ptr::eq(a.payload, b.payload)
         && a.slot_count == b.slot_count
         && (a.tag == Tag::Type || a.has(Flags::DICT) == b.has(Flags::DICT))
-        && (solid_base(a).is(solid_base(b))
-            || (ptr::eq(a.def, b.def) && members(a) == members(b)))
+        && (solid_base(a).is(solid_base(b)) || (ptr::eq(a.def, b.def) && members(a) == members(b)))
 }
 
 /// The base whose layout extends all the others'.

@@ -68,7 +68,8 @@ pub(crate) static INSTANCE_DICT: Def = getter!(
     "__dict__",
     |this: &Value| match this.as_type() {
         Some(class) => Ok(crate::types::mappingproxy::new(class.dict().value())),
-        None => this.instance_dict().map(Value::from).ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
+        None =>
+            this.instance_dict().map(Value::from).ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
     },
     set_dict,
 );

@@ -4,8 +4,8 @@
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Slot};
 use sqpyte_tracer::{Bool, Layout, Machine};
 
-use super::entry::{may_enter, promote_program};
-use super::frame::{FrameView, HAS_YIELDED, PC, WAITING};
+use super::entry::plain_program;
+use super::frame::{Frame, FrameView, HAS_YIELDED, PC, WAITING};
 use super::generator;
 use super::run::{Flow, Vm};
 use crate::classes::builtin::{Builtin, MethodDescriptor};
@@ -39,7 +39,7 @@ impl<M: Machine> Vm<M> {
         Some(Flow::Next)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn load_method(self, base: Slot, object: Operand, site: u32) -> Option<Flow<M>> {
         let receiver = self.get(object);
         match self.program().attributes[site as usize].find(self.m, receiver)? {
@@ -83,14 +83,13 @@ impl<M: Machine> Vm<M> {
         Some(Flow::Next)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn call(self, has_keywords: bool, base: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow<M>> {
         let (m, callable) = (self.m, self.load(base));
         let has_receiver = !self.load(base.plus(1)).is(Tag::Empty);
         let (first, count) = (base.plus(2 - u16::from(has_receiver)), count + usize::from(has_receiver));
         if let Some(function) = callable.expect(Tag::Function) {
-            let program = promote_program(m, function);
-            if program.plain_arity == Some(count) && !has_keywords && may_enter(m) {
+            if let Some(program) = plain_program(m, function, count).filter(|_| !has_keywords) {
                 let argument = |index| self.take_slot(first.plus(index as u16));
                 let frame = FrameView::allocate(m, program, self.take_slot(base), count, argument);
                 self.frame.set(PC, (self.ip as usize | WAITING) as i64);
@@ -107,8 +106,17 @@ impl<M: Machine> Vm<M> {
     fn call_borrowing(self, base: Slot, first: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow<M>> {
         let site = &self.program().calls[site as usize];
         let slots = (0..count.min(MAX_UNROLLED + 1) as u16).map(|index| first.plus(index));
-        let args: Vals<M> = slots.clone().map(|slot| self.load(slot)).collect();
-        let call = Invocation { args: &args, site: Some(&site.inner_loop) };
+        let mut loaded = Vals::new();
+        let args = if M::RECORDING {
+            loaded.extend(slots.clone().map(|slot| self.load(slot)));
+            &loaded[..]
+        } else {
+            let values = Frame::at(self.frame.address.peek()).run(first, count);
+            assert_eq!(size_of::<Val<M>>(), size_of::<Value>());
+            // SAFETY: the interpreter's words are bare, so a `Val` is laid out as a value is.
+            unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), count) }
+        };
+        let call = Invocation { args, site: Some(&site.inner_loop) };
         let reply = (count <= MAX_UNROLLED).then(|| invoke_with(self.load(base), call, site.names.as_slice()))?;
         if !matches!(reply, Reply::Declined) {
             slots.for_each(|slot| self.take_slot(slot).release());
@@ -150,7 +158,7 @@ impl<M: Machine> Vm<M> {
         self.finish(dst, Val::of(Tag::Function, function), [])
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn leave(self, src: Operand) -> Option<Flow<M>> {
         let (m, frame) = (self.m, self.frame);
         let owner = frame.program.generator_slot.map(|index| frame.slot(index));
@@ -173,7 +181,7 @@ impl<M: Machine> Vm<M> {
         Some(Flow::Leave(parent))
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn suspend(self, src: Operand) -> Option<Flow<M>> {
         let (m, frame) = (self.m, self.frame);
         let owner = frame.slot(frame.program.generator_slot?);
@@ -197,7 +205,7 @@ impl<M: Machine> Vm<M> {
     }
 
     /// Finishes the instruction that has been waiting, with the outcome.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn resume(self) -> Option<Flow<M>> {
         let m = self.m;
         let result = match (outcome(m), *self.instr()) {

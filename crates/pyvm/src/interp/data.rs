@@ -34,19 +34,19 @@ impl<M: Machine> Vm<M> {
         Some(Flow::Next)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn load_cell(self, dst: Dst, cell: Slot) -> Option<Flow<M>> {
         let contents = Some(CELL.load(self.load(cell).payload)).filter(|contents| !contents.is(Tag::Empty))?;
         self.finish(dst, contents.retain(), [])
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn store_cell(self, cell: Slot, src: Operand) -> Option<Flow<M>> {
         CELL.replace(self.load(cell).payload, self.take(src));
         self.next_promptly()
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn load_global(self, dst: Dst, site: u32) -> Option<Flow<M>> {
         let site = &self.program().globals[site as usize];
         let value = match site.global.load(self.m)? {
@@ -56,13 +56,13 @@ impl<M: Machine> Vm<M> {
         self.finish(dst, value.retain(), [])
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn store_global(self, site: u32, src: Operand) -> Option<Flow<M>> {
         self.program().globals[site as usize].global.store(self.m, || self.take(src))?;
         self.next_promptly()
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn get_attribute(self, dst: Dst, object: Operand, site: u32) -> Option<Flow<M>> {
         let receiver = self.get(object);
         match self.program().attributes[site as usize].find(self.m, receiver)? {
@@ -88,7 +88,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn set_attribute(self, object: Operand, site: u32, src: Operand) -> Option<Flow<M>> {
         let site = &self.program().attributes[site as usize];
         self.discard_reply(site.store(self.m, self.get(object), self.get(src)), [src, object])
@@ -100,7 +100,7 @@ impl<M: Machine> Vm<M> {
         M::RECORDING || matches!(value.peek_tag(), Tag::Instance | Tag::Object)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn get_item(self, dst: Dst, object: Operand, key: Operand) -> Option<Flow<M>> {
         let (container, index) = (self.get(object), self.get(key));
         match container::get_item(self.m, container, index) {
@@ -112,7 +112,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn set_item(self, object: Operand, key: Operand, src: Operand) -> Option<Flow<M>> {
         let (container, index, item) = (self.get(object), self.get(key), self.get(src));
         let reply = match container::set_item(self.m, container, index, item) {
@@ -143,7 +143,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn for_iterator(self, dst: Dst, iterator: Slot, exit: Target) -> Option<Flow<M>> {
         match try_advance(self.m, self.load(iterator)) {
             Reply::Value(item) => self.finish(dst, item, []),
@@ -153,7 +153,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn unpack(self, first: Dst, count: usize, src: Operand) -> Option<Flow<M>> {
         let items = Sequence::of(self.get(src)).or_else(|| Sequence::of_derived(self.get(src), Special::Iter))?;
         self.m.branch(items.len.eq(count as i64)).then_some(())?;
@@ -165,7 +165,7 @@ impl<M: Machine> Vm<M> {
         Some(Flow::Next)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn build_tuple(self, dst: Dst, first: Slot, count: usize) -> Option<Flow<M>> {
         let build = || objects::build_tuple(self.m, count, |index| self.take_slot(first.plus(index as u16)));
         self.finish(dst, (count <= MAX_UNROLLED).then(build)?, [])
@@ -213,7 +213,7 @@ impl<M: Machine> Vm<M> {
         self.finish(dst, (conversion == Conversion::None).then(format)??, [src, spec])
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn list_append(self, list: Slot, src: Operand) -> Option<Flow<M>> {
         objects::append_with(self.m, self.load(list).payload, || self.take(src));
         Some(Flow::Next)

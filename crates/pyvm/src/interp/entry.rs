@@ -58,7 +58,7 @@ pub(super) fn has_depth<M: Machine>(m: M) -> bool {
 
 /// **G.** Whether a frame may be pushed with no more ado.
 #[inline(always)]
-pub(super) fn may_enter<M: Machine>(m: M) -> bool {
+fn may_enter<M: Machine>(m: M) -> bool {
     has_depth(m) && !(m.load(calls(m), CALL_DEPTH).peek() >= DEEP && needs_attention(m))
 }
 
@@ -94,13 +94,32 @@ impl<M: Machine> FrameView<M> {
 
 /// **G.** Makes the program of a function a constant.
 #[inline(always)]
-pub(super) fn promote_program<M: Machine>(m: M, function: Word<M>) -> &'static Program {
+fn promote_program<M: Machine>(m: M, function: Word<M>) -> &'static Program {
     let unit = value_field!(Function.unit).load_as(function, Tag::Object);
     m.promote(unit.payload);
     let unit = unit.peek_as::<Unit>();
     m.keep(|| unit.to_ref());
     m.watch(&unit.watch);
     unit.program()
+}
+
+/// **G.** The program of a function that takes just these many arguments, and may be entered.
+#[inline(always)]
+pub(crate) fn plain_program<M: Machine>(m: M, function: Word<M>, count: usize) -> Option<&'static Program> {
+    Some(promote_program(m, function)).filter(|program| program.plain_arity == Some(count) && may_enter(m))
+}
+
+/// **E.** Pushes a frame for a [`plain_program`]. The function and what `argument` gives are borrowed.
+#[inline(always)]
+pub(crate) fn enter_plain<M: Machine>(
+    m: M,
+    program: &'static Program,
+    function: Val<M>,
+    argument: impl Fn(usize) -> Val<M>,
+) -> Reply<M> {
+    let count = program.plain_arity.unwrap_or(0);
+    FrameView::allocate(m, program, function.retain(), count, |index| argument(index).retain()).push(m);
+    Reply::Pending
 }
 
 /// A call of a Python function that its guards have allowed.
@@ -117,6 +136,7 @@ pub(crate) struct Entry<'a, M: Machine> {
 
 impl<'a, M: Machine> Entry<'a, M> {
     /// **G.** Binds arguments, of which the last are named by `names`. Whatever would raise is declined.
+    #[inline(always)]
     pub(crate) fn prepare(m: M, function: Val<M>, args: &[Val<M>], names: &'a [Value]) -> Option<Self> {
         let program = promote_program(m, function.payload);
         let (source, variables) = (program.source(), &program.body().variables);
@@ -165,7 +185,7 @@ impl<'a, M: Machine> Entry<'a, M> {
     }
 
     /// **E.** Pushes the frame, or makes the generator.
-    pub(crate) fn start(mut self, m: M) -> Reply<M> {
+    pub(crate) fn start(&mut self, m: M) -> Reply<M> {
         let (program, named) = (self.program, &mut self.named);
         named.iter().for_each(|value| _ = value.retain());
         if program.flags.has(CodeFlags::VARARGS) {
@@ -173,7 +193,7 @@ impl<'a, M: Machine> Entry<'a, M> {
         }
         if program.flags.has(CodeFlags::VARKEYWORDS) {
             let dict = container::dict_new(m, m.word(self.keywords.len() as i64));
-            for (name, value) in self.keywords {
+            for (name, value) in &self.keywords {
                 let value = value.retain();
                 container::dict_put(m, dict, m.word(name.bits()), value.tag, value.payload);
             }

@@ -245,7 +245,11 @@ impl Obj<Frame> {
                 if !cause.is_none() && !is_exception(cause.class()) && !cause.as_type().is_some_and(is_exception) {
                     raise!(TypeError, "exception causes must derive from BaseException");
                 }
-                error.0.set_cause(if cause.as_type().is_some() { PyErr::from_value(&cause.call(&[])?).value() } else { cause });
+                error.0.set_cause(if cause.as_type().is_some() {
+                    PyErr::from_value(&cause.call(&[])?).value()
+                } else {
+                    cause
+                });
                 return Err(error.in_context());
             }
             Instr::RaiseCurrent => {

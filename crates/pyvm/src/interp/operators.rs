@@ -20,7 +20,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn binary(
         self,
         op: BinaryOp,
@@ -75,7 +75,7 @@ impl<M: Machine> Vm<M> {
         self.await_reply(goes_first.then(|| invoke_special(self.m, method, &[left, right]))?, [])
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn compare(self, op: CompareOp, dst: Dst, left: Operand, right: Operand) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
         match number::compare(self.m, op, a, b) {
@@ -84,7 +84,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn jump_if_compare(
         self,
         op: CompareOp,
@@ -100,7 +100,7 @@ impl<M: Machine> Vm<M> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn jump_if_true(self, when: bool, src: Operand, target: Target) -> Option<Flow<M>> {
         match number::truth(self.m, self.get(src)) {
             Some(is_true) => self.jump_if(self.m.branch(is_true) == when, target, [src]),

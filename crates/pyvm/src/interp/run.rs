@@ -91,7 +91,7 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
 
 impl<M: Machine> Vm<M> {
     /// Tries the instruction's fast paths.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn step(self) -> Option<Flow<M>> {
         let m = self.m;
         if M::RECORDING && m.keeps_failing() && !self.has_no_general_path() {
@@ -248,7 +248,7 @@ impl<M: Machine> Vm<M> {
         arrive(self.m, site)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn jump_back(self, target: Target, index: u32) -> Option<Flow<M>> {
         let m = self.m;
         if needs_attention(m) {

@@ -326,7 +326,14 @@ impl Type {
     /// Whether a special method is the one that the native class `def` defines.
     #[inline]
     pub fn inherits(&self, which: Special, def: &'static TypeDef) -> bool {
-        self.special(which).zip(def.class().special(which)).is_some_and(|(ours, theirs)| ours.is(&theirs))
+        let identity = |class: &Type| {
+            // SAFETY: the borrow ends before the cache is filled.
+            match unsafe { class.specials[which as usize].peek() } {
+                cached if cached.is_empty() => class.special(which).map(|method| method.bits()),
+                cached => Some(cached.bits()),
+            }
+        };
+        identity(self).is_some_and(|ours| identity(def.class()) == Some(ours))
     }
 
     /// Sets an attribute in the class's dict, or with `None` deletes it. Gives the old value.

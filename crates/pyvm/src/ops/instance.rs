@@ -31,7 +31,9 @@ pub fn isinstance(object: &Value, classes: &Value) -> PyResult<bool> {
     }
     match classes.call_special(Special::InstanceCheck, slice::from_ref(object))? {
         Some(result) => result.truth(),
-        None if claimed_bases(classes)?.is_none() => raise!(TypeError, "isinstance() arg 2 must be a type, a tuple of types, or a union"),
+        None if claimed_bases(classes)?.is_none() => {
+            raise!(TypeError, "isinstance() arg 2 must be a type, a tuple of types, or a union")
+        }
         None => object.getattr_opt("__class__")?.map_or(Ok(false), |class| claims_base(&class, classes)),
     }
 }

@@ -14,7 +14,7 @@ use super::outcome::{deliver, encode};
 use super::{HEAP_CLASSES, Val, attribute, builtins, class, fold, lent, lent_object};
 use crate::classes::builtin::{Builtin, MethodDescriptor};
 use crate::classes::function::Method;
-use crate::interp::entry::Entry;
+use crate::interp::entry::{Entry, enter_plain, plain_program};
 use crate::native::def::{Body, Native};
 use crate::object::class::Flags;
 use crate::prelude::*;
@@ -176,7 +176,7 @@ pub(crate) fn invoke_with<M: Machine>(callable: Val<M>, call: Invocation<M>, nam
     // SAFETY: the field holds a native, and natives never die.
     let native_at = |field| unsafe { &*(m.promote(m.load(callable.payload, field)) as *const Native) };
     match callable.promote_tag() {
-        Tag::Function => Entry::prepare(m, callable, call.args, names).map_or(Reply::Declined, |entry| entry.start(m)),
+        Tag::Function => call_function(m, callable, call.args, names),
         Tag::Method => {
             let function = value_field!(Method.function).load(callable.payload);
             if !function.is(Tag::Function) {
@@ -214,14 +214,32 @@ pub(crate) fn invoke_with<M: Machine>(callable: Val<M>, call: Invocation<M>, nam
     }
 }
 
+/// **GE.**
+#[inline]
+fn call_function<M: Machine>(m: M, function: Val<M>, args: &[Val<M>], names: &[Value]) -> Reply<M> {
+    match plain_program(m, function.payload, args.len()).filter(|_| names.is_empty()) {
+        Some(program) => enter_plain(m, program, function, |index| args[index]),
+        None => bind_and_call(m, function, args, names),
+    }
+}
+
+#[inline(never)]
+fn bind_and_call<M: Machine>(m: M, function: Val<M>, args: &[Val<M>], names: &[Value]) -> Reply<M> {
+    match &mut Entry::prepare(m, function, args, names) {
+        Some(entry) => entry.start(m),
+        None => Reply::Declined,
+    }
+}
+
 /// **GE.** Calls a special method of the first argument.
 #[inline(never)]
 pub(crate) fn invoke_special<M: Machine>(m: M, which: Special, args: &[Val<M>]) -> Reply<M> {
     let class = args[0].class();
     match class.special(which) {
-        Some(method) if matches!(method.tag(), Tag::Function | Tag::MethodDescriptor) && class.watch(m) => {
-            invoke(Val::constant(&method), args)
+        Some(method) if method.tag() == Tag::Function && class.watch(m) => {
+            call_function(m, Val::constant(&method), args, &[])
         }
+        Some(method) if method.tag() == Tag::MethodDescriptor && class.watch(m) => invoke(Val::constant(&method), args),
         _ => Reply::Declined,
     }
 }
@@ -245,8 +263,14 @@ fn construct<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, names:
     };
     match class.special(Special::Init) {
         Some(init) if init.tag() == Tag::Function => {
-            let entry = Entry::prepare(m, Val::constant(&init), &prepend(Val::none(), call.args), names);
-            let Some(mut entry) = entry.filter(Entry::is_plain_method) else { return Reply::Declined };
+            let init = Val::constant(&init);
+            if let Some(program) = plain_program(m, init.payload, 1 + call.args.len()).filter(|_| names.is_empty()) {
+                let instance = instantiate();
+                fold::await_init(m, instance);
+                return enter_plain(m, program, init, |index| if index == 0 { instance } else { call.args[index - 1] });
+            }
+            let mut entry = Entry::prepare(m, init, &prepend(Val::none(), call.args), names);
+            let Some(entry) = entry.as_mut().filter(|entry| entry.is_plain_method()) else { return Reply::Declined };
             let instance = instantiate();
             fold::await_init(m, instance);
             entry.set_receiver(instance);

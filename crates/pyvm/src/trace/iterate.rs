@@ -48,8 +48,8 @@ impl<M: Machine> Iterable<M> {
         match value.promote_tag() {
             Tag::List | Tag::Tuple | Tag::Str => Some(Iterable::Sequence(value)),
             Tag::Range => {
-                let [start, stop, step] = RANGE_BOUNDS.map(|bound| bound.load(value.payload).expect(Tag::Int));
-                Some(Iterable::Range([start?, stop?, step?]))
+                let bound = |index: usize| RANGE_BOUNDS[index].load(value.payload).expect(Tag::Int);
+                Some(Iterable::Range([bound(0)?, bound(1)?, bound(2)?]))
             }
             Tag::Generator
             | Tag::RangeIter
@@ -125,8 +125,9 @@ impl<M: Machine> Step<M> {
         };
         match iterator.promote_tag() {
             Tag::RangeIter => {
-                let [next, stop, step] = [RANGE_NEXT, word_field!(RangeIter.stop), word_field!(RangeIter.step)]
-                    .map(|field| m.load(base, field));
+                let next = m.load(base, RANGE_NEXT);
+                let (stop, step) =
+                    (m.load(base, word_field!(RangeIter.stop)), m.load(base, word_field!(RangeIter.step)));
                 let is_unit = M::RECORDING && step.peek() == 1 && m.branch(step.eq(1));
                 if !m.branch(if is_unit || m.branch(step.gt(0)) { next.lt(stop) } else { next.gt(stop) }) {
                     return Some(None);

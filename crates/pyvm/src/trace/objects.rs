@@ -18,7 +18,7 @@ pub(crate) const MAX_UNROLLED: usize = 32;
 /// A word in the payload of an object. Without a class, it never changes.
 macro_rules! word_field {
     ($payload:ident . $field:tt) => {
-        $crate::trace::objects::word_field!($payload.$field in FIXED).immutable()
+const { $crate::trace::objects::word_field!($payload.$field in FIXED).immutable() }
     };
     ($payload:ident . $field:tt in $class:ident) => {
         sqpyte_tracer::Field::new(
@@ -33,7 +33,7 @@ macro_rules! word_field {
 /// As [`word_field!`], for a value.
 macro_rules! value_field {
     ($payload:ident . $field:tt) => {
-        $crate::trace::objects::value_field!($payload.$field in FIXED).immutable()
+const { $crate::trace::objects::value_field!($payload.$field in FIXED).immutable() }
     };
     ($payload:ident . $field:tt in $class:ident) => {
         $crate::trace::ValueField::new(
@@ -146,7 +146,8 @@ impl<M: Machine> Sequence<M> {
     #[inline(never)]
     pub(crate) fn of_derived(value: Val<M>, which: Special) -> Option<Self> {
         let class = value.expect(Tag::Object).map(|_| value.class())?;
-        (class.has_payload(&TUPLE) && class.inherits(which, &TUPLE) && class.watch(M::default())).then(|| Sequence::tuple(value.payload))
+        (class.has_payload(&TUPLE) && class.inherits(which, &TUPLE) && class.watch(M::default()))
+            .then(|| Sequence::tuple(value.payload))
     }
 
     #[inline(always)]

@@ -66,7 +66,7 @@ external! {
 /// **G.** A word that is zero if two exact strings are equal. Unless `is_equality`, its sign is their order.
 #[inline]
 pub(super) fn difference<M: Machine>(m: M, left: Val<M>, right: Val<M>, is_equality: bool) -> Word<M> {
-    let lens = [left, right].map(|string| m.load(string.payload, STR_LEN));
+    let lens = [m.load(left.payload, STR_LEN), m.load(right.payload, STR_LEN)];
     if lens.iter().all(|len| len.peek() == 1) && !m.keeps_failing() && lens.iter().all(|len| m.branch(len.eq(1))) {
         return m.load(left.payload, BYTE) - m.load(right.payload, BYTE);
     }

@@ -9,6 +9,7 @@ use crate::prelude::*;
 
 /// A value in traceable code. Copying it counts nothing.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub struct Val<M: Machine> {
     pub tag: Word<M>,
     pub payload: Word<M>,
@@ -168,6 +169,7 @@ impl ValueField {
         }
     }
 
+    #[inline]
     pub const fn immutable(self) -> ValueField {
         ValueField { tag: self.tag.immutable(), payload: self.payload.immutable() }
     }

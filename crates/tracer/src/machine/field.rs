@@ -150,7 +150,7 @@ impl Field {
 
     /// # Safety
     /// The field must be readable at `base`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn read(self, base: i64) -> i64 {
         let at = base.wrapping_add(self.displacement as i64) as *const u8;
         // SAFETY: the caller's promise.
@@ -172,7 +172,7 @@ impl Field {
 
     /// # Safety
     /// The field must be writable at `base`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn write(self, base: i64, value: i64) {
         let at = base.wrapping_add(self.displacement as i64) as *mut u8;
         // SAFETY: the caller's promise.

@@ -179,14 +179,14 @@ pub trait Machine: Copy + Default + 'static {
 
     // Memory
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn load(self, base: Word<Self>, field: Field) -> Word<Self> {
         // SAFETY: rule 5 of the contract.
         let value = unsafe { field.read(base.peek()) };
         Word::noted(Op::Load(field, base), value)
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn store(self, base: Word<Self>, field: Field, value: impl Into<Word<Self>>) {
         let value = value.into();
         // SAFETY: rule 5 of the contract.
@@ -196,7 +196,7 @@ pub trait Machine: Copy + Default + 'static {
 
     /// States an invariant: the field holds `value`. Loads of it vanish, and so does a later store that puts it back.
     /// Assume that a scratch slot is empty before filling it, and emptying it again costs nothing.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn assume(self, base: Word<Self>, field: Field, value: impl Into<Word<Self>>) {
         let value = value.into();
         // SAFETY: rule 5 of the contract.
@@ -239,7 +239,7 @@ pub trait Machine: Copy + Default + 'static {
     }
 
     /// Counts a new reference to `object`, if the low bit of `tag` is set.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn retain(self, tag: impl Into<Word<Self>>, object: Word<Self>) {
         let tag = tag.into();
         if tag.peek() & 1 != 0 {
@@ -251,7 +251,7 @@ pub trait Machine: Copy + Default + 'static {
 
     /// Drops a reference to `object`, if the low bit of `tag` is set. The last one runs the destructor. A trace may
     /// delay this until the next call that runs guest code, [`Effects::SETTLE`] barrier, exit or iteration.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn release(self, tag: impl Into<Word<Self>>, object: Word<Self>) {
         let tag = tag.into();
         if tag.peek() & 1 != 0 {
