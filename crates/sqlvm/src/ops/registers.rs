@@ -70,6 +70,8 @@ fn copyable<M: Machine>(vm: Vm<M>, register: Register<M>) -> Option<i64> {
 /// Copies the fields that `flags` say are in use.
 #[inline]
 fn transfer<M: Machine>(from: Register<M>, to: Register<M>, flags: i64) {
+    // Even a NULL or a number may still own the bytes of an earlier value, and a copy never does.
+    let flags = if flags & HAS_BYTES == 0 { flags & !OWNERSHIP } else { flags };
     if flags & HAS_NUMBER != 0 {
         to.set_number(from.number());
     }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::database::{Database, Mode, Outcome, Scratch, play};
+use crate::database::{Database, Mode, Outcome, Scratch, page_size, play};
 use crate::generate::{Random, schema};
 use crate::random::{Seed, seeds};
 
@@ -40,8 +40,7 @@ fn damaged_files_scan_as_in_sqlite() {
     for seed in seeds(2).map(Seed) {
         let mut random = Random::new(seed.0);
         let (_, sound) = play(&schema(&mut random), Mode::Stock);
-        let page = usize::from(u16::from_le_bytes([sound[17], sound[16]])).max(2);
-        let page = if page == 2 { 65536 } else { page };
+        let page = page_size(&sound);
         for copy in 0..COPIES {
             let mut file = sound.clone();
             for _ in 0..1 + random.below(12) {

@@ -294,7 +294,28 @@ pub(crate) fn play(script: &[Action], mode: Mode) -> (Vec<Outcome>, Vec<u8>) {
     for counter in [24..28, 92..96] {
         bytes.get_mut(counter).unwrap_or_default().fill(0);
     }
+    blank_free_pages(&mut bytes);
     (outcomes, bytes)
+}
+
+/// What is left in a free page depends on when the cache happened to write it out.
+fn blank_free_pages(file: &mut [u8]) -> Option<()> {
+    let number = |file: &[u8], at: usize| Some(u32::from_be_bytes(*file.get(at..)?.first_chunk()?) as usize);
+    let (mut trunk, size) = (number(file, 32)?, page_size(file));
+    while trunk != 0 {
+        let (start, count) = ((trunk - 1) * size, number(file, (trunk - 1) * size + 4)?);
+        for i in 0..count {
+            let leaf = number(file, start + 8 + 4 * i)?;
+            file.get_mut((leaf - 1) * size..leaf * size)?.fill(0);
+        }
+        file[start + 8 + 4 * count..start + size].fill(0);
+        trunk = number(file, start)?;
+    }
+    Some(())
+}
+
+pub(crate) fn page_size(file: &[u8]) -> usize {
+    usize::from(file[16]) << 8 | usize::from(file[17]) << 16
 }
 
 /// How a script's results in `mode` first differ from `expected`.

@@ -59,6 +59,15 @@ fn a_text_outlasts_its_page() {
 }
 
 #[test]
+fn a_copy_of_a_null_does_not_own_an_earlier_text() {
+    assert_agrees(vec![
+        run("CREATE TABLE t (a)"),
+        run(&fill("t", 30, "iif(i % 2, 'text', NULL)")),
+        run("SELECT u, typeof(u), 1 FROM (SELECT upper(a) u FROM t LIMIT 99 OFFSET 1)"),
+    ]);
+}
+
+#[test]
 fn seeks_work_in_deep_mapped_trees() {
     assert_agrees(vec![
         run("PRAGMA page_size = 512"),
