@@ -67,17 +67,19 @@ pub fn check_recursion(activity: &str) -> PyResult<()> {
 }
 
 /// The size in bytes of `count` items, or `MemoryError` if so much cannot be had.
+///
+/// It asks for twice as much, since many results are built in a buffer and then copied.
 #[inline]
 pub fn check_size(count: usize, item_size: usize) -> PyResult<usize> {
     #[cold]
     fn probe(size: usize) -> PyResult<usize> {
         let mut trial = Vec::<u8>::new();
-        let granted = trial.try_reserve_exact(size).is_ok();
+        let granted = trial.try_reserve_exact(size.saturating_mul(2)).is_ok();
         std::hint::black_box(&mut trial);
         if granted { Ok(size) } else { Err(PyErr::no_memory()) }
     }
     match count.saturating_mul(item_size) {
-        size if size < 1 << 26 => Ok(size),
+        size if size < 1 << 22 => Ok(size),
         size => probe(size),
     }
 }
