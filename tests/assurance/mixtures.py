@@ -1,0 +1,136 @@
+"""Random uses of sqlite3, in which loop bodies and callbacks disturb the statement that is running."""
+
+from random import Random
+
+from compare import Optional, Program
+
+PRELUDE = """\
+import sqlite3
+class Total:
+    def __init__(self): self.n = 0
+    def step(self, v): disturb('step'); self.n += len(repr(v))
+    def inverse(self, v): disturb('step'); self.n -= len(repr(v))
+    def value(self): return self.n
+    def finalize(self): disturb('final'); return self.n
+def plain(v): disturb('function'); return v
+def other(v): return 1.5
+def order(a, b): disturb('collation'); return (a < b) - (a > b)
+def shaped(cursor, row): disturb('factory'); return row[::-1]
+def feed(n):
+    for k in range(n): disturb('feed'); yield k, VALUES[k // 9 % len(VALUES)]
+def disturb(where):
+    calls[where] = n = calls.get(where, 0) + 1
+    if (where, n) in plan: plan[where, n]()
+def fail(error): raise error
+def see(row): log(row if row is None else tuple(row)); disturb('body')
+def attempt(work):
+    try: work()
+    except Exception as e: log((type(e).__name__, str(e)))
+# run
+calls = {}; plan = {}
+db = sqlite3.connect(':memory:')
+db.executescript('PRAGMA page_size=512; CREATE TABLE t(id INTEGER PRIMARY KEY, a, b); CREATE TABLE u(k UNIQUE, v)')
+db.create_function('f', 1, plain); db.create_window_function('w', 1, Total); db.create_aggregate('g', 1, Total)
+db.create_collation('c', order); cur = db.cursor(); side = db.cursor()"""
+
+VALUES = ["None", "0", "-7", "300", "2**40", "2**63-1", "1.5", "-0.0", "''", "'ab'", "'\\xe9'", "'x'*700", "b'\\0z'"]
+QUERIES = """\
+SELECT id, a, b FROM t
+SELECT a, b FROM t WHERE id > 3 ORDER BY id DESC
+SELECT f(a), b FROM t
+SELECT b, f(id), b, a FROM t
+SELECT id, b FROM t WHERE f(a) IS NOT NULL
+SELECT f(f(b)) || a, f(a) + 1 FROM t
+SELECT g(a), count(*) FROM t
+SELECT id / 6, g(f(b)), max(b) FROM t GROUP BY 1
+SELECT a, g(b) FROM t GROUP BY a
+SELECT id, w(a) OVER (ORDER BY id ROWS 2 PRECEDING) FROM t
+SELECT id, f(b) FROM t ORDER BY CAST(id AS TEXT) COLLATE c
+SELECT a, f(id) FROM t WHERE a >= 0 ORDER BY a
+SELECT x.b, f(y.a) FROM t x LEFT JOIN t y ON y.id = x.id + 5
+SELECT id, (SELECT f(v) FROM u WHERE k = t.a) FROM t
+SELECT sum(a), total(f(id)) FROM t
+SELECT DISTINCT f(b), 1 FROM t
+UPDATE t SET b = f(a) WHERE id % 2 RETURNING id, b
+UPDATE t SET a = f(id) + 1
+INSERT OR REPLACE INTO u SELECT f(id), b FROM t
+INSERT INTO u SELECT f(a), id FROM t
+DELETE FROM t WHERE f(id) % 5 = 0""".split("\n")
+USES = [
+    "for row in {c}.execute(Q): see(row)",
+    "for x, y, *z in {c}.execute(Q): see((y, x))",
+    "for row in {c}.execute(Q).fetchall(): see(row)",
+    "c = {c}.execute(Q)\n    while rows := c.fetchmany(3): see(rows[-1])",
+    "c = {c}.execute(Q)\n    while row := c.fetchone(): see(row)",
+    "for k in range(12): see({c}.execute(Q).fetchone())",
+    "for x, y in zip({c}.execute(Q), db.execute(Q)): see(x); see(y)",
+    "for row in {c}.execute(Q): see(db.execute('SELECT f(b), a FROM t WHERE id = ?', (row[0],)).fetchone())",
+    "for k in range(30): see({c}.execute('SELECT f(:v), b FROM t WHERE id = :k', dict(k=k, v=VALUES[k % 2])).fetchone())",
+    "{c}.executemany('INSERT OR REPLACE INTO u VALUES (?, f(?))', feed(40))",
+    "with db:\n        for p in feed(30): c = {c}.execute('INSERT INTO u VALUES (f(?), ?)', p); see((c.lastrowid, c.rowcount))",
+]
+STATEMENTS = """\
+DELETE FROM t WHERE id % 3 = 0
+DELETE FROM t
+UPDATE t SET b = zeroblob(300), a = id * 0.5
+UPDATE t SET b = NULL, id = -id
+INSERT INTO t(a, b) SELECT b, a FROM t LIMIT 20
+CREATE INDEX IF NOT EXISTS late ON t(b)
+ALTER TABLE t ADD COLUMN z DEFAULT 4
+DROP TABLE u
+SAVEPOINT s
+ROLLBACK TO s
+VACUUM
+SELECT f(a) FROM t""".split("\n")
+ACTIONS = """\
+fail(ValueError)
+fail(StopIteration)
+fail(OverflowError)
+db.commit()
+db.rollback()
+db.close()
+db.interrupt()
+cur.close()
+see(cur.fetchone())
+cur.execute('SELECT 1, 2')
+see(side.fetchone())
+side.execute(Q)
+see(db.execute(Q).fetchone())
+db.create_function('f', 1, other)
+db.create_aggregate('g', 1, Total)
+db.create_collation('c', None)
+setattr(db, 'row_factory', sqlite3.Row)
+setattr(cur, 'row_factory', shaped)
+setattr(db, 'text_factory', bytes)
+db.set_trace_callback(len)
+db.executescript('DELETE FROM u')
+globals().update(cur=db.cursor())""".split("\n")
+SETTINGS = [
+    "db.row_factory = cur.row_factory = sqlite3.Row",
+    "db.row_factory = cur.row_factory = shaped",
+    "db.execute('CREATE INDEX early ON t(a)')",
+    "db.commit()",
+    "db.execute('SAVEPOINT s')",
+    "db.isolation_level = None",
+]
+PLACES = ["function"] * 4 + ["body"] * 4 + ["step", "step", "final", "collation", "factory", "feed"]
+
+
+def generate(random: Random) -> Program:
+    program = [
+        PRELUDE,
+        f"VALUES = [{', '.join(random.choices(VALUES, k=random.randint(2, 5)))}]; Q = 'SELECT 1, 2'",
+        f"rows = [(VALUES[k // {random.choice([1, 11])} % len(VALUES)], VALUES[-(k // 17 % 2)]) for k in range(45)]",
+        "db.executemany('INSERT INTO t(a, b) VALUES (?, ?)', rows)",
+    ]
+    program += [Optional(setting) for setting in SETTINGS if random.random() < 0.3]
+    for _ in range(random.randint(1, 8)):
+        action = random.choice([random.choice(ACTIONS), f"db.execute({random.choice(STATEMENTS)!r})"])
+        program.append(Optional(f"plan[{random.choice(PLACES)!r}, {random.randint(1, 70)}] = lambda: {action}"))
+    for _ in range(random.randint(1, 4)):
+        use = random.choice(USES).format(c=random.choice(["db", "cur"]))
+        program.append(Optional(f"Q = {random.choice(QUERIES)!r}\ndef work():\n    {use}\nattempt(work); attempt(work)"))
+    program.append("plan.clear(); log(calls); attempt(lambda: log((db.in_transaction, db.total_changes)))")
+    for query in ("SELECT * FROM t", "SELECT * FROM u", "PRAGMA integrity_check"):
+        program.append(f"attempt(lambda: log([tuple(row) for row in db.execute({query!r})]))")
+    return [*program, "db.close()"]

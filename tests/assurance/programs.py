@@ -1,0 +1,141 @@
+"""Random Python programs whose hot loop has the ground moved from under it part-way."""
+
+from random import Random
+
+from compare import Optional, Program
+
+PRELUDE = """\
+class P:
+    k = 1
+    def __init__(self, x, y): self.x = x; self.y = y
+    def m(self, v): return v + self.k
+    @property
+    def r(self): return self.x
+    def __repr__(self): return type(self).__name__
+class Q(P):
+    def m(self, v): return super().m(v) - 2
+    def __add__(self, v): return self.y
+    def __radd__(self, v): return v
+    def __bool__(self): return bool(self.x)
+class S:
+    __slots__ = ("x", "y")
+    def __init__(self, x, y): self.x = x; self.y = y
+    def m(self, v): return self.x
+    def __getattr__(self, name): return 7
+    def __repr__(self): return "S"
+class Guard:
+    def __enter__(self): return 3
+    def __exit__(self, kind, error, trace): return kind is ZeroDivisionError
+def count(n, v):
+    for k in range(n):
+        v = (yield v) or k
+def relay(n, v):
+    try: yield from count(n, v)
+    finally: T[0] += 1
+def deep(n, v): return v if n <= 0 else deep(n - 1, v) + 1
+def spread(*args, z=0, **named): return args[-1] if args else z
+def tame(v):
+    if type(v) is int: return v if -2**70 < v < 2**70 else v % 1009
+    return v[:6] if type(v) in (str, tuple) else v
+method = P.m
+# run
+P.k = 1; P.m = method; G = 3; T = [0]
+def f(u, v=2): return u + v"""
+
+INTEGERS = "0 1 -1 2 3 7 -5 63 255 2147483647 4611686018427387904 9223372036854775800 -9223372036854775808".split()
+INTEGERS += ["9007199254740993", "18446744073709551616"]
+FLOATS = "0.0 -0.0 0.5 -2.5 3.0 1e308 5e-324 9007199254740992.0 9.223372036854775808e18 1e999 (1e999-1e999)".split()
+OTHERS = ["True", "False", "None", "''", "'ab'", "'12'", "'\\xe9\\u20ac'", "(1, 2)"]
+PLACES = "a b c d a b c d G o.x o.y p.x L[0] L[i%3] M[-1] D['k'] D[i%4]".split()
+CHANGES = """\
+P.k = {}|o.k = {}|G = {}|a = {}|b = {}|o.x = {}|L[1] = {}|f.__defaults__ = ({},)|D['k'] = {}
+P.m = lambda self, v: {}|o.m = lambda v: {}|f = lambda u, v=1: u - v|f = max|f = o.m|abs = lambda v: 1
+o = Q(1, 2)|o = S(1, 2)|p = o|p = P(a, b)|o.__class__ = Q|del o.x|del p.y; p.z = 1; p.y = 2|vars(o)['x'] = {}
+M = L|M = [0.5, 1, 2]|L.clear()|L.extend(range(40))|D.clear()|D.update(dict.fromkeys(range(30), 1))|del G|del b
+globals()['G'] = {}|g.close()|g = relay(9, 1)|g.throw(KeyError)|f.__code__ = (lambda u, v: v).__code__""".replace(
+    "\n", "|"
+).split("|")
+# `@` is an expression, `?` a condition and `$` a place. A repeated form is likelier.
+EXPRESSIONS = """\
+(@ + @);(@ + @);(@ - @);(@ - @);(+@ * 3);(+@ * +@);(@ / @);(@ // @);(+@ % @);(@ & @);(@ | @);(@ ^ @);(-@);(~@)
+(@ << (i & 63));(@ >> (i % 70));(@ if ? else @);(@ or @);(@ and @);(?);abs(@);min(@, @);max(@, @);int(@);float(@)
+round(@);bool(@);f(@);f(@, @);f(v=@, u=@);o.m(@);p.m(@);p.r;o.k;P(@, @).y;(Q(@, @) + @);(@, @)[i & 1];[@, @][-1]
+len(L);len(str(@));D.get(i % 6, @);next(g, 0);g.send(@);get();deep(i % 4, @);spread(@, *L[:2], z=@);divmod(@, @)[1]
+(lambda w: w + @)(@);[w + @ for w in range(2)][1];any(w > @ for w in L);f'{@}';'abc\\xe9'[i % 5];str(@)[1:];L[@]""".replace("\n", ";").split(";")
+CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(";")
+STATEMENTS = """\
+$ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= @|o.x -= @|L[0] -= @|$, $ = $, $|a, b = b, a|log(@)|log(?)
+put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)
+kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
+    "\n", "|"
+).split("|")
+BLOCKS = [
+    "if ?:|else:",
+    "if ?:",
+    "for j in range(i % 4):",
+    "for j, d in enumerate(L[:3]):",
+    "for d in relay(2, c):",
+    "for d, j in zip(M[:3], range(9, 0, -2)):",
+    "try:|except (TypeError, ArithmeticError):",
+    "try:|finally:",
+    "with Guard() as j:",
+]
+
+
+class Writer:
+    def __init__(self, random: Random) -> None:
+        self.random = random
+        # Most programs keep to numbers, or nearly every statement would raise.
+        self.constants = random.choice([INTEGERS[:8], INTEGERS, FLOATS, INTEGERS + FLOATS, INTEGERS + FLOATS + OTHERS])
+        self.expressions = random.sample(EXPRESSIONS, random.choice([4, 12, len(EXPRESSIONS)]))
+
+    def constant(self) -> str:
+        return f"({self.random.choice(self.constants)})"
+
+    def expression(self, depth: int) -> str:
+        if depth > 0 and self.random.random() < 0.7:
+            return self.fill(self.random.choice(self.expressions), depth - 1)
+        return self.random.choice([self.constant(), "i", *self.random.sample(PLACES, 2)])
+
+    def fill(self, form: str, depth: int = 2) -> str:
+        if form.startswith("f'"):
+            return "f'{" + self.random.choice("abcdi") + "}'"
+        holes = {
+            "@": lambda: self.expression(depth),
+            "?": lambda: self.fill(self.random.choice(CONDITIONS), depth - 1),
+            "$": lambda: self.random.choice(PLACES),
+        }
+        return "".join(holes[letter]() if letter in holes else letter for letter in form)
+
+    def statement(self, depth: int) -> list[str]:
+        roll = self.random.random()
+        if roll < 0.25:
+            change = self.random.choice(CHANGES).format(self.random.choice(INTEGERS + FLOATS + OTHERS))
+            return [f"if i == {self.random.randrange(5, 50)}: {change}"]
+        if roll < 0.45 and depth:
+            lines = []
+            for header in self.random.choice(BLOCKS).split("|"):
+                lines.append(self.fill(header))
+                for _ in range(self.random.randint(1, 2)):
+                    lines += ["    " + line for line in self.statement(depth - 1)]
+            return lines
+        return [self.fill(self.random.choice(STATEMENTS))]
+
+
+def generate(random: Random) -> Program:
+    writer = Writer(random)
+    a, b, c, d = (writer.constant() for _ in range(4))
+    program = [
+        PRELUDE,
+        "def main():\n    global G, f, abs",
+        f"    a = {a}; b = {b}; c = {c}; d = {d}; kept = []; g = count(40, 1)",
+        "    o = P(a, 1); p = P(2, b); L = [1, c, 3]; M = [d, 2, 5]; D = {'k': 1, 0: a, 1: 2, 2: 3, 3: 4}",
+        "    def get(): return d\n    def put(v): nonlocal d; d = v",
+        f"    for i in range({random.choice([30, 60, 120])}):\n        pass",
+    ]
+    for _ in range(random.randint(2, 8)):
+        lines = ["try:", *("    " + line for line in writer.statement(2))]
+        lines.append("except Exception as e: log((i, isinstance(e, NameError) or type(e).__name__))")
+        program.append(Optional("\n".join("        " + line for line in lines)))
+    program.append("    log(repr((a, c, d, L, M, D, T, [v() if callable(v) else v for v in kept])))")
+    return [*program, "    log(repr((o.y, p.x, b, G)))\nmain()"]
