@@ -19,7 +19,10 @@ const ACTIVITIES: &[(&str, &str)] = &[
     ("Unary", "an operator"),
     ("Compare", "a comparison"),
     ("Contains", "an `in` test"),
-    ("Iter", "iteration"),
+    ("ForIter", "making the next item"),
+    ("GetIter", "starting a loop"),
+    ("Yield", "passing on a yielded value"),
+    ("Return", "passing on a result"),
     ("Unpack", "unpacking"),
     ("Format", "string formatting"),
     ("String", "string formatting"),
@@ -180,7 +183,7 @@ fn activity(trace: &TraceInfo, step: &Location) -> String {
         (load[0].starts_with("Load") || load[0] == "Move").then(|| format!("{}()", load[load.len() - 1]))
     };
     match opcode {
-        _ if step.language == "sql" => format!("SQLite's {opcode}"),
+        _ if step.language == "sql" => opcode.to_owned(),
         "Call" => callee().unwrap_or_else(|| "a call".to_owned()),
         "GetAttr" | "SetAttr" | "LoadMethod" => {
             own.iter().find(|word| word.starts_with('.')).cloned().unwrap_or_default()

@@ -28,7 +28,12 @@ pub(super) struct Editor {
 
 impl Editor {
     pub(super) fn new(support: Object) -> Option<Editor> {
-        let config = Config::builder().completion_type(CompletionType::List).max_history_size(5000).ok()?.build();
+        let config = Config::builder()
+            .indent_size(INDENT.len() as u8)
+            .completion_type(CompletionType::List)
+            .max_history_size(5000)
+            .ok()?
+            .build();
         let mut lines = rustyline::Editor::with_config(config).ok()?;
         let coloured = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         lines.set_helper(Some(Helper { support, coloured, earlier: String::new() }));
@@ -105,8 +110,7 @@ fn tab(before: &str, _: &str) -> Option<Cmd> {
 fn backspace(before: &str, _: &str) -> Option<Cmd> {
     let line = last_line(before);
     let in_indent = !line.is_empty() && line.bytes().all(|byte| byte == b' ');
-    let outer = || INDENT.repeat((line.len() - 1) / INDENT.len());
-    in_indent.then(|| Cmd::Replace(Movement::BeginningOfLine, Some(outer())))
+    in_indent.then_some(Cmd::Dedent(Movement::WholeLine))
 }
 
 /// In a block of several lines, Enter opens a new line unless it can end the block.
