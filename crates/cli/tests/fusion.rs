@@ -20,7 +20,7 @@ conn.executescript('''
     INSERT INTO part SELECT i, 'part ' || i FROM n;
     INSERT INTO supplier SELECT i, 'supplier ' || i FROM n;
 ''')
-for _ in range(10):
+for _ in range(30):
     conn.executescript('''
         INSERT INTO lineitem SELECT partkey % 50, partkey * 1.5, partkey % 10 / 100.0 FROM part;
         INSERT INTO partsupp SELECT partkey, 151 - partkey FROM part;

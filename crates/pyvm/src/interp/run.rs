@@ -364,7 +364,7 @@ impl<M: Machine> Vm<M> {
     pub(super) fn finish<const N: usize>(self, dst: Dst, result: Val<M>, operands: [Operand; N]) -> Option<Flow<M>> {
         self.consume(operands);
         self.write(dst, result);
-        Some(Flow::Next)
+        self.next_promptly()
     }
 
     /// **E.** As [`Vm::finish`], for a result that may be pending or declined.
