@@ -31,8 +31,8 @@ static DEFS: &[Def] = &[
 ];
 
 fn names(description: &Value) -> impl Iterator<Item = &Str> {
-    let columns = description.downcast::<Tuple>().map_or(&[][..], |columns| columns.as_slice());
-    columns.iter().filter_map(|column| column.downcast::<Tuple>()?.as_slice().first()?.as_str())
+    let columns = description.exact::<Tuple>().map_or(&[][..], |columns| columns.as_slice());
+    columns.iter().filter_map(|column| column.exact::<Tuple>()?.as_slice().first()?.as_str())
 }
 
 /// The position of the first column with this name. Case is ignored if both names are ASCII.

@@ -26,7 +26,9 @@ pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;
 pub use objects::is_ascii;
-pub use objects::{TUPLE_ITEMS, TUPLE_LEN, allocate, bytes_bytes, items, list_append, new_list, new_tuple, str_bytes};
+pub use objects::{
+    TUPLE_ITEMS, TUPLE_LEN, allocate, build_tuple, bytes_bytes, items, list_append, new_list, str_bytes,
+};
 pub use outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result};
 use sqpyte_tracer::{Class, Classes, Effects, heap};
 pub use value::{Val, ValueField};

@@ -78,7 +78,7 @@ pub(crate) fn allocate_payload<M: Machine, T: Payload>(m: M, owned_from: usize) 
 
 /// **E.** A tuple that takes over the references that `item` gives.
 #[inline(always)]
-pub(crate) fn build_tuple<M: Machine>(m: M, len: usize, mut item: impl FnMut(usize) -> Val<M>) -> Val<M> {
+pub fn build_tuple<M: Machine>(m: M, len: usize, mut item: impl FnMut(usize) -> Val<M>) -> Val<M> {
     if len == 0 {
         return Val::constant(&Tuple::empty().into()).retain();
     }
@@ -109,7 +109,7 @@ pub(crate) fn build_list<M: Machine>(m: M, len: usize, mut item: impl FnMut(usiz
 
 /// **E.** A tuple that takes over these references.
 #[inline]
-pub fn new_tuple<M: Machine>(m: M, items: &[Val<M>]) -> Val<M> {
+pub(crate) fn new_tuple<M: Machine>(m: M, items: &[Val<M>]) -> Val<M> {
     build_tuple(m, items.len(), |index| items[index])
 }
 

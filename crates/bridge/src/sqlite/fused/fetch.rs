@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Outcome, Reply, Val, call, clear_outcome, deliver, deliver_exhausted, list_append, new_list, new_tuple,
-    outcome, take_result,
+    Invocation, Outcome, Reply, Val, build_tuple, call, clear_outcome, deliver, deliver_exhausted, list_append,
+    new_list, outcome, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Handle, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, Word, external};
@@ -83,14 +83,16 @@ pub(super) fn read<M: Machine>(job: JobView<M>) -> Option<Flow> {
     } else if !(cursor.lease_holds() && CONVERTERS.load(cursor.1).is(Tag::Empty) && connection.makes_plain_text()) {
         return None;
     }
-    let (row, fault) = match columns(m, cursor.statement().handle()) {
-        Some(columns) => {
-            let (items, faults): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) =
-                columns.iter().map(|&value| to_python(m, value)).unzip();
-            counters::count(m, 0, items.len());
-            (new_tuple(m, &items), faults.into_iter().fold(m.word(0), |all, fault| all | fault))
-        }
-        None => (Val::of(Tag::Tuple, read_plain(m, cursor.statement().1)?), m.word(0)),
+    let (mut columns, mut fault) = (SmallVec::new(), m.word(0));
+    let row = if classify(m, cursor.statement().handle(), &mut columns).is_some() {
+        counters::count(m, 0, columns.len());
+        build_tuple(m, columns.len(), |index| {
+            let (item, bad) = to_python(m, columns[index]);
+            fault = fault | bad;
+            item
+        })
+    } else {
+        Val::of(Tag::Tuple, read_plain(m, cursor.statement().1)?)
     };
     cursor.set_busy(true);
     ITEM.fill(job.at, row);
@@ -98,13 +100,17 @@ pub(super) fn read<M: Machine>(job: JobView<M>) -> Option<Flow> {
     job.go(State::Advance)
 }
 
-/// **G.** The row's values, with their storage classes fixed, if that is worth a trace's while.
-fn columns<M: Machine>(m: M, handle: Handle<M>) -> Option<SmallVec<[Sql<M>; 8]>> {
+/// **G.** Gathers the row's values, with their storage classes fixed, if that is worth a trace's while.
+#[inline]
+fn classify<M: Machine>(m: M, handle: Handle<M>, columns: &mut SmallVec<[Sql<M>; 16]>) -> Option<()> {
     if m.crowded() || handle.column_count().peek() > MAX_UNROLLED {
         return None;
     }
     let row = handle.row();
-    (0..m.promote(handle.column_count()) as usize).map(|index| row.get(index)).collect()
+    for index in 0..m.promote(handle.column_count()) as usize {
+        columns.push(row.get(index)?);
+    }
+    Some(())
 }
 
 external! {
