@@ -155,6 +155,13 @@ def eval_and_exec():
     return eval(" x + 1"), sorted(inner), inner["f"](), space["g"], attempt(lambda: eval("x ="), lambda: eval("x", {}))
 
 
+@case
+def global_declarations_reach_the_module():
+    space, inner = {}, {}
+    exec("y = 1\ndef f():\n global y\n y += 1\nf()\nz = y", space, inner)
+    return space["y"], sorted(inner), inner["z"]
+
+
 def forever():
     forever()
 

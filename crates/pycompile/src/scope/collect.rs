@@ -162,6 +162,10 @@ impl<'a> Collector<'a> {
         for name in names {
             let before = self.note(name, usage);
             let mangled = self.scope().mangle(name);
+            if usage == GLOBAL {
+                // The module's own uses of the name then bypass any separate locals, as in CPython.
+                self.note_in(Scopes::MODULE, &mangled, GLOBAL);
+            }
             if let Some(symbol) = self.scope().symbols.get_mut(&mangled) {
                 symbol.declaration = statement.range();
             }
