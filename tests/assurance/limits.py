@@ -54,7 +54,7 @@ for link in ('+a', '.a', '()', '[0]', ' if a else a', '**a'):
     try: compile('a' + link * 200_000, 'long', 'eval')
     except (SyntaxError, RecursionError, MemoryError): pass""",
     "nested data": """
-a, b = (nest(lambda v: [v], 300_000) for _ in 'ab')
+a, b = (nest(lambda v: [v], 10**6) for _ in 'ab')
 raises((RecursionError, ValueError), lambda: json.loads('[' * 10**6))
 for work in (lambda: json.dumps(a), lambda: repr(a), lambda: a == b):
     raises(RecursionError, work)""",

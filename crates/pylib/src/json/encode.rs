@@ -226,7 +226,9 @@ impl Writer<'_> {
 
     fn compound(&mut self, value: &Value) -> PyResult<()> {
         check_recursion(" while encoding a JSON object")?;
-        if self.options.checks_cycles && self.open.contains(&value.id()) {
+        // A cycle goes on for ever, so looking now and then finds it, and deep data does not take quadratic time.
+        let looks = self.open.len() < 256 || self.open.len().is_power_of_two();
+        if self.options.checks_cycles && looks && self.open.contains(&value.id()) {
             raise!(ValueError, "Circular reference detected");
         }
         self.open.push(value.id());

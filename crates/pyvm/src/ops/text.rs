@@ -1,6 +1,7 @@
 //! `repr`, `str` and `format`.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 
 use crate::prelude::*;
@@ -65,27 +66,22 @@ impl Value {
 }
 
 thread_local! {
-    static IN_REPR: ManuallyDrop<RefCell<Vec<i64>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+    static IN_REPR: ManuallyDrop<RefCell<BTreeSet<i64>>> = const { ManuallyDrop::new(RefCell::new(BTreeSet::new())) };
 }
 
 /// Marks a container whose `repr` is being made, so that a cycle can print as `...`.
-pub struct ReprGuard(());
+pub struct ReprGuard(i64);
 
 impl ReprGuard {
     /// `None` if the container's `repr` is already being made.
     pub fn enter(container: &Value) -> Option<ReprGuard> {
-        IN_REPR.with(|active| {
-            let mut active = active.borrow_mut();
-            (!active.contains(&container.bits())).then(|| {
-                active.push(container.bits());
-                ReprGuard(())
-            })
-        })
+        let is_new = IN_REPR.with(|active| active.borrow_mut().insert(container.bits()));
+        is_new.then(|| ReprGuard(container.bits()))
     }
 }
 
 impl Drop for ReprGuard {
     fn drop(&mut self) {
-        IN_REPR.with(|active| active.borrow_mut().pop());
+        IN_REPR.with(|active| active.borrow_mut().remove(&self.0));
     }
 }
