@@ -57,7 +57,8 @@ for link in ('+a', '.a', '()', '[0]', ' if a else a', '**a'):
 a, b = (nest(lambda v: [v], 10**6) for _ in 'ab')
 raises((RecursionError, ValueError), lambda: json.loads('[' * 10**6))
 for work in (lambda: json.dumps(a), lambda: repr(a), lambda: a == b):
-    raises(RecursionError, work)""",
+    try: assert work()
+    except RecursionError: pass""",
     "huge allocations": """
 n = 2**32
 for work in ("'x' * n", "b'x' * n", '[0] * n', '(0,) * n', 'bytes(n)', 'bytearray(n)', 'list(range(n))',

@@ -129,7 +129,9 @@ def generate(random: Random) -> Program:
         program.append(Optional(f"plan[{random.choice(PLACES)!r}, {random.randint(1, 70)}] = lambda: {action}"))
     for _ in range(random.randint(1, 4)):
         use = random.choice(USES).format(c=random.choice(["db", "cur"]))
-        program.append(Optional(f"Q = {random.choice(QUERIES)!r}\ndef work():\n    {use}\nattempt(work); attempt(work)"))
+        program.append(
+            Optional(f"Q = {random.choice(QUERIES)!r}\ndef work():\n    {use}\nattempt(work); attempt(work)")
+        )
     program.append("plan.clear(); log(calls); attempt(lambda: log((db.in_transaction, db.total_changes)))")
     for query in ("SELECT * FROM t", "SELECT * FROM u", "PRAGMA integrity_check"):
         program.append(f"attempt(lambda: log([tuple(row) for row in db.execute({query!r})]))")

@@ -61,8 +61,12 @@ EXPRESSIONS = """\
 (@ << (i & 63));(@ >> (i % 70));(@ if ? else @);(@ or @);(@ and @);(?);abs(@);min(@, @);max(@, @);int(@);float(@)
 round(@);bool(@);f(@);f(@, @);f(v=@, u=@);o.m(@);p.m(@);p.r;o.k;P(@, @).y;(Q(@, @) + @);(@, @)[i & 1];[@, @][-1]
 len(L);len(str(@));D.get(i % 6, @);next(g, 0);g.send(@);get();deep(i % 4, @);spread(@, *L[:2], z=@);divmod(@, @)[1]
-(lambda w: w + @)(@);[w + @ for w in range(2)][1];any(w > @ for w in L);f'{@}';'abc\\xe9'[i % 5];str(@)[1:];L[@]""".replace("\n", ";").split(";")
-CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(";")
+(lambda w: w + @)(@);[w + @ for w in range(2)][1];any(w > @ for w in L);f'{@}';'abc\\xe9'[i % 5];str(@)[1:];L[@]""".replace(
+    "\n", ";"
+).split(";")
+CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(
+    ";"
+)
 STATEMENTS = """\
 $ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= @|o.x -= @|L[0] -= @|$, $ = $, $|a, b = b, a|log(@)|log(?)
 put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)

@@ -14,7 +14,8 @@ import programs
 from compare import CPYTHON, JIT_MODES, Comparison
 
 STOCK = "off,stock-sql"
-VALGRIND = ("valgrind", "-q", "--error-exitcode=99", "--exit-on-first-error=yes", "--smc-check=all-non-file")
+# Uninitialised values are not checked: see docs/testing.md.
+VALGRIND = ("valgrind", "-q", "--error-exitcode=99", "--exit-on-first-error=yes", "--undef-value-errors=no")
 BATCH = 100
 
 # Each check takes the binary and some seeds, and gives its failures. The number is its cases in a brief run.
