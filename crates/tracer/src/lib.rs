@@ -6,8 +6,6 @@
 //! The folders follow a trace through its life: `machine` is what interpreters are written on, `record` makes the
 //! `ir`, `opt` improves it, `x64` compiles it, and [`driver`] decides when, and runs the result.
 
-#![allow(dead_code)]
-
 mod backend;
 pub mod driver;
 #[cfg(all(test, unix))]

@@ -143,6 +143,16 @@ mod memory {
     }
 
     #[test]
+    fn a_query_is_shared_until_what_it_reads_changes() {
+        assert_optimizes(
+            "a = call reads_frame(0); guard a; store v0.a, 1; b = call reads_frame(0); guard b
+             store v0.x, 2; c = call reads_frame(0); guard c",
+            "v1 = call reads_frame(0); guard v1
+             store v0.x, 2; v2 = call reads_frame(0); guard v2 else { store v0.a, 1 }; store v0.a, 1",
+        );
+    }
+
+    #[test]
     fn a_narrow_field_gives_back_a_narrow_value() {
         assert_optimizes("store v0.flags, 65540; f = load v0.flags; store v0.x, f", "store v0.flags, 4; store v0.x, 4");
     }

@@ -50,10 +50,6 @@ impl RegSet {
         RegSet(1 << register.0)
     }
 
-    pub(super) fn has(self, register: Reg) -> bool {
-        self.0 >> register.0 & 1 != 0
-    }
-
     pub(super) fn insert(&mut self, register: Reg) {
         self.0 |= 1 << register.0;
     }
