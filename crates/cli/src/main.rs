@@ -1,5 +1,6 @@
 //! The `sqpyte` command.
 
+mod allocator;
 mod arguments;
 mod process;
 mod repl;
@@ -13,9 +14,6 @@ use std::path::{Path, PathBuf};
 use arguments::{Arguments, Request, Target};
 use sqpyte_bridge::{Config, Error, Exit, Program, Runtime};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// The exit status for a bad command line or a missing script.
 const USAGE_ERROR: i32 = 2;
 /// Python's exit status when standard output cannot be flushed at the end.
@@ -24,6 +22,7 @@ const FLUSH_ERROR: i32 = 120;
 const CLOSED_PIPE: i32 = 128 + libc::SIGPIPE;
 
 fn main() {
+    allocator::configure();
     process::run_on_large_stack(|| {
         let outcome = match arguments::parse(std::env::args_os().skip(1), |name| std::env::var_os(name)) {
             Ok(Request::Run(arguments)) => run(*arguments),

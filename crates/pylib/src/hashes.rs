@@ -145,7 +145,7 @@ static HASH_METHODS: &[Def] = &[
 
 static EXTENDABLE: TypeDef = TypeDef::derived("_hashlib.HASHXOF", &HASH).defs(&[&[
     method!("digest(length)", |hash: &Hash, length: isize| hash.squeeze(length).map(|digest| Bytes::new(&digest))),
-    method!("hexdigest(length)", |hash: &Hash, length: isize| hash.squeeze(length).map(|digest| hex(&digest))),
+    method!("hexdigest(length)", |hash: &Hash, length: isize| hash.squeeze(length).and_then(|digest| hex(&digest))),
 ]]);
 
 static KEYED: TypeDef = TypeDef::derived("_hashlib.HMAC", &HASH)
@@ -178,12 +178,8 @@ impl Hash {
     }
 }
 
-fn hex(bytes: &[u8]) -> String {
-    bytes
-        .iter()
-        .flat_map(|byte| [byte >> 4, byte & 15])
-        .map(|digit| char::from(b"0123456789abcdef"[usize::from(digit)]))
-        .collect()
+fn hex(bytes: &[u8]) -> PyResult<Ref<Str>> {
+    sqpyte_pyvm::text::hex(bytes, None, 0)
 }
 
 fn new(name: &str, data: Option<&Value>, _for_security: bool, string: Option<&Value>) -> PyResult<Ref<Hash>> {

@@ -48,6 +48,17 @@ impl Header {
         }
     }
 
+    /// Rows are most of many heaps. Leaving them out spares a visit to each of their strings.
+    fn may_be_in_cycle(&self) -> bool {
+        let is_leaf = |tag: Tag| !tag.is_counted() || matches!(tag, Tag::Str | Tag::Bytes | Tag::BigInt);
+        let this = crate::trace::lent(self.class().tag as i64, std::ptr::from_ref(self) as i64);
+        match (this.exact::<Tuple>(), this.exact::<Dict>()) {
+            (Some(tuple), _) => !tuple.as_slice().iter().all(|item| is_leaf(item.tag())),
+            (_, Some(dict)) => !dict.all_tags(is_leaf),
+            _ => !is_leaf(this.tag()),
+        }
+    }
+
     fn add(&self, amount: i64) {
         self.count.set(self.count.get() + amount);
     }
@@ -67,6 +78,13 @@ pub(crate) fn for_each_object(mut visit: impl FnMut(&'static Header)) {
             }
         }
     });
+}
+
+/// The number of live blocks, objects or not.
+pub fn block_count() -> usize {
+    let mut count = 0;
+    heap::for_each(|_| count += 1);
+    count
 }
 
 /// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
@@ -113,7 +131,7 @@ pub fn collect() -> usize {
         bytes = 0;
         for_each_object(|object| {
             bytes += object.base_size();
-            if !matches!(object.class().tag, Tag::Str | Tag::Bytes | Tag::BigInt) {
+            if object.may_be_in_cycle() {
                 objects.push(object);
             }
         });
@@ -123,7 +141,6 @@ pub fn collect() -> usize {
             weakref::clear(object, |weak| !weak.is_candidate());
         }
         if garbage.iter().filter(|object| destroy::queue_finalizer(object)).count() == 0 {
-            bytes -= garbage.iter().map(|object| object.base_size()).sum::<usize>();
             free(&garbage);
             break;
         }
@@ -131,6 +148,11 @@ pub fn collect() -> usize {
         destroy::run_finalizers();
     }
     destroy::run_finalizers();
+    if found > 0 {
+        // Garbage has taken its strings and rows along.
+        bytes = 0;
+        for_each_object(|object| bytes += object.base_size());
+    }
     heap::rebase(bytes);
     IS_RUNNING.set(false);
     found

@@ -56,7 +56,7 @@ pub mod prelude {
     pub use crate::ops::hash::{hash_address, hash_big, hash_bytes, hash_f64, hash_i64, hash_tuple};
     pub use crate::ops::instance::{isinstance, issubclass};
     pub use crate::ops::text::ReprGuard;
-    pub use crate::runtime::{check_recursion, check_signals, check_size, import, warn};
+    pub use crate::runtime::{check_memory, check_recursion, check_signals, check_size, import, warn};
     pub use crate::{
         class, class_method, comparisons, constant, error, function, getter, member, method, name, native_type, next,
         raise, static_method, traverse, tuple,

@@ -12,9 +12,14 @@ use crate::prelude::*;
 /// Native stack kept free for whatever runs between two checks.
 const STACK_MARGIN: usize = if cfg!(debug_assertions) { 512 << 10 } else { 192 << 10 };
 
+/// The items by which a container grows when it cannot double, to last until `MemoryError` is raised.
+pub(crate) const SCANT_GROWTH: usize = 4096;
+
 thread_local! {
     static STACK_LIMIT: Cell<usize> = const { Cell::new(0) };
     static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
+    /// An allocation that cannot fail has had to make do, and the next safe point is to raise `MemoryError`.
+    pub(crate) static IS_SHORT: Cell<bool> = const { Cell::new(false) };
     static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
     static BUILTINS: &'static Obj<Module> = crate::modules::builtins::create().leak();
     static SYS: &'static Obj<Module> = Module::new("sys").leak();
@@ -25,6 +30,7 @@ thread_local! {
 pub(crate) fn initialize() {
     crate::trace::destructor_reads(Classes::NONE);
     heap::set_growth_hook(crate::gc::on_heap_growth);
+    heap::set_shortage_hook(note_shortage);
     STACK_LIMIT.set(stack_bottom() + STACK_MARGIN);
 }
 
@@ -71,17 +77,31 @@ pub fn check_recursion(activity: &str) -> PyResult<()> {
 /// It asks for twice as much, since many results are built in a buffer and then copied.
 #[inline]
 pub fn check_size(count: usize, item_size: usize) -> PyResult<usize> {
+    let size = count.saturating_mul(item_size);
+    if has_room(size.saturating_mul(2)) { Ok(size) } else { Err(PyErr::no_memory()) }
+}
+
+/// Whether this many more bytes can be had. The reserve vouches for a small amount.
+#[inline]
+pub(crate) fn has_room(size: usize) -> bool {
     #[cold]
-    fn probe(size: usize) -> PyResult<usize> {
-        let mut trial = Vec::<u8>::new();
-        let granted = trial.try_reserve_exact(size.saturating_mul(2)).is_ok();
-        std::hint::black_box(&mut trial);
-        if granted { Ok(size) } else { Err(PyErr::no_memory()) }
+    fn probe(size: usize) -> bool {
+        heap::is_available(size) || {
+            heap::trim();
+            heap::is_available(size)
+        }
     }
-    match count.saturating_mul(item_size) {
-        size if size < 1 << 22 => Ok(size),
-        size => probe(size),
-    }
+    size < 1 << 23 || probe(size)
+}
+
+/// Raises `MemoryError` if an allocation has had to make do since the last call.
+pub fn check_memory() -> PyResult<()> {
+    if IS_SHORT.take() { Err(PyErr::no_memory()) } else { Ok(()) }
+}
+
+pub(crate) fn note_shortage() {
+    IS_SHORT.set(true);
+    request_attention();
 }
 
 /// This thread's request for a safe point. A signal handler may set it, for as long as the thread lives.
@@ -113,6 +133,8 @@ fn attend() -> PyResult<()> {
     }
     ATTENTION.with(|flag| flag.store(false, Relaxed));
     run_finalizers();
+    // The request stays for whatever else was due.
+    check_memory().inspect_err(|_| request_attention())?;
     crate::gc::collect_if_due();
     SIGNAL_HOOK.get()()
 }

@@ -10,6 +10,10 @@ pub(crate) fn apply(original: String) -> String {
     sorter(&mut source);
     // How far from the present cell to prefetch.
     source.insert_before("  i64 seqCount; ", "  i64 iAhead;");
+    // Traces load and copy these without asking what a register holds, so they must not be left undefined.
+    source.edit("initMemArray", |init| {
+        init.insert_before("      p++;", "      p->u.i = 0; p->z = p->zMalloc = 0; p->n = 0;")
+    });
     source.0
 }
 

@@ -31,21 +31,16 @@ static void sqpyteSetError(Vdbe *p, const char *z){ sqlite3VdbeError(p, "%s", z)
 #define EXPORT(name) void (*const sqpyte_##name)(void) = (void(*)(void))name;
 #endif
 
-EXPORT(sqpyteExecOne) EXPORT(sqpyteStep) EXPORT(sqpyteUnpark) EXPORT(sqpyteProperties)
-EXPORT(sqpyteSetError)
+EXPORT(sqpyteExecOne) EXPORT(sqpyteStep) EXPORT(sqpyteProperties) EXPORT(sqpyteSetError)
 
-EXPORT(sqlite3VdbeMemGrow) EXPORT(sqlite3VdbeMemRelease) EXPORT(sqlite3VdbeMemMakeWriteable)
-EXPORT(sqlite3VdbeMemCopy) EXPORT(sqlite3VdbeMemFinalize) EXPORT(sqlite3MemCompare) EXPORT(sqlite3BinaryCompare)
-EXPORT(sqlite3VdbeDeleteAuxData) EXPORT(sqlite3VdbeRecordCompareWithSkip) EXPORT(releaseMemArray)
+EXPORT(sqlite3VdbeMemGrow) EXPORT(sqlite3VdbeRecordCompareWithSkip)
+EXPORT(sqlite3BinaryCompare) EXPORT(nocaseCollatingFunc) EXPORT(rtrimCollFunc)
 
-EXPORT(allocateCursor) EXPORT(sqlite3VdbeFreeCursorNN) EXPORT(sqlite3BtreeCursor) EXPORT(sqlite3BtreeClearCursor)
-EXPORT(sqlite3BtreeFirst) EXPORT(sqlite3BtreeLast) EXPORT(sqlite3BtreeNext) EXPORT(sqlite3BtreePrevious)
+EXPORT(sqlite3BtreeLast) EXPORT(sqlite3BtreeNext) EXPORT(sqlite3BtreePrevious) EXPORT(sqlite3BtreeInsert)
 EXPORT(sqlite3BtreeTableMoveto) EXPORT(sqlite3BtreeIndexMoveto) EXPORT(sqlite3BtreeIntegerKey)
-EXPORT(sqlite3BtreeInsert) EXPORT(sqlite3BtreeDelete) EXPORT(sqlite3PagerWrite)
-EXPORT(moveToRoot) EXPORT(moveToChild) EXPORT(moveToParent) EXPORT(unixFetch)
+EXPORT(moveToChild) EXPORT(moveToParent) EXPORT(unixFetch)
 
-EXPORT(sqlite3VdbeSorterWrite) EXPORT(sqlite3VdbeSorterNext) EXPORT(vdbeSorterRowkey) EXPORT(vdbeSorterOpenTempFile)
-EXPORT(sqlite3OsCloseFree) EXPORT(nocaseCollatingFunc) EXPORT(rtrimCollFunc)
+EXPORT(vdbeSorterOpenTempFile) EXPORT(sqlite3OsCloseFree)
 
 EXPORT(countStep) EXPORT(sumStep) EXPORT(minmaxStep) EXPORT(likeFunc) EXPORT(substrFunc) EXPORT(lengthFunc)
-EXPORT(absFunc) EXPORT(roundFunc) EXPORT(upperFunc) EXPORT(lowerFunc) EXPORT(typeofFunc) EXPORT(instrFunc)
+EXPORT(absFunc)

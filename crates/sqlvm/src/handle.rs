@@ -13,9 +13,6 @@ use crate::view::fields::{db, mem, statement as state, vdbe};
 use crate::view::{CLASSES, Connection, Register, Value, Vm, family};
 use crate::{ffi, options};
 
-/// A program that has taken no more steps than this is most likely used once, and not worth a place in a trace.
-const COLD_STEPS: u8 = 2;
-
 /// How [`Handle::step`] went.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
@@ -42,8 +39,8 @@ impl<M: Machine> Handle<M> {
         let vdbe = m.load(address, state::VDBE);
         // SAFETY: the field is null, or points to the program that the statement owns.
         let program = || unsafe { (m.load(vdbe, vdbe::PROGRAM).peek() as *const Program).as_ref() };
-        let general = M::RECORDING
-            && (options().no_inline || m.keeps_failing() || program().is_none_or(|p| p.heat.get() <= COLD_STEPS));
+        let general =
+            M::RECORDING && (options().no_inline || m.keeps_failing() || program().is_none_or(Program::is_cold));
         Handle { m, activation: address, vdbe, vm: if general { None } else { Vm::new(m, address) } }
     }
 

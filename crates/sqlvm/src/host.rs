@@ -25,6 +25,8 @@ pub struct Host {
     /// Makes its guards, and then either returns `false`, to have C run the callback, or calls [`Call::accept`], copies
     /// the arguments and returns `true`. In that case it has pushed an activation, or used [`Return`] already.
     pub call: Dual<Start<Direct>, Start<Recorder>>,
+    /// The same for an aggregate's `xFinal`, with [`Call::end_group`] in place of `accept`.
+    pub finish: Option<Dual<Start<Direct>, Start<Recorder>>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -52,15 +54,25 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, host: HostId) -> Option<Flo
     if crate::options().no_inline {
         return None;
     }
-    if op.code != OP_AggStep {
-        vm.output(op.p3)?;
-    }
-    // SAFETY: hosts are static, and `call` is a pair of `Start`s.
-    let start: Start<M> = unsafe { vm.m.pick(&(*host.0).call) };
+    // SAFETY: hosts are static.
+    let host = unsafe { &*host.0 };
+    let start = match op.code {
+        OP_AggStep => &host.call,
+        OP_AggFinal => host.finish.as_ref()?,
+        _ => vm.output(op.p3).map(|_| &host.call)?,
+    };
+    // SAFETY: it is a pair of `Start`s.
+    let start: Start<M> = unsafe { vm.m.pick(start) };
     start(vm.m, Call { vm, pc }).then_some(Flow::Leave)
 }
 
-/// A call that a statement is about to make. All but [`accept`](Call::accept) make guards only.
+/// The register for a function's result, or an aggregate's state.
+#[inline]
+fn target(op: &Op) -> i32 {
+    if op.code == OP_AggFinal { op.p1 } else { op.p3 }
+}
+
+/// A call that a statement is about to make. Its methods make guards only, unless they say otherwise.
 #[derive(Clone, Copy)]
 pub struct Call<M: Machine> {
     vm: Vm<M>,
@@ -73,15 +85,21 @@ impl<M: Machine> Call<M> {
         self.vm.program.op(self.pc)
     }
 
-    /// `sqlite3_user_data`.
+    /// The function's definition, except in `xFinal`.
     #[inline]
-    pub fn user_data(self) -> Word<M> {
+    fn definition(self) -> Word<M> {
         let Vm { m, .. } = self.vm;
         let operand = self.vm.load_operand(self.pc, op::P4);
         // An aggregate's instruction gets a context when C first runs it.
         let has_context = self.op().code != OP_AggStep
             || m.branch(self.vm.load_operand(self.pc, op::P4_TYPE).eq(i64::from(P4_FUNCCTX)));
-        m.load(if has_context { m.load(operand, context::FUNCTION) } else { operand }, function::USER_DATA)
+        if has_context { m.load(operand, context::FUNCTION) } else { operand }
+    }
+
+    /// `sqlite3_user_data`, except in `xFinal`.
+    #[inline]
+    pub fn user_data(self) -> Word<M> {
+        self.vm.m.load(self.definition(), function::USER_DATA)
     }
 
     #[inline]
@@ -98,8 +116,22 @@ impl<M: Machine> Call<M> {
     /// The memory that `sqlite3_aggregate_context` has made for this group, if it has.
     #[inline]
     pub fn aggregate_state(self) -> Option<Word<M>> {
-        let accumulator = self.vm.register(self.op().p3);
+        let accumulator = self.vm.register(target(self.op()));
         self.vm.m.branch(accumulator.flags().has(MEM_Agg)).then(|| accumulator.get(mem::START))
+    }
+
+    /// Makes that memory for a group's first row. The host must fill it. Guards, then effects.
+    #[inline]
+    pub fn start_group(self, size: usize) -> Option<Word<M>> {
+        let definition = self.definition();
+        self.vm.output(self.op().p3)?.start_aggregate(size, definition)
+    }
+
+    /// Takes on an `xFinal`. The group's memory may then be used for anything. An effect.
+    #[inline]
+    pub fn end_group(self) {
+        self.vm.register(self.op().p1).set_null();
+        self.accept();
     }
 
     /// The statement's activation, which is on top of the stack.
@@ -121,7 +153,7 @@ impl<M: Machine> Call<M> {
     }
 }
 
-/// The end of an accepted call. A scalar function must [`set`](Return::set) a result or [fail](fail_call).
+/// The end of an accepted call. A scalar function or an `xFinal` must [`set`](Return::set) a result or [fail](fail_call).
 #[derive(Clone, Copy)]
 pub struct Return<M: Machine> {
     vm: Vm<M>,
@@ -139,7 +171,7 @@ impl<M: Machine> Return<M> {
     /// `sqlite3_result_*`. Texts and blobs are copied. Effects only.
     #[inline]
     pub fn set(self, value: Value<M>) {
-        let error = self.vm.register(self.vm.program.op(self.pc).p3).assign(value);
+        let error = self.vm.register(target(self.vm.program.op(self.pc))).assign(value);
         if matches!(value, Value::Text(_) | Value::Blob(_)) {
             self.vm.set(vdbe::PC, error.eq(0).select(self.pc as i64 + 1, -error));
         }

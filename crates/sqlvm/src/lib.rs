@@ -27,7 +27,7 @@ pub use handle::{Handle, Parameters, Row, Step};
 pub use host::{Call, Host, Return, fail_call, register_host};
 pub use libsqlite3_sys as ffi;
 pub use program::{discard_idle_programs, program_count};
-pub use statement::Statement;
+pub use statement::{Statement, statement_count};
 pub use view::{Bytes, CLASSES, CONTENT, Connection, Value};
 
 /// How this thread runs statements.

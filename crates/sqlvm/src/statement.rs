@@ -26,8 +26,18 @@ pub(crate) struct State {
     /// Whether it has ever run out of rowids. SQLite then marks the cursor, which must not be used for another run.
     pub(crate) random_rowids: u8,
     retries: Cell<u32>,
+    has_run: Cell<bool>,
     /// Owns what `Vdbe::pHostProgram` points to. Preparing the statement again clears that pointer.
     program: Cell<Option<Rc<Program>>>,
+}
+
+thread_local! {
+    static COUNT: Cell<usize> = const { Cell::new(0) };
+}
+
+/// How many [`Statement`]s this thread holds.
+pub fn statement_count() -> usize {
+    COUNT.get()
 }
 
 /// Owns an `sqlite3_stmt`. It must not be stepped, reset or dropped while it [is stepping](Statement::is_stepping).
@@ -47,8 +57,10 @@ impl Statement {
             status: 0,
             random_rowids: 0,
             retries: Cell::new(0),
+            has_run: Cell::new(false),
             program: Cell::new(None),
         };
+        COUNT.set(COUNT.get() + 1);
         Statement(NonNull::from(Box::leak(Box::new(state))))
     }
 
@@ -87,6 +99,7 @@ impl Statement {
 
 impl Drop for Statement {
     fn drop(&mut self) {
+        COUNT.set(COUNT.get() - 1);
         // SAFETY: we own both. The program outlives the registers, which may point into it.
         unsafe {
             ffi::sqlite3_finalize(self.raw());
@@ -146,7 +159,7 @@ unsafe fn proceed(state: *mut State, result: c_int) -> bool {
             (*state).status = result.into();
             return false;
         }
-        if (*vdbe).pHostProgram.is_null() {
+        if (*vdbe).pHostProgram.is_null() && ((*state).has_run.replace(true) || !program::looks_single_use(vdbe)) {
             let program = program::intern(vdbe);
             (*vdbe).pHostProgram = program.as_ref().map_or(ptr::null(), Rc::as_ptr).cast();
             (*state).program.set(program);

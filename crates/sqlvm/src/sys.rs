@@ -31,7 +31,6 @@ functions! {
     nocaseCollatingFunc();
     rtrimCollFunc();
 
-    sqlite3BtreeFirst(*mut BtCursor, *mut c_int) -> c_int;
     sqlite3BtreeLast(*mut BtCursor, *mut c_int) -> c_int;
     sqlite3BtreeNext(*mut BtCursor, c_int) -> c_int;
     sqlite3BtreePrevious(*mut BtCursor, c_int) -> c_int;

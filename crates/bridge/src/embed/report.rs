@@ -117,8 +117,10 @@ fn stats() -> String {
     let traces = traces.collect::<Vec<_>>().join(",");
     let aborts: BTreeMap<_, _> = driver::aborts().into_iter().collect();
     let (crossings, converted) = crate::sqlite::counters();
+    let (live_traces, live_statements) = (driver::live_traces(), sqpyte_sqlvm::statement_count());
     format!(
-        "{{\"traces\": [{traces}],\n \"aborts\": {aborts:?}, \"crossings\": {crossings}, \"values_converted\": {converted}}}\n"
+        "{{\"traces\": [{traces}],\n \"aborts\": {aborts:?}, \"crossings\": {crossings}, \"values_converted\": {converted}, \
+         \"live_traces\": {live_traces}, \"live_statements\": {live_statements}}}\n"
     )
 }
 

@@ -154,9 +154,16 @@ impl Failure {
         report(error, callable);
         Failure { code, message: CString::new(message).unwrap_or_default() }
     }
+
+    /// For an exception from `value` or `finalize`. As in CPython, any `AttributeError` passes for a missing method.
+    pub(super) fn in_answer(error: PyErr, callable: &Value, method: &str) -> Failure {
+        let how = if error.matches(&exc::AttributeError) { UNDEFINED } else { RAISED };
+        Failure::new(error, callable, Some(method), how)
+    }
 }
 
 pub(super) const RAISED: &str = "raised error";
+pub(super) const UNDEFINED: &str = "not defined";
 
 /// One call from SQLite.
 struct Callback {
@@ -181,10 +188,10 @@ impl Callback {
 
     /// Passes on a success, and tells SQLite of a failure.
     fn check<T>(&self, result: PyResult<T>, method: Option<&str>, how: &str) -> Option<T> {
-        let Failure { code, message } = match result {
-            Ok(value) => return Some(value),
-            Err(error) => Failure::new(error, &self.callable, method, how),
-        };
+        result.map_err(|error| self.fail(Failure::new(error, &self.callable, method, how))).ok()
+    }
+
+    fn fail(&self, Failure { code, message }: Failure) {
         // SAFETY: the callback is running.
         unsafe {
             match code {
@@ -193,7 +200,6 @@ impl Callback {
                 _ => ffi::sqlite3_result_error(self.context, message.as_ptr(), -1),
             }
         }
-        None
     }
 
     /// Where this group's instance is kept. SQLite zeroes new memory, which makes an empty slot.
@@ -213,15 +219,15 @@ impl Callback {
     }
 
     fn feed(&self, name: &str, arguments: PyResult<Vec<Value>>) -> Option<Value> {
-        let method = self.check(self.started()?.getattr(name), Some(name), "not defined")?;
+        let method = self.check(self.started()?.getattr(name), Some(name), UNDEFINED)?;
         self.check(arguments.and_then(|arguments| method.call(&arguments)), Some(name), RAISED)
     }
 
     fn answer(&self, name: &str, instance: Option<Value>) {
         let Some(instance) = instance else { return };
-        let result = instance.call_method(name, &[]).and_then(|result| self.give(result));
-        let missing = result.as_ref().is_err_and(|error| error.matches(&exc::AttributeError));
-        self.check(result, Some(name), if missing { "not defined" } else { RAISED });
+        if let Err(error) = instance.call_method(name, &[]).and_then(|result| self.give(result)) {
+            self.fail(Failure::in_answer(error, &self.callable, name));
+        }
     }
 }
 

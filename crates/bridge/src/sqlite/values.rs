@@ -123,18 +123,10 @@ pub(super) unsafe fn bytes_at<'a, T>(start: *const T, len: c_int) -> PyResult<&'
     }
 }
 
-/// A string, if the text is UTF-8.
-#[inline]
-pub(super) fn to_str(bytes: &[u8]) -> Option<Ref<Str>> {
-    match bytes.len() {
-        2.. if bytes.is_ascii() => Some(Str::from_counted(bytes, bytes.len())),
-        _ => std::str::from_utf8(bytes).ok().map(Str::new),
-    }
-}
-
 pub(super) fn decode(bytes: &[u8]) -> PyResult {
     // The codec words the error.
-    to_str(bytes).map_or_else(|| Value::from(Bytes::new(bytes)).call_method("decode", &[]), |text| Ok(text.into()))
+    Str::from_utf8(bytes)
+        .map_or_else(|| Value::from(Bytes::new(bytes)).call_method("decode", &[]), |text| Ok(text.into()))
 }
 
 pub(super) fn c_string(text: &str) -> PyResult<CString> {
@@ -185,7 +177,7 @@ pub(super) unsafe fn plain_column(statement: *mut sqlite3_stmt, index: c_int) ->
             ffi::SQLITE_INTEGER => ffi::sqlite3_column_int64(statement, index).into(),
             ffi::SQLITE_FLOAT => ffi::sqlite3_column_double(statement, index).into(),
             ffi::SQLITE_BLOB => Bytes::new(column_bytes(statement, index, false).ok()?).into(),
-            ffi::SQLITE_TEXT => to_str(column_bytes(statement, index, true).ok()?)?.into(),
+            ffi::SQLITE_TEXT => Str::from_utf8(column_bytes(statement, index, true).ok()?)?.into(),
             _ => Value::NONE,
         })
     }

@@ -4,7 +4,7 @@ mod deque;
 mod traced;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Invocation, Reply, Val, payload_of, tuple_item};
+use sqpyte_pyvm::trace::{Invocation, Reply, Val, count_items, payload_of, tuple_item};
 use sqpyte_tracer::{Effects, Machine, dual, external};
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new(
@@ -15,7 +15,7 @@ pub(crate) static MODULE: ModuleDef = ModuleDef::new(
             class!(&DEFAULTDICT),
             class!(&sqpyte_pyvm::types::ORDERED_DICT),
             class!(TupleGetter),
-            function!("_count_elements(mapping, iterable, /)", count),
+            function!("_count_elements(mapping, iterable, /)", count).traced(dual!(count_traced)),
         ],
     ],
 );
@@ -82,24 +82,27 @@ fn repr(this: &Value) -> PyResult<String> {
     Ok(format!("{}({factory}, {items})", this.class().name()))
 }
 
+/// Whether a subclass of `dict` reads and writes its items as `dict` does.
+fn is_plain(class: &Type) -> bool {
+    let inherits_get =
+        class.lookup(name!("get")).zip(Dict::class().lookup(name!("get"))).is_some_and(|(a, b)| a.is(&b));
+    inherits_get && class.inherits(Special::SetItem, &DICT)
+}
+
+fn count_traced<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    count_items(m, call, is_plain).unwrap_or(Reply::Declined)
+}
+
 /// Tallies the items of an iterable.
 fn count(tally: &Value, items: &Value) -> PyResult<()> {
-    let (class, one) = (tally.class(), Value::from(1));
-    let has_own_get = class.lookup(name!("get")).zip(Dict::class().lookup(name!("get"))).is_none_or(|(a, b)| !a.is(&b));
     let mut items = items.iterate()?;
-    if let Some(dict) = tally.downcast::<Dict>().filter(|_| !has_own_get && class.inherits(Special::SetItem, &DICT)) {
-        return items.try_for_each(|item| {
-            let item = item?;
-            let hash = item.hash()?;
-            let count =
-                dict.get_hashed(&item, hash)?.map_or(Ok(one.clone()), |count| count.binary(BinaryOp::Add, &one))?;
-            dict.set_hashed(item, hash, count)
-        });
+    if let Some(dict) = tally.downcast::<Dict>().filter(|_| is_plain(tally.class())) {
+        return items.try_for_each(|item| dict.count(item?));
     }
     let get = tally.getattr("get")?;
     items.try_for_each(|item| {
         let item = item?;
-        tally.set_item(&item, get.call(&[item.clone(), 0.into()])?.binary(BinaryOp::Add, &one)?)
+        tally.set_item(&item, get.call(&[item.clone(), 0.into()])?.binary(BinaryOp::Add, &1.into())?)
     })
 }
 

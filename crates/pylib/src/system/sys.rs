@@ -71,6 +71,8 @@ static FUNCTIONS: &[Def] = &[
         false => raise!(TypeError, "can't intern subclass of string"),
     }),
     function!("getrefcount(object, /)", Value::reference_count),
+    function!("getallocatedblocks()", sqpyte_pyvm::gc::block_count),
+    function!("_clear_internal_caches()", sqpyte_tracer::driver::discard_traces),
     function!("getsizeof(object, default=?)", size_of_object),
     function!("is_finalizing()", || IS_FINALIZING.get()),
     function!("_is_gil_enabled()", || true),

@@ -155,7 +155,7 @@ impl<M: Machine> Vm<M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn unpack(self, first: Dst, count: usize, src: Operand) -> Option<Flow<M>> {
-        let items = Sequence::of(self.get(src)).or_else(|| Sequence::of_derived(self.get(src), Special::Iter))?;
+        let items = Sequence::of(self.get(src)).or_else(|| Sequence::of_disguised(self.get(src)))?;
         self.m.branch(items.len.eq(count as i64)).then_some(())?;
         let source = self.take(src);
         for index in 0..count {

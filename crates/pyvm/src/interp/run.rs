@@ -9,7 +9,7 @@ use super::general::{Status, execute};
 use super::program::Program;
 use crate::object::destroy::has_finalizers_due;
 use crate::prelude::*;
-use crate::trace::{Reply, Val, ValueField, deliver};
+use crate::trace::{Reply, Val, ValueField};
 
 /// Where control goes after an instruction's fast path.
 pub(super) enum Flow<M: Machine> {
@@ -384,11 +384,7 @@ impl<M: Machine> Vm<M> {
     /// **E.** Consumes the operands, and leaves the rest of the instruction to [`Vm::resume`].
     #[inline(always)]
     pub(super) fn await_reply<const N: usize>(self, reply: Reply<M>, operands: [Operand; N]) -> Option<Flow<M>> {
-        match reply {
-            Reply::Declined => return None,
-            Reply::Value(result) => deliver(result),
-            Reply::Exhausted | Reply::Pending => {}
-        }
+        reply.deliver()?;
         self.consume(operands);
         Some(Flow::Wait)
     }

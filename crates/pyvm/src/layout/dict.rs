@@ -9,6 +9,7 @@ use std::cell::{OnceCell, UnsafeCell};
 use super::globals::Globals;
 use crate::ops::compare::plain_equals;
 use crate::prelude::*;
+use crate::runtime::{SCANT_GROWTH, has_room, note_shortage};
 use crate::types;
 
 const FREE: u32 = u32::MAX;
@@ -90,7 +91,7 @@ impl Table {
     fn push(&mut self, entry: Entry) -> bool {
         let rebuilt = self.is_crowded() || self.entries.len() == self.entries.capacity();
         if rebuilt {
-            self.rebuild(self.len * 2);
+            self.grow();
         }
         if !self.index.is_empty() {
             self.link(entry.hash, self.entries.len());
@@ -99,6 +100,19 @@ impl Table {
         self.len += 1;
         self.version += 1;
         rebuilt
+    }
+
+    /// Doubles the table. Without the memory for that, it crowds the index further.
+    #[inline(never)]
+    fn grow(&mut self) {
+        let can_wait = (self.used as usize) < self.index.len() / 16 * 15;
+        if !can_wait || has_room(self.len * 2 * size_of::<Entry>()) {
+            return self.rebuild(self.len * 2);
+        }
+        note_shortage();
+        if self.entries.len() == self.entries.capacity() {
+            self.entries.reserve_exact(SCANT_GROWTH);
+        }
     }
 
     /// Adds an entry before the others, making holes at the front when there are none.
@@ -175,18 +189,14 @@ impl Dict {
         Ref::with_class(class, Dict { globals: OnceCell::new(), table: UnsafeCell::default() })
     }
 
-    /// Adds the items of two iterators, without making the pairs that `zip` would.
-    fn update_pairwise(&self, keys: &Value, values: &Value) -> PyResult<()> {
-        let expected = keys.exact::<ListIter>().and_then(|keys| keys.list.get().plain_len());
-        if let Some(expected @ 1..=64) = expected.filter(|_| self.is_empty() && self.globals.get().is_none()) {
-            self.edit(|table| table.rebuild(expected));
-        }
-        while let Some(key) = keys.next()?
-            && let Some(value) = values.next()?
-        {
-            self.set(key, value)?;
-        }
-        Ok(())
+    /// A dict of `len` items, whose keys are known to differ.
+    #[inline]
+    pub fn with_distinct_names<'a>(len: usize, items: impl Iterator<Item = (&'a Str, Value)>) -> Ref<Dict> {
+        let dict = Dict::with_capacity(len);
+        items.for_each(|(name, value)| {
+            _ = dict.edit(|table| table.push(Entry { hash: name.hash(), key: name.value(), value }))
+        });
+        dict
     }
 
     pub fn with_capacity(capacity: usize) -> Ref<Dict> {
@@ -217,6 +227,11 @@ impl Dict {
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// Whether `test` holds for the tag of every key and value.
+    pub(crate) fn all_tags(&self, test: impl Fn(Tag) -> bool) -> bool {
+        self.table().entries.iter().all(|entry| test(entry.key.tag()) && test(entry.value.tag()))
     }
 
     /// A number that changes whenever a key is added or removed.
@@ -333,6 +348,15 @@ impl Dict {
     pub fn set_hashed(&self, key: Value, hash: i64, value: Value) -> PyResult<()> {
         self.store(self.find(&key, hash)?, hash, || key, value);
         Ok(())
+    }
+
+    /// Adds one to a small integer under `key`, if there is one and that takes no guest code.
+    #[inline]
+    pub(crate) fn increment(&self, key: &Value, hash: i64) -> Option<()> {
+        let at = self.find_plain(key, hash).ok()??;
+        let count = Some(self.value_at(at)).filter(|count| count.tag() == Tag::Int)?.bits().checked_add(1)?;
+        self.store(Some(at), hash, || key.clone(), count.into());
+        Some(())
     }
 
     /// The value under `key`, which becomes `default` if there is none.
@@ -464,53 +488,13 @@ impl Dict {
         self.iter().map(|(key, _)| key)
     }
 
-    /// Adds the items of a mapping. Gives `false`, having done nothing, if `source` has no `keys`.
-    pub fn merge(&self, source: &Value) -> PyResult<bool> {
-        if let Some(other) = source.downcast::<Dict>().filter(|other| other.class().inherits(Special::Iter, &DICT)) {
-            let (mut position, version) = (0, other.version());
-            while let Some(Entry { hash, key, value }) = other.advance(&mut position).cloned() {
-                self.set_hashed(key, hash, value)?;
-                if other.version() != version {
-                    raise!(RuntimeError, "dict mutated during update");
-                }
-            }
-            return Ok(true);
-        }
-        let Some(keys) = source.getattr_opt(name!("keys"))? else { return Ok(false) };
-        for key in keys.call(&[])?.to_vec()? {
-            let value = source.get_item(&key)?;
-            self.set(key, value)?;
-        }
-        Ok(true)
-    }
-
-    /// Adds the items of a mapping, or of an iterable of pairs.
-    pub fn update(&self, source: &Value) -> PyResult<()> {
-        if let Some(zip) = source.exact::<Zip>().filter(|zip| !zip.strict.get())
-            && let [keys, values] = zip.iterators.extract::<&Tuple>()?.as_slice()
-        {
-            return self.update_pairwise(keys, values);
-        }
-        if self.merge(source)? {
-            return Ok(());
-        }
-        for (index, item) in source.iterate()?.enumerate() {
-            let item = item?;
-            if let Some([key, value]) = item.exact::<Tuple>().map(|pair| pair.as_slice()) {
-                self.set(key.clone(), value.clone())?;
-                continue;
-            }
-            if !item.is_iterable() {
-                let error = error!(TypeError, "object is not iterable");
-                return Err(error
-                    .with_note(&format!("Cannot convert dictionary update sequence element #{index} to a sequence")));
-            }
-            match <[Value; 2]>::try_from(item.to_vec()?) {
-                Ok([key, value]) => self.set(key, value)?,
-                Err(items) => {
-                    let len = items.len();
-                    raise!(ValueError, "dictionary update sequence element #{index} has length {len}; 2 is required")
-                }
+    /// Adds another's items, with the hashes that it has for them.
+    pub(crate) fn merge_dict(&self, other: &Dict) -> PyResult<()> {
+        let (mut position, version) = (0, other.version());
+        while let Some(Entry { hash, key, value }) = other.advance(&mut position).cloned() {
+            self.set_hashed(key, hash, value)?;
+            if other.version() != version {
+                raise!(RuntimeError, "dict mutated during update");
             }
         }
         Ok(())

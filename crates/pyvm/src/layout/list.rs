@@ -9,6 +9,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use crate::prelude::*;
+use crate::runtime::{SCANT_GROWTH, note_shortage};
 use crate::types;
 
 /// The payload of a `list`.
@@ -95,7 +96,12 @@ impl List {
 
     #[inline(never)]
     pub(crate) fn grow(&self) {
-        self.with_vec(|items| items.reserve(1));
+        self.with_vec(|items| {
+            if items.try_reserve(1).is_err() {
+                note_shortage();
+                items.reserve_exact(SCANT_GROWTH);
+            }
+        });
     }
 
     #[inline]

@@ -13,7 +13,7 @@ use sqpyte_tracer::heap;
 
 use crate::ops::hash::hash_bytes;
 use crate::prelude::*;
-use crate::text;
+use crate::text::{self, short};
 
 /// The payload of a `str`.
 #[repr(C)]
@@ -58,7 +58,7 @@ fn with_bytes<'a, T: Payload>(
     unsafe {
         for part in parts {
             assert!(part.len() <= len - written);
-            start.add(written).copy_from_nonoverlapping(part.as_ptr(), part.len());
+            short::copy(part, start.add(written));
             written += part.len();
         }
         assert_eq!(written, len);
@@ -99,13 +99,26 @@ impl Str {
 
     #[inline]
     pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Str> {
-        let char_len =
-            if bytes.is_ascii() { bytes.len() } else { bytes.iter().filter(|&&byte| byte as i8 >= -0x40).count() };
+        let char_len = if short::is_ascii(bytes) {
+            bytes.len()
+        } else {
+            bytes.iter().filter(|&&byte| byte as i8 >= -0x40).count()
+        };
         with_bytes(class, Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
     }
 
+    /// A string of these bytes, if they are UTF-8.
+    #[inline(always)]
+    pub fn from_utf8(bytes: &[u8]) -> Option<Ref<Str>> {
+        match bytes.len() {
+            2.. if short::is_ascii(bytes) => Some(Str::from_counted(bytes, bytes.len())),
+            1 if bytes[0] < 0x80 => Some(Str::from_char(bytes[0].into())),
+            _ => std::str::from_utf8(bytes).ok().map(Str::new),
+        }
+    }
+
     /// A string of WTF-8 whose number of code points is known.
-    #[inline]
+    #[inline(always)]
     pub fn from_counted(bytes: &[u8], char_len: usize) -> Ref<Str> {
         with_bytes(Str::class(), Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
     }
@@ -126,6 +139,20 @@ impl Str {
         let (len, char_len) = parts.clone().fold((0, 0), |(len, chars), part| (len + part.len, chars + part.char_len));
         check_size(len, 1)?;
         Ok(with_bytes(Str::class(), Str { hash: Cell::new(0), len, char_len }, len, parts.map(Str::as_bytes)))
+    }
+
+    /// The items, which are all strings, with this one between each two.
+    pub(crate) fn join(&self, items: &[Value]) -> PyResult {
+        let strings = items.iter().filter_map(Value::as_str);
+        Ok(match items {
+            [only] if only.tag() == Tag::Str => only.clone(),
+            _ if self.is_empty() => Str::concat(strings)?.into(),
+            _ => Str::concat((0..(2 * items.len()).saturating_sub(1)).map(|at| match at % 2 {
+                0 => items[at / 2].as_str().unwrap_or(self),
+                _ => self,
+            }))?
+            .into(),
+        })
     }
 
     /// Appends to an exact string in place if it is long and unshared, so that building one by `+=` takes linear time.
@@ -290,7 +317,7 @@ macro_rules! name {
 impl PartialEq for Str {
     #[inline]
     fn eq(&self, other: &Str) -> bool {
-        std::ptr::eq(self, other) || self.as_bytes() == other.as_bytes()
+        std::ptr::eq(self, other) || short::equal(self.as_bytes(), other.as_bytes())
     }
 }
 

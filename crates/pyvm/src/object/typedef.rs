@@ -32,6 +32,7 @@ impl Layout {
 }
 
 pub(crate) type Finalizer = fn(&Value) -> PyResult<()>;
+type ToDict = fn(&Value) -> Option<Ref<Dict>>;
 
 /// The definition of a native class.
 pub struct TypeDef {
@@ -46,6 +47,8 @@ pub struct TypeDef {
     pub(crate) buffer: Option<fn(&Value) -> PyResult<Buffer>>,
     pub(crate) finalizer: Option<Finalizer>,
     pub(crate) needs_finalizer: Option<fn(&Value) -> bool>,
+    pub(crate) wraps_tuple: bool,
+    pub(crate) to_dict: Option<ToDict>,
     /// The place in each thread's table of classes, or 0 before any thread has asked.
     index: AtomicUsize,
 }
@@ -72,6 +75,8 @@ impl TypeDef {
             buffer: None,
             finalizer: None,
             needs_finalizer: None,
+            wraps_tuple: false,
+            to_dict: None,
             index: AtomicUsize::new(0),
         }
     }
@@ -147,6 +152,16 @@ impl TypeDef {
     /// Lets a class pattern with one positional sub-pattern match the instance itself.
     pub const fn matches_self(self) -> TypeDef {
         self.flag(Flags::MATCHES_SELF)
+    }
+
+    /// Says that the payload is `repr(C)` and starts with a tuple that never changes, and that `__iter__` gives its items.
+    pub const fn wraps_tuple(self) -> TypeDef {
+        TypeDef { wraps_tuple: true, ..self }
+    }
+
+    /// Gives `dict(instance)` a short cut past `keys` and `__getitem__`. It may decline, and runs no guest code.
+    pub const fn plain_mapping(self, to_dict: ToDict) -> TypeDef {
+        TypeDef { to_dict: Some(to_dict), ..self }
     }
 
     /// Adds hidden values to each instance, after those of its bases. See [`Value::slot`].

@@ -81,7 +81,12 @@ impl Type {
             raise!(TypeError, "cannot create '{}' instances", self.full_name());
         };
         let new = new.bind(None, self)?;
-        let object = args.with_first(&self.value(), |args| new.call_with(args))?;
+        self.initialize(args.with_first(&self.value(), |args| new.call_with(args))?, args)
+    }
+
+    /// Calls `__init__` on what this class's `__new__` has given, if that is an instance.
+    #[inline]
+    pub(crate) fn initialize(&'static self, object: Value, args: Args) -> PyResult {
         if object.is_instance(self)
             && !object.class().inherits(Special::Init, &OBJECT)
             && let Some(init) = object.class().special(Special::Init)

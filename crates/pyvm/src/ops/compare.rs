@@ -36,10 +36,15 @@ fn plain_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
 /// `left == right`, if it can be decided without calling a method.
 #[inline(always)]
 pub(crate) fn plain_equals(left: &Value, right: &Value) -> Option<bool> {
+    plain_equals_within(left, right, 4)
+}
+
+#[inline(always)]
+fn plain_equals_within(left: &Value, right: &Value, depth: usize) -> Option<bool> {
     match (left.tag(), right.tag()) {
         (Tag::Str, Tag::Str) => Some(left.as_str() == right.as_str()),
         (Tag::Int | Tag::Bool, Tag::Int | Tag::Bool) => Some(left.bits() == right.bits()),
-        _ => other_plain_equals(left, right, 4),
+        _ => other_plain_equals(left, right, depth),
     }
 }
 
@@ -54,7 +59,7 @@ fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool>
         (Tag::Tuple, Tag::Tuple) => {
             let (left, right) = (left.exact::<Tuple>()?.as_slice(), right.exact::<Tuple>()?.as_slice());
             for (a, b) in left.iter().zip(right) {
-                if !a.is(b) && !other_plain_equals(a, b, depth.checked_sub(1)?)? {
+                if !a.is(b) && !plain_equals_within(a, b, depth.checked_sub(1)?)? {
                     return Some(false);
                 }
             }

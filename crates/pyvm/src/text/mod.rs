@@ -15,6 +15,7 @@ pub mod item;
 mod memoryview;
 mod search;
 mod shared;
+pub mod short;
 mod string;
 mod traced;
 pub mod wtf8;

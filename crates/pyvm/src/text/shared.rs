@@ -292,20 +292,12 @@ impl<'a> Text<'a> {
             check_size(parts.iter().map(|part| part.len() + self.len()).sum(), 1)?;
             return Ok(self.like(&parts.iter().map(|part| &**part).collect::<Vec<_>>().join(&*self)));
         };
-        let items = match items.exact::<List>() {
-            // SAFETY: no guest code runs from here on.
-            Some(list) => unsafe { list.as_slice() },
-            None => items.extract::<&Tuple>()?.as_slice(),
-        };
+        // SAFETY: no guest code runs from here on.
+        let items = unsafe { crate::trace::plain_items(&items) }.unwrap_or_default();
         if let Some((index, item)) = items.iter().enumerate().find(|(_, item)| item.as_str().is_none()) {
             return Err(complain(index, "str instance", item));
         }
-        let strings = items.iter().filter_map(Value::as_str);
-        Ok(match items {
-            [only] if only.tag() == Tag::Str => only.clone(),
-            _ if separator.is_empty() => Str::concat(strings)?.into(),
-            _ => Str::concat(strings.flat_map(|string| [separator, string]).skip(1))?.into(),
-        })
+        separator.join(items)
     }
 
     fn fill_character(&self, name: &str, fill: Option<&Value>) -> PyResult<Vec<u8>> {
@@ -521,7 +513,7 @@ pub(super) static METHODS: &[Def] = &[
     method!("splitlines(keepends=False)", Text::split_lines).leaf(),
     method!("partition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Left, sep)).leaf(),
     method!("rpartition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Right, sep)).leaf(),
-    method!("join(iterable, /)", Text::join).leaf(),
+    method!("join(iterable, /)", Text::join).leaf().traced(dual!(crate::trace::builtins::join)),
     method!("center(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
         this.pad(Side::Both, width, &this.fill_character("center", fill)?, 0)
     })

@@ -1,17 +1,16 @@
 //! The traceable twins of builtin functions, methods and classes. Each covers the common
 //! arguments, and declines the rest to its native function.
 
-use std::mem::offset_of;
-
-use sqpyte_tracer::{Field, Machine, Width};
+use sqpyte_tracer::Machine;
 
 use super::attribute::{AttributeSite, Found};
 use super::fold::{self, Op};
-use super::iterate::{self, ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
+use super::iterate::{self, Iterable};
 use super::number::{self, Number};
-use super::objects::{self, HEADER, allocate_payload, append_with, build_list, build_tuple};
-use super::{Invocation, Reply, Val, class, container, text};
+use super::objects::{self, append_with, new_list, value_field};
+use super::{Invocation, Reply, Val, container, payload_of, text};
 use crate::prelude::*;
+use crate::types::iterators::Map;
 
 /// Defines twins from bodies that give an `Option` of a reply or of an owned value.
 macro_rules! twins {
@@ -72,6 +71,33 @@ twins! {
         start_loop(m, call, Op::All, items, Val::empty)
     }
 
+    fn sorted(m, call) {
+        let &[items] = call.args else { return None };
+        gather(m, call, Op::Sorted, items, Val::empty())
+    }
+
+    fn join(m, call) {
+        let &[separator, items] = call.args else { return None };
+        let text = separator.expect(Tag::Str)?;
+        match items.promote_tag() {
+            Tag::List | Tag::Tuple => text::join(m, text, items).map(Reply::Value),
+            _ => gather(m, call, Op::Join, items, separator),
+        }
+    }
+
+    fn list_extend(m, call) {
+        let &[list, items] = call.args else { return None };
+        list.expect(Tag::List)?;
+        start_loop(m, call, Op::Extend, items, || list.retain())
+    }
+
+    /// The interpreter does better with the native step.
+    fn map_next(m, call) {
+        let map = payload_of::<M, Map>(*call.args.first().filter(|_| M::RECORDING && call.args.len() == 1)?)?;
+        let &[source] = &objects::items(value_field!(Map.iterators).load_as(map, Tag::Tuple), 1)?[..] else { return None };
+        Some(fold::start(m, Op::Map, [source.retain(), value_field!(Map.function).load(map).retain(), Val::empty()], None))
+    }
+
     fn iter(m, call) {
         let &[items] = call.args else { return None };
         Iterable::of(items).map(|iterable| iterable.start(m))
@@ -80,7 +106,7 @@ twins! {
     fn next(m, call) {
         match *call.args {
             [iterator] => Some(iterate::try_advance(m, iterator)),
-            [iterator, default] => Some(fold::start(m, Op::Next, iterator.retain(), default.retain(), None)),
+            [iterator, default] => Some(fold::start(m, Op::Next, [iterator.retain(), Val::empty(), default.retain()], None)),
             _ => None,
         }
     }
@@ -95,7 +121,7 @@ twins! {
             && actual.lookup(name!("__class__"))?.is(&OBJECT.class().lookup(name!("__class__"))?);
         for class in classes {
             let class = class.promote_type()?;
-            if !(actual.is(class) || is_honest && class.class().is_native(&TYPE)) {
+            if !(actual.is(class) || is_honest && has_plain_check(m, class.class())) {
                 return None;
             }
             if actual.is_subclass(class) {
@@ -129,9 +155,14 @@ twins! {
 
     fn dict_get(m, call) {
         let (&[dict, key], default) = call.args.split_first_chunk().filter(|(_, rest)| rest.len() <= 1)?;
-        let found = container::dict_get(m, super::payload_of::<M, Dict>(dict)?, key)?;
+        let found = container::dict_get(m, payload_of::<M, Dict>(dict)?, key)?;
         Some(found.or(default.first().copied()).unwrap_or_else(Val::none).retain())
     }
+}
+
+/// **G.** Whether a metaclass leaves `isinstance` to `type`.
+fn has_plain_check<M: Machine>(m: M, metaclass: &'static Type) -> bool {
+    metaclass.is_native(&TYPE) || metaclass.inherits(Special::InstanceCheck, &TYPE) && metaclass.watch(m)
 }
 
 /// **G.** Finds an attribute whose name is a constant of the trace. The interpreter has no cache for this.
@@ -142,18 +173,36 @@ fn find_named<M: Machine>(m: M, object: Val<M>, name: Val<M>) -> Option<Found<M>
     AttributeSite::new(name).find(m, object)
 }
 
-/// **GE.** Starts a looping builtin. Over a sequence, the interpreter does better with the native loop.
+/// **G.** The iterator for a looping builtin. Over a sequence, the interpreter does better with the native loop.
 #[inline]
-fn start_loop<M: Machine>(
+fn looped<M: Machine>(call: Invocation<M>, items: Val<M>) -> Option<Iterable<M>> {
+    call.site.and_then(|_| Iterable::of(items)).filter(|iterable| matches!(iterable, Iterable::Iterator(_)))
+}
+
+/// **GE.** Starts a looping builtin.
+#[inline]
+pub(super) fn start_loop<M: Machine>(
     m: M,
     call: Invocation<M>,
     op: Op,
     items: Val<M>,
     total: impl FnOnce() -> Val<M>,
 ) -> Option<Reply<M>> {
-    let iterable = Iterable::of(items).filter(|iterable| matches!(iterable, Iterable::Iterator(_)))?;
-    let site = call.site?;
-    Some(fold::start(m, op, iterable.start(m), total(), Some(site)))
+    Some(fold::start(m, op, [looped(call, items)?.start(m), Val::empty(), total()], call.site))
+}
+
+/// **GE.** Starts a builtin that first makes a list of its items. It borrows the `helper`.
+#[inline]
+pub(super) fn gather<M: Machine>(m: M, call: Invocation<M>, op: Op, items: Val<M>, helper: Val<M>) -> Option<Reply<M>> {
+    Some(fold::start(m, op, [looped(call, items)?.start(m), helper.retain(), new_list(m, &[])], call.site))
+}
+
+/// **GE.** Starts to [count](Dict::count) the items of an iterator, in a dict whose class is `plain` enough for that.
+pub fn count_items<M: Machine>(m: M, call: Invocation<M>, plain: fn(&Type) -> bool) -> Option<Reply<M>> {
+    let &[dict, items] = call.args else { return None };
+    let class = dict.class();
+    (class.has_payload(&DICT) && plain(class) && class.watch(m)).then_some(())?;
+    start_loop(m, call, Op::Count, items, || dict.retain())
 }
 
 /// **GE.** `min` or `max`.
@@ -174,70 +223,4 @@ fn extreme<M: Machine>(m: M, call: Invocation<M>, op: Op, order: CompareOp) -> O
         };
     }
     Some(Reply::Value(best.retain()))
-}
-
-/// **GE.** Calls a native class.
-pub(super) fn construct<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<M> {
-    if let Some(reply) = construct_inline(m, class, call) {
-        return reply;
-    }
-    // A leaf `__new__` is the whole construction, if there is no `__init__` to follow it.
-    match class.special(Special::New) {
-        Some(new) if M::RECORDING && class.inherits(Special::Init, &OBJECT) && class.watch(m) => {
-            super::invoke(Val::constant(&new), &[&[Val::constant(&class.value())], call.args].concat())
-        }
-        _ => Reply::Declined,
-    }
-}
-
-fn construct_inline<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Option<Reply<M>> {
-    Some(Reply::Value(match (class.tag, call.args) {
-        (Tag::Type, &[object]) => Val::constant(&object.class().value()).retain(),
-        (Tag::Bool, &[value]) => Val::bool(number::truth(m, value)?),
-        (Tag::Float, &[value]) => Val::float(Number::of(value)?.to_float()),
-        (Tag::Int, &[value]) => Val::int(match Number::of(value)? {
-            Number::Int(int) => int,
-            Number::Float(float) => Some(float.truncate()).filter(|int| m.branch(int.ne(i64::MIN)))?,
-        }),
-        (Tag::Str, &[value]) => text::format(m, value, Val::none())?,
-        (Tag::List, []) => build_list(m, 0, |_| Val::empty()),
-        (Tag::List, &[items]) if items.is(Tag::List) => container::get_slice(m, items, Val::none(), Val::none())?,
-        (Tag::List, &[items]) => return start_loop(m, call, Op::List, items, || build_list(m, 0, |_| Val::empty())),
-        (Tag::Tuple, &[items]) if items.is(Tag::Tuple) => items.retain(),
-        (Tag::Range, &[stop]) => new_range(m, [Val::int(0), stop, Val::int(1)])?,
-        (Tag::Range, &[start, stop]) => new_range(m, [start, stop, Val::int(1)])?,
-        (Tag::Range, &[start, stop, step]) => new_range(m, [start, stop, step])?,
-        (Tag::Enumerate, &[items] | &[items, _]) => {
-            let start = call.args.get(1).map_or(Some(m.word(0)), |start| start.expect(Tag::Int))?;
-            let source = Iterable::of(items)?.start(m);
-            let enumerate = allocate_payload::<M, Enumerate>(m, 0);
-            ENUMERATE_INDEX.store(enumerate.payload, Val::int(start));
-            ENUMERATE_SOURCE.store(enumerate.payload, source);
-            enumerate
-        }
-        (Tag::Zip, &[first, second]) => {
-            let iterables = [Iterable::of(first)?, Iterable::of(second)?];
-            let sources = iterables.map(|iterable| iterable.start(m));
-            let sources = build_tuple(m, 2, |at| sources[at]);
-            let zip = allocate_payload::<M, Zip>(m, offset_of!(Zip, iterators));
-            m.store(
-                zip.payload,
-                Field::new("Zip.strict", class::ITERATOR, HEADER + offset_of!(Zip, strict), Width::Word),
-                0,
-            );
-            ZIP_SOURCES.store(zip.payload, sources);
-            zip
-        }
-        _ => return None,
-    }))
-}
-
-/// **GE.**
-#[inline]
-fn new_range<M: Machine>(m: M, bounds: [Val<M>; 3]) -> Option<Val<M>> {
-    let [start, stop, step] = bounds.map(|bound| bound.expect(Tag::Int));
-    let bounds = [start?, stop?, step.filter(|step| m.branch(step.ne(0)))?];
-    let range = allocate_payload::<M, Range>(m, 0);
-    RANGE_BOUNDS.iter().zip(bounds).for_each(|(field, bound)| field.store(range.payload, Val::int(bound)));
-    Some(range)
 }

@@ -7,7 +7,7 @@ use sqpyte_tracer::{Classes, Effects, Field, Machine, Word, external};
 
 use super::builtins::twins;
 use super::container::{self, DICT_VALUE, KEYS, UNDECIDED};
-use super::objects::{DICT_LEN, LIST_LEN, Sequence, new_tuple, word_field};
+use super::objects::{DICT_LEN, LIST_LEN, Sequence, TUPLE_LEN, new_tuple, word_field};
 use super::{Invocation, Reply, Val, ValueField, class, lent, lent_object};
 use crate::prelude::*;
 use crate::types::Set;
@@ -48,7 +48,7 @@ external! {
         lent_object(set).len() as i64
     }
 
-    fn set_insert(set: *const Obj<Set>, tag: i64, key: i64) -> Option<()> where Effects::ACTS.writing(KEYS) => {
+    pub(super) fn set_insert(set: *const Obj<Set>, tag: i64, key: i64) -> Option<()> where Effects::ACTS.writing(KEYS) => {
         lent_object(set).add_plain(&lent(tag, key))
     }
 }
@@ -135,6 +135,11 @@ twins! {
     fn set_add(m, call) {
         let &[set, key] = call.args else { return None };
         set_insert(m, payload_of::<M, Set>(set)?, key.tag, key.payload).map(|()| Val::none())
+    }
+
+    fn tuple_len(m, call) {
+        let &[tuple] = call.args else { return None };
+        Some(Val::int(m.load(payload_of::<M, Tuple>(tuple)?, TUPLE_LEN)))
     }
 
     fn list_pop(m, call) {

@@ -33,11 +33,14 @@ pub(super) fn clamp(start: i64, stop: i64, len: usize) -> Range<usize> {
     start..stop.max(start)
 }
 
-/// The items of an exact tuple or list, in an external function that runs no guest code.
-fn plain_items(sequence: &Value) -> &[Value] {
-    // SAFETY: no guest code runs while the items are borrowed.
+/// The items of an exact tuple or list.
+///
+/// # Safety
+/// No guest code may run while they are borrowed.
+pub unsafe fn plain_items(sequence: &Value) -> Option<&[Value]> {
+    // SAFETY: the caller's promise.
     let list = sequence.exact::<List>().map(|list| unsafe { list.as_slice() });
-    list.or_else(|| sequence.exact::<Tuple>().map(|tuple| tuple.as_slice())).unwrap_or_default()
+    list.or_else(|| sequence.exact::<Tuple>().map(|tuple| tuple.as_slice()))
 }
 
 external! {
@@ -70,7 +73,8 @@ external! {
     /// 1, 0 or `UNDECIDED`.
     fn sequence_contains(kind: i64, sequence: i64, tag: i64, payload: i64) -> i64 where Effects::PURE.reading(LIST_CLASSES) => {
         let (sequence, item) = (lent(kind, sequence), lent(tag, payload));
-        let mut verdicts = plain_items(&sequence).iter().map(|known| if known.is(&item) { Some(true) } else { plain_equals(known, &item) });
+        // SAFETY: no guest code runs here.
+        let mut verdicts = unsafe { plain_items(&sequence) }.unwrap_or_default().iter().map(|known| if known.is(&item) { Some(true) } else { plain_equals(known, &item) });
         verdicts.find(|verdict| *verdict != Some(false)).map_or(0, |verdict| verdict.map_or(UNDECIDED, i64::from))
     }
 
@@ -81,7 +85,8 @@ external! {
 
     fn sequence_slice(kind: i64, sequence: i64, start: i64, stop: i64) -> i64 where Effects::ACTS.reading(LIST_CLASSES) => {
         let sequence = lent(kind, sequence);
-        let items = plain_items(&sequence);
+        // SAFETY: no guest code runs here.
+        let items = unsafe { plain_items(&sequence) }.unwrap_or_default();
         let part = &items[clamp(start, stop, items.len())];
         if sequence.tag() == Tag::List { Value::from(part.to_vec()) } else { Tuple::from_slice(part).into() }.into_words().1
     }

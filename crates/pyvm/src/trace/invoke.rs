@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use sqpyte_tracer::{Classes, Direct, Dual, Effects, Machine, Recorder, Site, external};
 
 use super::objects::{HEADER, allocate, build_tuple, value_field, word_field};
-use super::outcome::{deliver, encode};
-use super::{HEAP_CLASSES, Val, attribute, builtins, class, fold, lent, lent_object};
+use super::outcome::{deliver, deliver_exhausted, encode};
+use super::{HEAP_CLASSES, Val, attribute, class, construct, fold, lent, lent_object};
 use crate::classes::builtin::{Builtin, MethodDescriptor};
 use crate::classes::function::Method;
 use crate::interp::entry::{Entry, enter_plain, plain_program};
@@ -31,6 +31,20 @@ pub enum Reply<M: Machine> {
     /// The [outcome](super::outcome) will hold the result when the caller next runs. The caller notes that it is
     /// waiting, passes a checkpoint and returns to the driver.
     Pending,
+}
+
+impl<M: Machine> Reply<M> {
+    /// **E.** Leaves the result to be found as the outcome, as if it had been pending. Gives `None` if it was declined.
+    #[inline(always)]
+    pub fn deliver(self) -> Option<()> {
+        match self {
+            Reply::Declined => return None,
+            Reply::Value(value) => deliver(value),
+            Reply::Exhausted => deliver_exhausted(M::default()),
+            Reply::Pending => {}
+        }
+        Some(())
+    }
 }
 
 impl<M: Machine> From<Option<Val<M>>> for Reply<M> {
@@ -142,7 +156,7 @@ fn is_native_receiver<M: Machine>(receiver: Val<M>) -> bool {
 }
 
 #[inline(always)]
-fn prepend<M: Machine>(first: Val<M>, args: &[Val<M>]) -> Vals<M> {
+pub(super) fn prepend<M: Machine>(first: Val<M>, args: &[Val<M>]) -> Vals<M> {
     let mut all = Vals::new();
     all.push(first);
     all.extend_from_slice(args);
@@ -247,7 +261,10 @@ pub(crate) fn invoke_special<M: Machine>(m: M, which: Special, args: &[Val<M>]) 
 /// **GE.** Calls a class.
 fn construct<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, names: &[Value]) -> Reply<M> {
     if !class.is_heap() {
-        return if names.is_empty() { builtins::construct(m, class, call) } else { Reply::Declined };
+        return if names.is_empty() { construct::native(m, class, call) } else { Reply::Declined };
+    }
+    if M::RECORDING && names.is_empty() && !class.inherits(Special::New, &OBJECT) {
+        return construct::by_new(m, class, call.args).unwrap_or(Reply::Declined);
     }
     let is_ordinary = class.tag == Tag::Instance
         && !class.has(Flags::ABSTRACT.with(Flags::FINALIZER))

@@ -8,7 +8,9 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 use sqpyte_tracer::{Effects, Field, Machine, Word, external};
 
-use super::objects::{STR_LEN, Sequence, allocate_payload, build_tuple, items, new_tuple, value_field, word_field};
+use super::objects::{
+    STR_LEN, Sequence, allocate_payload, build_tuple, items, new_tuple, value_field, word_field, wrapped_tuple,
+};
 use super::outcome::{deliver, encode};
 use super::{Reply, Val, ValueField, fold, invoke_special, lent, text};
 use crate::interp::generator;
@@ -59,7 +61,8 @@ impl<M: Machine> Iterable<M> {
             | Tag::DictIter
             | Tag::Enumerate
             | Tag::Zip => Some(Iterable::Iterator(value)),
-            Tag::Object => is_own_iterator(value).then_some(Iterable::Iterator(value)),
+            Tag::Object if is_own_iterator(value) => Some(Iterable::Iterator(value)),
+            Tag::Object => wrapped_tuple(value).map(Iterable::Sequence),
             _ => None,
         }
     }
@@ -189,7 +192,7 @@ fn advance_compound<M: Machine>(m: M, iterator: Val<M>) -> Option<Reply<M>> {
                     Reply::Value(new_tuple(m, &[Val::int(index), step.take(m)]))
                 }
                 Some(None) => finish(source),
-                None => fold::start(m, fold::Op::Enumerate, source.retain(), iterator.retain(), None),
+                None => fold::start(m, fold::Op::Enumerate, [source.retain(), Val::empty(), iterator.retain()], None),
             }
         }
         Tag::Zip => {

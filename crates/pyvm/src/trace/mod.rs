@@ -7,6 +7,7 @@
 pub(crate) mod attribute;
 pub(crate) mod builtins;
 pub(crate) mod collections;
+pub(crate) mod construct;
 pub(crate) mod container;
 pub(crate) mod fold;
 mod invoke;
@@ -20,8 +21,9 @@ mod value;
 use std::cell::Cell;
 
 pub use attribute::find_method;
+pub use builtins::count_items;
 pub use collections::{payload_of, tuple_item};
-pub use container::dict_get;
+pub use container::{dict_get, plain_items};
 pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub use iterate::advance;
@@ -30,9 +32,8 @@ pub use objects::{
     TUPLE_ITEMS, TUPLE_LEN, allocate, build_tuple, bytes_bytes, items, list_append, new_list, str_bytes,
 };
 pub use outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result};
-use sqpyte_tracer::{Class, Classes, Effects, heap};
-pub use value::{Val, ValueField};
-pub(crate) use value::{lent, lent_object};
+use sqpyte_tracer::{Class, Classes, Effects, Field, Machine, Width, heap};
+pub use value::{Val, ValueField, lent, lent_object};
 
 /// The alias classes of Python's memory.
 pub(crate) mod class {
@@ -65,6 +66,9 @@ pub(crate) mod class {
 /// The class of the register through which activations pass results.
 pub const OUTCOME: Class = class::OUTCOME;
 
+/// The class of fields that never change.
+pub const FIXED: Class = class::FIXED;
+
 /// The mutable fields of every object but frames.
 pub const HEAP_CLASSES: Classes = {
     use class::*;
@@ -81,7 +85,14 @@ pub fn destructor_reads(classes: Classes) {
 }
 
 /// **G.** Whether a finalizer or a signal handler is waiting, once every dropped object has died.
-pub fn is_attention_due<M: sqpyte_tracer::Machine>(m: M) -> bool {
+pub fn is_attention_due<M: Machine>(m: M) -> bool {
     m.barrier(Effects::SETTLE);
     crate::interp::entry::needs_attention(m)
+}
+
+/// **G.** Whether [`check_memory`](crate::check_memory) would raise. It is for loops that gather with no safe point.
+#[inline(always)]
+pub fn is_memory_short<M: Machine>(m: M) -> bool {
+    const IS_SHORT: Field = Field::new("short of memory", class::ATTENTION, 0, Width::U8).volatile();
+    m.branch(m.load(m.address(crate::runtime::IS_SHORT.with(Cell::as_ptr)), IS_SHORT).ne(0))
 }

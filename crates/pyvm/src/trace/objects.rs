@@ -15,31 +15,39 @@ pub(crate) const VALUE: usize = size_of::<Value>();
 /// The most items that traceable code handles one by one.
 pub(crate) const MAX_UNROLLED: usize = 32;
 
-/// A word in the payload of an object. Without a class, it never changes.
+/// A word in the payload of an object. Without a class, it never changes. A bare name is one of this crate's classes.
+#[macro_export]
 macro_rules! word_field {
     ($payload:ident . $field:tt) => {
-const { $crate::trace::objects::word_field!($payload.$field in FIXED).immutable() }
+        const { $crate::word_field!($payload.$field in $crate::trace::FIXED).immutable() }
     };
     ($payload:ident . $field:tt in $class:ident) => {
+        $crate::word_field!($payload.$field in $crate::trace::class::$class)
+    };
+    ($payload:ident . $field:tt in $class:expr) => {
         sqpyte_tracer::Field::new(
             concat!(stringify!($payload), ".", stringify!($field)),
-            $crate::trace::class::$class,
-            $crate::trace::objects::HEADER + std::mem::offset_of!($payload, $field),
+            $class,
+            size_of::<$crate::Obj<()>>() + std::mem::offset_of!($payload, $field),
             sqpyte_tracer::Width::Word,
         )
     };
 }
 
 /// As [`word_field!`], for a value.
+#[macro_export]
 macro_rules! value_field {
     ($payload:ident . $field:tt) => {
-const { $crate::trace::objects::value_field!($payload.$field in FIXED).immutable() }
+        const { $crate::value_field!($payload.$field in $crate::trace::FIXED).immutable() }
     };
     ($payload:ident . $field:tt in $class:ident) => {
+        $crate::value_field!($payload.$field in $crate::trace::class::$class)
+    };
+    ($payload:ident . $field:tt in $class:expr) => {
         $crate::trace::ValueField::new(
             concat!(stringify!($payload), ".", stringify!($field)),
-            $crate::trace::class::$class,
-            $crate::trace::objects::HEADER + std::mem::offset_of!($payload, $field),
+            $class,
+            size_of::<$crate::Obj<()>>() + std::mem::offset_of!($payload, $field),
         )
     };
 }
@@ -78,17 +86,28 @@ pub(crate) fn allocate_payload<M: Machine, T: Payload>(m: M, owned_from: usize) 
 
 /// **E.** A tuple that takes over the references that `item` gives.
 #[inline(always)]
-pub fn build_tuple<M: Machine>(m: M, len: usize, mut item: impl FnMut(usize) -> Val<M>) -> Val<M> {
+pub fn build_tuple<M: Machine>(m: M, len: usize, item: impl FnMut(usize) -> Val<M>) -> Val<M> {
     if len == 0 {
         return Val::constant(&Tuple::empty().into()).retain();
     }
+    build_tuple_of(m, Tuple::class(), len, item)
+}
+
+/// **E.** As [`build_tuple`], of a class that has neither an attribute block nor a finalizer.
+#[inline(always)]
+pub(super) fn build_tuple_of<M: Machine>(
+    m: M,
+    class: &'static Type,
+    len: usize,
+    mut item: impl FnMut(usize) -> Val<M>,
+) -> Val<M> {
     let start = size_of::<Obj<Tuple>>();
-    let tuple = allocate(m, Tuple::class(), Layout::new(start + len * VALUE, start));
+    let tuple = allocate(m, class, Layout::new(start + len * VALUE, start));
     m.store(tuple, TUPLE_LEN, len as i64);
     for index in 0..len {
         TUPLE_ITEMS.at(index).store(tuple, item(index));
     }
-    Val::of(Tag::Tuple, tuple)
+    Val::of(class.tag, tuple)
 }
 
 /// **E.** A list, with inline items, that takes over the references that `item` gives.
@@ -150,6 +169,12 @@ impl<M: Machine> Sequence<M> {
             .then(|| Sequence::tuple(value.payload))
     }
 
+    /// **G.** What iterating over an object gives, if it is a tuple in disguise.
+    #[inline(never)]
+    pub(crate) fn of_disguised(value: Val<M>) -> Option<Self> {
+        Sequence::of_derived(value, Special::Iter).or_else(|| Some(Sequence::tuple(wrapped_tuple(value)?.payload)))
+    }
+
     #[inline(always)]
     pub(crate) fn list(list: Word<M>) -> Self {
         let m = M::default();
@@ -184,6 +209,15 @@ impl<M: Machine> Sequence<M> {
     pub(crate) fn replace(self, index: Word<M>, item: Val<M>) {
         self.field.replace(self.base + (index << 4), item);
     }
+}
+
+/// **G.** Borrows the tuple in an exact instance of a class that [wraps one](TypeDef::wraps_tuple).
+#[inline]
+pub(crate) fn wrapped_tuple<M: Machine>(value: Val<M>) -> Option<Val<M>> {
+    const WRAPPED: ValueField = ValueField::new("wrapped tuple", class::FIXED, HEADER).immutable();
+    let class = value.expect(Tag::Object).map(|_| value.class())?;
+    let wrapped = (class.def.wraps_tuple && !class.is_heap()).then(|| WRAPPED.load(value.payload))?;
+    wrapped.expect(Tag::Tuple).map(|_| wrapped)
 }
 
 /// **G.** Borrows the items of an exact tuple or list that has at most `max`. The length becomes a constant.

@@ -2,7 +2,7 @@
 
 use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external, heap};
 
-use super::objects::{STR_CHARS, STR_LEN};
+use super::objects::{LIST_CLASSES, STR_CHARS, STR_LEN};
 use super::{Val, class, lent, lent_object};
 use crate::prelude::*;
 
@@ -45,6 +45,24 @@ external! {
             parts.clone().for_each(|part| out.extend_from_slice(part.as_bytes()));
             Str::from_counted(out, parts.map(Str::char_len).sum()).into_raw().cast_const()
         })
+    }
+
+    /// Joins an exact list or tuple of strings.
+    fn str_join(separator: Text, tag: i64, items: i64) -> Option<i64> where Effects::ACTS.reading(LIST_CLASSES) => {
+        let items = lent(tag, items);
+        // SAFETY: no guest code runs here.
+        let items = unsafe { super::plain_items(&items) }.filter(|items| items.iter().all(|item| item.tag() == Tag::Str))?;
+        lent_object(separator).join(items).ok().map(|joined| joined.into_words().1)
+    }
+
+    pub(super) fn str_to_int(text: Text) -> Option<i64> where Effects::ACTS => {
+        crate::number::parse_short_decimal(lent_object(text).as_bytes())
+    }
+
+    /// Gives the bits.
+    pub(super) fn str_to_float(text: Text) -> Option<i64> where Effects::ACTS => {
+        let text = Some(lent_object(text)).filter(|text| text.is_ascii())?;
+        crate::number::parse_float(text.as_bytes()).map(|float| float.to_bits() as i64)
     }
 
     /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.
@@ -122,6 +140,11 @@ pub(crate) fn format<M: Machine>(m: M, value: Val<M>, spec: Val<M>) -> Option<Va
         }
         _ => None,
     }
+}
+
+/// **GE.** `separator.join(items)`, for an exact string and an exact list or tuple.
+pub(super) fn join<M: Machine>(m: M, separator: Word<M>, items: Val<M>) -> Option<Val<M>> {
+    str_join(m, separator, items.tag, items.payload).map(|joined| Val::of(Tag::Str, joined))
 }
 
 /// **GE.** `string[start:stop]`.

@@ -33,7 +33,8 @@ pub(super) static FUNCTIONS: &[Def] = &[
             let mut items = items.to_vec()?;
             sort(&mut items, key, reverse).map(|()| items)
         }
-    ),
+    )
+    .traced(dual!(twins::sorted)),
     function!("sum(iterable, /, start=0)", sum).traced(dual!(twins::sum)),
 ];
 

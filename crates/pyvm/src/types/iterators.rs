@@ -123,10 +123,12 @@ pub(crate) static ZIP: &[&[Def]] = &[&[
     method!("__setstate__(state, /)", |this: &Zip, strict: bool| this.strict.set(strict)),
 ]];
 
-pub(super) struct Map {
-    function: Value,
-    iterators: Ref<Tuple>,
-    strict: Cell<bool>,
+#[repr(C)]
+pub(crate) struct Map {
+    pub(crate) strict: Cell<bool>,
+    pub(crate) function: Value,
+    /// An exact tuple.
+    pub(crate) iterators: Value,
 }
 
 traverse!(Map: function, iterators);
@@ -137,19 +139,20 @@ static MAP: &[Def] = &[
         match args {
             [function, sources @ ..] if !sources.is_empty() => Ok(Ref::with_class(
                 class,
-                Map { function: function.clone(), iterators: iterators(sources)?, strict: strict.into() },
+                Map { function: function.clone(), iterators: iterators(sources)?.into(), strict: strict.into() },
             )),
             _ => Err(error!(TypeError, "map() must have at least two arguments.")),
         }
     }),
     SELF_ITER,
-    next!(|this: &Map| match this.iterators.as_slice() {
+    next!(|this: &Map| match this.iterators.extract::<&Tuple>()?.as_slice() {
         [only] => only.next()?.map(|item| this.function.call(&[item])).transpose(),
         several => next_row(several, this.strict.get(), "map")?.map(|row| this.function.call(&row)).transpose(),
-    }),
+    })
+    .traced(sqpyte_tracer::dual!(crate::trace::builtins::map_next)),
     method!("__reduce__()", |this: &Obj<Map>| {
-        let arguments = Tuple::new([slice::from_ref(&this.function), this.iterators.as_slice()].concat());
-        reduce_strict(this.class(), arguments.into(), this.strict.get())
+        let arguments = Tuple::new([vec![this.function.clone()], this.iterators.to_vec()?].concat());
+        PyResult::Ok(reduce_strict(this.class(), arguments.into(), this.strict.get()))
     }),
     method!("__setstate__(state, /)", |this: &Map, strict: bool| this.strict.set(strict)),
 ];

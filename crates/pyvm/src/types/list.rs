@@ -39,7 +39,7 @@ static METHODS: &[Def] = &[
     method!("clear()", |this: &List| drop(this.take())),
     method!("copy()", List::to_vec),
     method!("count(value, /)", |this: &List, item: &Value| sequence::count(this.iter(), item)),
-    method!("extend(iterable, /)", List::extend),
+    method!("extend(iterable, /)", List::extend).traced(sqpyte_tracer::dual!(crate::trace::builtins::list_extend)),
     method!("index(value, start=0, stop=?, /)", index),
     method!("insert(index, object, /)", |this: &List, index: isize, item: Value| {
         this.with_vec(|items| items.insert(clamp_index(index, items.len()), item));

@@ -3,6 +3,7 @@
 pub(crate) mod bool;
 mod complex;
 pub(crate) mod dict;
+mod dict_update;
 pub(crate) mod dict_views;
 pub(crate) mod float;
 mod functions;

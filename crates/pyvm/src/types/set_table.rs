@@ -202,12 +202,16 @@ impl SetTable {
         if slots.entries.is_empty() {
             slots.resize(0);
         }
-        let was_unused = std::mem::replace(&mut slots.entries[at], entry).hash == 0;
+        let was_unused = slots.entries[at].hash == 0;
+        let is_crowded = was_unused && (slots.filled + 1) * 5 >= slots.mask() * 3;
+        if is_crowded {
+            check_size(slots.len * 4, size_of::<Entry>())?;
+        }
+        slots.entries[at] = entry;
         slots.len += 1;
         slots.version += 1;
         slots.filled += usize::from(was_unused);
-        if was_unused && slots.filled * 5 >= slots.mask() * 3 {
-            check_size(slots.len * 4, size_of::<Entry>()).inspect_err(|_| drop(slots.vacate(at)))?;
+        if is_crowded {
             slots.rebuild();
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! The methods of `tuple`.
 
+use sqpyte_tracer::dual;
+
 use super::sequence::{self, compare_sequences, join_reprs, subscript};
 use crate::prelude::*;
 use crate::text::index::{Subscript, position};
@@ -7,8 +9,8 @@ use crate::text::index::{Subscript, position};
 pub(crate) static DEFS: &[&[Def]] = &[METHODS, comparisons!(&Tuple, compare)];
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, iterable=(), /)", new),
-    method!("__len__()", Tuple::len),
+    static_method!("__new__(cls, iterable=(), /)", new).traced(dual!(crate::trace::construct::tuple_new)),
+    method!("__len__()", Tuple::len).traced(dual!(crate::trace::collections::tuple_len)),
     method!("__getitem__(key, /)", get_item),
     method!("__contains__(key, /)", |this: &Tuple, item: &Value| {
         sequence::find(items(this), item, 0..this.len()).map(|found| found.is_some())

@@ -343,12 +343,22 @@ impl Cursor {
     }
 }
 
-/// Tries our search, if the cursor has a path to start from.
+/// Whether the cursor has a path to start from, in a tree that may be taken to be in order. Among damaged keys our
+/// search may go astray in other ways than SQLite's, so `PRAGMA cell_size_check` leaves every seek to SQLite.
+#[inline]
+unsafe fn may_search(cursor: *mut BtCursor) -> bool {
+    // SAFETY: the caller passes an open cursor.
+    unsafe {
+        i64::from((*cursor).eState) == CURSOR_VALID && (*(*(*cursor).pBt).db).flags & SQLITE_CellSizeCk as u64 == 0
+    }
+}
+
+/// Tries our search.
 #[inline]
 unsafe fn try_seek(cursor: *mut BtCursor, key: &mut impl Key) -> Option<c_int> {
     // SAFETY: the caller passes an open cursor.
     unsafe {
-        (i64::from((*cursor).eState) == CURSOR_VALID).then_some(())?;
+        may_search(cursor).then_some(())?;
         let side = Cursor(cursor).seek(key);
         if side.is_none() {
             (*cursor).eState = CURSOR_INVALID as u8;
@@ -374,8 +384,7 @@ fn checked(search: impl FnOnce(&mut c_int) -> c_int) -> Result<c_int, c_int> {
 pub(crate) unsafe fn seek_rowid(cursor: *mut BtCursor, rowid: i64) -> Result<c_int, c_int> {
     // SAFETY: the caller's promise.
     unsafe {
-        let knows_key =
-            i64::from((*cursor).eState) == CURSOR_VALID && i64::from((*cursor).curFlags) & BTCF_ValidNKey != 0;
+        let knows_key = may_search(cursor) && i64::from((*cursor).curFlags) & BTCF_ValidNKey != 0;
         if knows_key && (*cursor).nKey == rowid {
             return Ok(0);
         }

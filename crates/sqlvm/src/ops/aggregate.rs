@@ -99,12 +99,8 @@ fn start<M: Machine>(vm: Vm<M>, accumulator: i32, which: Aggregate, definition: 
         Aggregate::Count | Aggregate::Min | Aggregate::Max => return None,
         _ => &[sum::REAL, sum::ERROR, sum::INTEGER, sum::COUNT, sum::APPROXIMATE, sum::OVERFLOWED],
     };
-    let register = vm.output(accumulator)?;
-    let address = register.reserve(vm.m.word(size_of::<SumCtx>() as i64))?;
+    let address = vm.output(accumulator)?.start_aggregate(size_of::<SumCtx>(), vm.m.word(definition as i64))?;
     fields.iter().for_each(|&field| State::new(vm, accumulator, address).set(field, 0));
-    register.put(mem::START, address);
-    register.set_number(definition as i64);
-    register.set_flags(MEM_Agg);
     Some(Flow::Again)
 }
 
@@ -161,8 +157,12 @@ fn keep_best<M: Machine>(
 
 /// `AggFinal`: replaces the aggregate in register P1 with its result. The register keeps the memory for the next group.
 #[inline]
-pub(crate) fn finish<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
-    let P4::Function(Function::Aggregate(which, _), _) = op.p4 else { return None };
+pub(crate) fn finish<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
+    let which = match op.p4 {
+        P4::Function(Function::Aggregate(which, _), _) => which,
+        P4::Function(Function::Host(host), _) => return host::call(vm, pc, host),
+        _ => return None,
+    };
     let (m, state) = (vm.m, State::of(vm, op.p1)?);
     let result = match which {
         Aggregate::Count => Value::Integer(state.get(COUNT)),

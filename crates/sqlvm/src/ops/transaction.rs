@@ -88,7 +88,7 @@ pub(crate) struct Parking<M: Machine> {
 #[inline]
 pub(crate) fn may_park<M: Machine>(vm: Vm<M>) -> Option<Parking<M>> {
     let (m, connection, program) = (vm.m, vm.db(), vm.program);
-    program.parks.then_some(())?;
+    (program.parks && !program.is_cold()).then_some(())?;
     let own = vm.get(vdbe::ERROR) | vm.get(vdbe::JOURNAL) | vm.get(vdbe::AUXILIARY) | vm.get(vdbe::PROFILE_START);
     vm.require((own | connection.get(db::OUT_OF_MEMORY) | connection.get(db::SCHEMA_RESET_PENDING)).eq(0))?;
     if program.is(SQPYTE_READER) && m.branch(connection.autocommit()) {

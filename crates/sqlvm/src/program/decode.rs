@@ -124,6 +124,18 @@ impl Op {
     }
 }
 
+/// Whether a statement has neither parameters nor a loop, as when a script puts values into its text. Its first run is
+/// then over sooner than it could be decoded.
+///
+/// # Safety
+/// As for [`decode`].
+pub(crate) unsafe fn looks_single_use(vdbe: *mut Vdbe) -> bool {
+    // SAFETY: the caller's promise.
+    let (parameters, ops) = unsafe { ((*vdbe).nVar, slice::from_raw_parts((*vdbe).aOp, (*vdbe).nOp as usize)) };
+    parameters == 0
+        && !ops.iter().any(|op| matches!(op.opcode, OP_Next | OP_Prev | OP_VNext | OP_Rewind | OP_SorterNext))
+}
+
 /// The statement's code, or `None` if it must run in SQLite's own loop.
 ///
 /// # Safety

@@ -9,7 +9,7 @@ mod intern;
 
 use std::cell::{Cell, OnceCell};
 
-pub(crate) use decode::{Aggregate, Collation, Function, KeyField, Op, P4, Scalar, key_fields};
+pub(crate) use decode::{Aggregate, Collation, Function, KeyField, Op, P4, Scalar, key_fields, looks_single_use};
 pub(crate) use intern::intern;
 pub use intern::{discard_idle_programs, program_count};
 use sqpyte_tracer::{Site, Watch};
@@ -139,6 +139,12 @@ impl Program {
     #[inline]
     pub(crate) fn op(&self, pc: usize) -> &Op {
         &self.code.ops[pc]
+    }
+
+    /// Whether it has taken so few steps that it is most likely used once, and so worth neither tracing nor parking.
+    #[inline]
+    pub(crate) fn is_cold(&self) -> bool {
+        self.heat.get() <= 2
     }
 
     /// Whether it has one of the `SQPYTE_*` properties.

@@ -182,6 +182,17 @@ impl<M: Machine> Register<M> {
         self.m.word(0)
     }
 
+    /// Makes it the accumulator of the function with this definition, and gives memory for the state. This may be an
+    /// attempt.
+    #[inline]
+    pub(crate) fn start_aggregate(self, size: usize, definition: Word<M>) -> Option<Word<M>> {
+        let state = self.reserve(self.m.word(size as i64))?;
+        self.put(mem::START, state);
+        self.set_number(definition);
+        self.set_flags(MEM_Agg);
+        Some(state)
+    }
+
     /// Its own memory, grown to at least `size` bytes. This may be an attempt.
     #[inline]
     pub(crate) fn reserve(self, size: Word<M>) -> Option<Word<M>> {

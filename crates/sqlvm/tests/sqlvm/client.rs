@@ -202,5 +202,5 @@ fn call_parity<M: Machine>(m: M, call: Call<M>) -> bool {
     true
 }
 
-pub(crate) static SAME: Host = Host { callback: same, call: dual!(call_same) };
-pub(crate) static PARITY: Host = Host { callback: parity, call: dual!(call_parity) };
+pub(crate) static SAME: Host = Host { callback: same, call: dual!(call_same), finish: None };
+pub(crate) static PARITY: Host = Host { callback: parity, call: dual!(call_parity), finish: None };

@@ -16,6 +16,8 @@ use crate::record::{End, Manner, Path, Recording, on_entry, record};
 const MAX_TREE: usize = 400;
 /// The most traces alive at once. Past this, all are discarded.
 const MAX_TRACES: usize = 5_000;
+/// The most traces that logs and reports describe.
+const MAX_HISTORY: usize = 20_000;
 /// A tree of this size, or a side trace this far from its root, is recorded with fewer guards.
 const CROWDED_TREE: usize = 32;
 const CROWDED_DEPTH: u32 = 6;
@@ -162,7 +164,9 @@ impl Jit {
         if options.perf_map {
             stats::name_for_perf(index, &info, code.entry);
         }
-        self.history.borrow_mut().push(info);
+        if index < MAX_HISTORY {
+            self.history.borrow_mut().push(info);
+        }
 
         let exit_threshold = options.exit_threshold.saturating_mul(tree.anchor.patience);
         let exit = |point| ExitState {

@@ -113,7 +113,9 @@ impl Jit {
         if let Some((start, charged)) = start {
             let elapsed = start.elapsed();
             let nested = self.charged.replace(charged + elapsed) - charged;
-            self.history.borrow_mut()[index].nanoseconds += elapsed.saturating_sub(nested).as_nanos() as u64;
+            if let Some(info) = self.history.borrow_mut().get_mut(index) {
+                info.nanoseconds += elapsed.saturating_sub(nested).as_nanos() as u64;
+            }
         }
         match outcome {
             Outcome::Left => None,

@@ -31,7 +31,12 @@ pub fn configure(options: Options) {
     Jit::with(|jit| jit.options.replace(options));
 }
 
-/// Every trace that this thread has compiled, in order.
+/// How many traces this thread holds.
+pub fn live_traces() -> usize {
+    Jit::with(|jit| jit.traces.borrow().len())
+}
+
+/// The traces that this thread has compiled, in order, up to a limit.
 pub fn traces() -> Vec<TraceInfo> {
     Jit::with(|jit| jit.history.borrow().clone())
 }

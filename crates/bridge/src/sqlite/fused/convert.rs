@@ -1,12 +1,10 @@
 //! Values crossing between the languages. Numbers cross for nothing: only their tags change, and those are constants.
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Val, bytes_bytes, is_ascii, str_bytes};
+use sqpyte_pyvm::text::short;
+use sqpyte_pyvm::trace::{Val, bytes_bytes, is_ascii, lent_object, str_bytes};
 use sqpyte_sqlvm::{self as sqlvm, CONTENT, Value as Sql};
 use sqpyte_tracer::{Effects, Machine, Word, external};
-
-use super::objects::lent_object;
-use crate::sqlite::values::to_str;
 
 fn content<'a>(start: *const u8, len: usize) -> &'a [u8] {
     // SAFETY: callers pass the bytes of an SQL value, whose pointer may be null if there are none.
@@ -16,7 +14,7 @@ fn content<'a>(start: *const u8, len: usize) -> &'a [u8] {
 external! {
     /// A string and 0; or, if the text is not UTF-8, an empty string and 1.
     fn new_str(start: *const u8, len: usize) -> (i64, i64) where Effects::ACTS.reading(CONTENT) => {
-        let (string, fault) = to_str(content(start, len)).map_or_else(|| (Str::new(""), 1), |string| (string, 0));
+        let (string, fault) = Str::from_utf8(content(start, len)).map_or_else(|| (Str::new(""), 1), |string| (string, 0));
         (string.into_raw() as i64, fault)
     }
 
@@ -25,7 +23,8 @@ external! {
     }
 
     pub(super) fn is_utf8(start: *const u8, len: usize) -> bool where Effects::PURE.reading(CONTENT) => {
-        std::str::from_utf8(content(start, len)).is_ok()
+        let text = content(start, len);
+        short::is_ascii(text) || std::str::from_utf8(text).is_ok()
     }
 
     fn has_no_surrogates(string: *const Obj<Str>) -> bool where Effects::PURE => {

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
     HEAP_CLASSES, Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, deliver_result, dict_get,
-    is_attention_due, items, outcome, take_result,
+    is_attention_due, items, lent, lent_object, outcome, plain_items, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, external};
@@ -12,7 +12,7 @@ use sqpyte_tracer::{Direct, Effects, Machine, Site, external};
 use super::convert::to_sql;
 use super::job::{FAULT, Flow, ITEM, Job, JobView, Order, SOURCE, SUBJECT, State, run_now};
 use super::objects::{
-    CONVERTERS, ConnectionView, CursorView, DESCRIPTION, LAST_ROWID, ROW_COUNT, StatementView, lent, lent_object,
+    CONVERTERS, ConnectionView, CursorView, DESCRIPTION, LAST_ROWID, ROW_COUNT, StatementView,
     plain_types_are_unadapted,
 };
 use crate::sqlite::counters;
@@ -171,8 +171,7 @@ external! {
     {
         let (prepared, given) = (lent_object(prepared), lent(tag, payload));
         // SAFETY: no guest code runs while the items are borrowed.
-        let list = given.exact::<List>().map(|list| unsafe { list.as_slice() });
-        let values = list.or(given.exact::<Tuple>().map(|tuple| tuple.as_slice()))?;
+        let values = unsafe { plain_items(&given) }?;
         let fits = prepared.has_names == 0 && prepared.names.exact::<Tuple>()?.len() == values.len();
         // SAFETY: the statement is live.
         let bind = |(value, index)| Storable::plain(value).is_some_and(|value| unsafe { value.bind(prepared.raw(), index) } == 0);

@@ -3,15 +3,15 @@
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Outcome, Reply, Val, build_tuple, call, clear_outcome, deliver, deliver_exhausted, list_append,
-    new_list, outcome, take_result,
+    Invocation, Outcome, Reply, Val, build_tuple, call, clear_outcome, deliver, deliver_exhausted, is_memory_short,
+    lent_object, list_append, new_list, outcome, take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Handle, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, Word, external};
 
 use super::convert::to_python;
 use super::job::{FAULT, Flow, ITEM, Job, JobView, MODE, Order, REMAINING, SUBJECT, State, run_now};
-use super::objects::{ARRAY_SIZE, CONVERTERS, CursorView, ROW_FACTORY, is_the_class, lent_object};
+use super::objects::{ARRAY_SIZE, CONVERTERS, CursorView, ROW_FACTORY, is_the_class};
 use crate::sqlite::cursor::{Cursor, state};
 use crate::sqlite::prepared::{Lease, Prepared};
 use crate::sqlite::row::Row;
@@ -173,6 +173,8 @@ pub(super) fn give<M: Machine>(job: JobView<M>) -> Option<Flow> {
     if !job.repeats() {
         deliver(ITEM.take(job.at));
         return job.finish();
+    } else if is_memory_short(m) {
+        return None;
     }
     list_append(SUBJECT.load_as(job.at, Tag::List), ITEM.take(job.at));
     m.store(job.at, REMAINING, m.load(job.at, REMAINING) - 1);
@@ -182,6 +184,7 @@ pub(super) fn give<M: Machine>(job: JobView<M>) -> Option<Flow> {
 /// The native form of every step above. Gives the next state.
 pub(super) fn general_step(job: &Job, cursor: &Obj<Cursor>) -> PyResult<State> {
     match (job.state.get(), cursor.prepared()) {
+        (present @ (State::Shape | State::Give), _) => check_memory().map(|()| present),
         (State::Shaped, _) => match take_result() {
             Err(error) => Err(error),
             Ok(_) => Err(PyErr::with_args(exc::StopIteration.class(), &[])),

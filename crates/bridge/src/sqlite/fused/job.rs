@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::mem::offset_of;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Reply, Val, ValueField, deliver, deliver_exhausted, deliver_result, take_result};
+use sqpyte_pyvm::trace::{Reply, Val, ValueField, deliver_result, take_result};
 use sqpyte_sqlvm::Step;
 use sqpyte_tracer::{
     Activation, Class, Classes, Direct, Effects, Field, Kind, Layout, Location, Machine, Site, Width, Word, driver,
@@ -166,12 +166,7 @@ impl<M: Machine> JobView<M> {
 
     /// **E.** Waits for the outcome of a call.
     pub(super) fn wait(self, reply: Reply<M>, state: State) -> Option<Flow> {
-        match reply {
-            Reply::Declined => return None,
-            Reply::Value(value) => deliver(value),
-            Reply::Exhausted => deliver_exhausted(self.m),
-            Reply::Pending => {}
-        }
+        reply.deliver()?;
         self.go(state).map(|_| Flow::Leave)
     }
 

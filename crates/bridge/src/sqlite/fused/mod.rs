@@ -27,17 +27,19 @@ pub(super) mod class {
 
     pub(super) const JOBS: Class = Class(32);
     pub(super) const CURSORS: Class = Class(33);
-    /// What only native code changes: connections, their caches, rows and the state of aggregates.
+    /// What only native code changes: connections, their caches and their functions.
     pub(super) const SETTINGS: Class = Class(34);
     /// Whether a statement is leased.
     pub(super) const STATEMENTS: Class = Class(35);
     pub(super) const LEASES: Class = Class(36);
     pub(in super::super) const COUNTERS: Class = Class(37);
+    /// The instances of aggregates.
+    pub(super) const GROUPS: Class = Class(38);
 }
 
 pub(super) fn install() {
     // A statement is freed only after its finalizer, which is a safe point.
     sqpyte_pyvm::trace::destructor_reads(Classes::of(&[class::CURSORS, class::LEASES]));
     sqpyte_sqlvm::register_host(&callback::FUNCTION);
-    sqpyte_sqlvm::register_host(&callback::AGGREGATE_STEP);
+    sqpyte_sqlvm::register_host(&callback::AGGREGATE);
 }

@@ -1,14 +1,15 @@
 //! Traceable views of connections, cursors, statements and rows.
 
 use std::cell::Cell;
-use std::mem::{ManuallyDrop, offset_of};
+use std::mem::offset_of;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Invocation, Reply, TUPLE_ITEMS, TUPLE_LEN, Val, ValueField, allocate};
+use sqpyte_pyvm::trace::{Invocation, Reply, TUPLE_ITEMS, TUPLE_LEN, Val, ValueField, allocate, lent, lent_object};
+use sqpyte_pyvm::{value_field, word_field};
 use sqpyte_sqlvm::{self as sqlvm, Handle};
 use sqpyte_tracer::{Classes, Effects, Field, Layout, Machine, Width, Word, external};
 
-use super::class::{CURSORS, LEASES, SETTINGS, STATEMENTS};
+use super::class::{self, LEASES, SETTINGS};
 use crate::sqlite::adapters::PLAIN_TYPES_ADAPTED;
 use crate::sqlite::cache::{Cache, SHORTCUTS};
 use crate::sqlite::connection::Connection;
@@ -18,55 +19,22 @@ use crate::sqlite::row::{self, Row};
 
 const HEADER: usize = size_of::<Obj<()>>();
 
-macro_rules! word {
-    ($payload:ident.$field:ident in $class:ident) => {
-        Field::new(
-            concat!(stringify!($payload), ".", stringify!($field)),
-            $class,
-            HEADER + offset_of!($payload, $field),
-            Width::Word,
-        )
-    };
-}
-
-macro_rules! value {
-    ($payload:ident.$field:ident in $class:ident) => {
-        ValueField::new(
-            concat!(stringify!($payload), ".", stringify!($field)),
-            $class,
-            HEADER + offset_of!($payload, $field),
-        )
-    };
-}
-
-const ROW_DATA: ValueField = value!(Row.data in SETTINGS).immutable();
-const ROW_DESCRIPTION: ValueField = value!(Row.description in SETTINGS).immutable();
-const CURSOR_STATE: Field = word!(Cursor.state in CURSORS);
-const CONNECTION: ValueField = value!(Cursor.connection in CURSORS);
-const LEASE: ValueField = value!(Cursor.lease in CURSORS);
-const LEASED_STATEMENT: ValueField = value!(Lease.prepared in LEASES);
-const LEASED: Field = word!(Prepared.leased in STATEMENTS);
-pub(super) const ROW_COUNT: Field = word!(Cursor.row_count in CURSORS);
-pub(super) const ARRAY_SIZE: Field = word!(Cursor.array_size in CURSORS);
-pub(super) const DESCRIPTION: ValueField = value!(Cursor.description in CURSORS);
-pub(super) const LAST_ROWID: ValueField = value!(Cursor.last_rowid in CURSORS);
-pub(super) const ROW_FACTORY: ValueField = value!(Cursor.row_factory in CURSORS);
-pub(super) const CONVERTERS: ValueField = value!(Cursor.converters in CURSORS);
+const ROW_DATA: ValueField = value_field!(Row.data);
+const ROW_DESCRIPTION: ValueField = value_field!(Row.description);
+const CURSOR_STATE: Field = word_field!(Cursor.state in class::CURSORS);
+const CONNECTION: ValueField = value_field!(Cursor.connection in class::CURSORS);
+const LEASE: ValueField = value_field!(Cursor.lease in class::CURSORS);
+const LEASED_STATEMENT: ValueField = value_field!(Lease.prepared in class::LEASES);
+const LEASED: Field = word_field!(Prepared.leased in class::STATEMENTS);
+pub(super) const ROW_COUNT: Field = word_field!(Cursor.row_count in class::CURSORS);
+pub(super) const ARRAY_SIZE: Field = word_field!(Cursor.array_size in class::CURSORS);
+pub(super) const DESCRIPTION: ValueField = value_field!(Cursor.description in class::CURSORS);
+pub(super) const LAST_ROWID: ValueField = value_field!(Cursor.last_rowid in class::CURSORS);
+pub(super) const ROW_FACTORY: ValueField = value_field!(Cursor.row_factory in class::CURSORS);
+pub(super) const CONVERTERS: ValueField = value_field!(Cursor.converters in class::CURSORS);
 
 const LEASE_LAYOUT: Layout =
     Layout::new(size_of::<Obj<Lease>>(), HEADER).with_destructor().in_classes(Classes::of(&[LEASES]));
-
-/// The value that an external function was lent as two words.
-pub(super) fn lent(tag: i64, payload: i64) -> ManuallyDrop<Value> {
-    // SAFETY: traceable code passes the words of a value that outlives the call.
-    ManuallyDrop::new(unsafe { Value::from_words(tag, payload) })
-}
-
-/// The object that an external function was lent.
-pub(super) fn lent_object<'a, T>(object: *const Obj<T>) -> &'a Obj<T> {
-    // SAFETY: traceable code passes an object of this type that outlives the call.
-    unsafe { &*object }
-}
 
 /// **G.** The object, if it is an instance of `T` or of a subclass.
 fn instance<M: Machine, T: Payload>(value: Val<M>) -> Option<Word<M>> {
@@ -107,23 +75,23 @@ impl<M: Machine> ConnectionView<M> {
     }
 
     fn db(self) -> Word<M> {
-        self.0.load(self.1, word!(Connection.db in SETTINGS))
+        self.0.load(self.1, word_field!(Connection.db in class::SETTINGS))
     }
 
     /// **G.**
     pub(super) fn detects_types(self) -> bool {
-        self.0.branch(self.0.load(self.1, word!(Connection.detect_types in SETTINGS)).ne(0))
+        self.0.branch(self.0.load(self.1, word_field!(Connection.detect_types in class::SETTINGS)).ne(0))
     }
 
     /// **G.**
     pub(super) fn makes_plain_text(self) -> bool {
-        is_the_class(value!(Connection.text_factory in SETTINGS).load(self.1), STR.class())
+        is_the_class(value_field!(Connection.text_factory in class::SETTINGS).load(self.1), STR.class())
     }
 
     /// **G.** Whether a change to the data would have to open a transaction first.
     pub(super) fn must_begin(self) -> bool {
         let m = self.0;
-        m.branch(m.load(self.1, word!(Connection.begins_implicitly in SETTINGS)).ne(0))
+        m.branch(m.load(self.1, word_field!(Connection.begins_implicitly in class::SETTINGS)).ne(0))
             && m.branch(sqlvm::Connection::new(m, self.db()).autocommit())
     }
 
@@ -143,7 +111,7 @@ impl<M: Machine> ConnectionView<M> {
         let hit = is_recent()
             && !m.keeps_failing()
             && m.branch(recent.ne(0))
-            && m.branch(value!(Prepared.sql in SETTINGS).load(recent).payload.eq(sql));
+            && m.branch(value_field!(Prepared.sql in class::SETTINGS).load(recent).payload.eq(sql));
         let prepared = if hit { recent } else { find_statement(m, self.1, sql) };
         (m.branch(prepared.ne(0)) && m.branch(m.load(prepared, LEASED).eq(0))).then_some(StatementView(m, prepared))
     }
@@ -163,7 +131,7 @@ impl<M: Machine> ConnectionView<M> {
         LEASE.store(cursor, Val::empty());
         DESCRIPTION.store(cursor, Val::none());
         LAST_ROWID.store(cursor, Val::none());
-        ROW_FACTORY.store(cursor, value!(Connection.row_factory in SETTINGS).load(self.1).retain());
+        ROW_FACTORY.store(cursor, value_field!(Connection.row_factory in class::SETTINGS).load(self.1).retain());
         CONVERTERS.store(cursor, Val::empty());
         Val::of(Tag::Object, cursor)
     }
@@ -175,29 +143,30 @@ pub(super) struct StatementView<M: Machine>(M, pub(super) Word<M>);
 impl<M: Machine> StatementView<M> {
     /// **G.**
     pub(super) fn handle(self) -> Handle<M> {
-        Handle::new(self.0, self.0.load(self.1, word!(Prepared.address in SETTINGS).immutable()))
+        Handle::new(self.0, self.0.load(self.1, word_field!(Prepared.address in class::SETTINGS).immutable()))
     }
 
     /// 1 or 0.
     pub(super) fn is_dml(self) -> Word<M> {
-        self.0.load(self.1, word!(Prepared.is_dml in SETTINGS).immutable())
+        self.0.load(self.1, word_field!(Prepared.is_dml in class::SETTINGS).immutable())
     }
 
     /// **G.** Whether parameters may be bound from a sequence, with no adapter.
     pub(super) fn takes_sequence(self) -> bool {
-        self.0.branch(self.0.load(self.1, word!(Prepared.has_names in SETTINGS).immutable()).eq(0))
+        self.0.branch(self.0.load(self.1, word_field!(Prepared.has_names in class::SETTINGS).immutable()).eq(0))
     }
 
     /// Borrows a parameter's key, which is a string or `None`.
     pub(super) fn parameter_name(self, index: usize) -> Val<M> {
-        TUPLE_ITEMS.at(index).load(value!(Prepared.names in SETTINGS).immutable().load(self.1).payload)
+        TUPLE_ITEMS.at(index).load(value_field!(Prepared.names in class::SETTINGS).immutable().load(self.1).payload)
     }
 
     /// **G.** Borrows the description, if it is up to date.
     pub(super) fn description(self, handle: Handle<M>) -> Option<Val<M>> {
-        let is_current =
-            self.0.branch(self.0.load(self.1, word!(Prepared.described_at in SETTINGS)).eq(handle.prepare_count()));
-        is_current.then(|| value!(Prepared.description in SETTINGS).load(self.1))
+        let is_current = self.0.branch(
+            self.0.load(self.1, word_field!(Prepared.described_at in class::SETTINGS)).eq(handle.prepare_count()),
+        );
+        is_current.then(|| value_field!(Prepared.description in class::SETTINGS).load(self.1))
     }
 }
 

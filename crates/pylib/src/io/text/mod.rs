@@ -288,6 +288,7 @@ fn check_open(this: &This) -> PyResult<()> {
 }
 
 fn write(this: &This, text: &Str) -> PyResult<usize> {
+    const MAX_PIECE: usize = 1 << 20;
     if this.write_quietly(text) {
         return Ok(text.char_len());
     }
@@ -297,7 +298,13 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
     let is_encoded = this.builtin_encoder.get().is_some_and(|builtin| builtin.preserves(text));
     let encoded = if is_encoded { None } else { Some(this.encode(text)?) };
     let bytes = encoded.as_ref().map_or(text.as_bytes(), |bytes| bytes.as_bytes());
-    this.unwritten.borrow_mut().extend_from_slice(bytes);
+    // A long text goes in pieces, so that it is never copied whole.
+    let (early, rest) = bytes.split_at(bytes.len().saturating_sub(1) / MAX_PIECE * MAX_PIECE);
+    for piece in early.chunks(MAX_PIECE) {
+        this.unwritten.borrow_mut().extend_from_slice(piece);
+        this.write_out()?;
+    }
+    this.unwritten.borrow_mut().extend_from_slice(rest);
     let ends_line = this.line_buffering.get() && memchr::memchr2(b'\n', b'\r', text.as_bytes()).is_some();
     if ends_line || this.write_through.get() || this.unwritten.borrow().len() >= this.chunk_size.get() {
         this.write_out()?;

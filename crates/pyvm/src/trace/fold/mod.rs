@@ -1,8 +1,10 @@
 //! The builtins that wait for guest code, as activations.
 //!
-//! `sum`, `min`, `max`, `any`, `all` and `list` loop over an iterator that may be a generator or a
-//! query. Each call site lends the loop its own header, so that each gets its own trace. `next` with
-//! a default, `enumerate` and a class call wait for just one result.
+//! `sum`, `max`, `list`, `set`, `join` and their kin loop over an iterator that may be a generator or a query. Each
+//! call site lends the loop its own header, so that each gets its own trace. `next` with a default, `enumerate`, `map`
+//! and a class call wait for just one result. Whatever these steps decline goes to the [`general`] one.
+
+mod general;
 
 use std::mem::{ManuallyDrop, offset_of};
 
@@ -10,11 +12,13 @@ use sqpyte_tracer::{
     Activation, Classes, Effects, Field, Float, Kind, Layout, Machine, Site, Width, Word, dual, external,
 };
 
+use super::collections::set_insert;
 use super::iterate::ENUMERATE_INDEX;
 use super::number::{self, Number};
-use super::objects::{append_with, new_tuple};
+use super::objects::{LIST_CLASSES, append_with, items, new_tuple};
 use super::{
-    Outcome, Reply, Val, ValueField, advance, class, clear_outcome, deliver, deliver_result, outcome, take_result,
+    Outcome, Reply, Val, ValueField, advance, call, class, clear_outcome, container, deliver, is_memory_short, outcome,
+    text,
 };
 use crate::prelude::*;
 
@@ -29,16 +33,53 @@ pub(crate) enum Op {
     Any,
     All,
     List,
+    /// `total.extend(iterator)`.
+    Extend,
+    /// These three make a list first. `Join`'s separator is the helper.
+    Tuple,
+    Sorted,
+    Join,
+    Set,
+    Dict,
+    /// Counts the items in the dict that is the total.
+    Count,
+    /// One step of a `map` whose function is the helper: waits for the item, and then becomes `Apply`.
+    Map,
+    /// `helper(total)`.
+    Apply,
     /// `next(iterator, total)`.
     Next,
     /// One step of the `enumerate` in `total`.
     Enumerate,
     /// Waits for the `__init__` of the instance in `total`.
     Init,
+    /// Waits for the `__new__` of the class that is the helper, with the arguments in `total`.
+    New,
 }
 
-const OPS: [Op; 10] =
-    [Op::Sum, Op::PlainSum, Op::Min, Op::Max, Op::Any, Op::All, Op::List, Op::Next, Op::Enumerate, Op::Init];
+const OPS: [Op; 20] = {
+    use Op::*;
+    [
+        Sum, PlainSum, Min, Max, Any, All, List, Extend, Tuple, Sorted, Join, Set, Dict, Count, Map, Apply, Next,
+        Enumerate, Init, New,
+    ]
+};
+
+impl Op {
+    fn gathers(self) -> bool {
+        matches!(self, Op::List | Op::Extend | Op::Tuple | Op::Sorted | Op::Join | Op::Set | Op::Dict | Op::Count)
+    }
+
+    /// What comes after an item that does not end it.
+    fn following(self) -> Op {
+        if self == Op::Map { Op::Apply } else { self }
+    }
+
+    /// Whether it waits for a call that its starter makes, and not for an item.
+    fn awaits_call(self) -> bool {
+        matches!(self, Op::Init | Op::New)
+    }
+}
 
 #[repr(C)]
 struct Fold {
@@ -46,16 +87,18 @@ struct Fold {
     /// Twice the operation, plus one while it waits.
     state: usize,
     site: *const Site,
-    /// What rounding has so far lost from a float total.
-    error: f64,
+    /// For `Sum`, the bits of what rounding has so far lost from a float total. For `Dict`, the number of pairs.
+    tally: i64,
     iterator: ManuallyDrop<Value>,
+    helper: ManuallyDrop<Value>,
     total: ManuallyDrop<Value>,
 }
 
 const HEADER: Field = Field::new("header", class::FIXED, offset_of!(Activation, header), Width::Word).immutable();
 const STATE: Field = Field::new("Fold.state", class::GLUE, offset_of!(Fold, state), Width::Word);
 const SITE: Field = Field::new("Fold.site", class::FIXED, offset_of!(Fold, site), Width::Word).immutable();
-const ERROR: Field = Field::new("Fold.error", class::GLUE, offset_of!(Fold, error), Width::Word);
+const TALLY: Field = Field::new("Fold.tally", class::GLUE, offset_of!(Fold, tally), Width::Word);
+const HELPER: ValueField = ValueField::new("Fold.helper", class::FIXED, offset_of!(Fold, helper)).immutable();
 const ITERATOR: ValueField = ValueField::new("Fold.iterator", class::FIXED, offset_of!(Fold, iterator)).immutable();
 const TOTAL: ValueField = ValueField::new("Fold.total", class::GLUE, offset_of!(Fold, total));
 const LAYOUT: Layout = Layout::new(size_of::<Fold>(), offset_of!(Fold, iterator))
@@ -65,16 +108,17 @@ const FAMILY: u32 = u32::MAX;
 
 static KIND: Kind = Kind { language: "python", run: dual!(run) };
 
-/// **E.** Starts an activation, which takes over the two values. One that loops needs a `site`.
+/// **E.** Starts an activation, which takes over the three values. One that loops needs a `site`.
 #[inline]
-pub(super) fn start<M: Machine>(m: M, op: Op, iterator: Val<M>, total: Val<M>, site: Option<&Site>) -> Reply<M> {
+pub(super) fn start<M: Machine>(m: M, op: Op, [iterator, helper, total]: [Val<M>; 3], site: Option<&Site>) -> Reply<M> {
     let fold = m.alloc(LAYOUT);
     m.store(fold, HEADER, 0);
     m.store(fold, Activation::KIND, m.address(&KIND));
-    m.store(fold, STATE, 2 * op as i64 + i64::from(op == Op::Init));
+    m.store(fold, STATE, 2 * op as i64 + i64::from(op.awaits_call()));
     m.store(fold, SITE, site.map_or(m.word(0), |site| m.address(site)));
-    m.store(fold, ERROR, 0);
+    m.store(fold, TALLY, 0);
     ITERATOR.store(fold, iterator);
+    HELPER.store(fold, helper);
     TOTAL.store(fold, total);
     m.push_in_family(fold, FAMILY);
     Reply::Pending
@@ -83,14 +127,24 @@ pub(super) fn start<M: Machine>(m: M, op: Op, iterator: Val<M>, total: Val<M>, s
 /// **E.** Arranges for the owned `instance` to replace the result of the frame that is pushed next.
 #[inline]
 pub(super) fn await_init<M: Machine>(m: M, instance: Val<M>) {
-    start(m, Op::Init, Val::empty(), instance, None);
+    start(m, Op::Init, [Val::empty(), Val::empty(), instance], None);
+}
+
+/// **E.** Arranges for the result of the frame that is pushed next to be initialised with a tuple of arguments.
+pub(super) fn await_new<M: Machine>(m: M, class: Val<M>, arguments: Val<M>) {
+    start(m, Op::New, [Val::empty(), class, arguments], None);
 }
 
 fn run<M: Machine>(m: M, fold: Word<M>) {
     loop {
         let state = m.promote(m.load(fold, STATE));
+        let op = OPS[state as usize / 2];
         if state % 2 == 0 {
-            let reply = advance(ITERATOR.load(fold));
+            let reply = if op == Op::Apply {
+                call(HELPER.load(fold), &[TOTAL.load(fold)])
+            } else {
+                advance(ITERATOR.load(fold))
+            };
             m.store(fold, STATE, state + 1);
             match reply {
                 Reply::Value(item) => deliver(item),
@@ -99,19 +153,20 @@ fn run<M: Machine>(m: M, fold: Word<M>) {
             }
             m.checkpoint();
         }
-        let op = OPS[state as usize / 2];
         // SAFETY: a site outlives the activation that it was lent to.
         let site = unsafe { (m.promote(m.load(fold, SITE)) as *const Site).as_ref() };
         let step = match outcome(m) {
-            Outcome::Value(item) if !m.keeps_failing() => absorb(m, fold, op, item),
+            Outcome::Value(item) if !(m.keeps_failing() || op.gathers() && is_memory_short(m)) => {
+                absorb(m, fold, op, item)
+            }
             Outcome::Exhausted => conclude(m, fold, op),
             _ => None,
         };
         match step {
-            Some(Step::Continue) => m.store(fold, STATE, state & !1),
+            Some(Step::Continue) => m.store(fold, STATE, 2 * op.following() as i64),
             Some(Step::Done) => return leave(m, fold),
             None => {
-                let is_done = step_generally(m, fold);
+                let is_done = general::step(m, fold);
                 m.checkpoint();
                 if m.branch(is_done) {
                     return;
@@ -133,7 +188,7 @@ enum Step {
 /// **E.** Pops and frees the activation.
 #[inline]
 fn leave<M: Machine>(m: M, fold: Word<M>) {
-    let owned = [ITERATOR.load(fold), TOTAL.load(fold)];
+    let owned = [ITERATOR.load(fold), HELPER.load(fold), TOTAL.load(fold)];
     m.pop_in_family(fold, FAMILY);
     m.free(fold, LAYOUT);
     owned.into_iter().for_each(Val::release);
@@ -164,9 +219,9 @@ fn absorb<M: Machine>(m: M, fold: Word<M>, op: Op, item: Val<M>) -> Option<Step>
             (Number::Int(sum), Number::Int(term)) => TOTAL.store(fold, Val::int(m.checked_add(sum, term)?)),
             (Number::Int(sum), Number::Float(term)) => TOTAL.store(fold, Val::float(sum.to_float() + term)),
             (Number::Float(sum), term) => {
-                let (sum, error) = compensated(sum, Float::from_bits(m.load(fold, ERROR)), term.to_float());
+                let (sum, error) = compensated(sum, Float::from_bits(m.load(fold, TALLY)), term.to_float());
                 TOTAL.store(fold, Val::float(sum));
-                m.store(fold, ERROR, error.to_bits());
+                m.store(fold, TALLY, error.to_bits());
             }
         },
         Op::PlainSum => return None,
@@ -182,8 +237,31 @@ fn absorb<M: Machine>(m: M, fold: Word<M>, op: Op, item: Val<M>) -> Option<Step>
                 return answer(m, Val::bool(op == Op::Any));
             }
         }
-        Op::List => append_with(m, total.payload, || item),
-        Op::Next => return Some(Step::Done),
+        Op::List | Op::Extend | Op::Tuple | Op::Sorted | Op::Join => append_with(m, total.payload, || item),
+        Op::Set => set_insert(m, total.payload, item.tag, item.payload).map(|()| item.release())?,
+        Op::Dict => {
+            let &[key, value] = &items(item, 2)?[..] else { return None };
+            container::set_item(m, Val::of(Tag::Dict, total.payload), key, value)?;
+            m.store(fold, TALLY, m.load(fold, TALLY) + 1);
+            item.release();
+        }
+        Op::Count => {
+            let before =
+                container::dict_get(m, total.payload, item)?.map_or(Some(m.word(0)), |count| count.expect(Tag::Int))?;
+            container::set_item(
+                m,
+                Val::of(Tag::Dict, total.payload),
+                item,
+                Val::int(m.checked_add(before, 1.into())?),
+            )?;
+            item.release();
+        }
+        Op::Map => TOTAL.store(fold, item),
+        Op::Next | Op::Apply => return Some(Step::Done),
+        Op::New => {
+            let class = item.class();
+            return (class.inherits(Special::Init, &OBJECT) && class.watch(m)).then_some(Step::Done);
+        }
         Op::Enumerate => {
             let index = ENUMERATE_INDEX.load(total.payload).expect(Tag::Int)?;
             ENUMERATE_INDEX.store(total.payload, Val::int(m.checked_add(index, 1.into())?));
@@ -203,10 +281,14 @@ fn absorb<M: Machine>(m: M, fold: Word<M>, op: Op, item: Val<M>) -> Option<Step>
 fn conclude<M: Machine>(m: M, fold: Word<M>, op: Op) -> Option<Step> {
     let total = TOTAL.load(fold);
     match op {
-        Op::Enumerate => Some(Step::Done),
+        Op::Enumerate | Op::Map | Op::Apply => Some(Step::Done),
+        Op::Extend | Op::Count => answer(m, Val::none()),
+        Op::Join => answer(m, text::join(m, HELPER.load(fold).payload, total)?),
+        Op::Tuple => answer(m, Val::of(Tag::Tuple, list_to_tuple(m, total.payload))),
+        Op::Sorted => None,
         Op::Any | Op::All => answer(m, Val::bool(op == Op::All)),
         Op::Sum if total.is(Tag::Float) => {
-            answer(m, Val::float(corrected(total.as_float(), Float::from_bits(m.load(fold, ERROR)))))
+            answer(m, Val::float(corrected(total.as_float(), Float::from_bits(m.load(fold, TALLY)))))
         }
         _ if total.is(Tag::Empty) => None,
         _ => answer(m, TOTAL.take(fold)),
@@ -220,72 +302,7 @@ fn corrected<M: Machine>(sum: Float<M>, error: Float<M>) -> Float<M> {
 }
 
 external! {
-    /// Deals with any outcome, and gives whether the activation has ended.
-    fn step_generally(fold: *mut Fold) -> bool where Effects::ANYTHING => {
-        let (m, address) = (sqpyte_tracer::Direct, (fold as i64).into());
-        // SAFETY: the activation is running, and nothing else touches these fields meanwhile.
-        let fold = unsafe { &mut *fold };
-        let item = match take_result() {
-            Err(error) if error.matches(&exc::StopIteration) && OPS[fold.state / 2] != Op::Init => Ok(None),
-            item => item,
-        };
-        if matches!(item, Ok(None)) && conclude(m, address, OPS[fold.state / 2]).is_some() {
-            leave(m, address);
-            return true;
-        }
-        let result = item.and_then(|item| fold.absorb_anything(item)).transpose();
-        fold.state &= !1;
-        result.map(|result| {
-            deliver_result(result.map(Some));
-            leave(m, address);
-        }).is_some()
-    }
-}
-
-impl Fold {
-    /// Takes in an item, and gives the result if that ends the loop. No item means an empty `min` or `max`.
-    fn absorb_anything(&mut self, item: Option<Value>) -> PyResult<Option<Value>> {
-        let op = OPS[self.state / 2];
-        let Some(item) = item else {
-            raise!(ValueError, "{}() iterable argument is empty", if op == Op::Min { "min" } else { "max" });
-        };
-        match op {
-            Op::Sum | Op::PlainSum => self.add_anything(op, &item)?,
-            Op::Min | Op::Max => {
-                let order = if op == Op::Min { CompareOp::Lt } else { CompareOp::Gt };
-                if self.total.is_empty() || item.compare_bool(order, &self.total)? {
-                    *self.total = item;
-                }
-            }
-            Op::Any | Op::All => return Ok((item.truth()? == (op == Op::Any)).then(|| (op == Op::Any).into())),
-            Op::List => self.total.extract::<&List>()?.push(item),
-            Op::Next => return Ok(Some(item)),
-            Op::Enumerate => {
-                let index = &self.total.extract::<&Enumerate>()?.index;
-                return Ok(Some(tuple![index.replace(index.get().binary(BinaryOp::Add, &1.into())?), item]));
-            }
-            Op::Init => return crate::ops::call::check_init_result(&item).map(|()| Some(Value::clone(&self.total))),
-        }
-        Ok(None)
-    }
-
-    fn add_anything(&mut self, op: Op, item: &Value) -> PyResult<()> {
-        let float = |float: f64| sqpyte_tracer::Direct.float(float);
-        let plain = |float: Float<sqpyte_tracer::Direct>| f64::from_bits(float.to_bits().peek() as u64);
-        if let Some(sum) = self.total.as_float().filter(|_| op == Op::Sum) {
-            if item.tag() == Tag::Float || item.as_int().is_some() {
-                let term = item.as_int().map_or_else(|| item.to_f64(), Int::to_f64)?;
-                let (sum, error) = compensated(float(sum), float(self.error), float(term));
-                (*self.total, self.error) = (plain(sum).into(), plain(error));
-                return Ok(());
-            }
-            *self.total = plain(corrected(float(sum), float(self.error))).into();
-        }
-        let was_int = self.total.tag() == Tag::Int;
-        *self.total = self.total.binary(BinaryOp::Add, item)?;
-        if !was_int || !matches!(self.total.tag(), Tag::Int | Tag::Float) {
-            self.state = 2 * Op::PlainSum as usize;
-        }
-        Ok(())
+    fn list_to_tuple(list: *const Obj<List>) -> *mut Obj<Tuple> where Effects::ACTS.writing(LIST_CLASSES) => {
+        Tuple::new(super::lent_object(list).take()).into_raw()
     }
 }

@@ -3,12 +3,21 @@
 //! It belongs to the framework because traces allocate, count and free inline, and because the optimiser removes those
 //! operations. A block's first word is its count; the rest is the interpreter's. A free block has a count of zero and
 //! the next free block in its second word, so the heap can be walked with no header on the objects.
+//!
+//! As the heap grows it sweeps its free lists for empty [`chunks`], so that what one phase of a program has freed
+//! serves the next, whatever sizes that wants.
+
+mod chunks;
+mod system;
 
 use std::alloc::{self, Layout};
-use std::cell::{Cell, RefCell};
-use std::ptr::null_mut;
+use std::cell::Cell;
+use std::ptr::{NonNull, null_mut};
+
+pub use system::{hold_reserve, is_available, prefer_huge_pages, set_shortage_hook, with_reserve};
 
 use crate::{Class, Classes, Effects};
+use chunks::CHUNK;
 
 /// Give an object this count and it never dies. Traces do not count references to a constant that has it.
 pub const IMMORTAL: i64 = 1 << 62;
@@ -16,9 +25,9 @@ pub const IMMORTAL: i64 = 1 << 62;
 /// Blocks up to this size come from free lists.
 pub const MAX_SMALL: usize = 512;
 const GRAIN: usize = 16;
-const CHUNK: usize = 16 << 10;
 /// The growth hook stays quiet until the heap is this big.
 const MIN_LIMIT: usize = 8 << 20;
+const MIN_OUTSIDE: isize = 32 << 20;
 
 /// Destroys an object whose count has reached zero, and frees it.
 pub type Destructor = unsafe extern "C" fn(*mut u8);
@@ -35,6 +44,12 @@ struct Heap {
     large: Cell<*mut Large>,
     footprint: Cell<usize>,
     limit: Cell<usize>,
+    /// The footprint at which to sweep next.
+    sweep_at: Cell<usize>,
+    /// The bytes in use [outside](note_outside), and how many call the growth hook.
+    outside: Cell<isize>,
+    outside_limit: Cell<isize>,
+    has_grown_outside: Cell<bool>,
     on_growth: Cell<fn()>,
     destructor: Cell<(Destructor, Effects)>,
 }
@@ -48,12 +63,14 @@ thread_local! {
             large: Cell::new(null_mut()),
             footprint: Cell::new(0),
             limit: Cell::new(MIN_LIMIT),
+            sweep_at: Cell::new(MIN_LIMIT),
+            outside: Cell::new(0),
+            outside_limit: Cell::new(MIN_OUTSIDE),
+            has_grown_outside: Cell::new(false),
             on_growth: Cell::new(|| ()),
             destructor: Cell::new((leak, Effects::ACTS)),
         }
     };
-    /// Each chunk, with the size of its blocks.
-    static CHUNKS: RefCell<Vec<(*mut u8, usize)>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Sets what happens when a count reaches zero. The destructor must not run guest code. It may always drop a
@@ -76,12 +93,76 @@ pub fn set_growth_hook(hook: fn()) {
 
 /// Measures growth from the heap's present size. Call it after a collection, with the bytes that survived.
 pub fn rebase(live_bytes: usize) {
-    HEAP.with(|heap| heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT)));
+    HEAP.with(|heap| {
+        if heap.has_grown_outside.take() || system::is_reserve_drawn() {
+            trim();
+        } else if heap.footprint.get() > (2 * live_bytes).max(MIN_LIMIT) {
+            heap.sweep();
+        }
+        heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT));
+        heap.outside_limit.set((2 * heap.outside.get() + live_bytes as isize).max(MIN_OUTSIDE));
+    });
 }
 
-/// The bytes that the heap holds, in use or on free lists.
-pub fn footprint() -> usize {
-    HEAP.with(|heap| heap.footprint.get())
+/// Lets a global allocator count what it gives to this thread and takes back. Small objects may own large buffers, so
+/// growth there calls the hook too.
+#[inline]
+pub fn note_outside(bytes: isize) {
+    HEAP.with(|heap| {
+        heap.outside.set(heap.outside.get() + bytes);
+        if bytes > 0 && heap.outside.get() > heap.outside_limit.get() {
+            heap.outside_limit.set(2 * heap.outside.get());
+            heap.has_grown_outside.set(true);
+            heap.on_growth.get()();
+        }
+    });
+}
+
+/// Gives back to the system what can be given. Fresh pages are costly, so this is only for when memory is wanted
+/// for something other than small blocks.
+pub fn trim() {
+    HEAP.with(Heap::sweep);
+    chunks::release();
+    system::refill_reserve();
+}
+
+impl Heap {
+    fn sweep(&self) {
+        // SAFETY: these are the free lists.
+        let footprint = self.footprint.get() - unsafe { chunks::sweep(&self.free) };
+        self.footprint.set(footprint);
+        self.sweep_at.set((footprint + footprint / 16 + (1 << 20)).max(MIN_LIMIT));
+    }
+
+    fn take_chunk(&self, size: usize) -> Option<*mut u8> {
+        if self.footprint.get() > self.sweep_at.get() && !chunks::has_spare() {
+            self.sweep();
+        }
+        chunks::take(size).inspect(|_| self.grow(CHUNK))
+    }
+
+    fn take_large(&self, layout: Layout) -> Option<*mut u8> {
+        let is_peak = self.footprint.get() + layout.size() > self.sweep_at.get();
+        if is_peak {
+            trim();
+        }
+        // SAFETY: the size is not zero.
+        let memory = NonNull::new(unsafe { alloc::alloc(layout) })?;
+        self.grow(layout.size());
+        if is_peak {
+            // A block that comes and goes is no reason to sweep again.
+            self.sweep_at.update(|mark| mark + layout.size());
+        }
+        Some(memory.as_ptr())
+    }
+
+    fn grow(&self, bytes: usize) {
+        self.footprint.set(self.footprint.get() + bytes);
+        if self.footprint.get() > self.limit.get() {
+            self.limit.set(2 * self.footprint.get());
+            self.on_growth.get()();
+        }
+    }
 }
 
 /// The head of the free list for a small size. It is null when the list is empty.
@@ -161,11 +242,7 @@ pub fn for_each(mut visit: impl FnMut(*mut u8)) {
             visit(block);
         }
     };
-    CHUNKS.with_borrow(|chunks| {
-        for &(chunk, size) in chunks {
-            (0..CHUNK / size).for_each(|i| visit_live(chunk.wrapping_add(i * size)));
-        }
-    });
+    chunks::for_each(|chunk, size| (0..CHUNK / size).for_each(|i| visit_live(chunk.wrapping_add(i * size))));
     let mut large = HEAP.with(|heap| heap.large.get());
     while !large.is_null() {
         visit_live(large.wrapping_add(1).cast());
@@ -174,28 +251,10 @@ pub fn for_each(mut visit: impl FnMut(*mut u8)) {
     }
 }
 
-fn obtain(bytes: usize) -> Option<*mut u8> {
-    // SAFETY: the size is not zero.
-    let memory = unsafe { alloc::alloc(Layout::from_size_align(bytes, GRAIN).ok()?) };
-    if memory.is_null() {
-        return None;
-    }
-    HEAP.with(|heap| {
-        heap.footprint.set(heap.footprint.get() + bytes);
-        if heap.footprint.get() > heap.limit.get() {
-            heap.limit.set(2 * heap.footprint.get());
-            heap.on_growth.get()();
-        }
-    });
-    Some(memory)
-}
-
 /// Cuts a new chunk into a list of free blocks.
 #[cold]
 fn carve(size: usize) -> Option<*mut u8> {
-    let chunk = obtain(CHUNK)?;
-    // The table is gone only while the thread ends, when nothing walks the heap.
-    let _ = CHUNKS.try_with(|chunks| chunks.borrow_mut().push((chunk, size)));
+    let chunk = HEAP.with(|heap| heap.take_chunk(size))?;
     Some((0..CHUNK / size).rev().fold(null_mut(), |next, i| {
         let block = chunk.wrapping_add(i * size);
         // SAFETY: the block lies within the chunk.
@@ -206,7 +265,8 @@ fn carve(size: usize) -> Option<*mut u8> {
 
 #[inline(never)]
 fn alloc_large(size: usize) -> Option<*mut u8> {
-    let header = obtain(size.checked_add(size_of::<Large>())?)?.cast::<Large>();
+    let layout = Layout::from_size_align(size.checked_add(size_of::<Large>())?, GRAIN).ok()?;
+    let header = HEAP.with(|heap| heap.take_large(layout))?.cast::<Large>();
     let next = HEAP.with(|heap| heap.large.replace(header));
     // SAFETY: the header is fresh memory, and the list holds only live headers.
     unsafe {
@@ -258,4 +318,32 @@ unsafe fn free_large(block: *mut u8, size: usize) {
         heap.footprint.set(heap.footprint.get() - bytes);
         alloc::dealloc(header.cast(), Layout::from_size_align_unchecked(bytes, GRAIN));
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn live_blocks() -> usize {
+        let mut count = 0;
+        for_each(|_| count += 1);
+        count
+    }
+
+    #[test]
+    fn chunks_that_one_size_has_emptied_serve_another() {
+        const BYTES: usize = 24 << 20;
+        let mut kept = Vec::new();
+        for size in [48, 80, 112, 256] {
+            let mut blocks: Vec<_> = (0..BYTES / size).map(|_| alloc(size)).collect();
+            assert_eq!(live_blocks(), blocks.len() + kept.len());
+            assert!(HEAP.with(|heap| heap.footprint.get()) < BYTES * 5 / 4);
+            kept.push(blocks.swap_remove(blocks.len() / 2));
+            // SAFETY: each block is live, and of this size.
+            blocks.into_iter().for_each(|block| unsafe { free(block, size) });
+        }
+        trim();
+        assert_eq!(HEAP.with(|heap| heap.footprint.get()), kept.len() * CHUNK);
+        assert_eq!(live_blocks(), kept.len());
+    }
 }

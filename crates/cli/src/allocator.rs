@@ -1,0 +1,78 @@
+//! The process's allocator: mimalloc for small blocks, and the system's for large ones, which it grows in place and
+//! gives back at once. Both draw on the heap's reserve before they fail.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr::{self, NonNull};
+
+use mimalloc::MiMalloc;
+use sqpyte_tracer::heap;
+
+const LARGE: usize = 32 << 10;
+/// From this size on, a block is a mapping of its own, in huge pages.
+const HUGE: usize = 4 << 20;
+
+struct Allocator;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
+
+/// Call this before there is a second thread.
+pub(crate) fn configure() {
+    // SQLite uses the C library's allocator too. Outside its main arena, that makes a system call for each new page.
+    #[cfg(target_env = "gnu")]
+    for (option, value) in [(libc::M_ARENA_MAX, 1), (libc::M_MMAP_THRESHOLD, HUGE), (libc::M_TRIM_THRESHOLD, HUGE)] {
+        // SAFETY: these settings change no block.
+        unsafe { libc::mallopt(option, value as libc::c_int) };
+    }
+    heap::hold_reserve();
+}
+
+/// Makes a block of `size` bytes, from one of `before`.
+#[inline]
+fn obtain(before: usize, size: usize, mut allocate: impl FnMut() -> *mut u8) -> *mut u8 {
+    let Some(block) = heap::with_reserve(|| NonNull::new(allocate())) else { return ptr::null_mut() };
+    heap::note_outside(size as isize - before as isize);
+    if size >= HUGE {
+        // The mapping ends with a spare word. If the advice split it, it could no longer grow in place.
+        heap::prefer_huge_pages(block.as_ptr(), size + 8);
+    }
+    block.as_ptr()
+}
+
+// SAFETY: a block's size says which of the two allocators has it, and each call passes on its caller's promises.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let is_small = layout.size() < LARGE;
+        obtain(0, layout.size(), || unsafe { if is_small { MiMalloc.alloc(layout) } else { System.alloc(layout) } })
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        let is_small = layout.size() < LARGE;
+        obtain(0, layout.size(), || unsafe {
+            if is_small { MiMalloc.alloc_zeroed(layout) } else { System.alloc_zeroed(layout) }
+        })
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        heap::note_outside(-(layout.size() as isize));
+        unsafe { if layout.size() < LARGE { MiMalloc.dealloc(block, layout) } else { System.dealloc(block, layout) } }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        match (layout.size() < LARGE, size < LARGE) {
+            (true, true) => obtain(layout.size(), size, || unsafe { MiMalloc.realloc(block, layout, size) }),
+            (false, false) => obtain(layout.size(), size, || unsafe { System.realloc(block, layout, size) }),
+            _ => unsafe {
+                let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
+                if !moved.is_null() {
+                    moved.copy_from_nonoverlapping(block, size.min(layout.size()));
+                    self.dealloc(block, layout);
+                }
+                moved
+            },
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Calling the builtin classes, and classes that have a `__new__` of their own.
+
+use std::mem::offset_of;
+
+use sqpyte_tracer::{Effects, Machine, external};
+
+use super::builtins::{gather, start_loop, twins};
+use super::fold::{self, Op};
+use super::invoke::prepend;
+use super::iterate::{ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
+use super::number::{self, Number};
+use super::objects::{
+    self, MAX_UNROLLED, allocate_payload, build_list, build_tuple, build_tuple_of, value_field, word_field,
+    wrapped_tuple,
+};
+use super::{HEAP_CLASSES, Invocation, Reply, Val, container, lent, text};
+use crate::classes::descriptors::StaticMethod;
+use crate::interp::entry::{enter_plain, plain_program};
+use crate::object::class::Flags;
+use crate::prelude::*;
+use crate::types::Set;
+use crate::types::iterators::Map;
+
+external! {
+    fn set_new() -> *mut Obj<Set> where Effects::ACTS => {
+        Set::new().into_raw()
+    }
+
+    fn dict_of_mapping(object: i64) -> Option<*mut Obj<Dict>> where Effects::ACTS.releasing() => {
+        Dict::of_plain(&lent(Tag::Object as i64, object)).map(Ref::into_raw)
+    }
+
+    fn dict_of_zip(zip: i64) -> Option<*mut Obj<Dict>> where Effects::ACTS.writing(HEAP_CLASSES).releasing() => {
+        Dict::of_plain(&lent(Tag::Zip as i64, zip)).map(Ref::into_raw)
+    }
+}
+
+/// **GE.** Calls a native class.
+pub(super) fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<M> {
+    if let Some(reply) = construct_inline(m, class, call) {
+        return reply;
+    }
+    // A leaf `__new__` is the whole construction, if there is no `__init__` to follow it.
+    match class.special(Special::New) {
+        Some(new) if M::RECORDING && class.inherits(Special::Init, &OBJECT) && class.watch(m) => {
+            super::invoke(Val::constant(&new), &[&[Val::constant(&class.value())], call.args].concat())
+        }
+        _ => Reply::Declined,
+    }
+}
+
+fn construct_inline<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Option<Reply<M>> {
+    Some(Reply::Value(match (class.tag, call.args) {
+        (Tag::Type, &[object]) => Val::constant(&object.class().value()).retain(),
+        (Tag::Bool, &[value]) => Val::bool(number::truth(m, value)?),
+        (Tag::Float, &[text]) if text.promote_tag() == Tag::Str => {
+            Val::of(Tag::Float, text::str_to_float(m, text.payload)?)
+        }
+        (Tag::Int, &[text]) if text.promote_tag() == Tag::Str => Val::int(text::str_to_int(m, text.payload)?),
+        (Tag::Float, &[value]) => Val::float(Number::of(value)?.to_float()),
+        (Tag::Int, &[value]) => Val::int(match Number::of(value)? {
+            Number::Int(int) => int,
+            Number::Float(float) => Some(float.truncate()).filter(|int| m.branch(int.ne(i64::MIN)))?,
+        }),
+        (Tag::Str, &[value]) => text::format(m, value, Val::none())?,
+        (Tag::List, []) => build_list(m, 0, |_| Val::empty()),
+        (Tag::List, &[items]) if items.is(Tag::List) => container::get_slice(m, items, Val::none(), Val::none())?,
+        (Tag::List, &[items]) => return gather(m, call, Op::List, items, Val::empty()),
+        (Tag::Tuple, &[items]) if items.is(Tag::Tuple) => items.retain(),
+        (Tag::Tuple, &[items]) => match wrapped_tuple(items) {
+            Some(tuple) => tuple.retain(),
+            None => return gather(m, call, Op::Tuple, items, Val::empty()),
+        },
+        (Tag::Set, []) => Val::of(Tag::Set, set_new(m)),
+        (Tag::Set, &[items]) => return start_loop(m, call, Op::Set, items, || Val::of(Tag::Set, set_new(m))),
+        (Tag::Dict, []) => new_dict(m),
+        (Tag::Dict, &[source]) => return dict_of(m, call, source),
+        (Tag::Object, &[function, items]) if class.is(Map::class()) => {
+            let source = Iterable::of(items)?.start(m);
+            let map = allocate_payload::<M, Map>(m, offset_of!(Map, function));
+            m.store(map.payload, word_field!(Map.strict in ITERATOR), 0);
+            value_field!(Map.function).store(map.payload, function.retain());
+            value_field!(Map.iterators).store(map.payload, build_tuple(m, 1, |_| source));
+            map
+        }
+        (Tag::Range, &[stop]) => new_range(m, [Val::int(0), stop, Val::int(1)])?,
+        (Tag::Range, &[start, stop]) => new_range(m, [start, stop, Val::int(1)])?,
+        (Tag::Range, &[start, stop, step]) => new_range(m, [start, stop, step])?,
+        (Tag::Enumerate, &[items] | &[items, _]) => {
+            let start = call.args.get(1).map_or(Some(m.word(0)), |start| start.expect(Tag::Int))?;
+            let source = Iterable::of(items)?.start(m);
+            let enumerate = allocate_payload::<M, Enumerate>(m, 0);
+            ENUMERATE_INDEX.store(enumerate.payload, Val::int(start));
+            ENUMERATE_SOURCE.store(enumerate.payload, source);
+            enumerate
+        }
+        (Tag::Zip, &[first, second]) => {
+            let iterables = [Iterable::of(first)?, Iterable::of(second)?];
+            let sources = iterables.map(|iterable| iterable.start(m));
+            let sources = build_tuple(m, 2, |at| sources[at]);
+            let zip = allocate_payload::<M, Zip>(m, offset_of!(Zip, iterators));
+            m.store(zip.payload, word_field!(Zip.strict in ITERATOR), 0);
+            ZIP_SOURCES.store(zip.payload, sources);
+            zip
+        }
+        _ => return None,
+    }))
+}
+
+/// **GE.**
+#[inline]
+fn new_range<M: Machine>(m: M, bounds: [Val<M>; 3]) -> Option<Val<M>> {
+    let [start, stop, step] = bounds.map(|bound| bound.expect(Tag::Int));
+    let bounds = [start?, stop?, step.filter(|step| m.branch(step.ne(0)))?];
+    let range = allocate_payload::<M, Range>(m, 0);
+    RANGE_BOUNDS.iter().zip(bounds).for_each(|(field, bound)| field.store(range.payload, Val::int(bound)));
+    Some(range)
+}
+
+/// **E.**
+fn new_dict<M: Machine>(m: M) -> Val<M> {
+    Val::of(Tag::Dict, container::dict_new(m, m.word(0)))
+}
+
+/// **GE.** `dict(source)`.
+fn dict_of<M: Machine>(m: M, call: Invocation<M>, source: Val<M>) -> Option<Reply<M>> {
+    let class = source.class();
+    let dict = match source.peek_tag() {
+        Tag::Zip => dict_of_zip(m, source.payload)?,
+        Tag::Object if class.def.to_dict.is_some() => dict_of_mapping(m, source.payload)?,
+        // Whatever has `keys` is a mapping, even if it is an iterator too.
+        _ if class.is_heap() || class.root_shape().is_some() || class.lookup(name!("keys")).is_some() => return None,
+        _ => return start_loop(m, call, Op::Dict, source, || new_dict(m)),
+    };
+    Some(Reply::Value(Val::of(Tag::Dict, dict)))
+}
+
+/// **GE.** Calls a class whose `__new__` is a Python function, such as a named tuple.
+pub(super) fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) -> Option<Reply<M>> {
+    let is_ordinary = class.class().inherits(Special::Call, &TYPE) && class.watch(m) && class.class().watch(m);
+    let new = class.special(Special::New).filter(|_| is_ordinary)?;
+    let function = Some(new.exact::<StaticMethod>()?.0.get()).filter(|function| function.tag() == Tag::Function)?;
+    let (function, class) = (Val::constant(&function), Val::constant(&class.value()));
+    let program = plain_program(m, function.payload, 1 + args.len())?;
+    fold::await_new(m, class.retain(), build_tuple(m, args.len(), |index| args[index].retain()));
+    let args = prepend(class, args);
+    Some(enter_plain(m, program, function, |index| args[index]))
+}
+
+twins! {
+    /// `tuple.__new__`, for a subclass that adds nothing to its instances.
+    fn tuple_new(m, call) {
+        let &[class, source] = call.args else { return None };
+        let class = class.promote_type().filter(|class| M::RECORDING && class.is_heap() && class.has_payload(&TUPLE))?;
+        (class.root_shape().is_none() && !class.has(Flags::FINALIZER) && class.watch(m)).then_some(())?;
+        let items = objects::items(wrapped_tuple(source).unwrap_or(source), MAX_UNROLLED - 2)?;
+        Some(build_tuple_of(m, class, items.len(), |index| items[index].retain()))
+    }
+}

@@ -1,0 +1,149 @@
+//! The memory under the free lists: regions from the system, cut into chunks that each hold blocks of one size.
+//!
+//! A region is aligned to its size, and its first chunk describes the others, so a block's address leads to all that is
+//! known about it. Regions fill densely, which lets a large heap use huge pages with no waste.
+
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+use super::system;
+
+pub(super) const CHUNK: usize = 16 << 10;
+const REGION: usize = 2 << 20;
+const SLOTS: usize = REGION / CHUNK;
+/// A small program is not made to clear a huge page.
+const SMALL_REGIONS: usize = 2;
+
+#[repr(C)]
+struct Region {
+    next: Cell<Option<&'static Region>>,
+    /// A bit for each chunk that is not in use.
+    spare: Cell<u128>,
+    /// The size of the blocks in each chunk that is.
+    sizes: [Cell<u16>; SLOTS],
+    /// Each chunk's free blocks, during a sweep.
+    tallies: [Cell<u16>; SLOTS],
+}
+
+const ALL_SPARE: u128 = !1;
+
+thread_local! {
+    static REGIONS: Cell<Option<&'static Region>> = const { Cell::new(None) };
+    /// No region before this one has a spare chunk.
+    static ROOMY: Cell<Option<&'static Region>> = const { Cell::new(None) };
+}
+
+fn regions(first: Option<&'static Region>) -> impl Iterator<Item = &'static Region> {
+    std::iter::successors(first, |region| region.next.get())
+}
+
+impl Region {
+    fn map() -> Option<&'static Region> {
+        let start = system::map_aligned(REGION)?;
+        if regions(REGIONS.get()).nth(SMALL_REGIONS - 1).is_some() {
+            system::prefer_huge_pages(start.as_ptr(), REGION);
+        }
+        // SAFETY: the mapping is zeroed, which is a valid header, and lasts until a sweep has unlinked it.
+        let region = unsafe { start.cast::<Region>().as_ref() };
+        region.spare.set(ALL_SPARE);
+        Some(region)
+    }
+
+    fn chunk(&self, slot: usize) -> *mut u8 {
+        (std::ptr::from_ref(self) as usize + slot * CHUNK) as *mut u8
+    }
+
+    /// The region and the slot of a block's chunk.
+    ///
+    /// # Safety
+    /// The block must lie in a chunk.
+    unsafe fn of(block: *mut u8) -> (&'static Region, usize) {
+        // SAFETY: the caller's promise.
+        (unsafe { &*((block as usize / REGION * REGION) as *const Region) }, block as usize % REGION / CHUNK)
+    }
+
+    fn used_slots(&self) -> impl Iterator<Item = usize> {
+        (1..SLOTS).filter(|slot| self.spare.get() >> slot & 1 == 0)
+    }
+
+    /// Whether the sweep has found every block of a chunk to be free.
+    fn is_empty(&self, slot: usize) -> bool {
+        usize::from(self.tallies[slot].get()) == CHUNK / usize::from(self.sizes[slot].get())
+    }
+}
+
+/// Whether a chunk can be had without a new region.
+pub(super) fn has_spare() -> bool {
+    regions(ROOMY.get()).any(|region| region.spare.get() != 0)
+}
+
+/// A chunk for blocks of `size` bytes.
+pub(super) fn take(size: usize) -> Option<*mut u8> {
+    let mut link = None;
+    let roomy = regions(ROOMY.get()).inspect(|region| link = Some(*region)).find(|region| region.spare.get() != 0);
+    let region = roomy.or_else(|| {
+        let region = Region::map()?;
+        link.map_or_else(|| REGIONS.set(Some(region)), |last| last.next.set(Some(region)));
+        Some(region)
+    })?;
+    ROOMY.set(Some(region));
+    let slot = region.spare.get().trailing_zeros() as usize;
+    region.spare.set(region.spare.get() & !(1 << slot));
+    region.sizes[slot].set(size as u16);
+    Some(region.chunk(slot))
+}
+
+/// Visits each chunk that is in use, with the size of its blocks.
+pub(super) fn for_each(mut visit: impl FnMut(*mut u8, usize)) {
+    for region in regions(REGIONS.get()) {
+        region.used_slots().for_each(|slot| visit(region.chunk(slot), region.sizes[slot].get().into()));
+    }
+}
+
+/// Takes back each chunk whose blocks are all on a free list, and gives the bytes of those chunks.
+///
+/// # Safety
+/// These must be all of this thread's free lists.
+pub(super) unsafe fn sweep(lists: &[Cell<*mut u8>]) -> usize {
+    // SAFETY: a free block lies in a chunk, and has the next one in its second word.
+    let link = |block: *mut u8| unsafe { &*block.cast::<Cell<*mut u8>>().add(1) };
+    for list in lists {
+        let mut has_empty = false;
+        for block in std::iter::successors(NonNull::new(list.get()), |block| NonNull::new(link(block.as_ptr()).get())) {
+            // SAFETY: as above.
+            let (region, slot) = unsafe { Region::of(block.as_ptr()) };
+            region.tallies[slot].update(|tally| tally + 1);
+            has_empty |= region.is_empty(slot);
+        }
+        let mut tail = list;
+        while has_empty && !tail.get().is_null() {
+            // SAFETY: as above.
+            let (region, slot) = unsafe { Region::of(tail.get()) };
+            if region.is_empty(slot) { tail.set(link(tail.get()).get()) } else { tail = link(tail.get()) }
+        }
+    }
+    ROOMY.set(REGIONS.get());
+    let take_back = |region: &Region| {
+        let emptied = region.used_slots().filter(|&slot| region.is_empty(slot)).fold(0, |bits, slot| bits | 1 << slot);
+        region.spare.set(region.spare.get() | emptied);
+        region.tallies.iter().for_each(|tally| tally.set(0));
+        u128::count_ones(emptied) as usize * CHUNK
+    };
+    regions(REGIONS.get()).map(take_back).sum()
+}
+
+/// Gives the regions that have no chunk in use to the system.
+pub(super) fn release() {
+    REGIONS.with(|mut tail| {
+        while let Some(region) = tail.get() {
+            if region.spare.get() == ALL_SPARE {
+                tail.set(region.next.get());
+                // SAFETY: nothing in the region is in use, and no list leads to it.
+                unsafe { system::unmap(region.chunk(0), REGION) };
+            } else {
+                tail = &region.next;
+            }
+        }
+    });
+    ROOMY.set(REGIONS.get());
+}
