@@ -21,18 +21,22 @@ def scan(db, query):
     except sqlite3.DatabaseError as e: rows.append(type(e).__name__)
     return rows
 SCANS = ['SELECT b, c FROM t', 'SELECT a, rowid FROM t ORDER BY a DESC', 'SELECT sum(c), max(b) FROM t']
-# Among keys that are out of order a seek may land elsewhere than SQLite's, so these need only end.
+# Among keys that are out of order a seek may land elsewhere than SQLite's, so these need only end, unless
+# `cell_size_check` leaves them to SQLite.
 SEEKS = ['SELECT a, rowid FROM t WHERE a > 9', 'SELECT c, a FROM t ORDER BY a DESC']
 def scan_all():
     with open('scanned.db', 'wb') as file: file.write(data)
-    db = sqlite3.connect('scanned.db')
+    db = sqlite3.connect('scanned.db'); db.execute(f'PRAGMA mmap_size={MAPPED}')
     for query in SCANS: log(scan(db, query))
     for query in SEEKS: scan(db, query)
+    db.close()
+    db = sqlite3.connect('scanned.db'); db.execute('PRAGMA cell_size_check=ON')
+    for query in SEEKS: log(scan(db, query))
     db.close()"""
 
 
 def generate(random: Random) -> Program:
-    program = [PRELUDE]
+    program = [PRELUDE, f"MAPPED = {random.choice([0, 10**6])}"]
     for _ in range(random.randint(1, 6)):
         # Page headers and cell pointers are at the start of a page. The first page, with the schema, is spared.
         offset = 512 * random.randrange(64) + random.randrange(random.choice([12, 60, 512, 512]))

@@ -16,19 +16,32 @@ def observe(source: str) -> str:
 
 
 def growth(source: str) -> str:
-    """Says whether every further run leaves objects behind. Classes and code live for ever, so it compiles once."""
+    """Says what a run leaves behind. Classes and code live for ever, so it compiles once, and warms up first."""
+    import sqpyte  # type: ignore[import-not-found]
+
     definitions, _, rest = source.partition("# run\n")
     space = {"log": lambda item: None, "__name__": "case"}
     exec(definitions, space)
-    code, counts = compile(rest, "case", "exec"), []
-    for _ in range(6):
+    code, defined, blocks = compile(rest, "case", "exec"), dict(space), [0] * 6
+    for run in range(len(blocks)):
         try:
             exec(code, space)
         except Exception:
             pass
-        gc.collect()
-        counts.append(len(gc.get_objects()))
-    return f"leaks {counts}" if all(a < b for a, b in zip(counts, counts[1:])) else "steady"
+        space.clear()
+        space.update(defined)
+        blocks[run] = settle()
+    settle()
+    stats = sqpyte.jit_stats()
+    left = {name: stats[name] for name in ("live_traces", "live_statements") if stats[name]}
+    return f"leaks {blocks} {left}" if left or blocks[-3] < blocks[-2] < blocks[-1] else "steady"
+
+
+def settle() -> int:
+    """Discards every trace and all garbage, and counts the blocks that are left."""
+    sys._clear_internal_caches()  # type: ignore[attr-defined]
+    gc.collect()
+    return sys.getallocatedblocks()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import sys
 from functools import partial
 
 CAP = 1 << 30
-PATIENCE = 300
+PATIENCE = 120
 NO_CODE = "refused executable memory"
 PR_SET_MDWE, PR_GET_MDWE = 65, 66
 
@@ -27,6 +27,17 @@ def bounded(work, n):
     work(0, n // 10); before = peak(); work(n, n)
     assert peak() - before < 20, f'grew from {before} MB to {peak()} MB'
 """
+
+ENDLESS = "WITH c(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM c) SELECT i, 'text', zeroblob(200) FROM c"
+FILLINGS = {
+    "a list": "while True: kept.append(1)",
+    "a dict": "table = {}\n    for i in itertools.count(): table[i] = i",
+    "a set": "set(itertools.count())",
+    "objects": "while True: kept = Node(kept)",
+    "small containers": "while True: kept = {'rest': kept, 'more': [*'abc']}",
+    "a builtin's loop": "list(map(str, itertools.count()))",
+    "fetchall": f"db.execute({ENDLESS!r}).fetchall()",
+}
 
 LIMITS = {
     "recursion": """
@@ -72,6 +83,19 @@ def double():
     text = 'x'
     while True: text += text
 raises(MemoryError, fill); raises(MemoryError, double)""",
+    **{
+        f"memory ends little by little, in {name}": f"""
+import itertools
+class Node:
+    def __init__(self, rest): self.rest = rest
+def fill(kept):
+    {filling}
+ballast = [bytes(10**7) for _ in range(55)]
+db.execute('CREATE TABLE t(a)'); db.execute('INSERT INTO t VALUES (1)')
+for _ in range(2): raises(MemoryError, lambda: fill([]))
+db.commit(); assert db.execute('SELECT * FROM t').fetchall() == [(1,)]"""
+        for name, filling in FILLINGS.items()
+    },
     "releasing chains": """
 class Node:
     def __init__(self, rest): self.rest = rest
@@ -97,6 +121,27 @@ class Node: pass
 def churn(start, n):
     for i in range(n): a = Node(); a.me = [a]
 bounded(churn, 3 * 10**6)""",
+    "cycles that own text and buffers": """
+def churn(start, n):
+    for i in range(n): a = ['x' * 400 + str(i)]; a.append(a)
+    for i in range(n // 100): a = [0] * 2000; a.append(a)
+bounded(churn, 2 * 10**6)""",
+    "a long trace": """
+exec('def f(n):\\n t = 0\\n for i in range(n):\\n' + '  t = (t * 3 + i) % 1009\\n' * 9000 + ' return t')
+t = 0
+for i in range(300):
+    for _ in range(9000): t = (t * 3 + i) % 1009
+assert f(300) == t""",
+    "many side traces": """
+import sqpyte
+exec('def f(n):\\n t = 0\\n for i in range(n):\\n' + ''.join(f'  if i >> {b} & 1: t += {1 << b}\\n' for b in range(19)) + ' return t')
+assert f(2**19) == 2**18 * (2**19 - 1) and sqpyte.jit_stats()['live_traces'] < 500""",
+    "many traces": """
+import sqpyte
+for k in range(5300):
+    exec(f'def f():\\n t = 0\\n for i in range(220): t += {k}\\n return t'); assert f() == 220 * k
+stats = sqpyte.jit_stats()
+assert len(stats['traces']) > 5000 > stats['live_traces']""",
 }
 
 

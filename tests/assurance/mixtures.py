@@ -7,11 +7,11 @@ from compare import Optional, Program
 PRELUDE = """\
 import sqlite3
 class Total:
-    def __init__(self): self.n = 0
+    def __init__(self): disturb('init'); self.n = 0
     def step(self, v): disturb('step'); self.n += len(repr(v))
     def inverse(self, v): disturb('step'); self.n -= len(repr(v))
     def value(self): return self.n
-    def finalize(self): disturb('final'); return self.n
+    def finalize(self): disturb('final'); return self.n if self.n % 5 else VALUES[self.n // 5 % len(VALUES)]
 def plain(v): disturb('function'); return v
 def other(v): return 1.5
 def order(a, b): disturb('collation'); return (a < b) - (a > b)
@@ -44,6 +44,8 @@ SELECT f(f(b)) || a, f(a) + 1 FROM t
 SELECT g(a), count(*) FROM t
 SELECT id / 6, g(f(b)), max(b) FROM t GROUP BY 1
 SELECT a, g(b) FROM t GROUP BY a
+SELECT id, g(b), g(a) FROM t GROUP BY id
+SELECT id, (SELECT g(y.b) FROM t y WHERE y.id BETWEEN x.id AND x.id + x.id % 3 - 1) FROM t x
 SELECT id, w(a) OVER (ORDER BY id ROWS 2 PRECEDING) FROM t
 SELECT id, f(b) FROM t ORDER BY CAST(id AS TEXT) COLLATE c
 SELECT a, f(id) FROM t WHERE a >= 0 ORDER BY a
@@ -62,6 +64,9 @@ USES = [
     "for row in {c}.execute(Q).fetchall(): see(row)",
     "c = {c}.execute(Q)\n    while rows := c.fetchmany(3): see(rows[-1])",
     "c = {c}.execute(Q)\n    while row := c.fetchone(): see(row)",
+    "see(sorted(map(repr, dict(row[:2] for row in {c}.execute(Q)).items())))",
+    "see(tuple(map(lambda row: see(row) or tuple(row), {c}.execute(Q))))",
+    "for row in {c}.execute(Q): see(dict(row if hasattr(row, 'keys') else zip(('x', 'y'), row)).items())",
     "for k in range(12): see({c}.execute(Q).fetchone())",
     "for x, y in zip({c}.execute(Q), db.execute(Q)): see(x); see(y)",
     "for row in {c}.execute(Q): see(db.execute('SELECT f(b), a FROM t WHERE id = ?', (row[0],)).fetchone())",
@@ -86,6 +91,7 @@ ACTIONS = """\
 fail(ValueError)
 fail(StopIteration)
 fail(OverflowError)
+fail(AttributeError)
 db.commit()
 db.rollback()
 db.close()
@@ -113,7 +119,7 @@ SETTINGS = [
     "db.execute('SAVEPOINT s')",
     "db.isolation_level = None",
 ]
-PLACES = ["function"] * 4 + ["body"] * 4 + ["step", "step", "final", "collation", "factory", "feed"]
+PLACES = ["function"] * 4 + ["body"] * 4 + ["init", "step", "step", "final", "final", "collation", "factory", "feed"]
 
 
 def generate(random: Random) -> Program:

@@ -26,6 +26,14 @@ class S:
 class Guard:
     def __enter__(self): return 3
     def __exit__(self, kind, error, trace): return kind is ZeroDivisionError
+class Pair(tuple):
+    __slots__ = ()
+    def __new__(cls, x, y): return tuple.__new__(cls, (x, y))
+class Made:
+    def __new__(cls, v): return object.__new__(Late) if v == 3 else v or object.__new__(cls)
+    def __repr__(self): return "Made"
+class Late(Made):
+    def __init__(self, v): T[0] += v
 def count(n, v):
     for k in range(n):
         v = (yield v) or k
@@ -61,7 +69,11 @@ EXPRESSIONS = """\
 (@ << (i & 63));(@ >> (i % 70));(@ if ? else @);(@ or @);(@ and @);(?);abs(@);min(@, @);max(@, @);int(@);float(@)
 round(@);bool(@);f(@);f(@, @);f(v=@, u=@);o.m(@);p.m(@);p.r;o.k;P(@, @).y;(Q(@, @) + @);(@, @)[i & 1];[@, @][-1]
 len(L);len(str(@));D.get(i % 6, @);next(g, 0);g.send(@);get();deep(i % 4, @);spread(@, *L[:2], z=@);divmod(@, @)[1]
-(lambda w: w + @)(@);[w + @ for w in range(2)][1];any(w > @ for w in L);f'{@}';'abc\\xe9'[i % 5];str(@)[1:];L[@]""".replace(
+(lambda w: w + @)(@);[w + @ for w in range(2)][1];any(w > @ for w in L);f'{@}';'abc\\xe9'[i % 5];str(@)[1:];L[@]
+Pair(@, @)[i & 1];len(Pair(@, 1));tuple(w + @ for w in L)[-1];sorted(w % 5 for w in range(i % 6))[-1];type(Made(@)).__name__
+len(set(w * 2 - @ > 0 for w in L));dict((w, @) for w in 'ab')['b'];dict(zip('uv', L)).get('v');dict(zip(('u', 'v'), M))['v']
+list(map(f, L))[-1];max(map(lambda w: w - @, M));next(map(abs, iter(L)), 0);'-'.join(map(str, L[:3]))[:6];int(str(@)[:3])
+float(str(@));''.join(w * 2 for w in ('a', @))[:6];'+'.join([str(@), 'z'])[:6]""".replace(
     "\n", ";"
 ).split(";")
 CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(
@@ -70,7 +82,7 @@ CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 
 STATEMENTS = """\
 $ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= @|o.x -= @|L[0] -= @|$, $ = $, $|a, b = b, a|log(@)|log(?)
 put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)
-kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
+M = []; M.extend(tame(w + @) for w in L[:3])|kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
     "\n", "|"
 ).split("|")
 BLOCKS = [

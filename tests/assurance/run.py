@@ -11,11 +11,11 @@ import faults
 import limits
 import mixtures
 import programs
+import scaling
 from compare import CPYTHON, JIT_MODES, Comparison
 
 STOCK = "off,stock-sql"
-# Uninitialised values are not checked: see docs/testing.md.
-VALGRIND = ("valgrind", "-q", "--error-exitcode=99", "--exit-on-first-error=yes", "--undef-value-errors=no")
+VALGRIND = ("valgrind", "-q", "--error-exitcode=99", "--exit-on-first-error=yes")
 BATCH = 100
 
 # Each check takes the binary and some seeds, and gives its failures. The number is its cases in a brief run.
@@ -30,6 +30,7 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "kills": (faults.kills, 10),
     "faults": (faults.refusals, len(faults.REFUSALS)),
     "limits": (limits.check, len(limits.LIMITS)),
+    "scaling": (scaling.check, 0),
 }
 
 
