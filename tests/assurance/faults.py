@@ -54,10 +54,13 @@ def start(binary: str, folder: str, journal: str, trouble: str) -> subprocess.Po
 
 
 def losses(folder: str, acknowledged: int, in_flight: int) -> list[str]:
-    with closing(sqlite3.connect(Path(folder, "data.db"))) as db:
-        [(integrity,), *_] = db.execute("PRAGMA integrity_check").fetchall()
-        [(commits,)] = db.execute("SELECT n FROM counter")
-        rows = db.execute("SELECT batch, k, length(pad) FROM t ORDER BY rowid").fetchall()
+    try:
+        with closing(sqlite3.connect(Path(folder, "data.db"))) as db:
+            [(integrity,), *_] = db.execute("PRAGMA integrity_check").fetchall()
+            [(commits,)] = db.execute("SELECT n FROM counter")
+            rows = db.execute("SELECT batch, k, length(pad) FROM t ORDER BY rowid").fetchall()
+    except sqlite3.DatabaseError as error:
+        return [f"the file cannot be read: {error}"]
     whole = rows == [(batch + 1, k, k * 37 % 900) for batch in range(commits) for k in range(ROWS)]
     if integrity == "ok" and whole and acknowledged <= commits <= acknowledged + in_flight:
         return []

@@ -7,7 +7,7 @@ import sys
 from functools import partial
 
 CAP = 1 << 30
-PATIENCE = 120
+PATIENCE = 60
 NO_CODE = "refused executable memory"
 PR_SET_MDWE, PR_GET_MDWE = 65, 66
 
@@ -129,9 +129,9 @@ bounded(churn, 2 * 10**6)""",
     "a long trace": """
 exec('def f(n):\\n t = 0\\n for i in range(n):\\n' + '  t = (t * 3 + i) % 1009\\n' * 9000 + ' return t')
 t = 0
-for i in range(300):
+for i in range(500):
     for _ in range(9000): t = (t * 3 + i) % 1009
-assert f(300) == t""",
+assert f(500) == t""",
     "many side traces": """
 import sqpyte
 exec('def f(n):\\n t = 0\\n for i in range(n):\\n' + ''.join(f'  if i >> {b} & 1: t += {1 << b}\\n' for b in range(19)) + ' return t')
@@ -139,7 +139,7 @@ assert f(2**19) == 2**18 * (2**19 - 1) and sqpyte.jit_stats()['live_traces'] < 5
     "many traces": """
 import sqpyte
 for k in range(5300):
-    exec(f'def f():\\n t = 0\\n for i in range(220): t += {k}\\n return t'); assert f() == 220 * k
+    exec(f'def f():\\n t = 0\\n for i in range(420): t += {k}\\n return t'); assert f() == 420 * k
 stats = sqpyte.jit_stats()
 assert len(stats['traces']) > 5000 > stats['live_traces']""",
 }

@@ -54,6 +54,8 @@ INTEGERS = "0 1 -1 2 3 7 -5 63 255 2147483647 4611686018427387904 92233720368547
 INTEGERS += ["9007199254740993", "18446744073709551616"]
 FLOATS = "0.0 -0.0 0.5 -2.5 3.0 1e308 5e-324 9007199254740992.0 9.223372036854775808e18 1e999 (1e999-1e999)".split()
 OTHERS = ["True", "False", "None", "''", "'ab'", "'12'", "'\\xe9\\u20ac'", "(1, 2)"]
+# Values that cross a boundary once the loop is hot.
+DRIFTS = "(9223372036854775785 + i);(-9223372036854775785 - i);(i * 2**58);(2**53 - 20 + i);(20 - i);(i << 59);(5.0 - i / 4)"
 PLACES = "a b c d a b c d G o.x o.y p.x L[0] L[i%3] M[-1] D['k'] D[i%4]".split()
 CHANGES = """\
 P.k = {}|o.k = {}|G = {}|a = {}|b = {}|o.x = {}|L[1] = {}|f.__defaults__ = ({},)|D['k'] = {}
@@ -63,6 +65,10 @@ M = L|M = [0.5, 1, 2]|L.clear()|L.extend(range(40))|D.clear()|D.update(dict.from
 globals()['G'] = {}|g.close()|g = relay(9, 1)|g.throw(KeyError)|f.__code__ = (lambda u, v: v).__code__""".replace(
     "\n", "|"
 ).split("|")
+# Changes that happen inside a call that a trace has made.
+UNSEEN_CHANGES = """\
+setattr(P, 'k', {})|globals().update(G={})|setattr(P, 'm', lambda self, v: {})|globals().update(f=lambda u, v=1: {})
+globals().update(abs=lambda v: {})|setattr(o, 'x', {})|L.insert(0, {})|D.update(k={})|put({})""".replace("\n", "|").split("|")
 # `@` is an expression, `?` a condition and `$` a place. A repeated form is likelier.
 EXPRESSIONS = """\
 (@ + @);(@ + @);(@ - @);(@ - @);(+@ * 3);(+@ * +@);(@ / @);(@ // @);(+@ % @);(@ & @);(@ | @);(@ ^ @);(-@);(~@)
@@ -103,6 +109,7 @@ class Writer:
         self.random = random
         # Most programs keep to numbers, or nearly every statement would raise.
         self.constants = random.choice([INTEGERS[:8], INTEGERS, FLOATS, INTEGERS + FLOATS, INTEGERS + FLOATS + OTHERS])
+        self.drifts = random.sample(DRIFTS.split(";"), 2)
         self.expressions = random.sample(EXPRESSIONS, random.choice([4, 12, len(EXPRESSIONS)]))
 
     def constant(self) -> str:
@@ -111,7 +118,7 @@ class Writer:
     def expression(self, depth: int) -> str:
         if depth > 0 and self.random.random() < 0.7:
             return self.fill(self.random.choice(self.expressions), depth - 1)
-        return self.random.choice([self.constant(), "i", *self.random.sample(PLACES, 2)])
+        return self.random.choice([self.constant(), "i", self.random.choice(self.drifts), *self.random.sample(PLACES, 2)])
 
     def fill(self, form: str, depth: int = 2) -> str:
         if form.startswith("f'"):
@@ -125,10 +132,14 @@ class Writer:
 
     def statement(self, depth: int) -> list[str]:
         roll = self.random.random()
-        if roll < 0.25:
+        if roll < 0.1:
+            change = self.random.choice(UNSEEN_CHANGES).format(self.constant())
+            hook = f"lambda n: n == {self.random.randrange(5, 30)} and {change}"
+            return [f"sorted([i], key={hook}); log((G, p.k, p.m(1), f(1), abs(-2), o.x, L[0], D['k'], d))"]
+        if roll < 0.3:
             change = self.random.choice(CHANGES).format(self.random.choice(INTEGERS + FLOATS + OTHERS))
             return [f"if i == {self.random.randrange(5, 50)}: {change}"]
-        if roll < 0.45 and depth:
+        if roll < 0.5 and depth:
             lines = []
             for header in self.random.choice(BLOCKS).split("|"):
                 lines.append(self.fill(header))

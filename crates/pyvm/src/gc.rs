@@ -153,7 +153,7 @@ pub fn collect() -> usize {
         bytes = 0;
         for_each_object(|object| bytes += object.base_size());
     }
-    heap::rebase(bytes);
+    heap::rebase(bytes, found > 0);
     IS_RUNNING.set(false);
     found
 }

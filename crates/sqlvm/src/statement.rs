@@ -114,9 +114,7 @@ const STEPPING: i64 = -1;
 /// The statements on the stack of activations.
 fn activations() -> impl Iterator<Item = *mut State> {
     // SAFETY: the stack is a list of live activations.
-    let stack = std::iter::successors(NonNull::new(Activation::top()), |a| NonNull::new(unsafe { a.as_ref().parent }));
-    // SAFETY: as above.
-    stack.filter(|a| ptr::eq(unsafe { a.as_ref().kind }, &run::KIND)).map(|a| a.as_ptr().cast())
+    Activation::stack().filter(|&a| ptr::eq(unsafe { (*a).kind }, &run::KIND)).map(|a| a.cast())
 }
 
 /// Runs one step to its end.

@@ -79,10 +79,10 @@ impl Jit {
     /// Records from a hot exit, whose debts have been paid. Gives the site at which the recording ended, if any.
     pub(super) fn grow_side(&self, backend: &Backend, compiled: &Compiled, exit: usize) -> Option<Rc<Anchor>> {
         let (state, tree) = (&compiled.exits[exit], &compiled.tree);
-        let setbacks = state.setbacks.replace(state.setbacks.get() + 1);
-        state.countdown.set(self.options.borrow().exit_threshold.max(1).saturating_mul(4 << setbacks.min(20)));
+        state.failures.set(0);
+        state.setbacks.update(|setbacks| setbacks.saturating_add(1));
         if tree.size.get() >= MAX_TREE {
-            state.countdown.set(u32::MAX);
+            state.setbacks.set(u32::MAX);
             self.note_abort("too many side traces");
             return None;
         }
@@ -168,10 +168,9 @@ impl Jit {
             self.history.borrow_mut().push(info);
         }
 
-        let exit_threshold = options.exit_threshold.saturating_mul(tree.anchor.patience);
         let exit = |point| ExitState {
             point,
-            countdown: Cell::new(exit_threshold),
+            failures: Cell::new(0),
             setbacks: Cell::new(0),
             patched: Cell::new(false),
             payment: OnceCell::new(),

@@ -34,8 +34,8 @@ pub(super) struct Compiled {
 
 pub(super) struct ExitState {
     pub(super) point: ExitPoint,
-    /// Failures until a side trace is recorded.
-    pub(super) countdown: Cell<u32>,
+    /// Failures since the last recording from here.
+    pub(super) failures: Cell<u64>,
     pub(super) setbacks: Cell<u32>,
     pub(super) patched: Cell<bool>,
     pub(super) payment: OnceCell<Trace>,
@@ -137,8 +137,18 @@ impl Jit {
         if stress::after_exit() || !compiled.tree.is_valid() {
             return None;
         }
-        let countdown = exit.countdown.replace(exit.countdown.get().saturating_sub(1));
-        if countdown <= 1 { self.grow_side(backend, &compiled, index) } else { None }
+        exit.failures.set(exit.failures.get() + 1);
+        let is_hot = exit.failures.get() >= self.exit_threshold(&compiled.tree, exit.setbacks.get());
+        if is_hot { self.grow_side(backend, &compiled, index) } else { None }
+    }
+
+    /// A trace costs as much to make as some hundreds of runs cost to interpret. A tree's first side traces nearly
+    /// always repay that, and later ones ever less often.
+    fn exit_threshold(&self, tree: &Tree, setbacks: u32) -> u64 {
+        let options = self.options.borrow();
+        let patience = (tree.size.get() as u32).min(options.patience).max(tree.anchor.patience);
+        let back_off = if setbacks == 0 { 1 } else { 2 << setbacks.min(20) };
+        (u64::from(options.exit_threshold) * u64::from(patience)).saturating_mul(back_off)
     }
 
     pub(super) fn discard_all(&self) {

@@ -9,7 +9,7 @@ pub struct Options {
     pub loop_threshold: u32,
     /// Failures before an exit is traced.
     pub exit_threshold: u32,
-    /// How many times longer a [patient](super::Site::patient) site waits.
+    /// How many times longer a [patient](super::Site::patient) site waits, and an exit of a large tree.
     pub patience: u32,
     /// A seed with which to make guards fail at random moments.
     pub stress: Option<u64>,
@@ -27,9 +27,9 @@ impl Default for Options {
     fn default() -> Options {
         Options {
             enabled: true,
-            loop_threshold: 200,
-            exit_threshold: 30,
-            patience: 16,
+            loop_threshold: 400,
+            exit_threshold: 50,
+            patience: 8,
             stress: None,
             locations: false,
             listings: false,

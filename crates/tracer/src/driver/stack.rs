@@ -35,11 +35,11 @@ impl Activation {
         TOP_CELL.get()
     }
 
-    /// How many activations are on the stack.
-    pub(crate) fn depth() -> usize {
+    /// The activations on the stack, from the top.
+    pub fn stack() -> impl Iterator<Item = *mut Activation> {
+        let present = |activation: *mut Activation| Some(activation).filter(|it| !it.is_null());
         // SAFETY: activations on the stack are alive.
-        let parent = |activation: &*mut Activation| unsafe { activation.as_ref() }.map(|it| it.parent);
-        std::iter::successors(Some(Activation::top()), parent).count()
+        std::iter::successors(present(Activation::top()), move |&activation| present(unsafe { (*activation).parent }))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The memory under the free lists: regions from the system, cut into chunks that each hold blocks of one size.
 //!
 //! A region is aligned to its size, and its first chunk describes the others, so a block's address leads to all that is
-//! known about it. Regions fill densely, which lets a large heap use huge pages with no waste.
+//! known about it. Regions fill densely, so they can be huge pages with little waste.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -11,8 +11,6 @@ use super::system;
 pub(super) const CHUNK: usize = 16 << 10;
 const REGION: usize = 2 << 20;
 const SLOTS: usize = REGION / CHUNK;
-/// A small program is not made to clear a huge page.
-const SMALL_REGIONS: usize = 2;
 
 #[repr(C)]
 struct Region {
@@ -40,9 +38,7 @@ fn regions(first: Option<&'static Region>) -> impl Iterator<Item = &'static Regi
 impl Region {
     fn map() -> Option<&'static Region> {
         let start = system::map_aligned(REGION)?;
-        if regions(REGIONS.get()).nth(SMALL_REGIONS - 1).is_some() {
-            system::prefer_huge_pages(start.as_ptr(), REGION);
-        }
+        system::prefer_huge_pages(start.as_ptr(), REGION);
         // SAFETY: the mapping is zeroed, which is a valid header, and lasts until a sweep has unlinked it.
         let region = unsafe { start.cast::<Region>().as_ref() };
         region.spare.set(ALL_SPARE);

@@ -92,11 +92,12 @@ pub fn set_growth_hook(hook: fn()) {
 }
 
 /// Measures growth from the heap's present size. Call it after a collection, with the bytes that survived.
-pub fn rebase(live_bytes: usize) {
+pub fn rebase(live_bytes: usize, found_garbage: bool) {
     HEAP.with(|heap| {
         if heap.has_grown_outside.take() || system::is_reserve_drawn() {
             trim();
-        } else if heap.footprint.get() > (2 * live_bytes).max(MIN_LIMIT) {
+        } else if found_garbage && heap.footprint.get() > (2 * live_bytes).max(MIN_LIMIT) {
+            // Otherwise each round of garbage would raise the limit for the next.
             heap.sweep();
         }
         heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT));

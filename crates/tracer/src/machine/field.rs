@@ -94,7 +94,7 @@ pub(crate) enum Mutability {
 }
 
 /// A place in memory, relative to some base address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 pub struct Field {
     pub(crate) name: &'static str,
     /// The declared offset, which identifies the field within its class.
@@ -105,6 +105,14 @@ pub struct Field {
     pub(crate) class: Class,
     pub(crate) width: Width,
     pub(crate) mutability: Mutability,
+}
+
+/// The name is only for listings.
+impl PartialEq for Field {
+    fn eq(&self, other: &Field) -> bool {
+        let place = |it: &Field| (it.offset, it.displacement, it.family, it.class, it.width, it.mutability);
+        place(self) == place(other)
+    }
 }
 
 impl Field {

@@ -74,31 +74,30 @@ impl Optimizer {
         let mut before = 0;
         while before < live.values.len() {
             before = live.values.len();
-            for cell in self.memory.cells() {
+            self.memory.cells().for_each(|cell| {
                 if live.member[cell.value.index()] {
                     live.add(cell.base);
                 }
-            }
+            });
         }
         let fields = self.virtuals.objects.iter().flat_map(|object| &object.fields);
         self.memory.cells().chain(fields).filter(|cell| cell.is_dirty()).for_each(|cell| live.add(cell.value));
         self.counts.iter().flat_map(|delta| [delta.tag, delta.object]).for_each(|value| live.add(value));
 
-        let saved = &mut self.debts.cells;
-        let cells = self.virtuals.cells_mut().chain(self.memory.cells_mut());
-        let cells = cells.filter(|cell| live.has(cell.base) && live.has(cell.value)).map(|cell| {
+        let (saved, mut cells) = (&mut self.debts.cells, Vec::with_capacity(64));
+        let known = self.virtuals.cells_mut().chain(self.memory.cells_mut());
+        known.filter(|cell| live.has(cell.base) && live.has(cell.value)).for_each(|cell| {
             if saved.get(cell.saved as usize) != Some(cell) {
                 cell.saved = saved.len() as u32;
                 saved.push(*cell);
             }
-            cell.saved
+            cells.push(cell.saved);
         });
-        let cells = cells.collect();
         self.debts.snapshots.push(Snapshot {
             recorded,
             objects: self.virtuals.objects.iter().map(|object| (object.name, object.layout, object.count)).collect(),
             interiors: self.virtuals.interiors[..].into(),
-            cells,
+            cells: cells[..].into(),
             counts: self.counts[..].into(),
         });
         let live = live.values;

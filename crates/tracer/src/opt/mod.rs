@@ -188,9 +188,9 @@ impl Optimizer {
     fn replace(&mut self, old: Ref, new: Ref) {
         self.info[old.index()].replacement = Some(new);
         let rename = |name: &mut Ref| *name = if *name == old { new } else { *name };
-        for cell in self.memory.cells_mut().chain(self.virtuals.cells_mut()) {
+        self.memory.cells_mut().chain(self.virtuals.cells_mut()).for_each(|cell| {
             [&mut cell.base, &mut cell.value].into_iter().chain(&mut cell.stored).for_each(rename);
-        }
+        });
         self.counts.iter_mut().flat_map(|delta| [&mut delta.tag, &mut delta.object]).for_each(rename);
     }
 

@@ -34,13 +34,25 @@ pub(crate) struct Path {
     start_depth: usize,
     visits: Vec<Visit>,
     top: *mut Activation,
+    /// Depths count from here, so that deep recursion does not make each step of a recording slow.
+    floor: Option<*mut Activation>,
     depth: usize,
+}
+
+/// How many of the activations under its start a recording tells apart.
+const HORIZON: usize = 64;
+
+/// How many activations are above `floor`, or zero if it has gone.
+fn depth_above(floor: Option<*mut Activation>) -> usize {
+    let Some(floor) = floor else { return Activation::stack().count() };
+    Activation::stack().take(16 * HORIZON).position(|activation| activation == floor).unwrap_or(0)
 }
 
 impl Path {
     fn new(start: Option<Rc<Anchor>>) -> Path {
-        let depth = Activation::depth();
-        Path { start, start_depth: depth, visits: Vec::new(), top: Activation::top(), depth }
+        let floor = Activation::stack().nth(HORIZON);
+        let depth = depth_above(floor);
+        Path { start, start_depth: depth, visits: Vec::new(), top: Activation::top(), floor, depth }
     }
 
     pub(crate) fn root(anchor: &Rc<Anchor>, kind: SiteKind) -> Path {
@@ -63,7 +75,7 @@ impl Path {
     /// Takes note of any push or pop since the last checkpoint.
     pub(super) fn follow_stack(&mut self) {
         if std::mem::replace(&mut self.top, Activation::top()) != self.top {
-            self.depth = Activation::depth();
+            self.depth = depth_above(self.floor);
             self.visits.iter_mut().for_each(|visit| visit.active &= visit.depth <= self.depth);
         }
     }
