@@ -5,7 +5,7 @@ use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Slot};
 use sqpyte_tracer::{Bool, Layout, Machine};
 
 use super::entry::plain_program;
-use super::frame::{Frame, FrameView, HAS_YIELDED, PC, WAITING};
+use super::frame::{Frame, FrameView, PC, SKIPS_SITE, WAITING};
 use super::generator;
 use super::run::{Flow, Vm};
 use crate::classes::builtin::{Builtin, MethodDescriptor};
@@ -94,12 +94,30 @@ impl<M: Machine> Vm<M> {
                 let frame = FrameView::allocate(m, program, self.take_slot(base), count, argument);
                 self.frame.set(PC, (self.ip as usize | WAITING) as i64);
                 frame.push(m);
-                return Some(if m.entry_point(&program.entry) { Flow::Driver } else { Flow::Enter(frame) });
+                let wants_driver = !self.unrolls(frame) && m.entry_point(&program.entry);
+                return Some(if wants_driver { Flow::Driver } else { Flow::Enter(frame) });
             }
         } else if !M::RECORDING && is_plainly_native(&callable.peek()) {
             return None;
         }
         self.call_borrowing(base, first, count, dst, site)
+    }
+
+    /// Whether a trace should run on into a frame that it has just pushed. It unrolls recursion by one level, so
+    /// that the leaves, which are most of the calls, get no frame.
+    #[inline(always)]
+    fn unrolls(self, callee: FrameView<M>) -> bool {
+        if !M::RECORDING || !std::ptr::eq(callee.program, self.program()) {
+            return false;
+        }
+        let was_unrolled = self.frame.get(SKIPS_SITE).peek() != 0;
+        if was_unrolled || self.m.crowded() {
+            self.frame.set(SKIPS_SITE, 0);
+            return false;
+        }
+        callee.set(SKIPS_SITE, 1);
+        self.m.checkpoint();
+        true
     }
 
     #[inline(never)]
@@ -166,6 +184,7 @@ impl<M: Machine> Vm<M> {
         if (owner.is_some() && !self.get(src).is(Tag::None)) || !m.branch(m.is_unique(frame.address)) {
             return None;
         }
+        let skips_site = M::RECORDING && owner.is_none() && frame.get(SKIPS_SITE).peek() != 0;
         let result = self.take(src);
         let parent = frame.pop(m);
         if let Some(owner) = owner {
@@ -178,7 +197,7 @@ impl<M: Machine> Vm<M> {
             deliver(result);
             frame.free(m);
         }
-        Some(Flow::Leave(parent))
+        Some(Flow::Leave { parent, skips_site })
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -187,10 +206,10 @@ impl<M: Machine> Vm<M> {
         let owner = frame.slot(frame.program.generator_slot?);
         deliver(self.take(src));
         frame.set(PC, (self.ip as usize | WAITING) as i64);
-        frame.set(HAS_YIELDED, 1);
+        frame.set(SKIPS_SITE, 1);
         let parent = frame.pop(m);
         owner.take(frame.address).release();
-        Some(Flow::Leave(parent))
+        Some(Flow::Leave { parent, skips_site: false })
     }
 
     #[inline(never)]
@@ -204,9 +223,9 @@ impl<M: Machine> Vm<M> {
         self.await_reply(reply, [Operand::consume(iterator.plus(1))])
     }
 
-    /// Finishes the instruction that has been waiting, with the outcome.
+    /// Finishes the instruction that has been waiting, with the outcome. An unrolled call `skips_site` on its way back.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn resume(self) -> Option<Flow<M>> {
+    pub(super) fn resume(self, skips_site: bool) -> Option<Flow<M>> {
         let m = self.m;
         let result = match (outcome(m), *self.instr()) {
             (Outcome::Value(result), _) => result,
@@ -221,8 +240,8 @@ impl<M: Machine> Vm<M> {
             Instr::Call { dst, site, .. } => {
                 clear_outcome(m);
                 self.set(dst, result);
-                let wants_driver =
-                    self.reaches(self.following(), &self.program().calls[site as usize].after, M::entry_point);
+                let wants_driver = !skips_site
+                    && self.reaches(self.following(), &self.program().calls[site as usize].after, M::entry_point);
                 return Some(if wants_driver { Flow::Driver } else { Flow::Next });
             }
             Instr::Binary { dst, left, right, .. } | Instr::Compare { dst, left, right, .. } => {

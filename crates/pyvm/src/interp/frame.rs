@@ -29,8 +29,9 @@ pub(crate) struct Frame {
     /// The thread's call depth below this frame.
     depth: Cell<usize>,
     len: u32,
-    /// A generator has yielded since it last jumped back.
-    has_yielded: Cell<u32>,
+    /// A hint that steers traces past a site. In a generator: it has yielded since it last jumped back. In any
+    /// other frame: a trace has unrolled a recursive call to make it, and it has not itself recursed yet.
+    skips_site: Cell<u32>,
     function: Value,
 }
 
@@ -42,8 +43,8 @@ pub(crate) const FIRST_SLOT: usize = size_of::<Obj<Frame>>();
 pub(super) const PC: Field = word_field!(Frame.pc in FRAME);
 pub(super) const DEPTH: Field = word_field!(Frame.depth in FRAME);
 pub(super) const FUNCTION: ValueField = value_field!(Frame.function);
-pub(super) const HAS_YIELDED: Field =
-    Field::new("Frame.has_yielded", class::FRAME, HEADER + offset_of!(Frame, has_yielded), Width::U32);
+pub(super) const SKIPS_SITE: Field =
+    Field::new("Frame.skips_site", class::FRAME, HEADER + offset_of!(Frame, skips_site), Width::U32);
 const LEN: Field = Field::new("Frame.len", class::FIXED, HEADER + offset_of!(Frame, len), Width::U32).immutable();
 
 native_type!(Frame, "frame", &[crate::classes::frame::METHODS], .flag(Flags::DIES_LATE)
@@ -109,7 +110,7 @@ impl<M: Machine> FrameView<M> {
         m.store(address, word_field!(Frame.program), m.address(program));
         frame.set(DEPTH, 0);
         m.store(address, LEN, program.slot_count as i64);
-        frame.set(HAS_YIELDED, 0);
+        frame.set(SKIPS_SITE, 0);
         FUNCTION.store(address, function);
         for index in 0..program.slot_count {
             frame.slot(index).store(address, if index < count { parameter(index) } else { Val::empty() });

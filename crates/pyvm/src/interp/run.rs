@@ -4,7 +4,7 @@ use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
 use sqpyte_tracer::{Activation, Effects, Location, Machine, Site, Word, external};
 
 use super::entry::needs_attention;
-use super::frame::{Frame, FrameView, HAS_YIELDED, KIND, PC, WAITING};
+use super::frame::{Frame, FrameView, KIND, PC, SKIPS_SITE, WAITING};
 use super::general::{Status, execute};
 use super::program::Program;
 use crate::object::destroy::has_finalizers_due;
@@ -20,7 +20,10 @@ pub(super) enum Flow<M: Machine> {
     /// The instruction has stored its counter, and this frame, just pushed, now runs.
     Enter(FrameView<M>),
     /// The frame has left the stack, and this activation now runs.
-    Leave(Word<M>),
+    Leave {
+        parent: Word<M>,
+        skips_site: bool,
+    },
     /// A site has asked for the driver.
     Driver,
 }
@@ -39,6 +42,7 @@ external! {
 
 /// Runs Python frames for as long as one is on top of the stack.
 pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
+    let mut from_unrolled = false;
     loop {
         let (frame, pc) = FrameView::promote(m, top);
         let mut vm = Vm { m, frame, ip: (pc & !WAITING) as *const Instr };
@@ -46,7 +50,8 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
         if is_waiting {
             vm.locate();
         }
-        let mut flow = if is_waiting { vm.resume() } else { Some(Flow::Enter(frame)) };
+        let mut flow =
+            if is_waiting { vm.resume(std::mem::take(&mut from_unrolled)) } else { Some(Flow::Enter(frame)) };
         top = loop {
             match flow {
                 Some(Flow::Next) => vm.go(vm.following()),
@@ -58,7 +63,8 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
                     m.checkpoint();
                     break m.top();
                 }
-                Some(Flow::Leave(parent)) => {
+                Some(Flow::Leave { parent, skips_site }) => {
+                    from_unrolled = skips_site;
                     m.checkpoint();
                     break parent;
                 }
@@ -255,8 +261,8 @@ impl<M: Machine> Vm<M> {
             return None;
         }
         // A cycle that yields also passes its consumer's header, which makes the better start for a trace.
-        if self.program().generator_slot.is_some() && m.branch(self.frame.get(HAS_YIELDED).ne(0)) {
-            self.frame.set(HAS_YIELDED, 0);
+        if self.program().generator_slot.is_some() && m.branch(self.frame.get(SKIPS_SITE).ne(0)) {
+            self.frame.set(SKIPS_SITE, 0);
             return Some(Flow::Jump(target));
         }
         let site = &self.program().loops[index as usize];
