@@ -15,6 +15,7 @@ mod ir;
 mod machine;
 mod opt;
 mod record;
+pub mod short;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod x64;
 

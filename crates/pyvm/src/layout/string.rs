@@ -9,11 +9,11 @@ use std::fmt;
 use std::mem::ManuallyDrop;
 
 use hashbrown::HashTable;
-use sqpyte_tracer::heap;
+use sqpyte_tracer::{heap, short};
 
 use crate::ops::hash::hash_bytes;
 use crate::prelude::*;
-use crate::text::{self, short};
+use crate::text;
 
 /// The payload of a `str`.
 #[repr(C)]
@@ -58,7 +58,7 @@ fn with_bytes<'a, T: Payload>(
     unsafe {
         for part in parts {
             assert!(part.len() <= len - written);
-            short::copy(part, start.add(written));
+            short::copy(start.add(written), part.as_ptr(), part.len());
             written += part.len();
         }
         assert_eq!(written, len);

@@ -15,7 +15,6 @@ pub mod item;
 mod memoryview;
 mod search;
 mod shared;
-pub mod short;
 mod string;
 mod traced;
 pub mod wtf8;

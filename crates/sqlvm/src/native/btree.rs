@@ -113,7 +113,7 @@ impl IndexKey {
     }
 
     /// Compares integers with integers and short texts with texts, and gives `None` for anything else.
-    #[inline]
+    #[inline(always)]
     unsafe fn compare_plainly(&mut self, record: *const u8, size: usize) -> Option<(Ordering, Option<i64>)> {
         // SAFETY: the record is in a padded page, and each value is checked to be in the record.
         unsafe {
@@ -147,7 +147,7 @@ impl IndexKey {
 impl Key for IndexKey {
     const INTERIOR_ENTRIES: bool = true;
 
-    #[inline]
+    #[inline(always)]
     fn compare(&mut self, page: Page, index: usize) -> Option<(Ordering, Option<i64>)> {
         // SAFETY: the cell is in a padded page, and the record is checked to be in that page.
         unsafe {

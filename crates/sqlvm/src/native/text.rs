@@ -1,7 +1,7 @@
-//! Copying, comparing and matching texts. Most are short, so a call to the C library would cost more than the work.
+//! Comparing and matching texts. Most are short, so a call to the C library would cost more than the work.
 
 use std::cmp::Ordering;
-use std::{ptr, slice};
+use std::slice;
 
 /// # Safety
 /// `len` bytes must be readable at `start`, which may be null if there are none.
@@ -11,43 +11,13 @@ pub(crate) unsafe fn bytes<'a>(start: *const u8, len: usize) -> &'a [u8] {
     if len == 0 { &[] } else { unsafe { slice::from_raw_parts(start, len) } }
 }
 
-/// `memmove`.
-///
-/// # Safety
-/// As for [`ptr::copy`].
-#[inline]
-pub(crate) unsafe fn copy(to: *mut u8, from: *const u8, len: usize) {
-    /// Copies between one and two `T`s, as a first and a last that may overlap.
-    #[inline]
-    unsafe fn both_ends<T>(to: *mut u8, from: *const u8, len: usize) {
-        let last = len - size_of::<T>();
-        // SAFETY: both are within `len` bytes.
-        unsafe {
-            let ends = (from.cast::<T>().read_unaligned(), from.add(last).cast::<T>().read_unaligned());
-            to.cast::<T>().write_unaligned(ends.0);
-            to.add(last).cast::<T>().write_unaligned(ends.1);
-        }
-    }
-    // SAFETY: the caller's promise.
-    unsafe {
-        match len {
-            0 => {}
-            1 => *to = *from,
-            2..4 => both_ends::<u16>(to, from, len),
-            4..8 => both_ends::<u32>(to, from, len),
-            8..=16 => both_ends::<u64>(to, from, len),
-            _ => ptr::copy(from, to, len),
-        }
-    }
-}
-
 /// The order of `memcmp`, and then of length.
 #[inline]
 pub(crate) fn compare(a: &[u8], b: &[u8]) -> Ordering {
     let common = a.len().min(b.len());
     let four = |text: &[u8], at: usize| u64::from(u32::from_be_bytes(text[at..at + 4].try_into().expect("four bytes")));
     let eight = |text: &[u8], at: usize| u64::from_be_bytes(text[at..at + 8].try_into().expect("eight bytes"));
-    // As in `copy`, the ends may overlap.
+    // The ends may overlap.
     let (x, y) = match common {
         0 => (0, 0),
         1..4 => {

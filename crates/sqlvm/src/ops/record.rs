@@ -1,7 +1,7 @@
 //! Making a row and inserting it.
 
 use smallvec::SmallVec;
-use sqpyte_tracer::{Classes, Effects, Float, Machine, Word, external};
+use sqpyte_tracer::{Classes, Effects, Float, Machine, Word, external, short};
 
 use super::arithmetic::parse_integer;
 use super::column::PADDING;
@@ -219,7 +219,7 @@ pub(crate) fn insert<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M
 external! {
     fn copy_bytes(to: *mut u8, from: *const u8, len: usize) where Effects::PURE.writing(CONTENT) => {
         // SAFETY: the record has room for the value, which is elsewhere.
-        unsafe { crate::native::text::copy(to, from, len) }
+        unsafe { short::copy(to, from, len) }
     }
 
     /// Moves to the last row, which is harmless to repeat. It refuses if that fails, or if keys must be chosen at random.

@@ -3,9 +3,7 @@
 //! Its type flags are an ordinary field. Reading a value guards on them, and the optimiser, having seen the store,
 //! removes the guard.
 
-use std::ptr;
-
-use sqpyte_tracer::{Bool, Classes, Effects, Field, Float, Machine, Word, external};
+use sqpyte_tracer::{Bool, Classes, Effects, Field, Float, Machine, Word, external, short};
 
 use super::fields::{BUFFER, BYTES, mem};
 use crate::ffi::{SQLITE_LIMIT_LENGTH, SQLITE_NOMEM, SQLITE_TOOBIG, SQLITE_UTF8};
@@ -232,7 +230,7 @@ unsafe fn fill_memory(register: *mut Mem, from: *const u8, len: usize) -> Result
             grow(register, len + 2)?;
         }
         let to = (*register).zMalloc;
-        ptr::copy(from, to, len);
+        short::copy(to, from, len);
         to.add(len).cast::<u16>().write_unaligned(0);
         Ok(to)
     }

@@ -1,10 +1,9 @@
 //! Values crossing between the languages. Numbers cross for nothing: only their tags change, and those are constants.
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::short;
 use sqpyte_pyvm::trace::{Val, bytes_bytes, is_ascii, lent_object, str_bytes};
 use sqpyte_sqlvm::{self as sqlvm, CONTENT, Value as Sql};
-use sqpyte_tracer::{Effects, Machine, Word, external};
+use sqpyte_tracer::{Effects, Machine, Word, external, short};
 
 fn content<'a>(start: *const u8, len: usize) -> &'a [u8] {
     // SAFETY: callers pass the bytes of an SQL value, whose pointer may be null if there are none.
