@@ -146,9 +146,9 @@ impl Jit {
     /// always repay that, and later ones ever less often.
     fn exit_threshold(&self, tree: &Tree, setbacks: u32) -> u64 {
         let options = self.options.borrow();
-        let patience = (tree.size.get() as u32).min(options.patience).max(tree.anchor.patience);
+        let patience = (tree.size.get() as u32).min(options.patience) * tree.anchor.patience;
         let back_off = if setbacks == 0 { 1 } else { 2 << setbacks.min(20) };
-        (u64::from(options.exit_threshold) * u64::from(patience)).saturating_mul(back_off)
+        (u64::from(options.exit_threshold) * u64::from(patience.min(2 * options.patience))).saturating_mul(back_off)
     }
 
     pub(super) fn discard_all(&self) {

@@ -94,7 +94,7 @@ pub(crate) struct Anchor {
     /// Machine code jumps through this cell: to the site's trace, or else back to the driver.
     entry: Cell<usize>,
     pub(super) kind: SiteKind,
-    /// Multiplies the threshold of its tree's exits.
+    /// Raises the threshold of its tree's exits.
     pub(super) patience: u32,
     /// The position of its trace among all traces.
     trace: Cell<Option<usize>>,
