@@ -152,6 +152,32 @@ fn the_usual_ways_to_read_rows_allocate_nothing() {
 }
 
 #[test]
+fn builtins_that_consume_a_query_are_inlined_with_it() {
+    let scripts: [(_, &[_]); 4] = [
+        ("set(quantity for quantity, _ in rows)", &["set_insert"]),
+        ("dict(rows)", &["dict_find", "dict_store"]),
+        ("collections.Counter(quantity for quantity, _ in rows)", &["dict_find"]),
+        ("sum(map(lambda row: Item(*row).quantity, rows))", &["field_index"]),
+    ];
+    for (script, calls) in scripts {
+        let start = "import collections\nItem = collections.namedtuple('Item', 'quantity discount')";
+        assert_fused(
+            &format!("{start}\nrows = conn.execute('SELECT quantity, discount FROM lineitem')\n{script}"),
+            calls,
+        );
+    }
+}
+
+#[test]
+fn the_start_and_end_of_a_group_are_inlined_too() {
+    let query = "SELECT mysum(quantity) FROM lineitem GROUP BY rowid";
+    let class = PYAGGREGATE.rsplit_once("conn.execute").unwrap().0;
+    let loops = loops("", &format!("{class}for (total,) in conn.execute('{query}'): pass"));
+    let fused: Vec<_> = loops.iter().filter(|it| it.fused).collect();
+    assert!(!fused.is_empty() && fused.iter().all(|it| it.calls.is_empty()), "{loops:#?}");
+}
+
+#[test]
 fn the_usual_ways_to_write_rows_allocate_nothing() {
     let scripts = [
         "for i in range(1000): conn.execute('INSERT INTO pairs VALUES (?, ?)', (i, i * 7))",
