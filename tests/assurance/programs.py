@@ -30,7 +30,7 @@ class Pair(tuple):
     __slots__ = ()
     def __new__(cls, x, y): return tuple.__new__(cls, (x, y))
 class Made:
-    def __new__(cls, v): return object.__new__(Late) if v == 3 else v or object.__new__(cls)
+    def __new__(cls, v=0): return object.__new__(Late) if v == 3 else v or object.__new__(cls)
     def __repr__(self): return "Made"
 class Late(Made):
     def __init__(self, v): T[0] += v
@@ -79,7 +79,8 @@ len(L);len(str(@));D.get(i % 6, @);next(g, 0);g.send(@);get();deep(i % 4, @);spr
 Pair(@, @)[i & 1];len(Pair(@, 1));tuple(w + @ for w in L)[-1];sorted(w % 5 for w in range(i % 6))[-1];type(Made(@)).__name__
 len(set(w * 2 - @ > 0 for w in L));dict((w, @) for w in 'ab')['b'];dict(zip('uv', L)).get('v');dict(zip(('u', 'v'), M))['v']
 list(map(f, L))[-1];max(map(lambda w: w - @, M));next(map(abs, iter(L)), 0);'-'.join(map(str, L[:3]))[:6];int(str(@)[:3])
-float(str(@));''.join(w * 2 for w in ('a', @))[:6];'+'.join([str(@), 'z'])[:6]""".replace(
+float(str(@));''.join(w * 2 for w in ('a', @))[:6];'+'.join([str(@), 'z'])[:6];type(Made()).__name__
+int.from_bytes(str(@).encode()[:3]);str(@).encode('utf-8')[:5].decode();len(D.fromkeys(L[:2], @))""".replace(
     "\n", ";"
 ).split(";")
 CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(

@@ -42,7 +42,8 @@ static METHODS: &[Def] = &[
     class_method!("fromordinal(ordinal, /)", |class: Class, ordinal: i32| match ordinal {
         ..1 => Err(error!(ValueError, "ordinal must be >= 1")),
         _ => Date::from_ordinal(ordinal.into())?.instance(class),
-    }),
+    })
+    .leaf(),
     class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_date(text)?.instance(class))
         .leaf(),
     class_method!("fromisocalendar(year, week, day)", |class: Class, year: &Value, week: &Value, day: &Value| {

@@ -94,7 +94,8 @@ static VARIABLE_METHODS: &[Def] = &[
     method!("get(default=?, /)", |this: &Obj<Variable>, default: Option<Value>| {
         let found = current()?.values.get(&this.value())?.or(default).or_else(|| this.default.clone());
         found.ok_or_else(|| PyErr::new(exc::LookupError.class(), this))
-    }),
+    })
+    .leaf(),
     method!("set(value, /)", Variable::set),
     method!("reset(token, /)", Variable::reset),
     method!("__repr__()", |this: &Obj<Variable>| -> PyResult<String> {

@@ -14,7 +14,8 @@ pub(crate) struct Builtin {
 #[repr(C)]
 pub(crate) struct MethodDescriptor(pub(crate) &'static Native);
 
-pub(crate) struct ClassMethodDescriptor(pub(crate) &'static Native);
+/// Its second part takes the class as an argument, which spares a call site the bound method.
+pub(crate) struct ClassMethodDescriptor(&'static Native, &'static Obj<MethodDescriptor>);
 
 pub(crate) struct Getter {
     pub(crate) native: &'static Native,
@@ -191,6 +192,15 @@ impl Builtin {
 }
 
 impl ClassMethodDescriptor {
+    pub(crate) fn new(native: &'static Native) -> Ref<ClassMethodDescriptor> {
+        Ref::new(ClassMethodDescriptor(native, Ref::new(MethodDescriptor(native)).leak()))
+    }
+
+    /// What to call with `class` first, if the method applies to it.
+    pub(crate) fn unbound(&self, class: &Type) -> Option<Value> {
+        self.0.owner.is_none_or(|owner| class.is_subclass(owner)).then(|| self.1.value())
+    }
+
     fn bind(&self, class: &'static Type) -> PyResult<Ref<Builtin>> {
         if let Some(owner) = self.0.owner.filter(|owner| !class.is_subclass(owner)) {
             let (name, owner, given) = (self.0.def.name(), owner.full_name(), class.full_name());

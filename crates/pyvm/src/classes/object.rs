@@ -2,6 +2,8 @@
 
 use std::slice;
 
+use sqpyte_tracer::dual;
+
 use super::pickling;
 use crate::object::class::Flags;
 use crate::prelude::*;
@@ -19,7 +21,7 @@ const fn unordered(signature: &'static str) -> Def {
 }
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", new),
+    static_method!("__new__(cls, /, *args, **keywords)", new).traced(dual!(crate::trace::construct::object_new)),
     method!("__init__(*args, **keywords)", init),
     method!("__repr__()", |this: &Value| format!("<{} object at {:#x}>", this.class().dotted_name(), this.id())),
     method!("__str__()", Value::repr),

@@ -77,7 +77,7 @@ impl Def {
         match self.body {
             Body::Function(_) => Builtin::new(native(), Value::EMPTY).leak().value(),
             Body::Method(_) | Body::Next(_) => Ref::new(MethodDescriptor(native())).leak().value(),
-            Body::ClassMethod(_) => Ref::new(ClassMethodDescriptor(native())).leak().value(),
+            Body::ClassMethod(_) => ClassMethodDescriptor::new(native()).leak().value(),
             Body::Getter(get, set) => Ref::new(Getter { native: native(), get, set }).leak().value(),
             Body::Member(index) => {
                 let owner = owner.expect("a member belongs to a class");

@@ -25,7 +25,8 @@ pub(super) static BINARY_METHODS: &[Def] = &[
     method!("__buffer__(flags, /)", MemoryView::with_flags),
     method!("decode(encoding='utf-8', errors='strict')", |this: Text, encoding: &str, errors: &str| {
         codec::decode(&this, encoding, codec::handler_name(errors)?)
-    }),
+    })
+    .traced(sqpyte_tracer::dual!(super::traced::decode)),
     method!("replace(old, new, count=-1, /)", Text::replace).leaf(),
     method!("hex(sep=?, bytes_per_sep=1)", |this: Text, separator: Option<&Value>, group: i32| hex(
         &this, separator, group

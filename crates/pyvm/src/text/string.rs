@@ -20,7 +20,8 @@ static METHODS: &[Def] = &[
     method!("__sizeof__()", |this: &Str| size_of::<Obj<Str>>() + this.as_bytes().len() + 1),
     method!("encode(encoding='utf-8', errors='strict')", |this: &Str, encoding: &str, errors: &str| {
         codec::encode(this, encoding, codec::handler_name(errors)?)
-    }),
+    })
+    .traced(sqpyte_tracer::dual!(super::traced::encode)),
     method!("format(*args, **kwargs)", format).leaf(),
     method!("format_map(mapping, /)", |this: &Str, mapping: &Value| {
         template::format(this, None, &|name| mapping.get_item(&Str::from_wtf8(name).into()))

@@ -6,6 +6,7 @@ use super::case::Case;
 use super::search::Side;
 use super::shared::Text;
 use crate::prelude::*;
+use crate::runtime::has_room;
 use crate::trace::{Invocation, Reply, Val, lent};
 
 /// Runs a method on an exact string, and gives the address of the result.
@@ -25,6 +26,19 @@ external! {
 
     fn str_strip(string: i64) -> Option<i64> where Effects::ACTS => {
         apply(string, |text| text.strip("strip", Side::Both, None).ok())
+    }
+
+    /// Makes `bytes` of a `str`, or a `str` of `bytes`, if the text is valid. The encoding is a string, or zero.
+    fn recode_utf8(tag: i64, source: i64, encoding: i64) -> Option<i64> where Effects::ACTS => {
+        let is_utf8 = |name: &Str| matches!(name.as_bytes(), b"utf-8" | b"utf8" | b"UTF-8");
+        (encoding == 0 || is_utf8(lent(Tag::Str as i64, encoding).as_str()?)).then_some(())?;
+        let fits = |bytes: &&[u8]| has_room(bytes.len());
+        let source = lent(tag, source);
+        let result = match source.as_str() {
+            Some(string) => Value::from(Bytes::new(string.as_str().map(str::as_bytes).filter(fits)?)),
+            None => Str::from_utf8(Some(source.exact::<Bytes>()?.as_bytes()).filter(fits)?)?.into(),
+        };
+        Some(result.into_words().1)
     }
 }
 
@@ -47,4 +61,22 @@ pub(super) fn upper<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
 
 pub(super) fn strip<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
     convert(call, |string| str_strip(m, string))
+}
+
+/// **GE.**
+fn recode<M: Machine>(m: M, call: Invocation<M>, from: Tag, to: Tag) -> Option<Val<M>> {
+    let (source, encoding) = match *call.args {
+        [source] => (source, m.word(0)),
+        [source, encoding] => (source, encoding.expect(Tag::Str)?),
+        _ => return None,
+    };
+    Some(Val::of(to, recode_utf8(m, m.word(from as i64), source.expect(from)?, encoding)?))
+}
+
+pub(super) fn encode<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    recode(m, call, Tag::Str, Tag::Bytes).into()
+}
+
+pub(super) fn decode<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    recode(m, call, Tag::Bytes, Tag::Str).into()
 }

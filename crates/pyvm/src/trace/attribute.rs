@@ -12,7 +12,7 @@ use sqpyte_tracer::{Field, Machine, Width, Word};
 
 use super::objects::{HEADER, Sequence, VALUE, value_field, word_field};
 use super::{Invocation, Reply, Val, ValueField, class, container, invoke, invoke_special};
-use crate::classes::builtin::{Getter, Member};
+use crate::classes::builtin::{ClassMethodDescriptor, Getter, Member};
 use crate::classes::descriptors::{ClassMethod, Property, StaticMethod};
 use crate::classes::function::Method;
 use crate::layout::globals::Global;
@@ -151,10 +151,11 @@ impl Plan {
     }
 
     /// What reading a class attribute that is no data descriptor gives.
-    fn shared(found: &Value) -> Plan {
+    fn shared(class: &Type, found: &Value) -> Plan {
         let function = |slot: &Slot| Some(slot.get()).filter(|function| function.tag() == Tag::Function);
-        if let Some(method) = found.exact::<ClassMethod>() {
-            return function(&method.0).map_or(Plan::General, |function| Plan::ClassMethod(Shared::of(&function)));
+        let written = found.exact::<ClassMethod>().map(|method| function(&method.0));
+        if let Some(function) = written.or_else(|| found.exact::<ClassMethodDescriptor>().map(|it| it.unbound(class))) {
+            return function.map_or(Plan::General, |function| Plan::ClassMethod(Shared::of(&function)));
         }
         match found.exact::<StaticMethod>() {
             Some(method) => Plan::Constant(Shared::of(&method.0.get())),
@@ -187,7 +188,7 @@ impl Plan {
             }
             found => match shape.and_then(|shape| Some(Plan::own(shape, shape.find(name)?))) {
                 Some(own) => own,
-                None => found.map_or(Plan::General, |found| Plan::shared(&found)),
+                None => found.map_or(Plan::General, |found| Plan::shared(class, &found)),
             },
         }
     }
@@ -200,7 +201,7 @@ impl Plan {
         {
             return Plan::General;
         }
-        match class.lookup(name).map_or(Plan::General, |found| Plan::shared(&found)) {
+        match class.lookup(name).map_or(Plan::General, |found| Plan::shared(class, &found)) {
             Plan::Method(function) => Plan::Constant(function),
             plan => plan,
         }

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use sqpyte_tracer::{Effects, Machine, external};
+use sqpyte_tracer::{Effects, Layout, Machine, external};
 
 use super::builtins::{gather, start_loop, twins};
 use super::fold::{self, Op};
@@ -10,12 +10,12 @@ use super::invoke::prepend;
 use super::iterate::{ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
 use super::number::{self, Number};
 use super::objects::{
-    self, MAX_UNROLLED, allocate_payload, build_list, build_tuple, build_tuple_of, value_field, word_field,
-    wrapped_tuple,
+    self, HEADER, MAX_UNROLLED, allocate, allocate_payload, build_list, build_tuple, build_tuple_of, value_field,
+    word_field, wrapped_tuple,
 };
-use super::{HEAP_CLASSES, Invocation, Reply, Val, container, lent, text};
+use super::{HEAP_CLASSES, Invocation, Reply, Val, attribute, container, lent, text};
 use crate::classes::descriptors::StaticMethod;
-use crate::interp::entry::{enter_plain, plain_program};
+use crate::interp::entry::Entry;
 use crate::object::class::Flags;
 use crate::prelude::*;
 use crate::types::Set;
@@ -141,13 +141,29 @@ pub(super) fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) ->
     let new = class.special(Special::New).filter(|_| is_ordinary)?;
     let function = Some(new.exact::<StaticMethod>()?.0.get()).filter(|function| function.tag() == Tag::Function)?;
     let (function, class) = (Val::constant(&function), Val::constant(&class.value()));
-    let program = plain_program(m, function.payload, 1 + args.len())?;
+    let mut entry = Entry::prepare(m, function, &prepend(class, args), &[]).filter(Entry::is_plain_method)?;
     fold::await_new(m, class.retain(), build_tuple(m, args.len(), |index| args[index].retain()));
-    let args = prepend(class, args);
-    Some(enter_plain(m, program, function, |index| args[index]))
+    Some(entry.start(m))
+}
+
+/// **G.** Gives the effect that makes an empty instance, if the class has no native data and no `__del__`.
+#[inline]
+pub(super) fn plain_maker<M: Machine>(m: M, class: &'static Type) -> Option<impl Fn() -> Val<M>> {
+    let is_plain = class.tag == Tag::Instance && !class.has(Flags::ABSTRACT.with(Flags::FINALIZER)) && class.watch(m);
+    let shape = class.root_shape().filter(|_| is_plain)?;
+    Some(move || {
+        let instance = allocate(m, class, Layout::new(HEADER + shape.block_size(), HEADER));
+        attribute::initialize_block(m, instance, class);
+        Val::of(Tag::Instance, instance)
+    })
 }
 
 twins! {
+    fn object_new(m, call) {
+        let &[class] = call.args else { return None };
+        plain_maker(m, class.promote_type().filter(|class| class.is_heap())?).map(|instantiate| instantiate())
+    }
+
     /// `tuple.__new__`, for a subclass that adds nothing to its instances.
     fn tuple_new(m, call) {
         let &[class, source] = call.args else { return None };

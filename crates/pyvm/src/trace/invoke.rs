@@ -9,14 +9,13 @@ use std::mem::ManuallyDrop;
 use smallvec::SmallVec;
 use sqpyte_tracer::{Classes, Direct, Dual, Effects, Machine, Recorder, Site, external};
 
-use super::objects::{HEADER, allocate, build_tuple, value_field, word_field};
+use super::objects::{build_tuple, value_field, word_field};
 use super::outcome::{deliver, deliver_exhausted, encode};
-use super::{HEAP_CLASSES, Val, attribute, class, construct, fold, lent, lent_object};
+use super::{HEAP_CLASSES, Val, class, construct, fold, lent, lent_object};
 use crate::classes::builtin::{Builtin, MethodDescriptor};
 use crate::classes::function::Method;
 use crate::interp::entry::{Entry, enter_plain, plain_program};
 use crate::native::def::{Body, Native};
-use crate::object::class::Flags;
 use crate::prelude::*;
 
 /// How traceable code has dealt with a call.
@@ -266,18 +265,9 @@ fn construct<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, names:
     if M::RECORDING && names.is_empty() && !class.inherits(Special::New, &OBJECT) {
         return construct::by_new(m, class, call.args).unwrap_or(Reply::Declined);
     }
-    let is_ordinary = class.tag == Tag::Instance
-        && !class.has(Flags::ABSTRACT.with(Flags::FINALIZER))
-        && class.inherits(Special::New, &OBJECT)
-        && class.class().inherits(Special::Call, &TYPE)
-        && class.watch(m)
-        && class.class().watch(m);
-    let Some(shape) = class.root_shape().filter(|_| is_ordinary) else { return Reply::Declined };
-    let instantiate = || {
-        let instance = allocate(m, class, sqpyte_tracer::Layout::new(HEADER + shape.block_size(), HEADER));
-        attribute::initialize_block(m, instance, class);
-        Val::of(Tag::Instance, instance)
-    };
+    let is_ordinary =
+        class.inherits(Special::New, &OBJECT) && class.class().inherits(Special::Call, &TYPE) && class.class().watch(m);
+    let Some(instantiate) = construct::plain_maker(m, class).filter(|_| is_ordinary) else { return Reply::Declined };
     match class.special(Special::Init) {
         Some(init) if init.tag() == Tag::Function => {
             let init = Val::constant(&init);

@@ -56,7 +56,7 @@ static METHODS: &[Def] = &[
     })
     .leaf(),
     method!("to_bytes(length=1, byteorder='big', *, signed=False)", to_bytes),
-    class_method!("from_bytes(bytes, byteorder='big', *, signed=False)", from_bytes),
+    class_method!("from_bytes(bytes, byteorder='big', *, signed=False)", from_bytes).leaf(),
     getter!("real", exact),
     getter!("imag", |_: Int| 0),
     getter!("numerator", exact),
