@@ -22,6 +22,7 @@ mod json;
 mod library;
 mod math;
 mod operator;
+mod pickle;
 mod random;
 mod registry;
 mod sre;

@@ -38,6 +38,7 @@ static MODULES: &[&ModuleDef] = &[
     &crate::unicodedata::MODULE,
     &crate::io::MODULE,
     &crate::json::MODULE,
+    &crate::pickle::MODULE,
     &crate::sre::MODULE,
     &crate::hashes::BLAKE2,
     &crate::hashes::HASHLIB,
