@@ -13,6 +13,7 @@ from random import Random
 GUEST = str(Path(__file__).with_name("guest.py"))
 CPYTHON = "CPython"
 JIT_MODES = ("threshold=2", "threshold=2,stress", "threshold=13")
+RETRIES = 20
 
 
 class Optional(str):
@@ -65,6 +66,11 @@ class Comparison:
         [expected], [found] = (self.outputs(binary, way, [program]) for way in (self.reference, mode))
         return describe(expected, found)
 
+    def reference_wavers(self, binary: str, program: Program, found: str) -> bool:
+        """Whether the reference gives this too, at times. On a rare damaged file SQLite's own answer varies by run."""
+        answers = {self.outputs(binary, self.reference, [program])[0] for _ in range(RETRIES)}
+        return len(answers) > 1 and found in answers
+
     def shrink(self, binary: str, mode: str, program: Program) -> Program:
         """Drops runs of optional pieces, halving their length, for as long as the difference stays."""
         size = len(program)
@@ -84,7 +90,7 @@ class Comparison:
             for seed, program, expected, found in zip(
                 seeds, programs, wanted, self.outputs(binary, mode, programs), strict=True
             ):
-                if difference := describe(expected, found):
+                if (difference := describe(expected, found)) and not self.reference_wavers(binary, program, found):
                     if not self.difference(binary, mode, program):
                         return [f"seed {seed}, --jit {mode}, only in the batch from {seeds.start}\n{difference}"]
                     program = self.shrink(binary, mode, program)

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import operator
 import sys
 import warnings
 
@@ -31,8 +32,9 @@ def growth(source: str) -> str:
         space.clear()
         space.update(defined)
         blocks[run] = settle()
+    # No Python runs between the last two steps, or a trace of this very function might be counted.
     settle()
-    stats = sqpyte.jit_stats()
+    _, stats = map(operator.call, [sys._clear_internal_caches, sqpyte.jit_stats])  # type: ignore[attr-defined]
     left = {name: stats[name] for name in ("live_traces", "live_statements") if stats[name]}
     return f"leaks {blocks} {left}" if left or blocks[-3] < blocks[-2] < blocks[-1] else "steady"
 

@@ -87,7 +87,7 @@ CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 
     ";"
 )
 STATEMENTS = """\
-$ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= @|o.x -= @|L[0] -= @|$, $ = $, $|a, b = b, a|log(@)|log(?)
+$ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= tame(@)|o.x -= tame(@)|L[0] -= tame(@)|$, $ = $, $|a, b = b, a|log(@)|log(?)
 put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)
 M = []; M.extend(tame(w + @) for w in L[:3])|kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
     "\n", "|"
