@@ -151,6 +151,17 @@ fn sums_match_to_the_bit() {
 }
 
 #[test]
+fn rows_with_overflow_pages_are_overwritten_by_others_of_their_size() {
+    assert_agrees(vec![
+        run("PRAGMA page_size = 512"),
+        run("CREATE TABLE t (id INTEGER PRIMARY KEY, a)"),
+        run(&fill("t", 60, "i, printf('%.1500c', char(64 + i))")),
+        repeat("INSERT OR REPLACE INTO t SELECT id + 20, a FROM t LIMIT 30", 2),
+        repeat("UPDATE t SET a = zeroblob(1500) WHERE id > 40", 2),
+    ]);
+}
+
+#[test]
 fn an_interrupt_stops_a_hot_loop() {
     unsafe extern "C" fn stop_at(
         context: *mut ffi::sqlite3_context,
