@@ -112,10 +112,14 @@ class Runner:
     def _expected_answers(self, suite: Suite, benchmark: str) -> tuple[str, str | None]:
         """Also brings the database into the page cache, so that no system pays for that."""
         try:
-            expected = self.run(self.reference, suite, benchmark, 1).answer
-            return expected, self.run(
-                self.exact_reference, suite, benchmark, 1
-            ).answer if self.exact_reference else None
+            exact = self.run(self.exact_reference, suite, benchmark, 1).answer if self.exact_reference else None
+            try:
+                return self.run(self.reference, suite, benchmark, 1).answer, exact
+            except TimedOut:
+                if exact is None:
+                    raise
+                print("(CPython is too slow: checked against stock-sql alone) ", end="", file=sys.stderr)
+                return exact, exact
         except Failed as failure:
             raise Failed(f"no reference answer: {failure}") from None
 
