@@ -3,6 +3,7 @@
 import contextlib
 import io
 import unittest
+from unittest import mock
 from xml.etree import ElementTree
 
 from harness import answers, chart, cli, markdown, measure, stats
@@ -78,6 +79,15 @@ class Reports(unittest.TestCase):
     def test_the_chart_has_a_bar_for_each_time(self) -> None:
         shapes = ElementTree.fromstring(chart.render(example_table())).findall("{*}rect[@x]")
         self.assertEqual(len(shapes), 8)
+
+
+class References(unittest.TestCase):
+    def test_stock_sqlite_stands_in_only_for_a_cpython_that_is_too_slow(self) -> None:
+        runner, stock = measure.Runner(1, 1, mock.Mock(), mock.Mock(), 1), measure.Run("7", [1], 0)
+        with mock.patch.object(runner, "run") as run, contextlib.redirect_stderr(io.StringIO()):
+            run.side_effect = [stock, measure.TimedOut("late"), stock, Failed("broken")]
+            self.assertEqual(runner._expected_answers(mock.Mock(), "q5"), ("7", "7"))
+            self.assertRaises(Failed, runner._expected_answers, mock.Mock(), "q5")
 
 
 class Plans(unittest.TestCase):
