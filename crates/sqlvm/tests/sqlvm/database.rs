@@ -321,19 +321,21 @@ pub(crate) fn page_size(file: &[u8]) -> usize {
 /// All that a file holds but its page numbers: the rows, the shape of each tree and the size of each page's records.
 ///
 /// SQLite overwrites a row's overflow pages in place only if its cursor happens to have parsed the old cell, and
-/// otherwise takes new ones. Our loop parses at other times, so those pages may lie elsewhere.
-fn content(bytes: &[u8]) -> Vec<Outcome> {
+/// otherwise takes new ones. Our loop parses at other times, so those pages may lie elsewhere. A file with no such page
+/// gives `None`, and must match to the byte.
+fn content(bytes: &[u8]) -> Option<Vec<Outcome>> {
     let file = Scratch::new();
     fs::write(&file.0, bytes).unwrap();
     let mut database = Database::open(&file.0, Mode::Stock);
     let trees = database.run("SELECT name, path, pagetype, ncell, payload FROM dbstat");
     assert_eq!(trees.error, None);
+    trees.cells.contains(&Cell::Text(b"overflow".to_vec())).then_some(())?;
     let mut content =
         vec![trees, database.run("PRAGMA integrity_check"), database.run("SELECT name, sql FROM sqlite_schema")];
     for table in database.run("SELECT name FROM sqlite_schema WHERE type = 'table'").cells {
         content.extend(["_rowid_", "*"].map(|columns| database.run(&format!("SELECT {columns} FROM {table:?}"))));
     }
-    content
+    Some(content)
 }
 
 /// How a script's results in `mode` first differ from `expected`.
@@ -342,7 +344,7 @@ pub(crate) fn difference(script: &[Action], expected: &(Vec<Outcome>, Vec<u8>), 
     let Some(at) = (0..script.len()).find(|&at| outcomes[at] != expected.0[at]) else {
         let at = file.iter().zip(&expected.1).take_while(|(a, b)| a == b).count();
         let excerpt = |file: &[u8]| file[at..].iter().take(24).map(|byte| format!("{byte:02x}")).collect::<String>();
-        return (file != expected.1 && content(&file) != content(&expected.1))
+        return (file != expected.1 && content(&expected.1).is_none_or(|theirs| content(&file) != Some(theirs)))
             .then(|| format!("byte {at}:\n  ours   {}\n  theirs {}", excerpt(&file), excerpt(&expected.1)));
     };
     let (ours, theirs) = (&outcomes[at], &expected.0[at]);
