@@ -14,6 +14,8 @@ pub(crate) fn apply(original: String) -> String {
     source.edit("initMemArray", |init| {
         init.insert_before("      p++;", "      p->u.i = 0; p->z = p->zMalloc = 0; p->n = 0;")
     });
+    // The bit-field that says whether a cursor has cached a long value has no offset, so we look at the pointer.
+    source.edit("allocateCursor", |open| open.insert_before("  pCx->eCurType = eCurType;", "  pCx->pCache = 0;"));
     source.0
 }
 
@@ -29,6 +31,8 @@ fn single_step(source: &mut Source) {
         );
         exec.replace("Vdbe *p                    /* The VDBE */", "Vdbe *p, int rcFail");
         exec.replace("int iCompare = 0;", "");
+        // A step keeps the encoding that it began with.
+        exec.replace("u8 encoding = ENC(db);", "u8 encoding = SQLITE_UTF8;");
         exec.replace("u32 colCacheCtr = 0;", "");
         exec.replace("u8 iCompareIsInit = 0;", "u8 iCompareIsInit = 1;");
         // Only SQLite's own loop keeps the records behind its check of shallow copies.
@@ -84,6 +88,10 @@ fn parking(source: &mut Source) {
     source.prepend("sqlite3VdbeReset", "if( p->isParked ) sqpyteUnpark(p->db);");
     source.prepend("sqlite3Step", "if( p->db->pParked ) sqpyteUnpark(p->db);");
     source.prepend("sqpyteStepOnce", "if( p->isParked ) sqpyteUnpark(p->db);");
+    // A pragma may act as it is compiled, and some do nothing while pages are held.
+    source.prepend("sqlite3Pragma", "sqpyteUnpark(pParse->db);");
+    // SQLite checks a value's length only if its register has to grow.
+    source.prepend("sqlite3_limit", "if( newLimit>=0 ) sqpyteUnpark(db);");
 }
 
 /// A sorter may hand its work to another, whose first word points to its methods.

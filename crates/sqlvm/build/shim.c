@@ -33,7 +33,7 @@ static void sqpyteSetError(Vdbe *p, const char *z){ sqlite3VdbeError(p, "%s", z)
 
 EXPORT(sqpyteExecOne) EXPORT(sqpyteStep) EXPORT(sqpyteProperties) EXPORT(sqpyteSetError)
 
-EXPORT(sqlite3VdbeMemGrow) EXPORT(sqlite3VdbeRecordCompareWithSkip)
+EXPORT(sqlite3VdbeMemGrow) EXPORT(sqlite3VdbeMemSetNull) EXPORT(sqlite3VdbeRecordCompareWithSkip)
 EXPORT(sqlite3BinaryCompare) EXPORT(nocaseCollatingFunc) EXPORT(rtrimCollFunc)
 
 EXPORT(sqlite3BtreeLast) EXPORT(sqlite3BtreeNext) EXPORT(sqlite3BtreePrevious) EXPORT(sqlite3BtreeInsert)

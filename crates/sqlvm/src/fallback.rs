@@ -5,7 +5,9 @@
 
 use sqpyte_tracer::{Classes, Direct, Effects, Machine, external};
 
-use crate::program::{Deferral, Function, Op, P4, Program};
+use crate::ffi::SQLITE_NOMEM;
+use crate::native::btree;
+use crate::program::{Deferral, Op, Program};
 use crate::run::{self, Flow};
 use crate::statement::{self, State};
 use crate::sys::*;
@@ -22,7 +24,7 @@ const LOCAL: Classes = VALUES.and(Classes::of(&[STATEMENT, COUNTER, CONNECTION, 
 #[inline]
 fn is_loud(program: &Program, op: &Op) -> bool {
     program.has_hidden_callbacks
-        || matches!(op.p4, P4::Function(Function::Host(_) | Function::Foreign, _))
+        || op.calls_guest()
         || matches!(op.code, OP_Init | OP_Trace | OP_Transaction | OP_ResultRow | OP_Halt | OP_HaltIfNull)
 }
 
@@ -69,7 +71,14 @@ pub(crate) unsafe fn single_step(vdbe: *mut Vdbe, failure: i32) -> Result<i64, i
     unsafe {
         statement::expire_column_caches(vdbe);
         let (program, from) = (&*(*vdbe).pHostProgram.cast::<Program>(), (*vdbe).pc as usize);
+        let op = program.op(from);
+        if op.code == OP_Delete {
+            // It expires the blobs on the row whose key the cursor last parsed, and our own reads parse none.
+            btree::parse_cell((**(*vdbe).apCsr.add(op.p1 as usize)).pCursor);
+        }
         match sqpyteExecOne(vdbe, failure) {
+            // An aggregate that gets no memory carries on with a null state, which our handlers must not see.
+            0 if op.code == OP_AggStep && (*(*vdbe).db).mallocFailed != 0 => Ok((-SQLITE_NOMEM).into()),
             0 => Ok(run::counter(program, from, (*vdbe).pc)),
             result => Err(result),
         }

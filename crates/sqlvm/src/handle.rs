@@ -173,6 +173,7 @@ impl<M: Machine> Handle<M> {
         let direct = self.vm.filter(|vm| {
             self.m.branch(vm.get(vdbe::RUN_STATE).eq(VDBE_READY_STATE))
                 && self.m.branch(self.m.load(vm.vdbe, vdbe::SENSITIVE_PARAMETERS).eq(0))
+                && self.m.branch(vm.db().is_utf8())
         });
         Parameters { m: self.m, vdbe: self.vdbe, direct }
     }
@@ -185,6 +186,7 @@ pub(crate) fn enter<M: Machine>(vm: Vm<M>, commit: impl FnOnce()) -> Option<()> 
     let watchers = connection.get(db::PROGRESS_HANDLER) | connection.get(db::TRACING);
     vm.require((watchers | connection.get(db::BUSY_COUNT) | vm.get(vdbe::ERROR)).eq(0))?;
     vm.require(connection.get(db::INTERRUPTED).eq(0))?;
+    vm.require(connection.is_utf8())?;
     let pc = if m.branch(vm.get(vdbe::RUN_STATE).eq(VDBE_RUN_STATE)) {
         let pc = m.promote(vm.get(vdbe::PC));
         commit();
@@ -197,6 +199,7 @@ pub(crate) fn enter<M: Machine>(vm: Vm<M>, commit: impl FnOnce()) -> Option<()> 
         vm.set(vdbe::RUN_STATE, VDBE_RUN_STATE);
         0
     };
+    connection.add(db::STEPPING, 1);
     program.heat.set(program.heat.get().saturating_add(1));
     if program.reads_clock {
         vm.set(vdbe::CLOCK, 0);

@@ -104,7 +104,7 @@ fn execute<M: Machine>(vm: Vm<M>, pc: usize, op: &'static Op) -> Option<Flow<M>>
         OP_OpenRead | OP_OpenWrite => transaction::reopen(vm, op),
 
         OP_Integer | OP_Int64 | OP_Real => registers::number(vm, op),
-        OP_String => registers::string(vm, op),
+        OP_String => registers::string(vm, pc, op),
         OP_Null | OP_BeginSubrtn => registers::null(vm, op),
         OP_SoftNull => registers::soft_null(vm, op),
         OP_Variable => registers::variable(vm, op),

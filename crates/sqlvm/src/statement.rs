@@ -138,6 +138,9 @@ unsafe fn begin(state: *mut State) -> bool {
         let vdbe = (*state).vdbe;
         let db = (*vdbe).db;
         let running = i64::from((*vdbe).eVdbeState) == VDBE_RUN_STATE;
+        if c_int::from((*db).enc) != ffi::SQLITE_UTF8 {
+            (*vdbe).pHostProgram = ptr::null();
+        }
         // Callbacks that watch the loop itself need SQLite's own.
         if options().stock || (*db).xProgress != 0 || (*db).mTrace != 0 || running && (*vdbe).pHostProgram.is_null() {
             return step_in_c(state);
@@ -167,6 +170,7 @@ unsafe fn proceed(state: *mut State, result: c_int) -> bool {
             return step_in_c(state);
         }
         ((*vdbe).iCurrentTime, (*db).nBusy) = (0, 0);
+        (*db).nVdbeExec += 1;
         true
     }
 }
@@ -176,6 +180,7 @@ unsafe fn proceed(state: *mut State, result: c_int) -> bool {
 pub(crate) unsafe fn end(state: *mut State, result: c_int) -> bool {
     // SAFETY: the caller passes a live statement.
     unsafe {
+        (*(*(*state).vdbe).db).nVdbeExec -= 1;
         let result = sqpyteStep((*state).vdbe, result);
         (*state).retries.set(if result == ffi::SQLITE_OK { (*state).retries.get() + 1 } else { 0 });
         proceed(state, result)
@@ -186,15 +191,9 @@ unsafe fn step_in_c(state: *mut State) -> bool {
     // SAFETY: the caller passes a live statement.
     unsafe {
         let vdbe = (*state).vdbe;
-        let db = (*vdbe).db;
         expire_column_caches(vdbe);
-        // Only the trace callback can tell how deeply statements are nested, so ours are counted only for it.
-        let is_outer = |&other: &*mut State| other != state && (*(*other).vdbe).db == db;
-        let outer = if (*db).mTrace == 0 { 0 } else { activations().filter(is_outer).count() as i32 };
-        (*db).nVdbeExec += outer;
         (*state).status = STEPPING;
         (*state).status = ffi::sqlite3_step(vdbe.cast()).into();
-        (*db).nVdbeExec -= outer;
         false
     }
 }

@@ -26,6 +26,7 @@ functions! {
     sqpyteSetError(*mut Vdbe, *const c_char);
 
     sqlite3VdbeMemGrow(*mut Mem, c_int, c_int) -> c_int;
+    sqlite3VdbeMemSetNull(*mut Mem);
     sqlite3VdbeRecordCompareWithSkip(c_int, *const u8, *mut UnpackedRecord, c_int) -> c_int;
     sqlite3BinaryCompare();
     nocaseCollatingFunc();

@@ -413,6 +413,24 @@ pub(crate) unsafe fn seek_key(cursor: *mut BtCursor, key: &mut IndexKey, if_equa
     }
 }
 
+/// Has SQLite parse the present cell, if the cursor is on a table's row. Its `Column` and `Rowid` do so in passing, and
+/// its writes count on that.
+///
+/// # Safety
+/// `cursor` must be open.
+#[inline]
+pub(crate) unsafe fn parse_cell(cursor: *mut BtCursor) {
+    // SAFETY: a valid cursor has a page.
+    unsafe {
+        if i64::from((*cursor).eState) == CURSOR_VALID
+            && (*(*cursor).pPage).intKeyLeaf != 0
+            && (*cursor).ix < (*(*cursor).pPage).nCell
+        {
+            sqlite3BtreeIntegerKey(cursor);
+        }
+    }
+}
+
 /// `sqlite3BtreeNext`, from the end of a leaf or from an interior page. It notes where the rows after next will be.
 ///
 /// # Safety

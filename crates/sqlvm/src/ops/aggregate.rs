@@ -118,7 +118,10 @@ fn add<M: Machine>(vm: Vm<M>, state: State<M>, value: Value<M>) -> Option<()> {
         (Value::Integer(term), true) => state.add_real(state.real(sum::REAL), in_one_piece(term)?),
         (Value::Real(term), true) => state.add_real(state.real(sum::REAL), term),
         (Value::Real(term), false) => {
-            state.add_real(in_one_piece(state.get(sum::INTEGER))?, term);
+            let total = in_one_piece(state.get(sum::INTEGER))?;
+            // A window's sum may have been inexact before.
+            state.set(sum::ERROR, 0);
+            state.add_real(total, term);
             state.set(sum::APPROXIMATE, 1);
         }
         _ => return None,

@@ -121,7 +121,6 @@ pub(crate) fn result_row<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Fl
     vm.require((vm.db().get(db::OUT_OF_MEMORY) | vm.get(vdbe::JOURNAL)).eq(0))?;
     vm.set(vdbe::RESULT_ROW, vm.register(op.p1).address());
     vm.set(vdbe::PC, pc as i64 + 1);
-    vm.set_status(SQLITE_ROW);
-    vm.m.pop(vm.activation);
+    vm.end_step(SQLITE_ROW);
     Some(Flow::Leave)
 }

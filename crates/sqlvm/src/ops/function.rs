@@ -26,7 +26,7 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
     match (which, count, argument(0)?) {
         (Scalar::Abs | Scalar::Length, _, Value::Null) => out.set_null(),
         (Scalar::Abs, _, Value::Integer(x)) => out.set_integer(x.lt(0).select(m.checked_sub(m.word(0), x)?, x)),
-        (Scalar::Abs, _, Value::Real(x)) => out.set_real(x.lt(0.0).select_float(-x, x)),
+        (Scalar::Abs, _, Value::Real(x)) => out.set_real(x.abs()),
         (Scalar::Length, _, Value::Blob(blob)) => out.set_integer(blob.len),
         (Scalar::Length, _, Value::Text(text)) => out.set_integer(accepted(ascii_length(m, text.start, text.len))?),
         (Scalar::Like, 2, Value::Text(pattern)) => {

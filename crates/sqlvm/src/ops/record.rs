@@ -6,6 +6,7 @@ use sqpyte_tracer::{Classes, Effects, Float, Machine, Word, external, short};
 use super::arithmetic::parse_integer;
 use super::column::PADDING;
 use crate::ffi::SQLITE_OK;
+use crate::native::btree;
 use crate::program::{CursorKind, Op};
 use crate::run::Flow;
 use crate::statement::State;
@@ -246,8 +247,8 @@ external! {
             let side = if flags & OPFLAG_USESEEKRESULT != 0 { cursor.seekResult } else { 0 };
             (cursor.deferredMoveto, cursor.cacheStatus) = (0, 0);
             // With the old cell parsed, SQLite overwrites it in place, and leaves alone a page that would not change.
-            if flags & OPFLAG_ISUPDATE != 0 && i64::from((*cursor.pCursor).eState) == CURSOR_VALID && (*(*cursor.pCursor).pPage).leaf != 0 {
-                sqlite3BtreeIntegerKey(cursor.pCursor);
+            if flags & OPFLAG_ISUPDATE != 0 {
+                btree::parse_cell(cursor.pCursor);
             }
             match sqlite3BtreeInsert(cursor.pCursor, &payload, (flags & (OPFLAG_APPEND | OPFLAG_SAVEPOSITION)).into(), side) {
                 SQLITE_OK => next,

@@ -5,7 +5,7 @@ use sqpyte_tracer::{Float, Machine};
 use crate::program::Op;
 use crate::run::Flow;
 use crate::sys::*;
-use crate::view::fields::{MAX_LENGTH, mem};
+use crate::view::fields::{MAX_LENGTH, mem, op};
 use crate::view::{Bytes, Register, Vm};
 
 const HAS_BYTES: i64 = MEM_Str | MEM_Blob;
@@ -27,11 +27,12 @@ pub(crate) fn number<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
 
 /// Puts the text P4 in register P2.
 #[inline]
-pub(crate) fn string<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
+pub(crate) fn string<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
     let text = op.text().filter(|_| op.p3 == 0)?;
     let len = text.len() as i64;
+    // SQLite checks it against the limit only once, as it turns its `String8` into a `String`.
     if len > SQLITE_MIN_LENGTH {
-        vm.require(vm.db().get(MAX_LENGTH).ge(len))?;
+        vm.require(vm.load_operand(pc, op::CODE).eq(i64::from(OP_String)))?;
     }
     let bytes = Bytes { start: vm.m.address(text.as_ptr()), len: len.into() };
     vm.output(op.p2)?.set_bytes(bytes, MEM_Str | MEM_Static | MEM_Term);

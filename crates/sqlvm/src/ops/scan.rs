@@ -22,7 +22,7 @@ const CACHE_LINE: i64 = 64;
 #[inline]
 pub(crate) fn advance<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
     let (m, cursor, forwards) = (vm.m, vm.cursor(op.p1), op.code == OP_Next);
-    cursor.is_tree().then_some(())?;
+    cursor.require_tree()?;
     poll(vm)?;
     // Finding its place again after a write may call a collation.
     if !m.branch(cursor.get_tree(tree::STATE).eq(CURSOR_VALID)) {

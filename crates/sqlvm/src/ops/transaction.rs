@@ -12,7 +12,9 @@ use crate::program::Op;
 use crate::run::Flow;
 use crate::sys::*;
 use crate::view::Vm;
-use crate::view::fields::{FOUR_BYTES, btree, csr, database, db, first_page, schema, shared, statement, tree, vdbe};
+use crate::view::fields::{
+    FOUR_BYTES, MAX_LENGTH, btree, csr, database, db, first_page, schema, shared, statement, tree, vdbe,
+};
 
 /// Where the schema's version is in a database's first page.
 const SCHEMA_COOKIE: i32 = 40;
@@ -62,6 +64,11 @@ pub(crate) fn reopen<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
     let (m, cursor) = (vm.m, vm.cursor(op.p1));
     cursor.info().reusable.then_some(())?;
     vm.require(cursor.address.ne(0))?;
+    cursor.require_tree()?;
+    // SQLite may have kept a copy of a long value, and would not notice if a callback has overwritten it since.
+    if vm.program.has_callbacks {
+        vm.require(cursor.get(csr::LONG_VALUE).eq(0))?;
+    }
     vm.require(vm.get(vdbe::EXPIRED).eq(0))?;
     vm.require(cursor.get_tree(tree::STATE).ne(CURSOR_FAULT))?;
     if op.code == OP_OpenWrite {
@@ -91,6 +98,8 @@ pub(crate) fn may_park<M: Machine>(vm: Vm<M>) -> Option<Parking<M>> {
     (program.parks && !program.is_cold()).then_some(())?;
     let own = vm.get(vdbe::ERROR) | vm.get(vdbe::JOURNAL) | vm.get(vdbe::AUXILIARY) | vm.get(vdbe::PROFILE_START);
     vm.require((own | connection.get(db::OUT_OF_MEMORY) | connection.get(db::SCHEMA_RESET_PENDING)).eq(0))?;
+    // SQLite checks a value's length only if its register has to grow, so the next run must not inherit their memory.
+    vm.require(connection.get(MAX_LENGTH).eq(SQLITE_MAX_LENGTH))?;
     if program.is(SQPYTE_READER) && m.branch(connection.autocommit()) {
         // Another reader holds the transaction open, and there is nothing to commit.
         program.is(SQPYTE_READ_ONLY).then_some(())?;
@@ -126,7 +135,6 @@ pub(crate) fn halt<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
     (op.p1 == 0).then_some(())?;
     may_park(vm)?.park();
     vm.set(vdbe::RESULT_ROW, 0);
-    vm.set_status(SQLITE_DONE);
-    vm.m.pop(vm.activation);
+    vm.end_step(SQLITE_DONE);
     Some(Flow::Leave)
 }

@@ -4,6 +4,7 @@ use std::ffi::CStr;
 use std::slice;
 
 use super::Code;
+use crate::ffi::SQLITE_UTF8;
 use crate::host::{self, HostId};
 use crate::sys::*;
 
@@ -117,6 +118,12 @@ impl Op {
         if let P4::Int(value) = self.p4 { value } else { 0 }
     }
 
+    /// Whether P4 is a function that may be guest code.
+    #[inline]
+    pub(crate) fn calls_guest(&self) -> bool {
+        matches!(self.p4, P4::Function(Function::Host(_) | Function::Foreign, _))
+    }
+
     /// The text in P4, without its terminator.
     #[inline]
     pub(crate) fn text(&self) -> Option<&[u8]> {
@@ -145,6 +152,11 @@ pub(super) unsafe fn decode(vdbe: *mut Vdbe) -> Option<Code> {
     unsafe {
         let (properties, vdbe) = (sqpyteProperties(vdbe), &*vdbe);
         if properties & SQPYTE_FOREIGN != 0 || vdbe.nOp > MAX_OPS {
+            return None;
+        }
+        // Preparing it again may have changed the encoding since its parameters were bound.
+        let is_utf16 = |value: &Mem| i64::from(value.flags) & MEM_Str != 0 && i32::from(value.enc) != SQLITE_UTF8;
+        if (0..vdbe.nVar as usize).any(|index| is_utf16(&*vdbe.aVar.add(index))) {
             return None;
         }
         let ops = slice::from_raw_parts(vdbe.aOp, vdbe.nOp as usize);

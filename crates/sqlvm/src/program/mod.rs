@@ -54,6 +54,8 @@ pub(crate) struct CursorInfo {
     pub(crate) opened_at: usize,
     /// Whether opening it again may leave it where it is: it is always the same tree, and nothing asks if it is fresh.
     pub(crate) reusable: bool,
+    /// Whether a `NullRow` names it. If it is not open then, it becomes a pseudo-cursor on a row of NULLs.
+    pub(crate) may_be_placeholder: bool,
 }
 
 /// What is learnt about an instruction as it runs.
@@ -95,6 +97,8 @@ pub(crate) struct Program {
     pub(crate) has_foreign_collation: bool,
     /// Whether even an innocent instruction may run guest code: by comparing, or by releasing a register or cursor.
     pub(crate) has_hidden_callbacks: bool,
+    /// Whether any of its instructions may run guest code.
+    pub(crate) has_callbacks: bool,
     /// Whether it may ask for the time, which stands still during a step.
     pub(crate) reads_clock: bool,
     /// Whether it may end with its cursors open and its registers full, ready to run again.
@@ -110,10 +114,8 @@ impl Program {
             P4::Key(fields) => fields.iter().any(|field| field.collation == Collation::Foreign),
             _ => false,
         });
-        let has_foreign_aggregate = ops.iter().any(|op| {
-            !matches!(op.code, OP_Function | OP_PureFunc)
-                && matches!(op.p4, P4::Function(Function::Host(_) | Function::Foreign, _))
-        });
+        let has_foreign_aggregate =
+            ops.iter().any(|op| op.calls_guest() && !matches!(op.code, OP_Function | OP_PureFunc));
         let has_hidden_callbacks =
             has_foreign_collation || has_foreign_aggregate || has(&[OP_VOpen, OP_VBegin, OP_VUpdate, OP_Program]);
         let cursors = describe_cursors(&code);
@@ -123,6 +125,7 @@ impl Program {
             && cursors.iter().all(|cursor| cursor.reusable || cursor.opened_at == 0);
         Program {
             notes: ops.iter().map(|_| Notes::new()).collect(),
+            has_callbacks: has_hidden_callbacks || ops.iter().any(Op::calls_guest),
             reads_clock: has_hidden_callbacks || has(&[OP_Function, OP_PureFunc]),
             watch: Watch::new(),
             heat: Cell::new(0),
@@ -178,7 +181,13 @@ impl Program {
 }
 
 fn describe_cursors(code: &Code) -> Box<[CursorInfo]> {
-    let unopened = CursorInfo { kind: CursorKind::Other, deferral: Deferral::Never, opened_at: 0, reusable: false };
+    let unopened = CursorInfo {
+        kind: CursorKind::Other,
+        deferral: Deferral::Never,
+        opened_at: 0,
+        reusable: false,
+        may_be_placeholder: false,
+    };
     let mut cursors = vec![unopened; code.cursors as usize];
     for (pc, op) in code.ops.iter().enumerate() {
         let tree = if matches!(op.p4, P4::Key(_)) { CursorKind::Index } else { CursorKind::Table };
@@ -214,6 +223,7 @@ fn describe_cursors(code: &Code) -> Box<[CursorInfo]> {
             OP_SeekEnd => cursors[op.p1 as usize].reusable = false,
             // On a cursor that is not open this makes a placeholder, which only C understands unless its row is null.
             OP_NullRow if op.p2 != 0 => cursors[op.p1 as usize].kind = CursorKind::Other,
+            OP_NullRow => cursors[op.p1 as usize].may_be_placeholder = true,
             _ => {}
         }
     }

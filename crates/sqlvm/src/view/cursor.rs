@@ -43,6 +43,13 @@ impl<M: Machine> Cursor<M> {
         matches!(self.info().kind, CursorKind::Table | CursorKind::Index)
     }
 
+    /// Guards that it is on a B-tree, and is not the placeholder that `NullRow` makes of a cursor that is not open.
+    #[inline]
+    pub(crate) fn require_tree(self) -> Option<()> {
+        self.is_tree().then_some(())?;
+        if self.info().may_be_placeholder { self.vm.require(self.get(csr::TYPE).eq(CURTYPE_BTREE)) } else { Some(()) }
+    }
+
     /// The class of all its changing state.
     #[inline]
     pub(crate) fn class(self) -> Class {

@@ -163,6 +163,7 @@ fields! {
         NEXT_PARKED = pNextParked in STATEMENT,
     }
     op: VdbeOp {
+        CODE = opcode in STATEMENT,
         P1 = p1 in STATEMENT,
         P4 = p4 in STATEMENT,
         P4_TYPE = p4type in STATEMENT,
@@ -172,6 +173,7 @@ fields! {
         FLAGS = flags in CONNECTION,
         LAST_ROWID = lastRowid in CONNECTION,
         ERROR_CODE = errCode in CONNECTION,
+        ENCODING = enc in CONNECTION,
         AUTOCOMMIT = autoCommit in CONNECTION,
         OUT_OF_MEMORY = mallocFailed in CONNECTION,
         TRACING = mTrace in CONNECTION,
@@ -181,6 +183,7 @@ fields! {
         ACTIVE = nVdbeActive in CONNECTION,
         READERS = nVdbeRead in CONNECTION,
         WRITERS = nVdbeWrite in CONNECTION,
+        STEPPING = nVdbeExec in CONNECTION,
         UPDATE_HOOK = xUpdateCallback in CONNECTION,
         PROGRESS_HANDLER = xProgress in CONNECTION,
         VIRTUAL_TRANSACTIONS = nVTrans in CONNECTION,
@@ -244,6 +247,7 @@ fields! {
 
 cursor_fields! {
     csr: VdbeCursor {
+        TYPE = eCurType,
         NULL_ROW = nullRow,
         DEFERRED = deferredMoveto,
         TARGET = movetoTarget,
@@ -256,6 +260,7 @@ cursor_fields! {
         AHEAD = iAhead,
         ROW = aRow,
         ROW_SIZE = payloadSize,
+        LONG_VALUE = pCache,
     }
     sorted: Head {
         RECORD = record,

@@ -51,6 +51,12 @@ impl<M: Machine> Connection<M> {
         self.set(field, self.get(field) + amount);
     }
 
+    /// Whether its text is still UTF-8, as it was when any program of ours was prepared.
+    #[inline]
+    pub(crate) fn is_utf8(self) -> Bool<M> {
+        self.get(db::ENCODING).eq(i64::from(crate::ffi::SQLITE_UTF8))
+    }
+
     /// `sqlite3_changes64`.
     #[inline]
     pub fn changes(self) -> Word<M> {
@@ -127,10 +133,13 @@ impl<M: Machine> Vm<M> {
         self.m.store(self.vdbe, self.own(field), value);
     }
 
+    /// Ends the step with a result that is not an error, and pops the statement.
     #[inline]
-    pub(crate) fn set_status(self, status: i32) {
+    pub(crate) fn end_step(self, status: i32) {
         self.m.store(self.activation, self.own(fields::statement::STATUS), i64::from(status));
         self.db().set(db::ERROR_CODE, i64::from(status));
+        self.db().add(db::STEPPING, -1);
+        self.m.pop(self.activation);
     }
 
     #[inline]

@@ -203,13 +203,17 @@ impl<M: Machine> Register<M> {
 }
 
 /// Replaces a register's memory, and touches none of the fields that describe its value, which a trace may be holding.
+/// Nor does a failure mark the connection: the caller reports it, or has C try again.
 #[cold]
 unsafe fn grow(register: *mut Mem, size: usize) -> Result<(), i32> {
     // SAFETY: the caller passes a register with nothing to destroy.
     unsafe {
         let mut spare = register.read();
         spare.flags = MEM_Null as u16;
-        let error = sqlite3VdbeMemGrow(&mut spare, size.max(32).try_into().map_err(|_| SQLITE_TOOBIG)?, 0);
+        let (db, size) = (spare.db, size.max(32).try_into().map_err(|_| SQLITE_TOOBIG)?);
+        (*db).bBenignMalloc += 1;
+        let error = sqlite3VdbeMemGrow(&mut spare, size, 0);
+        (*db).bBenignMalloc -= 1;
         ((*register).zMalloc, (*register).szMalloc) = (spare.zMalloc, spare.szMalloc);
         if error == 0 { Ok(()) } else { Err(SQLITE_NOMEM) }
     }
@@ -236,6 +240,17 @@ unsafe fn fill_memory(register: *mut Mem, from: *const u8, len: usize) -> Result
     }
 }
 
+/// Drops the message of the connection's last error, which would otherwise be given for the next.
+#[cold]
+unsafe fn forget_message(db: *mut sqlite3) {
+    // SAFETY: the caller passes an open connection.
+    unsafe {
+        if !(*db).pErr.is_null() {
+            sqlite3VdbeMemSetNull((*db).pErr);
+        }
+    }
+}
+
 const FILLS: Effects = Effects::PURE.writing(Classes::of(&[BUFFER, BYTES]));
 
 external! {
@@ -246,7 +261,8 @@ external! {
 
     fn fill(register: *mut Mem, from: *const u8, len: usize) -> (i64, i64) where FILLS => {
         // SAFETY: as above.
-        unsafe { fill_memory(register, from, len) }.map_or_else(|error| (0, error.into()), |to| (to as i64, 0))
+        unsafe { fill_memory(register, from, len).inspect_err(|_| forget_message((*register).db)) }
+            .map_or_else(|error| (0, error.into()), |to| (to as i64, 0))
     }
 
     fn try_grow(register: *mut Mem, size: usize) -> Option<*mut u8> where FILLS => {
