@@ -108,8 +108,62 @@ const PATCHES: &[(&str, &str, &str)] = &[
     ("site.py", "/lib/rustpython{", "/lib/python{"),
 ];
 
+/// Wrong results that CPython mended after the embedded release, in modules that data passes through.
+const FIXES: &[(&str, &str, &str)] = &[
+    // The table's name goes inside an SQL string, so its single quotes must be doubled there.
+    (
+        "sqlite3/dump.py",
+        "SELECT 'INSERT INTO {0} VALUES('{1}')' FROM {0};\".format(",
+        "SELECT {1} || ' VALUES('{2}')' FROM {0};\".format(",
+    ),
+    (
+        "sqlite3/dump.py",
+        "\n            table_name_ident,\n",
+        "\n            table_name_ident, _quote_value('INSERT INTO ' + table_name_ident),\n",
+    ),
+    // Only XML's own white space may be dropped. A no-break space is content.
+    ("xml/etree/ElementTree.py", "not elem.text.strip():", r"not elem.text.strip(' \t\r\n'):"),
+    ("xml/etree/ElementTree.py", "or not child.tail.strip():", r"or not child.tail.strip(' \t\r\n'):"),
+    ("xml/etree/ElementTree.py", "if not child.tail.strip():", r"if not child.tail.strip(' \t\r\n'):"),
+    ("xml/etree/ElementTree.py", "data = data.strip()", r"data = data.strip(' \t\r\n')"),
+    ("xml/dom/minidom.py", "if self.data.strip():", r"if self.data.strip(' \t\r\n'):"),
+    // A path such as `row[2]` lists each parent's children once, not once for each child.
+    (
+        "xml/etree/ElementPath.py",
+        "\n            parent_map = get_parent_map(context)\n",
+        "\n            parent_map, listed = get_parent_map(context), {}\n",
+    ),
+    (
+        "xml/etree/ElementPath.py",
+        "elems = list(parent.findall(elem.tag))",
+        "elems = listed[parent, elem.tag] = listed.get((parent, elem.tag)) or parent.findall(elem.tag)",
+    ),
+    // A time that the header cannot hold is written as unknown.
+    (
+        "gzip.py",
+        "write32u(self.fileobj, int(mtime))",
+        "write32u(self.fileobj, int(mtime) if 0 <= mtime < 1 << 32 else 0)",
+    ),
+    ("gzip.py", "gzip_data, int(mtime),", "gzip_data, int(mtime) if 0 <= mtime < 1 << 32 else 0,"),
+    // Day 59 of a rule that skips leap days is February 28. Before a zone's only transition, its first offset holds.
+    ("zoneinfo/_zoneinfo.py", "self.julian and d >= 59", "self.julian and d > 59"),
+    ("zoneinfo/_zoneinfo.py", "tti_prev = self._ttinfos[-1]\n", "tti_prev = self._tti_before\n"),
+    // Each level of a message is judged by its own type.
+    ("email/message.py", "!= 'multipart' or not self.is_multipart():", "!= 'multipart' or not part.is_multipart():"),
+    // Keys that are to be skipped or refused must not be sorted with the strings.
+    ("plistlib.py", "sorted(d.items())", "_sorted_items(d)"),
+    ("plistlib.py", "items = sorted(items)", "items = _sorted_items(value)"),
+    ("plistlib.py", "sorted(value.items())", "_sorted_items(value)"),
+    (
+        "plistlib.py",
+        "\n\ndef _escape(text):",
+        "\ndef _sorted_items(d): return sorted(d.items(), key=lambda it: it[0] if isinstance(it[0], str) else '')\n\
+         def _escape(text):",
+    ),
+];
+
 pub(crate) fn apply(path: &str, mut text: String) -> Result<String, String> {
-    for (_, old, new) in PATCHES.iter().filter(|(patched, ..)| *patched == path) {
+    for (_, old, new) in PATCHES.iter().chain(FIXES).filter(|(patched, ..)| *patched == path) {
         match text.matches(old).count() {
             1 => text = text.replace(old, new),
             count => return Err(format!("the patch for {old:?} matches {count} times")),
