@@ -1,59 +1,127 @@
 //! `unicodedata`: the Unicode character database, in its present version and in the one that IDNA fixed.
+//!
+//! The present properties are those of [`chars`]. A crate with a later version of Unicode gives the old ones, and
+//! the decompositions, which never change once a character is assigned.
 
 use rustpython_unicode::{LookupResult, NormalizeForm, Ucd};
 use rustpython_wtf8::{CodePoint, Wtf8};
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::wtf8;
+use sqpyte_pyvm::text::{self, chars, wtf8};
 
-struct Database(Ucd);
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Database {
+    Present,
+    Old,
+}
+
+const LATEST: Ucd = Ucd::new(true);
+const OLD: Ucd = Ucd::new(false);
 
 traverse!(Database);
 native_type!(Database, "unicodedata.UCD", &[METHODS]);
 
 /// The module's functions are the present database's methods.
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("unicodedata", &[&[class!(Database)]]).init(|module| {
-    let present = Value::from(Ref::new(Database(Ucd::new(true))));
+    let present = Value::from(Ref::new(Database::Present));
     for name in Database::class().dict().keys() {
         let name = name.extract::<&str>()?;
         if !name.starts_with('_') {
             module.set(name, present.getattr(name)?);
         }
     }
-    module.set("ucd_3_2_0", Ref::new(Database(Ucd::new(false))));
+    module.set("ucd_3_2_0", Ref::new(Database::Old));
     Ok(())
 });
 
 static METHODS: &[Def] = &[
-    getter!("unidata_version", |this: &Database| this.0.unidata_version()),
-    method!("category(chr, /)", |this: &Database, Character(code)| this.0.category(code)).leaf(),
-    method!("bidirectional(chr, /)", |this: &Database, Character(code)| this.0.bidirectional(code)).leaf(),
-    method!("east_asian_width(chr, /)", |this: &Database, Character(code)| this.0.east_asian_width(code)).leaf(),
-    method!("mirrored(chr, /)", |this: &Database, Character(code)| this.0.mirrored(code)).leaf(),
-    method!("combining(chr, /)", |this: &Database, Character(code)| this.0.combining(code)).leaf(),
-    method!("decomposition(chr, /)", |this: &Database, Character(code)| this.0.decomposition(code)).leaf(),
+    getter!("unidata_version", |this: &Database| this.choose(chars::UNICODE_VERSION, || "3.2.0")),
+    method!("category(chr, /)", |this: &Database, Character(code)| {
+        this.choose(chars::properties(code.to_u32()).category(), || OLD.category(code))
+    })
+    .leaf(),
+    method!("bidirectional(chr, /)", |this: &Database, Character(code)| {
+        let present = chars::properties(code.to_u32()).bidirectional();
+        this.choose(present, || if wtf8::is_surrogate(code.to_u32()) { present } else { OLD.bidirectional(code) })
+    })
+    .leaf(),
+    method!("east_asian_width(chr, /)", |this: &Database, Character(code)| {
+        this.choose(chars::properties(code.to_u32()).east_asian_width(), || OLD.east_asian_width(code))
+    })
+    .leaf(),
+    method!("mirrored(chr, /)", |this: &Database, Character(code)| {
+        this.choose(chars::is_mirrored(code.to_u32()).into(), || OLD.mirrored(code))
+    })
+    .leaf(),
+    method!("combining(chr, /)", |this: &Database, Character(code)| {
+        if this.has(code.to_u32()) { chars::properties(code.to_u32()).combining } else { 0 }
+    })
+    .leaf(),
+    method!("decomposition(chr, /)", |this: &Database, Character(code)| {
+        if this.has(code.to_u32()) { LATEST.decomposition(code) } else { String::new() }
+    })
+    .leaf(),
     method!("decimal(chr, default=?, /)", |this: &Database, Character(code), default: Option<Value>| {
-        or_default(this.0.decimal(code), default, "not a decimal")
+        let value = this.choose(chars::decimal_value(code.to_u32()).map(u64::from), || OLD.decimal(code));
+        or_default(value, default, "not a decimal")
     }),
-    method!("digit(chr, default=?, /)", |this: &Database, Character(code), default: Option<Value>| {
-        or_default(this.0.digit(code), default, "not a digit")
+    method!("digit(chr, default=?, /)", |_: &Database, Character(code), default: Option<Value>| {
+        let value = chars::properties(code.to_u32()).numeric.filter(|_| chars::is_digit(code.to_u32()));
+        or_default(value.map(|value| value as u8), default, "not a digit")
     }),
     method!("numeric(chr, default=?, /)", |this: &Database, Character(code), default: Option<Value>| {
-        or_default(this.0.numeric(code), default, "not a numeric character")
+        let value = this.choose(chars::properties(code.to_u32()).numeric, || OLD.numeric(code));
+        or_default(value, default, "not a numeric character")
     }),
     method!("name(chr, default=?, /)", |this: &Database, Character(code), default: Option<Value>| {
-        let known = code.to_char().filter(|&character| this.0.membership(character));
-        or_default(known.and_then(rustpython_unicode::character_name), default, "no such name")
+        or_default(chars::name(code.to_u32()).filter(|_| this.has(code.to_u32())), default, "no such name")
     }),
-    method!("lookup(name, /)", |this: &Database, name: &str| match this.0.lookup(name) {
-        Some(LookupResult::Character(character)) => Ok(Str::from_char(character.into())),
-        Some(LookupResult::Sequence(sequence)) => Ok(Str::new(sequence)),
-        None => Err(error!(KeyError, "undefined character name '{name}'")),
-    }),
-    method!("normalize(form, unistr, /)", |_: &Database, form: &str, text: &Str| normalize(form, text)).leaf(),
-    method!("is_normalized(form, unistr, /)", |_: &Database, form: &str, text: &Str| normalize(form, text)
-        .map(|it| **it == *text))
+    method!("lookup(name, /)", Database::look_up),
+    method!("normalize(form, unistr, /)", Database::normalize).leaf(),
+    method!("is_normalized(form, unistr, /)", |this: &Database, form: &str, text: &Str| {
+        this.normalize(form, text).map(|normal| **normal == *text)
+    })
     .leaf(),
 ];
+
+impl Database {
+    fn choose<T>(self, present: T, old: impl FnOnce() -> T) -> T {
+        if self == Database::Present { present } else { old() }
+    }
+
+    fn has(self, code: u32) -> bool {
+        self.choose(chars::is_assigned(code), || rustpython_unicode::data::membership_3_2(code))
+    }
+
+    fn look_up(&self, name: &str) -> PyResult<Ref<Str>> {
+        match self.choose(LATEST, || OLD).lookup(name) {
+            Some(LookupResult::Character(found)) if self.has(found.into()) => Ok(Str::from_char(found.into())),
+            Some(LookupResult::Sequence(sequence)) => Ok(Str::new(sequence)),
+            _ => raise!(KeyError, "undefined character name '{name}'"),
+        }
+    }
+
+    /// Normalizes each run of assigned characters. The others, and surrogates, stay as they are.
+    fn normalize(&self, form: &str, text: &Str) -> PyResult<Ref<Str>> {
+        let Ok(form) = form.parse::<NormalizeForm>() else { raise!(ValueError, "invalid normalization form") };
+        if text.is_ascii() {
+            return Ok(text.to_ref());
+        }
+        text::build(|out| {
+            let mut rest = text.as_bytes();
+            while !rest.is_empty() {
+                let mut codes = wtf8::code_points(rest);
+                let other = codes.find(|&code| wtf8::is_surrogate(code) || !self.has(code));
+                let end = rest.len() - codes.rest().len();
+                let run = &rest[..other.map_or(end, |_| wtf8::previous(rest, end))];
+                let normal = rustpython_unicode::normalize(form, Wtf8::new(&*String::from_utf8_lossy(run)));
+                out.extend_from_slice(normal.as_bytes());
+                out.extend_from_slice(&rest[run.len()..end]);
+                rest = codes.rest();
+            }
+            Ok(())
+        })
+    }
+}
 
 struct Character(CodePoint);
 
@@ -67,13 +135,4 @@ impl FromValue<'_> for Character {
 
 fn or_default(found: Option<impl Into<Value>>, default: Option<Value>, complaint: &str) -> PyResult {
     found.map(Into::into).or(default).ok_or_else(|| error!(ValueError, "{complaint}"))
-}
-
-fn normalize(form: &str, text: &Str) -> PyResult<Ref<Str>> {
-    let Ok(form) = form.parse::<NormalizeForm>() else { raise!(ValueError, "invalid normalization form") };
-    if text.is_ascii() {
-        return Ok(text.to_ref());
-    }
-    let convert = |run: &str| rustpython_unicode::normalize(form, Wtf8::new(run)).into_string_lossy();
-    Ok(Str::from_wtf8(&wtf8::map_runs(text.as_bytes(), convert)))
 }

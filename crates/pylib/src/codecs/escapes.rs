@@ -2,7 +2,7 @@
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::codec::errors::Decoding;
-use sqpyte_pyvm::text::{escape, wtf8};
+use sqpyte_pyvm::text::{chars, escape, wtf8};
 
 use super::{Data, Decoded, Encoded, Errors, decoded, encoded};
 
@@ -118,12 +118,13 @@ fn hex_escape(text: &[u8], is_raw: bool) -> (Result<Option<u32>, Flaw>, usize) {
 /// Reads `N{name}`, and gives its length.
 fn named_escape(text: &[u8]) -> (Result<Option<u32>, Flaw>, usize) {
     const MALFORMED: &str = "malformed \\N character escape";
-    match (text.get(1), memchr::memchr(b'}', text)) {
+    let end = text.starts_with(b"N{").then(|| memchr::memchr(b'}', text)).flatten();
+    match (text.get(1), end) {
         (None, _) | (Some(b'{'), None) => (Err((MALFORMED, true)), text.len()),
         (Some(b'{'), Some(2)) => (Err((MALFORMED, false)), 2),
         (Some(b'{'), Some(end)) => {
-            let found = str::from_utf8(&text[2..end]).ok().and_then(rustpython_unicode::lookup_character);
-            (found.map(|found| Some(found.into())).ok_or(("unknown Unicode character name", false)), end + 1)
+            let found = str::from_utf8(&text[2..end]).ok().and_then(chars::named);
+            (found.map(Some).ok_or(("unknown Unicode character name", false)), end + 1)
         }
         _ => (Err((MALFORMED, false)), 1),
     }

@@ -1,8 +1,9 @@
 //! `StringIO`: a text file in memory, kept as UTF-8, with its position in both characters and bytes.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::offsets::Offsets;
 use sqpyte_pyvm::text::wtf8;
 
 use super::base::{self, TEXT_BASE};
@@ -20,6 +21,8 @@ struct Contents {
     /// This may lie beyond the end, where `offset` stops.
     position: usize,
     offset: usize,
+    /// The words of a table of [`Offsets`], once a seek has needed one.
+    table: Vec<Cell<usize>>,
     newline: Newline,
     tracker: Option<Tracker>,
     is_closed: bool,
@@ -32,8 +35,7 @@ static METHODS: &[Def] = &[
     static_method!("__new__(cls, *args, **kwargs)", blank::<StringIo>),
     method!("__init__(initial_value='', newline='\\n')", StringIo::init),
     method!("getvalue()", |this: &StringIo| this.open().map(|it| Str::from_wtf8(&it.text))).leaf(),
-    method!("read(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read(usize::MAX, limit)))
-        .leaf(),
+    method!("read(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read(limit))).leaf(),
     method!("readline(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read_line(limit)))
         .leaf(),
     next!(StringIo::next_line).leaf(),
@@ -72,22 +74,43 @@ impl Contents {
     }
 
     fn move_to(&mut self, position: usize) {
-        if position < self.position {
-            (self.position, self.offset) = (0, 0);
-        }
-        self.offset += self.span(position - self.position);
+        self.offset = match position {
+            _ if position >= self.length => self.text.len(),
+            _ if position == 0 || self.is_ascii() => position,
+            _ => {
+                self.table.resize(Offsets::words(self.length), Cell::new(0));
+                Offsets::new(&self.table).map_or(0, |table| table.byte_offset(&self.text, self.length, position))
+            }
+        };
         self.position = position;
     }
 
-    fn read(&mut self, bytes: usize, limit: Limit) -> Ref<Str> {
-        let text = Str::from_wtf8(&self.text[self.offset..][..self.span(limit.or_all()).min(bytes)]);
-        self.offset += text.as_bytes().len();
+    /// Drops what the table knows of the text after the position.
+    fn forget_offsets(&self) {
+        if let Some(table) = Offsets::new(&self.table) {
+            table.truncate(self.position);
+        }
+    }
+
+    fn take(&mut self, bytes: usize) -> Ref<Str> {
+        let text = Str::from_wtf8(&self.text[self.offset..][..bytes]);
+        self.offset += bytes;
         self.position += text.char_len();
         text
     }
 
+    fn read(&mut self, limit: Limit) -> Ref<Str> {
+        self.take(self.span(limit.or_all()))
+    }
+
     fn read_line(&mut self, limit: Limit) -> Ref<Str> {
-        self.read(self.newline.line_length(&self.text[self.offset..]).unwrap_or(usize::MAX), limit)
+        // No character has more than four bytes, so this bounds the search without counting them.
+        let rest = &self.text[self.offset..];
+        let line = self.newline.line_length(&rest[..rest.len().min(limit.or_all().saturating_mul(4))]);
+        self.take(match line {
+            Some(line) if line <= limit.or_all() => line,
+            _ => self.span(limit.or_all()).min(line.unwrap_or(usize::MAX)),
+        })
     }
 
     /// Writes text with its line ends converted.
@@ -111,7 +134,11 @@ impl Contents {
         let gap = self.position.saturating_sub(self.length);
         self.text.try_reserve(gap + bytes.len()).map_err(|_| PyErr::no_memory())?;
         if self.position < self.length {
-            self.text.splice(self.offset..self.offset + self.span(text.char_len()), bytes.iter().copied());
+            let old = self.offset..self.offset + self.span(text.char_len());
+            if old.len() != bytes.len() || !text.is_ascii() || self.position + text.char_len() > self.length {
+                self.forget_offsets();
+            }
+            self.text.splice(old, bytes.iter().copied());
         } else {
             self.offset += gap;
             self.text.resize(self.offset, 0);
@@ -187,6 +214,7 @@ impl StringIo {
             usize::try_from(size).map_err(|_| error!(ValueError, "Negative size value {size}"))
         })?;
         contents.move_to(size);
+        contents.forget_offsets();
         contents.text.truncate(contents.offset);
         contents.length = contents.length.min(size);
         contents.move_to(position);

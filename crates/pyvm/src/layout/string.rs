@@ -1,7 +1,8 @@
 //! `str` and `bytes`: a short header, then the bytes inline, then a NUL.
 //!
 //! Text is WTF-8: UTF-8 in which a surrogate takes three bytes like any other code point. Adjacent
-//! surrogates stay apart. A string is ASCII exactly when its two lengths agree.
+//! surrogates stay apart. A string is ASCII exactly when its two lengths agree. A long one that is not
+//! has room after the NUL for a table of [`Offsets`].
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -13,7 +14,8 @@ use sqpyte_tracer::{heap, short};
 
 use crate::ops::hash::hash_bytes;
 use crate::prelude::*;
-use crate::text;
+use crate::text::offsets::Offsets;
+use crate::text::{self, wtf8};
 
 /// The payload of a `str`.
 #[repr(C)]
@@ -38,21 +40,56 @@ heap_only!(Bytes);
 
 tagged_type!(Str, pub STR = Str, "str", text::STR_DEFS, .subclassable().concatenates().matches_self()
     // SAFETY: the layout's functions are given objects of this class.
-    .tail(|object| unsafe { &*object.cast::<Obj<Str>>() }.len + 1));
+    .tail(|object| unsafe { &*object.cast::<Obj<Str>>() }.tail().size()));
 tagged_type!(Bytes, pub BYTES = Bytes, "bytes", text::BYTES_DEFS, .subclassable().concatenates().matches_self()
     .buffer(Bytes::export)
     // SAFETY: as above.
     .tail(|object| unsafe { &*object.cast::<Obj<Bytes>>() }.len + 1));
 
-/// Allocates `payload` followed by the `len` bytes of `parts` and a NUL.
+/// The plan of what follows a payload.
+#[derive(Clone, Copy)]
+struct Tail {
+    /// The room for the bytes and the NUL.
+    room: usize,
+    /// The size in words of the table of offsets that comes next, or zero.
+    words: usize,
+}
+
+impl Tail {
+    /// Text of up to this many bytes is scanned instead.
+    const SHORT: usize = 128;
+
+    #[inline(always)]
+    fn plain(len: usize) -> Tail {
+        Tail { room: len + 1, words: 0 }
+    }
+
+    #[inline(always)]
+    fn of_text(len: usize, char_len: usize) -> Tail {
+        if len <= Tail::SHORT || len == char_len {
+            return Tail::plain(len);
+        }
+        // The room grows in steps of about a sixteenth, so that appending seldom moves the table.
+        let room = (len | ((1 << (len.ilog2() - 4)) - 1)) + 1;
+        Tail { room, words: Offsets::words(room) }
+    }
+
+    #[inline(always)]
+    fn size(self) -> usize {
+        self.room + self.words * size_of::<usize>()
+    }
+}
+
+/// Allocates `payload` followed by the `len` bytes of `parts`, a NUL, and an empty table if `tail` has one.
 #[inline(always)]
 fn with_bytes<'a, T: Payload>(
     class: &'static Type,
     payload: T,
     len: usize,
+    tail: Tail,
     parts: impl IntoIterator<Item = &'a [u8]>,
 ) -> Ref<T> {
-    let object = Ref::with_tail(class, payload, len + 1);
+    let object = Ref::with_tail(class, payload, tail.size());
     let (start, mut written) = ((object.address() + size_of::<Obj<T>>()) as *mut u8, 0);
     // SAFETY: the tail has room for `len` bytes and the NUL, and the assertions keep within it and fill it.
     unsafe {
@@ -63,6 +100,9 @@ fn with_bytes<'a, T: Payload>(
         }
         assert_eq!(written, len);
         start.add(len).write(0);
+        if tail.words > 0 {
+            start.add(tail.room).cast::<usize>().write_bytes(0, Offsets::HEADER);
+        }
     }
     object
 }
@@ -99,12 +139,18 @@ impl Str {
 
     #[inline]
     pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Str> {
-        let char_len = if short::is_ascii(bytes) {
-            bytes.len()
-        } else {
-            bytes.iter().filter(|&&byte| byte as i8 >= -0x40).count()
-        };
-        with_bytes(class, Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
+        let char_len = if short::is_ascii(bytes) { bytes.len() } else { wtf8::count(bytes) };
+        Str::from_parts(class, bytes.len(), char_len, [bytes])
+    }
+
+    #[inline(always)]
+    fn from_parts<'a>(
+        class: &'static Type,
+        len: usize,
+        char_len: usize,
+        parts: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Ref<Str> {
+        with_bytes(class, Str { hash: Cell::new(0), len, char_len }, len, Tail::of_text(len, char_len), parts)
     }
 
     /// A string of these bytes, if they are UTF-8.
@@ -120,7 +166,7 @@ impl Str {
     /// A string of WTF-8 whose number of code points is known.
     #[inline(always)]
     pub fn from_counted(bytes: &[u8], char_len: usize) -> Ref<Str> {
-        with_bytes(Str::class(), Str { hash: Cell::new(0), len: bytes.len(), char_len }, bytes.len(), [bytes])
+        Str::from_parts(Str::class(), bytes.len(), char_len, [bytes])
     }
 
     /// A copy of ASCII text, changed by `edit` into other ASCII.
@@ -137,8 +183,8 @@ impl Str {
     pub fn concat<'a>(parts: impl IntoIterator<Item = &'a Str, IntoIter: Clone>) -> PyResult<Ref<Str>> {
         let parts = parts.into_iter();
         let (len, char_len) = parts.clone().fold((0, 0), |(len, chars), part| (len + part.len, chars + part.char_len));
-        check_size(len, 1)?;
-        Ok(with_bytes(Str::class(), Str { hash: Cell::new(0), len, char_len }, len, parts.map(Str::as_bytes)))
+        check_size(Tail::of_text(len, char_len).size(), 1)?;
+        Ok(Str::from_parts(Str::class(), len, char_len, parts.map(Str::as_bytes)))
     }
 
     /// The items, which are all strings, with this one between each two.
@@ -162,14 +208,24 @@ impl Str {
     pub(crate) unsafe fn append(this: *mut Obj<Str>, more: &Str) -> Option<*mut Obj<Str>> {
         // SAFETY: nothing else refers to the string, and the block grows before it is written.
         unsafe {
-            let (size, len, char_len) = (Str::block_size(this.cast()), (&*this).len, (&*this).char_len);
+            let (size, len, old) = (Str::block_size(this.cast()), (&*this).len, (&*this).tail());
             if size <= heap::MAX_SMALL || (*this).header.count.get() != 1 || std::ptr::eq(this, more.object()) {
                 return None;
             }
-            let block = heap::grow_large(this.cast(), size, size + more.len)?;
-            block.add(size - 1).copy_from_nonoverlapping(more.as_bytes().as_ptr(), more.len);
-            block.add(size - 1 + more.len).write(0);
-            let payload = Str { hash: Cell::new(0), len: len + more.len, char_len: char_len + more.char_len };
+            let payload = Str { hash: Cell::new(0), len: len + more.len, char_len: (&*this).char_len + more.char_len };
+            let (new, used) = (payload.tail(), (&*this).offsets().map(Offsets::used));
+            let mut block = this.cast::<u8>();
+            if new.size() > old.size() {
+                block = heap::grow_large(block, size, size_of::<Obj<Str>>() + new.size())?;
+                let table = |tail: Tail| block.add(size_of::<Obj<Str>>() + tail.room).cast::<usize>();
+                match used {
+                    Some(used) => table(new).copy_from(table(old), used),
+                    None if new.words > 0 => table(new).write_bytes(0, Offsets::HEADER),
+                    None => {}
+                }
+            }
+            let end = block.add(size_of::<Obj<Str>>() + len);
+            end.copy_from_nonoverlapping(more.as_bytes().as_ptr(), more.len + 1);
             block.add(size_of::<Obj<()>>()).cast::<Str>().write(payload);
             Some(block.cast())
         }
@@ -208,7 +264,21 @@ impl Str {
     #[inline(always)]
     pub(crate) unsafe fn block_size(object: *const u8) -> usize {
         // SAFETY: the caller passes a string.
-        size_of::<Obj<Str>>() + unsafe { &*object.cast::<Obj<Str>>() }.len + 1
+        size_of::<Obj<Str>>() + unsafe { &*object.cast::<Obj<Str>>() }.tail().size()
+    }
+
+    #[inline(always)]
+    fn tail(&self) -> Tail {
+        Tail::of_text(self.len, self.char_len)
+    }
+
+    /// The table of offsets, if the string is long and not ASCII.
+    #[inline(always)]
+    pub(crate) fn offsets(&self) -> Option<Offsets<'_>> {
+        let Tail { room, words } = Some(self.tail()).filter(|tail| tail.words > 0)?;
+        let start = (self as *const Str as usize + size_of::<Str>() + room) as *const Cell<usize>;
+        // SAFETY: the table follows the room, which is a whole number of words. An entry is written before it is read.
+        Offsets::new(unsafe { std::slice::from_raw_parts(start, words) })
     }
 
     /// The WTF-8 bytes. A NUL follows them in memory.
@@ -365,7 +435,13 @@ impl Bytes {
     }
 
     pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Bytes> {
-        with_bytes(class, Bytes { hash: Cell::new(0), len: bytes.len() }, bytes.len(), [bytes])
+        with_bytes(
+            class,
+            Bytes { hash: Cell::new(0), len: bytes.len() },
+            bytes.len(),
+            Tail::plain(bytes.len()),
+            [bytes],
+        )
     }
 
     /// The bytes. A NUL follows them in memory.

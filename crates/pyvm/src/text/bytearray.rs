@@ -10,7 +10,9 @@ use crate::prelude::*;
 /// A vector of bytes that can be lent out. `array` and `BytesIO` keep theirs in one too.
 #[derive(Default)]
 pub struct ByteArray {
-    bytes: RefCell<Vec<u8>>,
+    vector: RefCell<Vec<u8>>,
+    /// How many bytes at the vector's front have been deleted. Leaving them there makes a queue take linear time.
+    deleted: Cell<usize>,
     loans: Cell<usize>,
 }
 
@@ -32,10 +34,10 @@ static METHODS: &[Def] = &[
     method!("__delitem__(key, /)", ByteArray::delete_item),
     method!("__iadd__(value, /)", ByteArray::concatenate),
     method!("__imul__(value, /)", ByteArray::repeat),
-    method!("__alloc__()", |this: &ByteArray| Some(this.bytes().capacity())
+    method!("__alloc__()", |this: &ByteArray| Some(this.vector.borrow().capacity())
         .filter(|&size| size > 0)
         .map_or(0, |size| size + 1)),
-    method!("__sizeof__()", |this: &ByteArray| size_of::<Obj<ByteArray>>() + this.bytes().capacity()),
+    method!("__sizeof__()", |this: &ByteArray| size_of::<Obj<ByteArray>>() + this.vector.borrow().capacity()),
     method!("__reduce__()", |this: &Obj<ByteArray>| ByteArray::reduce(this, 2)),
     method!("__reduce_ex__(proto=0, /)", ByteArray::reduce),
     method!("__release_buffer__(buffer, /)", |_: &Value, view: &MemoryView| view.release()),
@@ -46,13 +48,13 @@ static METHODS: &[Def] = &[
     method!("remove(value, /)", ByteArray::remove).leaf(),
     method!("clear()", |this: &ByteArray| this.resize(0)),
     method!("resize(size, /)", ByteArray::resize),
-    method!("reverse()", |this: &ByteArray| this.bytes().reverse()),
-    method!("copy()", |this: &ByteArray| ByteArray::new(this.bytes().clone())),
+    method!("reverse()", |this: &ByteArray| this.contents().reverse()),
+    method!("copy()", |this: &ByteArray| ByteArray::new(this.contents().to_vec())),
 ];
 
 impl From<Vec<u8>> for ByteArray {
     fn from(bytes: Vec<u8>) -> ByteArray {
-        ByteArray { bytes: RefCell::new(bytes), loans: Cell::new(0) }
+        ByteArray { vector: RefCell::new(bytes), ..ByteArray::default() }
     }
 }
 
@@ -64,49 +66,63 @@ impl ByteArray {
     /// The bytes, for a moment in which no guest code runs.
     #[inline]
     pub fn contents(&self) -> RefMut<'_, [u8]> {
-        RefMut::map(self.bytes(), Vec::as_mut_slice)
+        RefMut::map(self.vector.borrow_mut(), |vector| &mut vector[self.deleted.get()..])
     }
 
     /// The vector, for a moment in which no guest code runs, unless it is lent.
     #[inline]
     pub fn resizable(&self) -> PyResult<RefMut<'_, Vec<u8>>> {
+        let mut vector = self.whole_vector()?;
+        if self.deleted.get() > 0 {
+            vector.drain(..self.deleted.take());
+        }
+        Ok(vector)
+    }
+
+    /// As [`ByteArray::resizable`], but with the deleted bytes still at the front.
+    #[inline]
+    fn whole_vector(&self) -> PyResult<RefMut<'_, Vec<u8>>> {
         if self.loans.get() > 0 {
             raise!(BufferError, "Existing exports of data: object cannot be re-sized");
         }
-        Ok(self.bytes())
+        Ok(self.vector.borrow_mut())
     }
 
     /// Lends the bytes in the name of `owner`, which must be the object that holds this vector.
     pub fn lend(&self, owner: &Value) -> Buffer {
         assert!((self as *const ByteArray as i64 - owner.bits()) as usize <= 64, "the owner holds the vector");
-        let mut bytes = self.bytes();
-        // SAFETY: the owner keeps this alive, and only `resizable` can move the bytes.
+        let mut bytes = self.contents();
+        // SAFETY: the owner keeps this alive, and the bytes do not move while they are lent.
         unsafe { Buffer::new(owner.clone(), bytes.as_mut_ptr(), bytes.len(), true, Some(&self.loans)) }
-    }
-
-    #[inline]
-    fn bytes(&self) -> RefMut<'_, Vec<u8>> {
-        self.bytes.borrow_mut()
     }
 
     /// Replaces a range, which needs no resizing if the lengths agree.
     pub fn splice(&self, range: std::ops::Range<usize>, new: &[u8]) -> PyResult<()> {
         if range.len() == new.len() {
-            self.bytes()[range].copy_from_slice(new);
+            self.contents()[range].copy_from_slice(new);
             return Ok(());
         }
-        let mut bytes = self.resizable()?;
-        bytes.try_reserve(new.len()).map_err(|_| PyErr::no_memory())?;
-        if range.start == bytes.len() {
-            bytes.extend_from_slice(new);
+        let (mut vector, deleted) = (self.whole_vector()?, self.deleted.get());
+        if range.start == 0 && new.len() < range.len() {
+            let start = deleted + range.len() - new.len();
+            vector[start..][..new.len()].copy_from_slice(new);
+            self.deleted.set(start);
+            if start > vector.len() / 2 {
+                vector.drain(..self.deleted.take());
+            }
+            return Ok(());
+        }
+        vector.try_reserve(new.len()).map_err(|_| PyErr::no_memory())?;
+        if deleted + range.start == vector.len() {
+            vector.extend_from_slice(new);
         } else {
-            bytes.splice(range, new.iter().copied());
+            vector.splice(deleted + range.start..deleted + range.end, new.iter().copied());
         }
         Ok(())
     }
 
     pub fn append(&self, new: &[u8]) -> PyResult<()> {
-        let end = self.bytes().len();
+        let end = self.contents().len();
         self.splice(end..end, new)
     }
 
@@ -122,7 +138,7 @@ impl ByteArray {
     fn repr(this: &Obj<ByteArray>) -> PyResult<Ref<Str>> {
         build(|out| {
             out.extend(this.class().name().bytes().chain([b'(']));
-            escape::push_bytes_repr(out, &this.bytes(), true);
+            escape::push_bytes_repr(out, &this.contents(), true);
             out.push(b')');
             Ok(())
         })
@@ -130,7 +146,7 @@ impl ByteArray {
 
     fn reduce(this: &Obj<ByteArray>, protocol: i32) -> PyResult {
         let state = this.value().call_method("__getstate__", &[])?;
-        let arguments = match &**this.bytes() {
+        let arguments = match &*this.contents() {
             [] => Tuple::empty().into(),
             bytes if protocol < 3 => tuple![codec::Builtin::Latin1.decode(bytes, "strict")?, "latin-1"],
             bytes => tuple![Bytes::new(bytes)],
@@ -144,7 +160,7 @@ impl ByteArray {
     }
 
     fn position(&self, index: isize) -> PyResult<usize> {
-        index::position(index, self.bytes().len()).ok_or_else(|| error!(IndexError, "bytearray index out of range"))
+        index::position(index, self.contents().len()).ok_or_else(|| error!(IndexError, "bytearray index out of range"))
     }
 
     fn set_item(&self, key: &Value, value: &Value) -> PyResult<()> {
@@ -152,7 +168,7 @@ impl ByteArray {
             Subscript::Slice(bounds) => bounds,
             Subscript::Index(index) => {
                 let (byte, at) = (to_byte(value)?, self.position(index)?);
-                self.bytes()[at] = byte;
+                self.contents()[at] = byte;
                 return Ok(());
             }
         };
@@ -160,11 +176,11 @@ impl ByteArray {
             raise!(TypeError, "can assign only bytes, buffers, or iterables of ints in range(0, 256)");
         }
         let new = initial_contents("bytearray", Some(value), None, None)?;
-        let stride = bounds.within(self.bytes().len());
+        let stride = bounds.within(self.contents().len());
         match stride.as_range() {
             Some(range) => self.splice(range, &new)?,
             None if new.len() == stride.len => {
-                stride.positions().zip(new).for_each(|(at, byte)| self.bytes()[at] = byte)
+                stride.positions().zip(new).for_each(|(at, byte)| self.contents()[at] = byte)
             }
             None if new.is_empty() => stride.remove_from(&mut *self.resizable()?, 1),
             None => raise!(
@@ -181,8 +197,10 @@ impl ByteArray {
         match ByteArray::subscript(key)? {
             Subscript::Index(index) => self.position(index).and_then(|at| self.splice(at..at + 1, &[])),
             Subscript::Slice(bounds) => {
-                let stride = bounds.within(self.bytes().len());
-                if stride.len > 0 {
+                let stride = bounds.within(self.contents().len());
+                if let Some(range) = stride.as_range() {
+                    self.splice(range, &[])?;
+                } else if stride.len > 0 {
                     stride.remove_from(&mut *self.resizable()?, 1);
                 }
                 Ok(())
@@ -197,16 +215,17 @@ impl ByteArray {
     }
 
     fn repeat(this: &Obj<ByteArray>, count: &Value) -> PyResult {
-        let (count, length) = (shared::repetitions(count, 0)?, this.bytes().len());
+        let (count, length) = (shared::repetitions(count, 0)?, this.contents().len());
         check_size(count, length)?;
-        let repeated = this.bytes().repeat(count);
+        let repeated = this.contents().repeat(count);
         this.splice(0..length, &repeated).map(|()| this.value())
     }
 
     fn insert(&self, index: isize, item: &Value) -> PyResult<()> {
-        let (byte, mut bytes) = (to_byte(item)?, self.resizable()?);
-        let at = if index < 0 { bytes.len().saturating_add_signed(index) } else { bytes.len().min(index as usize) };
-        bytes.insert(at, byte);
+        let (byte, mut vector) = (to_byte(item)?, self.whole_vector()?);
+        let length = vector.len() - self.deleted.get();
+        let at = if index < 0 { length.saturating_add_signed(index) } else { length.min(index as usize) };
+        vector.insert(self.deleted.get() + at, byte);
         Ok(())
     }
 
@@ -222,16 +241,19 @@ impl ByteArray {
     }
 
     fn pop(&self, index: isize) -> PyResult<u8> {
-        let length = self.bytes().len();
+        let length = self.contents().len();
         match index::position(index, length) {
-            Some(at) => Ok(self.resizable()?.remove(at)),
+            Some(at) => {
+                let byte = self.contents()[at];
+                self.splice(at..at + 1, &[]).map(|()| byte)
+            }
             None if length == 0 => raise!(IndexError, "pop from empty bytearray"),
             None => raise!(IndexError, "pop index out of range"),
         }
     }
 
     fn remove(&self, value: &Value) -> PyResult<()> {
-        let found = memchr::memchr(to_byte(value)?, &self.bytes());
+        let found = memchr::memchr(to_byte(value)?, &self.contents());
         let Some(at) = found else { raise!(ValueError, "value not found in bytearray") };
         self.splice(at..at + 1, &[])
     }
@@ -240,8 +262,8 @@ impl ByteArray {
         let Ok(size) = usize::try_from(size) else {
             raise!(ValueError, "Can only resize to positive sizes, got {size}")
         };
-        if size != self.bytes().len() {
-            self.resizable()?.resize(check_size(size, 1)?, 0);
+        if size != self.contents().len() {
+            self.whole_vector()?.resize(self.deleted.get() + check_size(size, 1)?, 0);
         }
         Ok(())
     }

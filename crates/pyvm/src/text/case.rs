@@ -1,7 +1,6 @@
 //! Upper and lower case. ASCII strings share the code for bytes.
 
-use rustpython_unicode::case;
-
+use super::chars::Form;
 use super::search::Unit;
 use super::{chars, wtf8};
 
@@ -36,19 +35,38 @@ impl Case {
         }
     }
 
-    pub(super) fn convert(self, text: &[u8]) -> Vec<u8> {
-        match self {
-            Case::Lower => wtf8::map_runs(text, str::to_lowercase),
-            Case::Upper => wtf8::map_runs(text, str::to_uppercase),
-            Case::Fold => wtf8::map_runs(text, case::casefold_str),
-            Case::Swap => wtf8::map_runs(text, case::swapcase_str),
-            Case::Title => wtf8::map_runs(text, case::title_str),
-            Case::Capitalize => {
-                let (first, rest) = text.split_at(wtf8::find_surrogate(text).unwrap_or(text.len()));
-                [wtf8::map_runs(first, case::capitalize_str), Case::Lower.convert(rest)].concat()
+    pub(super) fn convert(self, text: &[u8], out: &mut Vec<u8>) {
+        out.reserve(text.len());
+        let (mut at, mut previous) = (0, 0);
+        while let Some((code, width)) = Unit::CodePoint.first(&text[at..]) {
+            let form = match self {
+                Case::Upper => Some(Form::Upper),
+                Case::Fold => Some(Form::Folded),
+                Case::Swap if chars::is_lower(code) => Some(Form::Upper),
+                Case::Swap if !chars::is_upper(code) => None,
+                Case::Title if !chars::is_cased(previous) => Some(Form::Title),
+                Case::Capitalize if at == 0 => Some(Form::Title),
+                _ => Some(Form::Lower),
+            };
+            match form {
+                Some(Form::Lower | Form::Folded) if code < 0x80 => out.push(text[at].to_ascii_lowercase()),
+                Some(_) if code < 0x80 => out.push(text[at].to_ascii_uppercase()),
+                Some(Form::Lower) if code == 'Σ'.into() && ends_word(&text[..at], &text[at + width..]) => {
+                    wtf8::push(out, 'ς'.into());
+                }
+                Some(form) => chars::map_case(code, form, |mapped| wtf8::push(out, mapped)),
+                None => wtf8::push(out, code),
             }
+            (at, previous) = (at + width, code);
         }
     }
+}
+
+/// Whether a letter between these two texts is the last of a word, and not the first.
+fn ends_word(before: &[u8], after: &[u8]) -> bool {
+    let counts = |code: &u32| !chars::is_case_ignorable(*code);
+    wtf8::code_points(before).rfind(counts).is_some_and(chars::is_cased)
+        && !wtf8::code_points(after).find(counts).is_some_and(chars::is_cased)
 }
 
 /// Each cased character, and whether another comes just before it.

@@ -1,51 +1,12 @@
 //! Positions in sequences: subscripts, and the mapping between a string's characters and its bytes.
 //!
-//! In an ASCII string the two agree. In any other, a position near either end is found by
-//! scanning, and one further in from a table of every 64th character. The last few tables are
-//! kept, so that a loop over a long string's indices takes linear time.
+//! In an ASCII string the two agree. Any other is scanned if it is short, and has a table of
+//! [offsets](super::offsets) if it is long, so each conversion takes nearly constant time.
 
-use std::cell::RefCell;
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use super::wtf8;
 use crate::prelude::*;
-
-const STRIDE: usize = 64;
-const TABLES: usize = 4;
-
-/// The byte offset of every [`STRIDE`]th character of a string.
-struct Table {
-    string: Ref<Str>,
-    offsets: Vec<usize>,
-}
-
-thread_local! {
-    static RECENT: ManuallyDrop<RefCell<Vec<Table>>> = const { ManuallyDrop::new(RefCell::new(Vec::new())) };
-}
-
-fn with_table<T>(string: &Str, action: impl FnOnce(&[usize]) -> T) -> T {
-    let offsets = || {
-        let starts = string.as_bytes().iter().enumerate().filter(|(_, byte)| !wtf8::is_continuation(**byte));
-        starts.step_by(STRIDE).map(|(at, _)| at).collect::<Vec<_>>()
-    };
-    // An instance of a subclass must not be kept alive, since its death can be seen.
-    if !string.object().class().is_native(&STR) {
-        return action(&offsets());
-    }
-    RECENT.with(|recent| {
-        let mut recent = recent.borrow_mut();
-        let found = recent.iter().position(|table| table.string.is(string.object())).unwrap_or_else(|| {
-            // A string that only its table refers to will never be asked about again.
-            recent.retain(|table| table.string.value().reference_count() > 2);
-            recent.truncate(TABLES - 1);
-            recent.push(Table { string: string.to_ref(), offsets: offsets() });
-            recent.len() - 1
-        });
-        recent[..=found].rotate_right(1);
-        action(&recent[0].offsets)
-    })
-}
 
 /// The byte at which character `index` starts. The index is at most the length.
 #[inline]
@@ -54,14 +15,11 @@ pub fn byte_offset(string: &Str, index: usize) -> usize {
 }
 
 fn find_offset(string: &Str, index: usize) -> usize {
-    let (text, from_end) = (string.as_bytes(), string.char_len() - index);
-    if from_end < STRIDE.min(index) {
-        (0..from_end).fold(text.len(), |at, _| wtf8::previous(text, at))
-    } else if index < 2 * STRIDE {
-        wtf8::offset(text, index)
-    } else {
-        let near = with_table(string, |offsets| offsets[index / STRIDE]);
-        near + wtf8::offset(&text[near..], index % STRIDE)
+    let (text, length) = (string.as_bytes(), string.char_len());
+    match string.offsets() {
+        Some(offsets) => offsets.byte_offset(text, length, index),
+        None if index > length / 2 => wtf8::offset_from_end(text, length - index),
+        None => wtf8::offset(text, index),
     }
 }
 
@@ -72,17 +30,10 @@ pub fn char_index(string: &Str, offset: usize) -> usize {
 }
 
 fn find_index(string: &Str, offset: usize) -> usize {
-    let text = string.as_bytes();
-    if offset < 8 * STRIDE {
-        return wtf8::count(&text[..offset]);
+    match string.offsets() {
+        Some(offsets) => offsets.char_index(string.as_bytes(), string.char_len(), offset),
+        None => wtf8::count(&string.as_bytes()[..offset]),
     }
-    if text.len() - offset < 8 * STRIDE {
-        return string.char_len() - wtf8::count(&text[offset..]);
-    }
-    with_table(string, |offsets| {
-        let entry = offsets.partition_point(|&start| start <= offset) - 1;
-        entry * STRIDE + wtf8::count(&text[offsets[entry]..offset])
-    })
 }
 
 /// The bytes of a range of characters.

@@ -118,7 +118,7 @@ impl<'a> Text<'a> {
         with_scratch(|out| write(out).map(|()| self.like(out)))
     }
 
-    /// The bytes between two bounds, and the index of the first character, unless the bounds cross.
+    /// The bytes between two bounds, and the offset of the first, unless the bounds cross.
     #[inline]
     fn window(&self, start: Option<&Value>, end: Option<&Value>) -> PyResult<Option<(&[u8], usize)>> {
         if start.is_none() && end.is_none() {
@@ -130,8 +130,8 @@ impl<'a> Text<'a> {
             Ok(bound.map_or(default, |at| if at < 0 { length.saturating_add_signed(at) } else { at as usize }))
         };
         let (start, end) = (resolve(start, 0)?, resolve(end, length)?.min(length));
-        let bytes = || self.wide().map_or_else(|| &self[start..end], |string| index::substring(string, start..end));
-        Ok((start <= end).then(|| (bytes(), start)))
+        let offset = |at| self.wide().map_or(at, |string| index::byte_offset(string, at));
+        Ok((start <= end).then(|| (offset(start), offset(end))).map(|(start, end)| (&self[start..end], start)))
     }
 
     /// Runs a search for `needle`, which in binary data may be a number.
@@ -158,7 +158,7 @@ impl<'a> Text<'a> {
         self.with_needle(name, needle, |needle| {
             let Some((text, base)) = self.window(start, end)? else { return Ok(None) };
             let found = if side == Side::Left { search::find(text, needle) } else { search::rfind(text, needle) };
-            Ok(found.map(|at| base + if self.wide().is_some() { wtf8::count(&text[..at]) } else { at }))
+            Ok(found.map(|at| self.wide().map_or(base + at, |string| index::char_index(string, base + at))))
         })
     }
 
@@ -353,7 +353,10 @@ impl<'a> Text<'a> {
     #[inline(always)]
     pub(super) fn recase(&self, case: Case) -> Value {
         if self.wide().is_some() {
-            return self.like(&case.convert(self));
+            return with_scratch(|out| {
+                case.convert(self, out);
+                self.like(out)
+            });
         }
         if let Kind::Str(_) = self.kind
             && self.len() > 1

@@ -102,8 +102,8 @@ fn get_item(this: &Str, key: &Value) -> PyResult<Ref<Str>> {
         if this.is_ascii() {
             out.extend(stride.positions().map(|at| this.as_bytes()[at]));
         } else {
-            let codes: Vec<u32> = wtf8::code_points(this.as_bytes()).collect();
-            stride.positions().for_each(|at| wtf8::push(out, codes[at]));
+            let offsets = stride.positions().map(|at| index::byte_offset(this, at));
+            offsets.for_each(|at| wtf8::push(out, wtf8::code_at(this.as_bytes(), at)));
         }
         Ok(())
     })

@@ -66,20 +66,50 @@ pub fn push_repeated(out: &mut Vec<u8>, code: u32, count: usize) {
     }
 }
 
+/// How many of these eight bytes start a character.
+#[inline(always)]
+fn starts(bytes: &[u8; 8]) -> usize {
+    const ONES: u64 = u64::MAX / 0xff;
+    let word = u64::from_ne_bytes(*bytes);
+    (((!word >> 7 | word >> 6) & ONES).wrapping_mul(ONES) >> 56) as usize
+}
+
 /// The number of characters.
 #[inline]
 pub fn count(text: &[u8]) -> usize {
-    text.iter().filter(|&&byte| !is_continuation(byte)).count()
+    let (words, rest) = text.as_chunks();
+    words.iter().map(starts).sum::<usize>() + rest.iter().filter(|&&byte| !is_continuation(byte)).count()
 }
 
 /// The byte at which character `index` starts, or the length if the text is shorter.
-pub fn offset(text: &[u8], index: usize) -> usize {
+#[inline]
+pub fn offset(text: &[u8], mut index: usize) -> usize {
     let mut at = 0;
+    while index >= 8
+        && let Some(word) = text[at..].first_chunk()
+    {
+        (at, index) = (at + 8, index - starts(word));
+    }
+    while text.get(at).is_some_and(|&byte| is_continuation(byte)) {
+        at += 1;
+    }
     for _ in 0..index {
         let Some(&first) = text.get(at) else { break };
         at += width(first);
     }
     at
+}
+
+/// The byte at which the last `count` characters start. The text has so many.
+#[inline]
+pub fn offset_from_end(text: &[u8], mut count: usize) -> usize {
+    let mut at = text.len();
+    while count > 8
+        && let Some(word) = text[..at].last_chunk()
+    {
+        (at, count) = (at - 8, count - starts(word));
+    }
+    (0..count).fold(at, |at, _| previous(text, at))
 }
 
 /// The byte at which the first surrogate starts.
@@ -122,17 +152,4 @@ impl DoubleEndedIterator for CodePoints<'_> {
         self.0 = &self.0[..at];
         Some(code)
     }
-}
-
-/// Rewrites each run of valid UTF-8 with `convert`, and copies the surrogates between the runs.
-pub fn map_runs(mut text: &[u8], convert: impl Fn(&str) -> String) -> Vec<u8> {
-    let mut out = Vec::with_capacity(text.len());
-    while !text.is_empty() {
-        let (run, rest) = text.split_at(find_surrogate(text).unwrap_or(text.len()));
-        out.extend_from_slice(convert(&String::from_utf8_lossy(run)).as_bytes());
-        let (surrogate, rest) = rest.split_at(rest.len().min(3));
-        out.extend_from_slice(surrogate);
-        text = rest;
-    }
-    out
 }

@@ -5,6 +5,7 @@ use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external, heap};
 use super::objects::{LIST_CLASSES, STR_CHARS, STR_LEN};
 use super::{Val, class, lent, lent_object};
 use crate::prelude::*;
+use crate::text::index;
 
 const BYTE: Field = Field::new("Str.byte", class::FIXED, size_of::<Obj<Str>>(), Width::U8).immutable();
 const ASCII_STRING: Field = Field::new("ascii string", class::FIXED, 0, Width::Word).immutable();
@@ -71,13 +72,11 @@ external! {
         crate::text::format_value(&lent(tag, payload), spec).ok().map(|text| text.into_raw().cast_const())
     }
 
-    /// `text[start:stop]`, if the text is ASCII.
-    fn ascii_slice(text: Text, start: i64, stop: i64) -> Option<Text> where Effects::ACTS => {
+    fn str_slice(text: Text, start: i64, stop: i64) -> Text where Effects::ACTS => {
         let text = lent_object(text);
-        text.is_ascii().then(|| {
-            let bytes = &text.as_bytes()[super::container::clamp(start, stop, text.char_len())];
-            if bytes.len() < 2 { Str::from_wtf8(bytes) } else { Str::from_counted(bytes, bytes.len()) }.into_raw().cast_const()
-        })
+        let range = super::container::clamp(start, stop, text.char_len());
+        let bytes = index::substring(text, range.clone());
+        if range.len() < 2 { Str::from_wtf8(bytes) } else { Str::from_counted(bytes, range.len()) }.into_raw().cast_const()
     }
 }
 
@@ -149,5 +148,5 @@ pub(super) fn join<M: Machine>(m: M, separator: Word<M>, items: Val<M>) -> Optio
 
 /// **GE.** `string[start:stop]`.
 pub(super) fn slice<M: Machine>(m: M, string: Word<M>, start: Word<M>, stop: Word<M>) -> Option<Val<M>> {
-    ascii_slice(m, string, start, stop).map(|part| Val::of(Tag::Str, part))
+    Some(Val::of(Tag::Str, str_slice(m, string, start, stop)))
 }

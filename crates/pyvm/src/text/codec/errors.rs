@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::registry;
 use crate::prelude::*;
-use crate::text::{escape, wtf8};
+use crate::text::{chars, escape, wtf8};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standard {
@@ -63,9 +63,7 @@ impl Standard {
                 Standard::Ignore => {}
                 Standard::Replace => out.push(b'?'),
                 Standard::XmlReference => out.extend(format!("&#{code};").bytes()),
-                Standard::Name
-                    if let Some(name) = char::from_u32(code).and_then(rustpython_unicode::character_name) =>
-                {
+                Standard::Name if let Some(name) = chars::name(code) => {
                     out.extend(format!("\\N{{{name}}}").bytes());
                 }
                 Standard::Backslash | Standard::Name => escape::push_escape(&mut out, code),
