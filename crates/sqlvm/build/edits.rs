@@ -16,6 +16,8 @@ pub(crate) fn apply(original: String) -> String {
     });
     // The bit-field that says whether a cursor has cached a long value has no offset, so we look at the pointer.
     source.edit("allocateCursor", |open| open.insert_before("  pCx->eCurType = eCurType;", "  pCx->pCache = 0;"));
+    // Counting memory takes a lock for each allocation, so it starts only when a limit needs it.
+    source.prepend("sqlite3_hard_heap_limit64", "if( n>0 ) sqlite3GlobalConfig.bMemstat = 1;");
     source.0
 }
 

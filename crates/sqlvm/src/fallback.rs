@@ -76,9 +76,13 @@ pub(crate) unsafe fn single_step(vdbe: *mut Vdbe, failure: i32) -> Result<i64, i
             // It expires the blobs on the row whose key the cursor last parsed, and our own reads parse none.
             btree::parse_cell((**(*vdbe).apCsr.add(op.p1 as usize)).pCursor);
         }
-        match sqpyteExecOne(vdbe, failure) {
+        let (db, uncounted) = ((*vdbe).db, i32::from(!program.has_callbacks));
+        (*db).nVdbeExec += uncounted;
+        let result = sqpyteExecOne(vdbe, failure);
+        (*db).nVdbeExec -= uncounted;
+        match result {
             // An aggregate that gets no memory carries on with a null state, which our handlers must not see.
-            0 if op.code == OP_AggStep && (*(*vdbe).db).mallocFailed != 0 => Ok((-SQLITE_NOMEM).into()),
+            0 if op.code == OP_AggStep && (*db).mallocFailed != 0 => Ok((-SQLITE_NOMEM).into()),
             0 => Ok(run::counter(program, from, (*vdbe).pc)),
             result => Err(result),
         }

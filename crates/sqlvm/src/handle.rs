@@ -199,7 +199,7 @@ pub(crate) fn enter<M: Machine>(vm: Vm<M>, commit: impl FnOnce()) -> Option<()> 
         vm.set(vdbe::RUN_STATE, VDBE_RUN_STATE);
         0
     };
-    connection.add(db::STEPPING, 1);
+    vm.count_step(1);
     program.heat.set(program.heat.get().saturating_add(1));
     if program.reads_clock {
         vm.set(vdbe::CLOCK, 0);

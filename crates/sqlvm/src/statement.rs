@@ -170,7 +170,7 @@ unsafe fn proceed(state: *mut State, result: c_int) -> bool {
             return step_in_c(state);
         }
         ((*vdbe).iCurrentTime, (*db).nBusy) = (0, 0);
-        (*db).nVdbeExec += 1;
+        count_step(state, 1);
         true
     }
 }
@@ -180,11 +180,15 @@ unsafe fn proceed(state: *mut State, result: c_int) -> bool {
 pub(crate) unsafe fn end(state: *mut State, result: c_int) -> bool {
     // SAFETY: the caller passes a live statement.
     unsafe {
-        (*(*(*state).vdbe).db).nVdbeExec -= 1;
+        count_step(state, -1);
         let result = sqpyteStep((*state).vdbe, result);
         (*state).retries.set(if result == ffi::SQLITE_OK { (*state).retries.get() + 1 } else { 0 });
         proceed(state, result)
     }
+}
+
+unsafe fn count_step(state: *mut State, change: i64) {
+    Vm::new(Direct, Direct.address(state)).expect("a statement keeps its program while it runs").count_step(change);
 }
 
 unsafe fn step_in_c(state: *mut State) -> bool {

@@ -6,7 +6,7 @@ use super::seek;
 use crate::program::{CursorKind, Deferral, Op, P4};
 use crate::run::Flow;
 use crate::sys::*;
-use crate::view::fields::{MAX_LENGTH, csr, mem, op};
+use crate::view::fields::{csr, mem, op};
 use crate::view::{Cursor, Record, Register, Slot, Storage, Vm};
 
 /// How far a decoder may read past the end of a record.
@@ -102,8 +102,7 @@ fn decode<M: Machine>(vm: Vm<M>, pc: usize, slot: Slot<M>, out: Register<M>) -> 
         Storage::Bytes => {
             let (bytes, is_text) = slot.bytes()?;
             let flags = if is_text { MEM_Str } else { MEM_Blob };
-            if vm.program.borrows(pc) {
-                vm.require(bytes.len.le(vm.db().get(MAX_LENGTH)))?;
+            if vm.program.borrows(pc) && vm.m.branch(vm.db().has_ample_length()) {
                 out.set_bytes(bytes, flags | MEM_Ephem);
             } else {
                 out.try_copy(bytes, flags)?;

@@ -11,7 +11,7 @@ use crate::program::{CursorKind, Op};
 use crate::run::Flow;
 use crate::statement::State;
 use crate::sys::*;
-use crate::view::fields::{BYTE, BYTES, CURSORS, EIGHT_BYTES, INTERRUPT, MAX_LENGTH, ROWIDS, TWO_BYTES, csr, db, vdbe};
+use crate::view::fields::{BYTE, BYTES, CURSORS, EIGHT_BYTES, INTERRUPT, ROWIDS, TWO_BYTES, csr, db, vdbe};
 use crate::view::{Bytes, CONTENT, Register, Value, Vm, serial};
 
 /// With no more fields than this, the size of a header fits in its first byte.
@@ -146,7 +146,7 @@ pub(crate) fn make_record<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
         }
     }
     let size = header + body;
-    vm.require(size.le(vm.db().get(MAX_LENGTH)))?;
+    vm.require(vm.db().has_ample_length())?;
     let record = out.reserve(size + PADDING)?;
 
     // Each store may spill over into what follows, which is written later.

@@ -183,7 +183,6 @@ fields! {
         ACTIVE = nVdbeActive in CONNECTION,
         READERS = nVdbeRead in CONNECTION,
         WRITERS = nVdbeWrite in CONNECTION,
-        STEPPING = nVdbeExec in CONNECTION,
         UPDATE_HOOK = xUpdateCallback in CONNECTION,
         PROGRESS_HANDLER = xProgress in CONNECTION,
         VIRTUAL_TRANSACTIONS = nVTrans in CONNECTION,
@@ -285,6 +284,9 @@ cursor_fields! {
 }
 
 pub(crate) const MAX_LENGTH: Field = Field::new("max_length", CONNECTION, offset_of!(sqlite3, aLimit), Width::I32);
+/// The count of steps in progress. It is never negative, so it can be changed as the low half of a word, and then
+/// the optimiser sees that adding one and taking it away cancel.
+pub(crate) const STEPPING: Field = Field::new("nVdbeExec", CONNECTION, offset_of!(sqlite3, nVdbeExec), Width::Word);
 pub(crate) const MAX_PATTERN: Field = Field::new(
     "max_pattern",
     CONNECTION,

@@ -57,6 +57,13 @@ impl<M: Machine> Connection<M> {
         self.get(db::ENCODING).eq(i64::from(crate::ffi::SQLITE_UTF8))
     }
 
+    /// Whether the length limit is above any value that fits in a page, and any record that we make. SQLite checks the
+    /// limit only when a register has to grow, so below this we must use registers' memory just as it does.
+    #[inline]
+    pub(crate) fn has_ample_length(self) -> Bool<M> {
+        self.get(fields::MAX_LENGTH).ge(1 << 19)
+    }
+
     /// `sqlite3_changes64`.
     #[inline]
     pub fn changes(self) -> Word<M> {
@@ -133,12 +140,21 @@ impl<M: Machine> Vm<M> {
         self.m.store(self.vdbe, self.own(field), value);
     }
 
+    /// Adds `change` to the connection's count of steps in progress, which a callback's own statements can observe.
+    /// A program without callbacks is counted only while C runs one of its instructions.
+    #[inline]
+    pub(crate) fn count_step(self, change: i64) {
+        if self.program.has_callbacks {
+            self.db().add(fields::STEPPING, change);
+        }
+    }
+
     /// Ends the step with a result that is not an error, and pops the statement.
     #[inline]
     pub(crate) fn end_step(self, status: i32) {
         self.m.store(self.activation, self.own(fields::statement::STATUS), i64::from(status));
         self.db().set(db::ERROR_CODE, i64::from(status));
-        self.db().add(db::STEPPING, -1);
+        self.count_step(-1);
         self.m.pop(self.activation);
     }
 
