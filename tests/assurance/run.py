@@ -10,6 +10,7 @@ import damage
 import faults
 import limits
 import mixtures
+import patterns
 import programs
 import scaling
 from compare import CPYTHON, JIT_MODES, Comparison
@@ -23,6 +24,7 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "programs": (Comparison(programs.generate, CPYTHON, ("off", *JIT_MODES)), 100),
     "mixtures": (Comparison(mixtures.generate, STOCK, ("off", *JIT_MODES)), 100),
     "damage": (Comparison(damage.generate, STOCK, ("off", *JIT_MODES)), 100),
+    "patterns": (Comparison(patterns.generate, CPYTHON, JIT_MODES[:1]), 20),
     "program-leaks": (Comparison(programs.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "mixture-leaks": (Comparison(mixtures.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "program-valgrind": (Comparison(programs.generate, STOCK, JIT_MODES[:1], wrapper=VALGRIND), 0),

@@ -1,16 +1,20 @@
 //! `re.Match`.
 
+use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::index;
 
-use super::matcher::{Groups, Subject, Window};
+use super::matcher::Groups;
 use super::pattern::Pattern;
+use super::subject::{Bounds, Subject};
 use super::{COPYING, template};
 
 pub(super) struct Match {
     pub(super) pattern: Ref<Pattern>,
     pub(super) subject: Value,
-    bounds: (usize, usize),
-    pub(super) groups: Groups,
+    bounds: Bounds,
+    marks: SmallVec<[usize; 12]>,
+    last_group: usize,
 }
 
 traverse!(Match: pattern, subject);
@@ -22,31 +26,34 @@ static METHODS: &[Def] = &[
     method!("groups(default=None)", Match::all_groups).leaf(),
     method!("groupdict(default=None)", Match::named_groups).leaf(),
     method!("span(group=0, /)", Match::span).leaf(),
-    method!("start(group=0, /)", |this: &Match, group: &Value| this.span(group).map(|span| span.0)).leaf(),
-    method!("end(group=0, /)", |this: &Match, group: &Value| this.span(group).map(|span| span.1)).leaf(),
+    method!("start(group=0, /)", |this: &Match, group: &Value| this.number(group).map(|group| this.bound(group, 0)))
+        .leaf(),
+    method!("end(group=0, /)", |this: &Match, group: &Value| this.number(group).map(|group| this.bound(group, 1)))
+        .leaf(),
     method!("expand(template)", template::expand),
     method!("__repr__()", |this: &Match| {
-        let (span, text) = (this.groups.whole(), this.group(&[])?.repr()?);
-        PyResult::Ok(format!("<re.Match object; span=({}, {}), match={text:.50}>", span.start, span.end))
+        let (span, text) = (this.bounds_of(0), this.group(&[])?.repr()?);
+        PyResult::Ok(format!("<re.Match object; span=({}, {}), match={text:.50}>", span.0, span.1))
     }),
     getter!("re", |this: &Match| this.pattern.clone()),
     getter!("string", |this: &Match| this.subject.clone()).leaf(),
-    getter!("pos", |this: &Match| this.bounds.0).leaf(),
-    getter!("endpos", |this: &Match| this.bounds.1),
-    getter!("lastindex", |this: &Match| Some(this.groups.last).filter(|&group| group > 0)).leaf(),
-    getter!("lastgroup", |this: &Match| this.pattern.group_names.as_slice().get(this.groups.last).cloned()).leaf(),
+    getter!("pos", |this: &Match| this.bounds.start).leaf(),
+    getter!("endpos", |this: &Match| this.bounds.end),
+    getter!("lastindex", |this: &Match| Some(this.last_group).filter(|&group| group > 0)).leaf(),
+    getter!("lastgroup", |this: &Match| this.pattern.group_names.as_slice().get(this.last_group).cloned()).leaf(),
     getter!("regs", |this: &Match| Tuple::new((0..this.pattern.groups + 1).map(|group| this.bounds_of(group).into()))),
 ];
 
 impl Match {
     #[inline]
-    pub(super) fn new(pattern: &Obj<Pattern>, subject: &Value, window: Window, groups: Groups) -> Ref<Match> {
-        Ref::new(Match {
-            pattern: pattern.to_ref(),
-            subject: subject.clone(),
-            bounds: (window.start, window.end),
-            groups,
-        })
+    pub(super) fn new(pattern: &Obj<Pattern>, subject: &Value, bounds: Bounds, groups: Groups) -> Ref<Match> {
+        let (marks, last_group) = (SmallVec::from_slice(groups.marks), groups.last);
+        Ref::new(Match { pattern: pattern.to_ref(), subject: subject.clone(), bounds, marks, last_group })
+    }
+
+    #[inline]
+    pub(super) fn groups(&self) -> Groups<'_> {
+        Groups { marks: &self.marks, last: self.last_group }
     }
 
     /// The number of a group that is given by number or by name.
@@ -66,8 +73,8 @@ impl Match {
 
     #[inline]
     fn text(&self, group: &Value, default: &Value) -> PyResult {
-        let Some(span) = self.groups.span(self.number(group)?) else { return Ok(default.clone()) };
-        Ok(Subject::of(&self.subject)?.slice(span))
+        let Some(span) = self.groups().span(self.number(group)?) else { return Ok(default.clone()) };
+        Ok(Subject::of(&self.subject)?.part(span))
     }
 
     fn group(&self, groups: &[Value]) -> PyResult {
@@ -81,7 +88,7 @@ impl Match {
 
     fn all_groups(&self, default: &Value) -> PyResult<Ref<Tuple>> {
         let subject = Subject::of(&self.subject)?;
-        let text = |group| self.groups.span(group).map_or_else(|| default.clone(), |span| subject.slice(span));
+        let text = |group| self.groups().span(group).map_or_else(|| default.clone(), |span| subject.part(span));
         Ok(Tuple::new((1..self.pattern.groups + 1).map(text)))
     }
 
@@ -94,8 +101,16 @@ impl Match {
         Ok(groups)
     }
 
+    /// The index of the character at which a group starts (side 0) or ends (side 1), or -1.
+    #[inline]
+    fn bound(&self, group: usize, side: usize) -> i64 {
+        let Some(span) = self.groups().span(group) else { return -1 };
+        let offset = [span.start, span.end][side];
+        self.subject.as_str().map_or(offset, |string| index::char_index(string, offset)) as i64
+    }
+
     fn bounds_of(&self, group: usize) -> (i64, i64) {
-        self.groups.span(group).map_or((-1, -1), |span| (span.start as i64, span.end as i64))
+        (self.bound(group, 0), self.bound(group, 1))
     }
 
     fn span(&self, group: &Value) -> PyResult<(i64, i64)> {

@@ -1,36 +1,36 @@
-//! `_sre`: running the patterns that the `re` package compiles.
+//! `_sre`: the objects of the `re` package, over the matcher of `sqpyte_regex`.
 
 mod found;
+mod host;
 mod matcher;
 mod pattern;
-mod quick;
+mod subject;
 mod template;
-mod validate;
 
-use rustpython_sre_engine::string::{lower_ascii, lower_unicode};
-use rustpython_sre_engine::{CODESIZE, MAXREPEAT, SRE_MAGIC};
 use sqpyte_pyvm::prelude::*;
+use sqpyte_regex::{MAGIC, MAX_REPEAT};
+
+use host::HOST;
+
+const CODE_SIZE: usize = size_of::<u32>();
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("_sre", &[DEFINITIONS]);
 
 static DEFINITIONS: &[Def] = &[
-    constant!("MAGIC", SRE_MAGIC),
-    constant!("CODESIZE", CODESIZE),
-    constant!("MAXREPEAT", MAXREPEAT),
+    constant!("MAGIC", MAGIC),
+    constant!("CODESIZE", CODE_SIZE),
+    constant!("MAXREPEAT", MAX_REPEAT),
     constant!("MAXGROUPS", i32::MAX / 2),
-    function!("getcodesize()", || CODESIZE),
+    function!("getcodesize()", || CODE_SIZE),
     function!("compile(pattern, flags, code, groups, groupindex, indexgroup)", pattern::compile),
     function!("template(pattern, items, /)", template::compile),
-    function!("ascii_iscased(character, /)", |code: u32| u8::try_from(code)
-        .is_ok_and(|byte| byte.is_ascii_alphabetic())),
-    function!("unicode_iscased(character, /)", |code: u32| char::from_u32(code).is_some_and(changes_case)),
-    function!("ascii_tolower(character, /)", lower_ascii),
-    function!("unicode_tolower(character, /)", lower_unicode),
+    function!("ascii_iscased(character, /)", |code: u32| matches!(code, 0x41..=0x5a | 0x61..=0x7a)).leaf(),
+    function!("unicode_iscased(character, /)", |code: u32| (HOST.lower)(code) != code || (HOST.upper)(code) != code)
+        .leaf(),
+    function!("ascii_tolower(character, /)", |code: u32| if matches!(code, 0x41..=0x5a) { code + 0x20 } else { code })
+        .leaf(),
+    function!("unicode_tolower(character, /)", |code: u32| (HOST.lower)(code)).leaf(),
 ];
-
-fn changes_case(character: char) -> bool {
-    character.to_lowercase().next() != Some(character) || character.to_uppercase().next() != Some(character)
-}
 
 /// Patterns and matches never change, so they are their own copies.
 static COPYING: &[Def] = &[

@@ -3,25 +3,27 @@
 use std::cell::{Cell, OnceCell};
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_regex::{CompileError, Encoding, Mode, Program, Window};
 
 use super::found::Match;
-use super::matcher::{Groups, Matcher, Mode, Window};
-use super::quick::Program;
+use super::host::HOST;
+use super::matcher::Matcher;
+use super::subject::{Bounds, Subject};
+use super::template::LastTemplate;
 use super::{COPYING, template};
 
 pub(super) struct Pattern {
     source: Value,
     flags: i32,
-    pub(super) code: Vec<u32>,
+    code: Vec<u32>,
     pub(super) groups: usize,
     pub(super) group_numbers: Ref<Dict>,
     pub(super) group_names: Ref<Tuple>,
     /// `None` for a pattern without a source, which takes any subject.
-    pub(super) is_for_text: Option<bool>,
-    /// The translations for bytes and for ASCII strings.
-    quick: [OnceCell<Option<Program>>; 2],
-    /// The number of times that a translation would have been used. Making one costs about as much as fifty matches.
-    uses: Cell<u32>,
+    is_for_text: Option<bool>,
+    /// A program for each encoding of subject that has been seen.
+    programs: [OnceCell<Program>; 3],
+    pub(super) last_template: LastTemplate,
 }
 
 traverse!(Pattern: source, group_numbers, group_names);
@@ -31,23 +33,26 @@ type This = Obj<Pattern>;
 
 /// A method that takes a subject and its bounds.
 macro_rules! windowed {
-    ($name:literal, |$this:ident, $subject:ident, $matcher:pat_param| $body:expr) => {
+    ($name:literal, $method:path $(, $mode:expr)?) => {
         method!(
             concat!($name, "(string, pos=0, endpos=9223372036854775807)"),
-            |$this: &This, $subject: &Value, start: isize, end: isize| Matcher::new($this, $subject, start, end)
-                .map(|$matcher| $body)
+            |this: &This, value: &Value, start: isize, end: isize| {
+                let subject = Subject::of(value)?;
+                let bounds = subject.clamp(start, end);
+                $method(this, subject, bounds $(, $mode)?)
+            }
         )
         .leaf()
     };
 }
 
 static METHODS: &[Def] = &[
-    windowed!("match", |this, subject, matcher| find(this, subject, matcher, Mode::Match)),
-    windowed!("fullmatch", |this, subject, matcher| find(this, subject, matcher, Mode::FullMatch)),
-    windowed!("search", |this, subject, matcher| find(this, subject, matcher, Mode::Search)),
-    windowed!("findall", |this, subject, matcher| this.find_all(matcher)),
-    windowed!("finditer", |this, subject, matcher| Scanner::new(this, subject, matcher)),
-    windowed!("scanner", |this, subject, matcher| Scanner::new(this, subject, matcher)),
+    windowed!("match", find, Mode::Match),
+    windowed!("fullmatch", find, Mode::FullMatch),
+    windowed!("search", find, Mode::Search),
+    windowed!("findall", find_all),
+    windowed!("finditer", Scanner::new),
+    windowed!("scanner", Scanner::new),
     method!("split(string, maxsplit=0)", Pattern::split).leaf(),
     method!("sub(repl, string, count=0)", |this: &This, replacement: &Value, subject: &Value, limit: isize| {
         template::substitute(this, replacement, subject, limit).map(|(result, _)| result)
@@ -83,68 +88,65 @@ pub(super) fn compile(
         word.index()?.extract().map_err(|_| error!(OverflowError, "regular expression code size limit exceeded"))
     };
     let code: Vec<u32> = code.iter().map(word).collect::<PyResult<_>>()?;
-    if !super::validate::is_valid(&code, groups as usize) {
-        raise!(RuntimeError, "invalid SRE code");
-    }
     if !source.is_none() {
-        super::matcher::Subject::of(&source)?;
+        Subject::of(&source)?;
     }
     let is_for_text = (!source.is_none()).then(|| source.as_str().is_some());
-    let (quick, uses) = Default::default();
-    Ok(Ref::new(Pattern {
-        source,
-        flags,
-        code,
-        groups: groups as usize,
-        group_numbers,
-        group_names,
-        is_for_text,
-        quick,
-        uses,
-    }))
+    let (groups, programs, last_template) = (groups as usize, Default::default(), LastTemplate::default());
+    let pattern =
+        Pattern { source, flags, code, groups, group_numbers, group_names, is_for_text, programs, last_template };
+    // Compiling checks the code.
+    pattern.program(if is_for_text == Some(false) { Encoding::Bytes } else { Encoding::Ascii })?;
+    Ok(Ref::new(pattern))
 }
 
 #[inline]
-fn find(this: &This, subject: &Value, mut matcher: Matcher, mode: Mode) -> Option<Ref<Match>> {
-    let window = matcher.window;
-    matcher.find(mode).map(|groups| Match::new(this, subject, window, groups))
+fn find(this: &This, subject: Subject, bounds: Bounds, mode: Mode) -> PyResult<Option<Ref<Match>>> {
+    let mut matcher = Matcher::new(this, &subject, subject.window(bounds))?;
+    Ok(matcher.find(mode)?.map(|groups| Match::new(this, subject.value, bounds, groups)))
+}
+
+fn find_all(this: &This, subject: Subject, bounds: Bounds) -> PyResult<Vec<Value>> {
+    let (mut matcher, mut found) = (Matcher::new(this, &subject, subject.window(bounds))?, Vec::new());
+    while let Some(groups) = matcher.find(Mode::Search)? {
+        let text = |group| subject.part(groups.span(group).unwrap_or(0..0));
+        found.push(if this.groups < 2 { text(this.groups) } else { Tuple::new((1..this.groups + 1).map(text)).into() });
+    }
+    Ok(found)
 }
 
 impl Pattern {
-    /// The faster form of the pattern, once it has earned one by its uses or by a subject's `length`.
     #[inline]
-    pub(super) fn quick(&self, is_text: bool, length: usize) -> Option<&Program> {
-        let cell = &self.quick[usize::from(is_text)];
-        if cell.get().is_none() && length < 2000 && self.uses.replace(self.uses.get() + 1) < 50 {
-            return None;
-        }
-        cell.get_or_init(|| Program::translate(&self.code, is_text)).as_ref()
+    pub(super) fn program(&self, encoding: Encoding) -> PyResult<&Program> {
+        self.programs[encoding as usize].get().map_or_else(|| self.compile_for(encoding), Ok)
     }
 
-    fn find_all(&self, mut matcher: Matcher) -> Vec<Value> {
-        let mut found = Vec::new();
-        while let Some(groups) = matcher.find(Mode::Search) {
-            let text = |group| matcher.subject.slice(groups.span(group).unwrap_or(0..0));
-            found.push(if self.groups < 2 {
-                text(self.groups)
-            } else {
-                Tuple::new((1..self.groups + 1).map(text)).into()
-            });
+    #[cold]
+    fn compile_for(&self, encoding: Encoding) -> PyResult<&Program> {
+        match (encoding, self.is_for_text) {
+            (Encoding::Bytes, Some(true)) => raise!(TypeError, "cannot use a string pattern on a bytes-like object"),
+            (Encoding::Ascii | Encoding::Utf8, Some(false)) => {
+                raise!(TypeError, "cannot use a bytes pattern on a string-like object")
+            }
+            _ => {}
         }
-        found
+        match Program::compile(&self.code, self.groups as u32, encoding, &HOST) {
+            Ok(program) => Ok(self.programs[encoding as usize].get_or_init(|| program)),
+            Err(CompileError::Invalid) => raise!(RuntimeError, "invalid SRE code"),
+            Err(CompileError::TooDeep) => raise!(RecursionError, "maximum recursion depth exceeded in a pattern"),
+        }
     }
 
     fn split(&self, subject: &Value, limit: isize) -> PyResult<Vec<Value>> {
-        let (mut matcher, mut parts, mut from) = (Matcher::new(self, subject, 0, isize::MAX)?, Vec::new(), 0);
+        let subject = Subject::of(subject)?;
+        let (mut matcher, mut parts, mut from) = (Matcher::new(self, &subject, subject.whole())?, Vec::new(), 0);
         for _ in 0..if limit == 0 { isize::MAX } else { limit } {
-            let Some(groups) = matcher.find(Mode::Search) else { break };
-            parts.push(matcher.subject.slice(from..groups.whole().start));
-            parts.extend(
-                (1..=self.groups).map(|group| groups.span(group).map(|span| matcher.subject.slice(span)).into()),
-            );
+            let Some(groups) = matcher.find(Mode::Search)? else { break };
+            parts.push(subject.part(from..groups.whole().start));
+            parts.extend((1..=self.groups).map(|group| groups.span(group).map(|span| subject.part(span)).into()));
             from = groups.whole().end;
         }
-        parts.push(matcher.subject.slice(from..matcher.subject.len()));
+        parts.push(subject.part(from..subject.bytes().len()));
         Ok(parts)
     }
 
@@ -171,9 +173,11 @@ struct Scanner {
     subject: Value,
     /// Keeps a mutable subject at its size.
     loan: Option<Buffer>,
-    bounds: Window,
+    bounds: Bounds,
     /// `None` once a search has failed.
     window: Cell<Option<Window>>,
+    /// A signal handler may run in the middle of a search.
+    is_running: Cell<bool>,
 }
 
 traverse!(Scanner: pattern, subject, loan);
@@ -182,29 +186,37 @@ native_type!(
     "_sre.SRE_Scanner",
     &[&[
         SELF_ITER,
-        next!(|this: &Scanner| this.find(Mode::Search)),
-        method!("search()", |this: &Scanner| this.find(Mode::Search)),
-        method!("match()", |this: &Scanner| this.find(Mode::Match)),
+        next!(|this: &Scanner| this.find(Mode::Search)).leaf(),
+        method!("search()", |this: &Scanner| this.find(Mode::Search)).leaf(),
+        method!("match()", |this: &Scanner| this.find(Mode::Match)).leaf(),
         getter!("pattern", |this: &Scanner| this.pattern.clone()),
     ]]
 );
 
 impl Scanner {
-    fn new(pattern: &This, subject: &Value, matcher: Matcher) -> Ref<Scanner> {
-        let loan = if let super::matcher::Subject::Binary(loan) = matcher.subject { Some(loan) } else { None };
-        let window = Cell::new(Some(matcher.window));
-        Ref::new(Scanner { pattern: pattern.to_ref(), subject: subject.clone(), loan, bounds: matcher.window, window })
+    fn new(pattern: &This, subject: Subject, bounds: Bounds) -> PyResult<Ref<Scanner>> {
+        pattern.program(subject.encoding())?;
+        Ok(Ref::new(Scanner {
+            pattern: pattern.to_ref(),
+            subject: subject.value.clone(),
+            bounds,
+            window: Cell::new(Some(subject.window(bounds))),
+            is_running: Cell::new(false),
+            loan: subject.into_loan(),
+        }))
     }
 
     fn find(&self, mode: Mode) -> PyResult<Option<Value>> {
-        let mut matcher = Matcher::new(&self.pattern, &self.subject, 0, isize::MAX)?;
-        let Some(window) = self.window.take().filter(|window| window.end <= matcher.window.end) else {
-            return Ok(None);
-        };
-        matcher.window = window;
-        Ok(matcher.find(mode).map(|groups: Groups| {
-            self.window.set(Some(matcher.window));
-            Match::new(&self.pattern, &self.subject, self.bounds, groups).into()
-        }))
+        let Some(window) = self.window.get() else { return Ok(None) };
+        let subject = Subject::lent(&self.subject, self.loan.as_ref())?;
+        let mut matcher = Matcher::new(&self.pattern, &subject, window)?;
+        if self.is_running.replace(true) {
+            raise!(ValueError, "regular expression scanner already executing");
+        }
+        let found = matcher.find(mode);
+        self.is_running.set(false);
+        let found = found?.map(|groups| Match::new(&self.pattern, &self.subject, self.bounds, groups).into());
+        self.window.set(found.is_some().then_some(matcher.window));
+        Ok(found)
     }
 }

@@ -1,11 +1,16 @@
 //! Replacements: `sub`, `subn` and `expand`.
 
+use std::cell::RefCell;
+use std::ops::Range;
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::with_scratch;
+use sqpyte_regex::Mode;
 
 use super::found::Match;
-use super::matcher::{Groups, Matcher, Mode, Subject};
+use super::matcher::{Groups, Matcher};
 use super::pattern::Pattern;
+use super::subject::Subject;
 
 /// Literal text, and then each group with the text that follows it.
 pub(super) struct Template {
@@ -15,6 +20,9 @@ pub(super) struct Template {
 
 traverse!(Template: first);
 native_type!(Template, "_sre.SRE_Template", &[]);
+
+/// The exact `str` or `bytes` that a pattern last had as a template, and what it was parsed to.
+pub(super) type LastTemplate = RefCell<Option<(Value, Ref<Template>)>>;
 
 pub(super) fn compile(_pattern: &Value, items: &List) -> PyResult<Ref<Template>> {
     let items = items.to_vec();
@@ -27,40 +35,72 @@ pub(super) fn compile(_pattern: &Value, items: &List) -> PyResult<Ref<Template>>
     Ok(Ref::new(Template { first: first.clone(), rest: rest.chunks(2).map(pair).collect::<PyResult<_>>()? }))
 }
 
-/// Appends a piece of a result, which must be of the subject's sort.
-#[inline]
-fn push(out: &mut Vec<u8>, subject: &Subject, piece: &Value) -> PyResult<()> {
-    match (subject, piece.as_str()) {
-        (Subject::Text(_), Some(string)) => out.extend_from_slice(string.as_bytes()),
-        (Subject::Binary(_), None) if piece.has_buffer() => out.extend_from_slice(&piece.buffer()?),
-        (Subject::Text(_), _) => {
-            raise!(TypeError, "sequence item 0: expected str instance, {} found", piece.type_name())
-        }
-        (Subject::Binary(_), _) => {
-            raise!(TypeError, "sequence item 0: expected a bytes-like object, {} found", piece.type_name())
-        }
+/// A result that is being put together. Its errors are those of `join`, by which CPython does this.
+struct Output<'a> {
+    bytes: &'a mut Vec<u8>,
+    subject: &'a Subject<'a>,
+    pieces: usize,
+}
+
+impl Output<'_> {
+    /// A string or bytes, like the subject, of what `write` adds.
+    fn build(subject: &Subject, write: impl FnOnce(&mut Output) -> PyResult<()>) -> PyResult {
+        with_scratch(|bytes| write(&mut Output { bytes, subject, pieces: 0 }).map(|()| subject.make(bytes)))
     }
-    Ok(())
+
+    #[inline]
+    fn append(&mut self, piece: &[u8]) -> PyResult<()> {
+        self.bytes.try_reserve(piece.len()).map_err(|_| PyErr::no_memory())?;
+        self.bytes.extend_from_slice(piece);
+        self.pieces += usize::from(!piece.is_empty());
+        Ok(())
+    }
+
+    #[inline]
+    fn copy(&mut self, range: Range<usize>) -> PyResult<()> {
+        self.append(self.subject.range(range))
+    }
+
+    /// Appends a piece, which must be of the subject's sort.
+    #[inline]
+    fn push(&mut self, piece: &Value) -> PyResult<()> {
+        let expected = match (self.subject.is_text(), piece.as_str()) {
+            (true, Some(string)) => return self.append(string.as_bytes()),
+            (false, None) if piece.has_buffer() => return self.append(&piece.buffer()?),
+            (true, _) => "str instance",
+            (false, _) => "a bytes-like object",
+        };
+        raise!(TypeError, "sequence item {}: expected {expected}, {} found", self.pieces, piece.type_name())
+    }
 }
 
 impl Template {
     /// Has `re` parse a template, or find it in its cache.
     fn parse(pattern: &Obj<Pattern>, source: &Value) -> PyResult<Ref<Template>> {
-        let hashable: Value = match Subject::of(source) {
-            Ok(text) if !matches!(source.tag(), Tag::Str | Tag::Bytes) => text.make(text.bytes(0..text.len())),
+        if let Some((known, template)) = &*pattern.last_template.borrow()
+            && known.is(source)
+        {
+            return Ok(template.clone());
+        }
+        let is_exact = |source: &Value| matches!(source.tag(), Tag::Str | Tag::Bytes);
+        let source = match Subject::of(source) {
+            Ok(text) if !is_exact(source) => text.make(text.bytes()),
             _ => source.clone(),
         };
-        import("re")?.call_method(name!("_compile_template"), &[pattern.value(), hashable])?.extract()
+        let parsed = import("re")?.call_method(name!("_compile_template"), &[pattern.value(), source.clone()])?;
+        let template: Ref<Template> = parsed.extract()?;
+        pattern.last_template.replace(is_exact(&source).then(|| (source, template.clone())));
+        Ok(template)
     }
 
-    fn write(&self, out: &mut Vec<u8>, pattern: &Pattern, subject: &Subject, groups: &Groups) -> PyResult<()> {
-        push(out, subject, &self.first)?;
+    fn write(&self, out: &mut Output, groups: Groups) -> PyResult<()> {
+        out.push(&self.first)?;
         for (group, literal) in &self.rest {
-            if *group > pattern.groups {
+            if *group >= groups.marks.len() / 2 {
                 raise!(IndexError, "no such group");
             }
-            out.extend_from_slice(subject.bytes(groups.span(*group).unwrap_or(0..0)));
-            push(out, subject, literal)?;
+            out.copy(groups.span(*group).unwrap_or(0..0))?;
+            out.push(literal)?;
         }
         Ok(())
     }
@@ -68,7 +108,7 @@ impl Template {
 
 pub(super) fn expand(found: &Match, source: &Value) -> PyResult {
     let (template, subject) = (Template::parse(&found.pattern, source)?, Subject::of(&found.subject)?);
-    with_scratch(|out| template.write(out, &found.pattern, &subject, &found.groups).map(|()| subject.make(out)))
+    Output::build(&subject, |out| template.write(out, found.groups()))
 }
 
 pub(super) fn substitute(
@@ -78,30 +118,32 @@ pub(super) fn substitute(
     limit: isize,
 ) -> PyResult<(Value, isize)> {
     let is_function = replacement.is_callable();
-    let is_literal =
-        !is_function && Subject::of(replacement).is_ok_and(|text| !text.bytes(0..text.len()).contains(&b'\\'));
+    let is_literal = !is_function && Subject::of(replacement).is_ok_and(|text| !text.bytes().contains(&b'\\'));
     let template = (!is_function && !is_literal).then(|| Template::parse(pattern, replacement)).transpose()?;
-    let mut matcher = Matcher::new(pattern, subject, 0, isize::MAX)?;
-    let (window, mut from, mut count) = (matcher.window, 0, 0);
-    with_scratch(|out| {
-        while (limit == 0 || count < limit)
-            && let Some(groups) = matcher.find(Mode::Search)
-        {
-            out.extend_from_slice(matcher.subject.bytes(from..groups.whole().start));
+    let subject = Subject::of(subject)?;
+    let (bounds, end) = (subject.clamp(0, isize::MAX), subject.bytes().len());
+    let mut matcher = Matcher::new(pattern, &subject, subject.whole())?;
+    if limit < 0 || matcher.find(Mode::Search)?.is_none() {
+        return Ok((subject.part(0..end), 0));
+    }
+    let (mut from, mut count) = (0, 0);
+    let result = Output::build(&subject, |out| {
+        loop {
+            let groups = matcher.groups();
+            out.copy(from..groups.whole().start)?;
             (from, count) = (groups.whole().end, count + 1);
             match &template {
-                Some(template) => template.write(out, pattern, &matcher.subject, &groups)?,
-                None if is_literal => push(out, &matcher.subject, replacement)?,
-                None => match replacement.call(&[Match::new(pattern, subject, window, groups).into()])? {
+                Some(template) => template.write(out, groups)?,
+                None if is_literal => out.push(replacement)?,
+                None => match replacement.call(&[Match::new(pattern, subject.value, bounds, groups).into()])? {
                     piece if piece.is_none() => {}
-                    piece => push(out, &matcher.subject, &piece)?,
+                    piece => out.push(&piece)?,
                 },
             }
+            if count == limit || matcher.find(Mode::Search)?.is_none() {
+                return out.copy(from..end);
+            }
         }
-        if count == 0 {
-            return Ok((matcher.subject.slice(0..window.end), 0));
-        }
-        out.extend_from_slice(matcher.subject.bytes(from..window.end));
-        Ok((matcher.subject.make(out), count))
-    })
+    })?;
+    Ok((result, count))
 }
