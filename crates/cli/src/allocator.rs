@@ -16,6 +16,23 @@ struct Allocator;
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
+/// Has mimalloc reserve 64 MB of address space at a time. Its default of 1 GB would by itself exceed a limit that a
+/// script may set. Rust allocates before `main`, so the loader runs this.
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static SET_ARENA_SIZE: extern "C" fn() = {
+    unsafe extern "C" {
+        fn mi_option_set(option: libc::c_int, value: libc::c_long);
+    }
+    extern "C" fn set() {
+        const ARENA_RESERVE_IN_KIB: libc::c_int = 23;
+        // SAFETY: there is no other thread yet.
+        unsafe { mi_option_set(ARENA_RESERVE_IN_KIB, 64 << 10) };
+    }
+    set
+};
+
 /// Call this before there is a second thread.
 pub(crate) fn configure() {
     // SQLite uses the C library's allocator too. Outside its main arena, that makes a system call for each new page.
