@@ -1,5 +1,7 @@
 //! The `itertools` module. Each iterator is a payload with a `next` method.
 //!
+//! Many never end, so each item begins with a safe point: whatever native loop consumes them can be interrupted.
+//!
 //! Guest code that an iterator calls may re-enter it, so no borrow of its state lasts across a call.
 
 /// Declares the class of an iterator that has a `next` method, and a `new` that gives its payload.
@@ -9,7 +11,7 @@ macro_rules! iterator_type {
             static_method!(concat!("__new__", $signature), |class: &'static Type, $($argument: $type),*| -> PyResult {
                 Ok(Ref::with_class(class, $new).into())
             }),
-            next!($payload::next),
+            next!(|this: &Obj<$payload>| check_signals().and_then(|()| $payload::next(this))),
             SELF_ITER,
             $($extra),*
         ]], .subclassable());
