@@ -9,8 +9,8 @@ pub(super) static HOST: Host = Host {
     is_space: chars::is_space,
     is_alnum: chars::is_alnum,
     is_line_break: chars::is_line_break,
-    lower: |code| char::from_u32(code).and_then(|character| character.to_lowercase().next()).map_or(code, u32::from),
-    upper: |code| char::from_u32(code).and_then(|character| character.to_uppercase().next()).map_or(code, u32::from),
+    lower: chars::to_lower,
+    upper: chars::to_upper,
     // SAFETY: these three are defined for every `unsigned char`.
     locale_is_alnum: |byte| unsafe { libc::isalnum(byte.into()) != 0 },
     locale_lower: |byte| unsafe { libc::tolower(byte.into()) as u8 },
