@@ -186,9 +186,9 @@ native_type!(
     "_sre.SRE_Scanner",
     &[&[
         SELF_ITER,
-        next!(|this: &Scanner| this.find(Mode::Search)).leaf(),
-        method!("search()", |this: &Scanner| this.find(Mode::Search)).leaf(),
-        method!("match()", |this: &Scanner| this.find(Mode::Match)).leaf(),
+        next!(|this: &Scanner| this.find(Mode::Search)),
+        method!("search()", |this: &Scanner| this.find(Mode::Search)),
+        method!("match()", |this: &Scanner| this.find(Mode::Match)),
         getter!("pattern", |this: &Scanner| this.pattern.clone()),
     ]]
 );
