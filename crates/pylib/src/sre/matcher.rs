@@ -71,7 +71,8 @@ impl<'a> Matcher<'a> {
             }
             Ok(false) => Ok(None),
             Err(Stop::Interrupted) => polled.map(|()| None),
-            Err(Stop::OutOfMemory) => Err(PyErr::no_memory()),
+            // The stack may have drawn on the reserve first, which must not raise a second error later.
+            Err(Stop::OutOfMemory) => check_memory().and(Err(PyErr::no_memory())),
         }
     }
 
