@@ -1,6 +1,6 @@
 """Random regular expressions, each tried on random subjects through every method of a pattern.
 
-An older CPython is itself wrong about some patterns, so those are made only when the reference is 3.14 or later.
+An older CPython is itself wrong about some patterns and subjects, so those are made only for 3.14 or later.
 """
 
 import sys
@@ -139,7 +139,7 @@ def case(random: Random) -> str:
         longest = (40, 6, 4)[writer.repeats] if source.count("*") + source.count("+") < 5 else 4
         text = "".join(random.choices(alphabet, k=random.randint(0, random.choice((min(6, longest), longest)))))
         start, end = random.randint(-1, len(text) // 2 + 1), random.randint(len(text) // 2 - 1, len(text) + 1)
-        kind = "" if is_text else random.choice(("", "bytearray", "memoryview"))
+        kind = "" if is_text else random.choice(("", "bytearray", "memoryview" if IS_CURRENT else ""))
         return f"({kind}({literal(text)}), {start}, {end})"
 
     template = random.choice(("", writer.letter(), rf"<\g<{random.randint(0, writer.groups)}>>"))
