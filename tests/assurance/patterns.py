@@ -139,6 +139,7 @@ def case(random: Random) -> str:
         longest = (40, 6, 4)[writer.repeats] if source.count("*") + source.count("+") < 5 else 4
         text = "".join(random.choices(alphabet, k=random.randint(0, random.choice((min(6, longest), longest)))))
         start, end = random.randint(-1, len(text) // 2 + 1), random.randint(len(text) // 2 - 1, len(text) + 1)
+        end = end if IS_CURRENT else max(start, end)
         kind = "" if is_text else random.choice(("", "bytearray", "memoryview" if IS_CURRENT else ""))
         return f"({kind}({literal(text)}), {start}, {end})"
 
