@@ -1,14 +1,150 @@
-//! Calls of Python functions with any arguments, and CPython's wording when they do not fit.
+//! Binding the arguments of a Python function to its parameters. Traces, the interpreter and native callers all use
+//! [`Binding`]. Their one fast path is for a [`Program::plain_arity`], whose arguments go to the frame as they are.
 
-use sqpyte_pycompile::bytecode::CodeFlags;
+#![forbid(unsafe_code)]
+
+use smallvec::SmallVec;
 use sqpyte_tracer::{Direct, Machine, driver};
 
-use super::entry::has_depth;
+use super::entry::{has_depth, may_enter, promote_program};
 use super::frame::{Frame, FrameView};
 use super::generator;
+use super::mismatch::Mismatch;
+use super::program::Program;
 use crate::classes::function::Function;
+use crate::native::arity::Destination;
 use crate::prelude::*;
-use crate::trace::{Val, take_result};
+use crate::trace::direct::vals;
+use crate::trace::objects::{MAX_UNROLLED, Sequence, build_tuple, value_field};
+use crate::trace::{Reply, Val, Vals, container, payload_of, take_result};
+
+/// A call of a Python function that its guards have allowed. It borrows the function and every argument.
+pub(crate) struct Binding<'a, M: Machine> {
+    function: Val<M>,
+    program: &'static Program,
+    /// The named parameters.
+    named: Vals<M>,
+    /// What goes to `*args`.
+    rest: &'a [Val<M>],
+    /// What goes to `**keywords`.
+    keywords: SmallVec<[(&'a Value, Val<M>); 2]>,
+}
+
+impl<'a, M: Machine> Binding<'a, M> {
+    /// **G.** Binds arguments, of which the last are named by `names`. Whatever would raise is declined.
+    #[inline(always)]
+    pub(crate) fn prepare(m: M, function: Val<M>, args: &'a [Val<M>], names: &'a [Value]) -> Option<Self> {
+        let mut binding = Binding::new(function, promote_program(m, function.payload));
+        let (positional, values) = args.split_at(args.len() - names.len());
+        (args.len() <= MAX_UNROLLED && may_enter(m) && binding.assign(m, positional, names, values).is_ok())
+            .then_some(binding)
+    }
+
+    #[inline(always)]
+    fn new(function: Val<M>, program: &'static Program) -> Self {
+        Binding { function, program, named: Vals::new(), rest: &[], keywords: SmallVec::new() }
+    }
+
+    /// **G.** Gives each parameter its value, and finds faults in the order in which CPython does.
+    #[inline]
+    fn assign(
+        &mut self,
+        m: M,
+        positional: &'a [Val<M>],
+        names: &'a [Value],
+        values: &[Val<M>],
+    ) -> Result<(), Mismatch> {
+        let (arity, parameters) = (self.program.arity, || self.program.unit().code.variable_names());
+        let is_unset = |value: Val<M>| value.peek_tag() == Tag::Empty;
+        let (given, rest) = arity.split(positional);
+        self.rest = rest;
+        given.iter().for_each(|&value| self.named.push(value));
+        (given.len()..arity.named).for_each(|_| self.named.push(Val::empty()));
+        for (at, (name, &value)) in names.iter().zip(values).enumerate() {
+            let (text, parameters) = (name.as_str().ok_or(Mismatch::Unexpected(at))?, parameters());
+            match arity.destination(|index| parameters[index] == text) {
+                Destination::Parameter(index) if is_unset(self.named[index]) => self.named[index] = value,
+                Destination::Parameter(_) => return Err(Mismatch::Repeated(at)),
+                Destination::Rest => self.keywords.push((name, value)),
+                Destination::Nowhere => return Err(Mismatch::Unexpected(at)),
+            }
+        }
+        if !rest.is_empty() && !arity.has_varargs {
+            let keyword_only = self.named[arity.positional..].iter().filter(|&&value| !is_unset(value)).count();
+            return Err(Mismatch::TooMany { keyword_only });
+        }
+        let mut missing = Vec::new();
+        for index in given.len()..arity.named {
+            if is_unset(self.named[index]) {
+                match self.default(m, index) {
+                    Some(default) => self.named[index] = default,
+                    None => missing.push(index),
+                }
+            }
+        }
+        if missing.is_empty() { Ok(()) } else { Err(Mismatch::Missing(missing)) }
+    }
+
+    /// **G.** Borrows the default of a parameter.
+    #[inline(always)]
+    fn default(&self, m: M, index: usize) -> Option<Val<M>> {
+        let (function, positional) = (self.function.payload, self.program.arity.positional);
+        if index < positional {
+            let defaults = value_field!(Function.defaults).load(function);
+            let defaults = Sequence::tuple(defaults.expect(Tag::Tuple).or_else(|| payload_of::<M, Tuple>(defaults))?);
+            return Some(defaults.nth((m.promote(defaults.len) as usize + index).checked_sub(positional)?));
+        }
+        let defaults = value_field!(Function.keyword_defaults).load(function);
+        let name = self.program.unit().code.variable_names()[index];
+        if M::RECORDING {
+            // This look-up may also decline. The call is then left to native code, whose look-up never does.
+            return container::dict_get(m, defaults.expect(Tag::Dict)?, Val::constant(&name.value()))?;
+        }
+        defaults.peek().downcast::<Dict>()?.get_name(name).map(|default| Val::constant(&default))
+    }
+
+    /// Whether the call pushes a frame whose first parameter is the first argument.
+    pub(crate) fn is_plain_method(&self) -> bool {
+        self.program.arity.positional > 0 && self.program.generator_slot.is_none()
+    }
+
+    pub(crate) fn set_receiver(&mut self, receiver: Val<M>) {
+        self.named[0] = receiver;
+    }
+
+    /// **E.** Makes the frame.
+    fn allocate(&mut self, m: M) -> FrameView<M> {
+        let (program, named, rest) = (self.program, &mut self.named, self.rest);
+        named.iter().for_each(|value| _ = value.retain());
+        if program.arity.has_varargs {
+            named.push(if M::RECORDING || rest.len() <= MAX_UNROLLED {
+                build_tuple(m, rest.len(), |index| rest[index].retain())
+            } else {
+                let tuple = Tuple::new(rest.iter().map(|item| Value::clone(&item.peek())));
+                Val::of(Tag::Tuple, m.address(tuple.into_raw()))
+            });
+        }
+        if program.arity.has_keywords {
+            let dict = container::dict_new(m, m.word(self.keywords.len() as i64));
+            for (name, value) in &self.keywords {
+                let value = value.retain();
+                container::dict_put(m, dict, m.word(name.bits()), value.tag, value.payload);
+            }
+            named.push(Val::of(Tag::Dict, dict));
+        }
+        FrameView::allocate(m, program, self.function.retain(), named.len(), |index| named[index])
+    }
+
+    /// **E.** Pushes the frame, or makes the generator.
+    pub(crate) fn start(&mut self, m: M) -> Reply<M> {
+        let frame = self.allocate(m);
+        if self.program.generator_slot.is_some() {
+            return Reply::Value(generator::wrap(m, frame, self.function));
+        }
+        frame.push(m);
+        Reply::Pending
+    }
+}
 
 /// What calling a function has made.
 pub(super) enum Called {
@@ -39,136 +175,22 @@ pub(super) fn check_depth() -> PyResult<()> {
     if has_depth(Direct) { Ok(()) } else { raise!(RecursionError, "maximum recursion depth exceeded") }
 }
 
+/// Binds arguments from native code.
 #[inline]
 pub(super) fn bind(function: &Obj<Function>, args: Args) -> PyResult<Called> {
     check_depth()?;
-    let program = function.unit().program();
-    let given = args.positional.len().min(program.source().arg_count.into());
+    let (program, positional) = (function.unit().program(), vals(args.positional));
     let callable = Val::of(Tag::Function, function.address() as i64);
-    let view = FrameView::allocate(Direct, program, callable.retain(), given, |at| {
-        Val::constant(&args.positional[at]).retain()
-    });
-    if program.plain_arity != Some(args.positional.len()) || !args.keywords.is_empty() {
-        let frame = Frame::at(view.address.peek());
-        bind_rest(frame, args, given).inspect_err(|_| view.free(Direct))?;
+    if program.plain_arity == Some(positional.len()) && args.keywords.is_empty() {
+        let argument = |index: usize| positional[index].retain();
+        return Ok(Called::Frame(FrameView::allocate(Direct, program, callable.retain(), positional.len(), argument)));
     }
-    if program.generator_slot.is_none() {
-        return Ok(Called::Frame(view));
-    }
-    Ok(Called::Result(std::mem::ManuallyDrop::into_inner(generator::wrap(Direct, view, callable).peek())))
-}
-
-/// Fills the parameters after the first `given`.
-fn bind_rest(frame: &Frame, args: Args, given: usize) -> PyResult<()> {
-    let (function, source, slots) = (frame.function(), frame.program().source(), frame.slots());
-    let names = frame.program().unit().code.variable_names();
-    let (positional_only, positional) = (usize::from(source.positional_only_count), usize::from(source.arg_count));
-    let all = positional + usize::from(source.keyword_only_count);
-    let has_varargs = source.flags.has(CodeFlags::VARARGS);
-    if has_varargs {
-        slots[all].set(Tuple::from_slice(&args.positional[given..]).into());
-    }
-    let extra = source.flags.has(CodeFlags::VARKEYWORDS).then(Dict::new);
-    if let Some(extra) = &extra {
-        slots[all + usize::from(has_varargs)].set(extra.value());
-    }
-    for (name, value) in args.keywords.iter() {
-        match ((positional_only..all).find(|&index| names[index] == name), &extra) {
-            (Some(index), _) if slots[index].tag() != Tag::Empty => {
-                raise!(TypeError, "{}() got multiple values for argument '{name}'", function.qualname())
-            }
-            (Some(index), _) => slots[index].set(value.clone()),
-            (None, Some(extra)) => extra.set_name(name, value.clone()),
-            (None, None) => {
-                return Err(unexpected_keyword(function, name, args.keywords, &names[..all], positional_only));
-            }
-        }
-    }
-    let defaults = function.defaults.get();
-    let defaults = defaults.downcast::<Tuple>().map_or(&[][..], |defaults| defaults.as_slice());
-    if args.positional.len() > positional && !has_varargs {
-        let keyword_only = slots[positional..all].iter().filter(|slot| slot.tag() != Tag::Empty).count();
-        return Err(too_many(function, positional, defaults.len(), args.positional.len(), keyword_only));
-    }
-    let is_unset = |&index: &usize| slots[index].tag() == Tag::Empty;
-    for (index, default) in (given..positional).rev().zip(defaults.iter().rev()).filter(|(index, _)| is_unset(index)) {
-        slots[index].set(default.clone());
-    }
-    if let Some(defaults) = function.keyword_defaults.get().downcast::<Dict>() {
-        for index in (positional..all).filter(is_unset) {
-            slots[index].set(defaults.get_name(names[index]).unwrap_or(Value::EMPTY));
-        }
-    }
-    for (kind, range) in [("positional", given..positional), ("keyword-only", positional..all)] {
-        let missing: Vec<_> = range.filter(is_unset).map(|index| format!("'{}'", names[index])).collect();
-        let list = match missing.as_slice() {
-            [] => continue,
-            [only] => format!(": {only}"),
-            [first, last] => format!("s: {first} and {last}"),
-            [most @ .., last] => format!("s: {}, and {last}", most.join(", ")),
-        };
-        raise!(TypeError, "{}() missing {} required {kind} argument{list}", function.qualname(), missing.len());
-    }
-    Ok(())
-}
-
-#[cold]
-fn unexpected_keyword(
-    function: &Function,
-    name: &Str,
-    keywords: Keywords,
-    names: &[&Str],
-    positional_only: usize,
-) -> PyErr {
-    let function = function.qualname();
-    let is_given = |name: &&&Str| keywords.iter().any(|(given, _)| given == **name);
-    let misplaced: Vec<_> = names[..positional_only].iter().filter(is_given).map(|name| name.to_string()).collect();
-    if !misplaced.is_empty() {
-        let list = misplaced.join(", ");
-        return error!(
-            TypeError,
-            "{function}() got some positional-only arguments passed as keyword arguments: '{list}'"
-        );
-    }
-    let hint = closest(name, &names[positional_only..]).map(|near| format!(". Did you mean '{near}'?"));
-    error!(TypeError, "{function}() got an unexpected keyword argument '{name}'{}", hint.unwrap_or_default())
-}
-
-/// The candidate that `name` is most likely a misspelling of. A change of case costs half an edit.
-fn closest<'a>(name: &Str, candidates: &[&'a Str]) -> Option<&'a Str> {
-    let distance = |a: &[u8], b: &[u8]| {
-        let mut row: Vec<usize> = (0..=b.len()).map(|at| 2 * at).collect();
-        for x in a {
-            let mut diagonal = row[0];
-            row[0] += 2;
-            for (at, y) in b.iter().enumerate() {
-                let change = usize::from(x != y) + usize::from(!x.eq_ignore_ascii_case(y));
-                let best = (diagonal + change).min(row[at].min(row[at + 1]) + 2);
-                diagonal = std::mem::replace(&mut row[at + 1], best);
-            }
-        }
-        row[b.len()]
-    };
-    let scored = candidates.iter().map(|&candidate| (distance(name.as_bytes(), candidate.as_bytes()), candidate));
-    let near = scored.filter(|(cost, candidate)| *cost <= (name.as_bytes().len() + candidate.as_bytes().len() + 3) / 3);
-    near.min_by_key(|(cost, _)| *cost).map(|(_, candidate)| candidate)
-}
-
-#[cold]
-fn too_many(function: &Function, most: usize, defaults: usize, given: usize, keyword_only: usize) -> PyErr {
-    let s = |count| if count == 1 { "" } else { "s" };
-    let takes = match defaults {
-        0 => format!("{most} positional argument{}", s(most)),
-        _ => format!("from {} to {most} positional arguments", most.saturating_sub(defaults)),
-    };
-    let got = match (given, keyword_only) {
-        (1, 0) => "1 was".to_owned(),
-        (_, 0) => format!("{given} were"),
-        _ => format!(
-            "{given} positional argument{} (and {keyword_only} keyword-only argument{}) were",
-            s(given),
-            s(keyword_only)
-        ),
-    };
-    error!(TypeError, "{}() takes {takes} but {got} given", function.qualname())
+    let mut binding = Binding::new(callable, program);
+    let assigned = binding.assign(Direct, positional, args.keywords.names, vals(args.keywords.values));
+    assigned.map_err(|mismatch| mismatch.into_error(function, args))?;
+    let frame = binding.allocate(Direct);
+    Ok(match program.generator_slot {
+        None => Called::Frame(frame),
+        Some(_) => Called::Result(generator::wrap(Direct, frame, callable).into_value()),
+    })
 }

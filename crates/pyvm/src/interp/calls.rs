@@ -12,8 +12,10 @@ use crate::classes::builtin::{Builtin, MethodDescriptor};
 use crate::classes::descriptors::Super;
 use crate::classes::function::Function;
 use crate::prelude::*;
-use crate::trace::attribute::{Found, initialize_block};
+use crate::trace::attribute::Found;
+use crate::trace::direct::vals;
 use crate::trace::objects::{HEADER, MAX_UNROLLED, build_tuple, value_field};
+use crate::trace::shape::initialize_block;
 use crate::trace::{
     Invocation, Outcome, Reply, Val, Vals, allocate, clear_outcome, deliver, deliver_exhausted, invoke_with, items,
     outcome,
@@ -61,7 +63,7 @@ impl<M: Machine> Vm<M> {
             return None;
         }
         let found = class.lookup_after(after, self.program().attributes[site as usize].name)?;
-        matches!(found.tag(), Tag::Function | Tag::MethodDescriptor).then_some(())?;
+        found.is_method().then_some(())?;
         self.consume([base, base.plus(1)].map(Operand::consume));
         self.set_method(base, Val::constant(&found), Operand::consume(base.plus(2)))
     }
@@ -70,7 +72,7 @@ impl<M: Machine> Vm<M> {
     pub(super) fn load_special(self, which: bytecode::Special, base: Slot, object: Operand) -> Option<Flow<M>> {
         let class = self.get(object).class();
         let found = class.lookup(special_name(which)).filter(|_| class.watch(self.m))?;
-        matches!(found.tag(), Tag::Function | Tag::MethodDescriptor).then_some(())?;
+        found.is_method().then_some(())?;
         self.set_method(base, Val::constant(&found), object)
     }
 
@@ -129,10 +131,7 @@ impl<M: Machine> Vm<M> {
             loaded.extend(slots.clone().map(|slot| self.load(slot)));
             &loaded[..]
         } else {
-            let values = Frame::at(self.frame.address.peek()).run(first, count);
-            assert_eq!(size_of::<Val<M>>(), size_of::<Value>());
-            // SAFETY: the interpreter's words are bare, so a `Val` is laid out as a value is.
-            unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), count) }
+            vals(Frame::at(self.frame.address.peek()).run(first, count))
         };
         let call = Invocation { args, site: Some(&site.inner_loop) };
         let reply = (count <= MAX_UNROLLED).then(|| invoke_with(self.load(base), call, site.names.as_slice()))?;
@@ -304,7 +303,7 @@ pub(super) fn destination(instr: &Instr) -> Option<Dst> {
     }
 }
 
-/// Whether this is a native function with no traceable twin, which the interpreter calls best from the frame.
+/// Whether this is a native function with no intrinsic, which the interpreter calls best from the frame.
 #[inline(always)]
 fn is_plainly_native(callable: &Value) -> bool {
     let native = callable.exact::<Builtin>().map(|builtin| builtin.native);

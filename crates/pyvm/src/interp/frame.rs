@@ -10,7 +10,6 @@ use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand};
 use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual};
 
 use super::program::Program;
-use crate::classes::function::Function;
 use crate::object::class::Flags;
 use crate::prelude::*;
 use crate::trace::objects::{HEADER, value_field, word_field};
@@ -151,11 +150,6 @@ impl Frame {
     pub(crate) fn program<'a>(&self) -> &'a Program {
         // SAFETY: the frame's function keeps the program alive.
         unsafe { &*self.program }
-    }
-
-    pub(crate) fn function(&self) -> &Obj<Function> {
-        // SAFETY: a frame always has a function.
-        unsafe { self.function.cast() }
     }
 
     #[inline(always)]

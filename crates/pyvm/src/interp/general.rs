@@ -10,6 +10,7 @@ use super::unwind::handled_exception;
 use crate::classes::cell::CellObject;
 use crate::classes::function::{Function, Method};
 use crate::classes::generator::{self, Resumed};
+use crate::ops::operator::Operator;
 use crate::prelude::*;
 use crate::trace::take_result;
 use crate::types::Set;
@@ -305,17 +306,14 @@ impl Obj<Frame> {
                 return Ok(self.jump_if(true, exit));
             }
             (Instr::Binary { op, in_place, dst, left, right }, _) => {
-                let (result, left, right) = (result?, self.read(left), self.read(right));
-                self.write(
-                    dst,
-                    if result.is_not_implemented() { left.operate_further(op, &right, in_place)? } else { result },
-                );
+                self.write(dst, self.finish_operator(Operator::arithmetic(op, in_place), result?, left, right)?);
             }
             (Instr::Compare { op, dst, left, right }, _) => {
-                self.write(dst, self.compare_further(result?, op, left, right)?)
+                self.write(dst, self.finish_operator(Operator::Compare(op), result?, left, right)?);
             }
             (Instr::JumpIfCompare { op, when, left, right, target }, _) => {
-                return Ok(self.jump_if(self.compare_further(result?, op, left, right)?.truth()? == when, target));
+                let holds = self.finish_operator(Operator::Compare(op), result?, left, right)?.truth()?;
+                return Ok(self.jump_if(holds == when, target));
             }
             (Instr::Contains { negate, dst, .. }, _) => self.write(dst, result?.truth()? != negate),
             (Instr::Unary { dst, .. }, _) => self.write(dst, !result?.truth()?),
@@ -328,9 +326,8 @@ impl Obj<Frame> {
         Ok(Status::Next)
     }
 
-    fn compare_further(&self, result: Value, op: CompareOp, left: Operand, right: Operand) -> PyResult {
-        let (left, right) = (self.read(left), self.read(right));
-        if result.is_not_implemented() { left.rich_compare(op, &right, true) } else { Ok(result) }
+    fn finish_operator(&self, operator: Operator, first: Value, left: Operand, right: Operand) -> PyResult {
+        operator.finish(first, &self.read(left), &self.read(right))
     }
 
     fn jump_if(&self, jumps: bool, target: Target) -> Status {

@@ -4,7 +4,7 @@
 //! (`data`, `operators`, `calls`), which a trace sees through. Whatever they decline goes to
 //! `general`, which is ordinary Rust, right for every case, and one opaque call to a trace.
 
-mod binding;
+pub(crate) mod binding;
 mod calls;
 mod compile;
 mod data;
@@ -14,6 +14,7 @@ mod general;
 pub(crate) mod generator;
 mod imports;
 mod intrinsics;
+mod mismatch;
 mod operators;
 mod patterns;
 pub(crate) mod program;

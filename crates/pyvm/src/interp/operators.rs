@@ -7,9 +7,9 @@ use sqpyte_pycompile::bytecode::{Dst, Operand, Target};
 use sqpyte_tracer::Machine;
 
 use super::run::{Flow, Vm};
-use crate::object::class::Flags;
+use crate::ops::operator::Operator;
 use crate::prelude::*;
-use crate::trace::{Val, container, invoke_special, number, text};
+use crate::trace::{Val, compare, container, invoke_special, number, text};
 
 impl<M: Machine> Vm<M> {
     #[inline]
@@ -37,7 +37,7 @@ impl<M: Machine> Vm<M> {
         if op == BinaryOp::Add && a.expect(Tag::Str).is_some() && b.expect(Tag::Str).is_some() {
             return self.concatenate(dst, left, right);
         }
-        self.call_operator(in_place.then(|| Special::in_place(op)), Special::binary(op), a, b)
+        self.call_operator(Operator::arithmetic(op, in_place), a, b)
     }
 
     #[inline(never)]
@@ -54,33 +54,22 @@ impl<M: Machine> Vm<M> {
         self.finish(dst, text::concat(self.m, [a, b].into_iter())?, [left, right])
     }
 
-    /// Calls the method that Python would try first, if that is the left operand's.
+    /// Makes the operator's first attempt.
     #[inline(never)]
-    fn call_operator(
-        self,
-        preferred: Option<Special>,
-        method: Special,
-        left: Val<M>,
-        right: Val<M>,
-    ) -> Option<Flow<M>> {
-        if !Self::may_trace_methods(left) {
-            return None;
-        }
+    fn call_operator(self, operator: Operator, left: Val<M>, right: Val<M>) -> Option<Flow<M>> {
+        (Self::may_trace_methods(left) || Self::may_trace_methods(right)).then_some(())?;
         let (class, other) = (left.class(), right.class());
-        let goes_first = class.is(other)
-            || (other.watch(self.m)
-                && !other.is_subclass(class)
-                && !(class.has(Flags::CONCATENATES) && other.is_heap()));
-        let method = preferred.filter(|&preferred| class.special(preferred).is_some()).unwrap_or(method);
-        self.await_reply(goes_first.then(|| invoke_special(self.m, method, &[left, right]))?, [])
+        (class.watch(self.m) && other.watch(self.m)).then_some(())?;
+        let attempt = operator.attempts(class, other).next()?;
+        self.await_reply(invoke_special(self.m, attempt.method, &attempt.arrange(left, right)), [])
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn compare(self, op: CompareOp, dst: Dst, left: Operand, right: Operand) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        match number::compare(self.m, op, a, b) {
+        match compare::compare(self.m, op, a, b) {
             Some(holds) => self.finish(dst, Val::bool(holds), [left, right]),
-            None => self.call_operator(None, Special::comparison(op), a, b),
+            None => self.call_operator(Operator::Compare(op), a, b),
         }
     }
 
@@ -94,15 +83,15 @@ impl<M: Machine> Vm<M> {
         target: Target,
     ) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        match number::compare(self.m, op, a, b) {
+        match compare::compare(self.m, op, a, b) {
             Some(holds) => self.jump_if(self.m.branch(holds) == when, target, [left, right]),
-            None => self.call_operator(None, Special::comparison(op), a, b),
+            None => self.call_operator(Operator::Compare(op), a, b),
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn jump_if_true(self, when: bool, src: Operand, target: Target) -> Option<Flow<M>> {
-        match number::truth(self.m, self.get(src)) {
+        match compare::truth(self.m, self.get(src)) {
             Some(is_true) => self.jump_if(self.m.branch(is_true) == when, target, [src]),
             None => self.await_length(src),
         }
@@ -112,7 +101,7 @@ impl<M: Machine> Vm<M> {
     #[inline(never)]
     fn await_length(self, src: Operand) -> Option<Flow<M>> {
         let value =
-            Some(self.get(src)).filter(|value| M::RECORDING && value.class().special(Special::Bool).is_none())?;
+            Some(self.get(src)).filter(|value| M::RECORDING && value.class().truth_method() == Some(Special::Len))?;
         self.await_reply(container::native_len(self.m, value), [src])
     }
 

@@ -13,6 +13,7 @@ use sqpyte_tracer::{Classes, Layout, Site, Watch};
 use super::Code;
 use super::frame::{FIRST_OWNED, FIRST_SLOT};
 use crate::layout::globals::Global;
+use crate::native::arity::Arity;
 use crate::object::class::Flags;
 use crate::prelude::*;
 use crate::trace::attribute::AttributeSite;
@@ -75,7 +76,7 @@ pub(crate) struct CallSite {
     pub(crate) names: Ref<Tuple>,
     /// Where a call returns to.
     pub(crate) after: Site,
-    /// Lent to a builtin that loops.
+    /// The header for a builtin that loops.
     pub(crate) inner_loop: Site,
 }
 
@@ -93,6 +94,7 @@ pub(crate) struct Program {
     /// Tells its frames' slots from other programs'.
     pub(crate) family: u32,
     pub(crate) flags: CodeFlags,
+    pub(crate) arity: Arity,
     /// The number of positional arguments that a call can simply move into a frame, if there is one.
     pub(crate) plain_arity: Option<usize>,
     pub(crate) variable_count: usize,
@@ -155,6 +157,13 @@ impl Program {
             children: body.children.iter().map(|_| OnceCell::new()).collect(),
             family: FAMILIES.get(),
             flags,
+            arity: Arity {
+                positional_only: source.positional_only_count.into(),
+                positional: source.arg_count.into(),
+                named: usize::from(source.arg_count) + usize::from(source.keyword_only_count),
+                has_varargs: flags.has(CodeFlags::VARARGS),
+                has_keywords: flags.has(CodeFlags::VARKEYWORDS),
+            },
             plain_arity: is_plain.then_some(source.arg_count.into()),
             variable_count: body.variables.len(),
             frame_size: body.frame_size.into(),

@@ -4,6 +4,7 @@
 use std::cell::Cell;
 
 use crate::prelude::*;
+use crate::trace::iterate::step;
 use crate::types::{iterators, range, slice};
 
 #[repr(C)]
@@ -79,25 +80,25 @@ tagged_type!(
     RangeIter,
     RANGE_ITER = RangeIter,
     "range_iterator",
-    &[&[SELF_ITER, next!(RangeIter::next)], iterators::RANGE_ITER]
+    &[&[SELF_ITER, next!(step::<RangeIter>)], iterators::RANGE_ITER]
 );
 tagged_type!(
     ListIter,
     LIST_ITER = ListIter,
     "list_iterator",
-    &[&[SELF_ITER, next!(ListIter::next)], iterators::LIST_ITER]
+    &[&[SELF_ITER, next!(step::<ListIter>)], iterators::LIST_ITER]
 );
 tagged_type!(
     TupleIter,
     TUPLE_ITER = TupleIter,
     "tuple_iterator",
-    &[&[SELF_ITER, next!(TupleIter::next)], iterators::TUPLE_ITER]
+    &[&[SELF_ITER, next!(step::<TupleIter>)], iterators::TUPLE_ITER]
 );
 tagged_type!(
     StrIter,
     STR_ITER = StrIter,
     "str_iterator",
-    &[&[SELF_ITER, next!(StrIter::next)], crate::text::STR_ITER_METHODS]
+    &[&[SELF_ITER, next!(step::<StrIter>)], crate::text::STR_ITER_METHODS]
 );
 tagged_type!(Enumerate, ENUMERATE = Enumerate, "enumerate", iterators::ENUMERATE, .subclassable());
 tagged_type!(Zip, ZIP = Zip, "zip", iterators::ZIP, .subclassable());
@@ -106,41 +107,11 @@ impl RangeIter {
     pub fn new(start: i64, stop: i64, step: i64) -> Ref<RangeIter> {
         Ref::new(RangeIter { next: Cell::new(start), stop, step })
     }
-
-    #[inline]
-    fn next(&self) -> PyResult<Option<Value>> {
-        let item = self.next.get();
-        Ok(if self.step > 0 { item < self.stop } else { item > self.stop }.then(|| {
-            self.next.set(item.checked_add(self.step).unwrap_or(self.stop));
-            item.into()
-        }))
-    }
-}
-
-/// Moves an iterator on by what `fetch` finds in its sequence, or lets go of the sequence.
-#[inline(always)]
-fn step<T: Payload>(
-    position: &Cell<usize>,
-    sequence: &Slot,
-    fetch: impl FnOnce(&T, usize) -> Option<(Value, usize)>,
-) -> PyResult<Option<Value>> {
-    // SAFETY: `fetch` runs no guest code.
-    let found = unsafe { sequence.peek() }.downcast::<T>().and_then(|sequence| fetch(sequence, position.get()));
-    match &found {
-        Some((_, width)) => position.set(position.get() + width),
-        None => sequence.set(Value::NONE),
-    }
-    Ok(found.map(|(item, _)| item))
 }
 
 impl ListIter {
     pub fn new(list: &List) -> Ref<ListIter> {
         Ref::new(ListIter { index: Cell::new(0), list: list.value().into() })
-    }
-
-    #[inline]
-    fn next(&self) -> PyResult<Option<Value>> {
-        step(&self.index, &self.list, |list: &List, index| Some((list.get(index)?, 1)))
     }
 }
 
@@ -148,22 +119,10 @@ impl TupleIter {
     pub fn new(tuple: &Tuple) -> Ref<TupleIter> {
         Ref::new(TupleIter { index: Cell::new(0), tuple: tuple.value().into() })
     }
-
-    #[inline]
-    fn next(&self) -> PyResult<Option<Value>> {
-        step(&self.index, &self.tuple, |tuple: &Tuple, index| Some((tuple.as_slice().get(index)?.clone(), 1)))
-    }
 }
 
 impl StrIter {
     pub fn new(string: &Str) -> Ref<StrIter> {
         Ref::new(StrIter { offset: Cell::new(0), string: string.value().into() })
-    }
-
-    fn next(&self) -> PyResult<Option<Value>> {
-        step(&self.offset, &self.string, |string: &Str, offset| {
-            let width = string.as_bytes().get(offset)?.leading_ones().max(1) as usize;
-            Some((Str::from_wtf8(string.as_bytes().get(offset..offset + width)?).into(), width))
-        })
     }
 }

@@ -5,6 +5,7 @@
 //! that is generic is one conversion for each parameter, chosen by its Rust type.
 
 pub(crate) mod args;
+pub(crate) mod arity;
 pub(crate) mod convert;
 pub(crate) mod def;
 pub(crate) mod signature;

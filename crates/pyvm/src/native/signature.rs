@@ -1,6 +1,7 @@
 //! Binds the arguments of a call to a native function's parameters, with CPython's wording when they do not fit.
 
 use super::args::Borrowed;
+use super::arity::{Arity, Destination};
 use super::def::{Body, Native, NativeFn};
 use crate::prelude::*;
 
@@ -16,12 +17,9 @@ pub(crate) struct Signature {
     pub(super) parameters: Vec<Parameter>,
     /// 1 if the first parameter is a receiver or a class, which messages do not count.
     implicit: usize,
-    positional_only: usize,
-    positional: usize,
+    arity: Arity,
     /// The number of parameters up to the last one without a default.
     required: usize,
-    has_varargs: bool,
-    has_keywords: bool,
     is_new: bool,
 }
 
@@ -87,11 +85,8 @@ impl Signature {
         }
         let positional = positional.unwrap_or(parameters.len());
         let required = parameters.iter().rposition(|parameter| !parameter.is_optional).map_or(0, |last| last + 1);
-        Signature { parameters, implicit, positional_only, positional, required, has_varargs, has_keywords, is_new }
-    }
-
-    fn takes_keywords(&self) -> bool {
-        self.has_keywords || self.positional_only < self.parameters.len()
+        let arity = Arity { positional_only, positional, named: parameters.len(), has_varargs, has_keywords };
+        Signature { parameters, implicit, arity, required, is_new }
     }
 }
 
@@ -120,7 +115,9 @@ impl Native {
                 call_next
             }
         };
-        if args.keywords.is_empty() && (signature.required..=signature.positional).contains(&args.positional.len()) {
+        if args.keywords.is_empty()
+            && (signature.required..=signature.arity.positional).contains(&args.positional.len())
+        {
             return function(&Call { native: self, signature, named: args.positional, rest: Args::default() });
         }
         self.bind_and_call(function, args)
@@ -180,14 +177,14 @@ impl Native {
     #[inline(never)]
     fn bind_and_call(&self, function: NativeFn, args: Args) -> PyResult {
         let signature = self.signature();
-        let (given, extra) = args.positional.split_at(args.positional.len().min(signature.positional));
-        if !args.keywords.is_empty() && !signature.takes_keywords() {
+        let (given, extra) = signature.arity.split(args.positional);
+        if !args.keywords.is_empty() && !signature.arity.takes_keywords() {
             if self.leaves_keywords_to_init(given) {
                 return self.bind_and_call(function, Args::new(args.positional));
             }
             raise!(TypeError, "{}() takes no keyword arguments", self.caller_name(true));
         }
-        if !extra.is_empty() && !signature.has_varargs {
+        if !extra.is_empty() && !signature.arity.has_varargs {
             return Err(self.wrong_count(args));
         }
         let (mut named, mut names, mut values) = (Borrowed::default(), Borrowed::default(), Borrowed::default());
@@ -195,25 +192,24 @@ impl Native {
         named.pad(signature.parameters.len());
         let mut unexpected = None;
         for (key, (name, value)) in args.keywords.names.iter().zip(args.keywords.iter()) {
-            let mut candidates = signature.parameters.iter().enumerate().skip(signature.positional_only);
-            match candidates.find(|(_, parameter)| name == parameter.name) {
-                Some((index, _)) if index < given.len() => {
+            match signature.arity.destination(|index| name == signature.parameters[index].name) {
+                Destination::Parameter(index) if index < given.len() => {
                     let (function, position) = (self.caller_name(false), index + 1 - signature.implicit);
                     raise!(TypeError, "argument for {function}() given by name ('{name}') and position ({position})");
                 }
-                Some((index, _)) => named.set(index, value),
-                None if signature.has_keywords => {
+                Destination::Parameter(index) => named.set(index, value),
+                Destination::Rest => {
                     names.push(key);
                     values.push(value);
                 }
-                None => unexpected = unexpected.or(Some(name)),
+                Destination::Nowhere => unexpected = unexpected.or(Some(name)),
             }
         }
         let named = named.as_slice();
         if let Some(index) =
             (0..signature.required).find(|&i| named[i].is_empty() && !signature.parameters[i].is_optional)
         {
-            if index < signature.positional_only {
+            if index < signature.arity.positional_only {
                 return Err(self.wrong_count(args));
             }
             let (name, position) = (signature.parameters[index].name, index + 1 - signature.implicit);
@@ -246,19 +242,22 @@ impl Native {
     #[cold]
     fn wrong_count(&self, args: Args) -> PyErr {
         let signature = self.signature();
-        let [given, least, most] =
-            [args.positional.len(), signature.required.min(signature.positional_only), signature.positional]
-                .map(|count| count.saturating_sub(signature.implicit));
+        let [given, least, most] = [
+            args.positional.len(),
+            signature.required.min(signature.arity.positional_only),
+            signature.arity.positional,
+        ]
+        .map(|count| count.saturating_sub(signature.implicit));
         let name = self.caller_name(false);
         let too_few = given < least;
         let limit = if too_few { least } else { most };
         let s = plural(limit);
-        if signature.takes_keywords() {
+        if signature.arity.takes_keywords() {
             let all = signature.parameters.len() - signature.implicit;
             let total = given + args.keywords.names.len();
-            let required = signature.required.min(signature.positional).saturating_sub(signature.implicit);
+            let required = signature.required.min(signature.arity.positional).saturating_sub(signature.implicit);
             return match if too_few { least == most } else { required == most } {
-                _ if total > all && !too_few && !signature.has_keywords => {
+                _ if total > all && !too_few && !signature.arity.has_keywords => {
                     error!(TypeError, "{name}() takes at most {all} argument{} ({total} given)", plural(all))
                 }
                 _ if limit == 0 => error!(TypeError, "{name}() takes no positional arguments"),
@@ -269,7 +268,7 @@ impl Native {
                 }
             };
         }
-        let is_exact = least == most && !signature.has_varargs;
+        let is_exact = least == most && !signature.arity.has_varargs;
         let is_special = self.def.name().starts_with("__");
         match most {
             _ if is_exact && name.starts_with("__") => error!(TypeError, "expected {limit} argument{s}, got {given}"),
@@ -288,7 +287,9 @@ impl Native {
     pub(super) fn describe_argument(&self, index: usize) -> String {
         let (signature, name) = (self.signature(), self.caller_name(false));
         match signature.parameters.get(index) {
-            Some(parameter) if index >= signature.positional_only => format!("{name}() argument '{}'", parameter.name),
+            Some(parameter) if index >= signature.arity.positional_only => {
+                format!("{name}() argument '{}'", parameter.name)
+            }
             _ if signature.parameters.len() == signature.implicit + 1 && signature.required > signature.implicit => {
                 format!("{name}() argument")
             }

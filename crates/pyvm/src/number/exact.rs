@@ -6,9 +6,6 @@ use num_bigint::{BigInt, Sign};
 use num_integer::Integer;
 use num_traits::{FromPrimitive, Pow, Signed, ToPrimitive, Zero};
 
-/// 2⁶³, the first float past `i64`.
-pub(crate) const I64_LIMIT: f64 = -(i64::MIN as f64);
-
 /// The magnitude of a finite float, as `mantissa × 2^exponent`.
 pub fn decompose(value: f64) -> (u64, i32) {
     let fraction = value.to_bits() & ((1 << 52) - 1);
@@ -136,31 +133,6 @@ pub fn float_floor_div(dividend: f64, divisor: f64) -> f64 {
         _ if quotient == 0.0 => 0.0f64.copysign(dividend / divisor),
         floor if quotient - floor > 0.5 => floor + 1.0,
         floor => floor,
-    }
-}
-
-/// A running sum that keeps what each addition rounds away (Neumaier's method), as `sum` does.
-#[derive(Clone, Copy, Default)]
-pub struct CompensatedSum {
-    pub high: f64,
-    pub low: f64,
-}
-
-impl CompensatedSum {
-    pub fn new(start: f64) -> CompensatedSum {
-        CompensatedSum { high: start, low: 0.0 }
-    }
-
-    #[inline]
-    pub fn add(&mut self, term: f64) {
-        let sum = self.high + term;
-        self.low += if self.high.abs() >= term.abs() { (self.high - sum) + term } else { (term - sum) + self.high };
-        self.high = sum;
-    }
-
-    /// The correction is left out where it would lose the sign of a zero or turn infinity into NaN.
-    pub fn total(self) -> f64 {
-        if self.low != 0.0 && self.low.is_finite() { self.high + self.low } else { self.high }
     }
 }
 

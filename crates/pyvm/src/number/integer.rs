@@ -3,30 +3,11 @@
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{Pow, Signed, ToPrimitive, Zero};
+use sqpyte_tracer::Direct;
 
 use super::{division_by_zero, true_divide};
 use crate::prelude::*;
-
-/// The result, if it is neither big nor an error.
-#[inline]
-pub(crate) fn small_binary(op: BinaryOp, a: i64, b: i64) -> Option<Value> {
-    let is_exact = |int: i64| int.unsigned_abs() <= 1 << 53;
-    Some(match op {
-        BinaryOp::Add => a.checked_add(b)?.into(),
-        BinaryOp::Sub => a.checked_sub(b)?.into(),
-        BinaryOp::Mul => (i128::from(a) * i128::from(b)).into(),
-        BinaryOp::TrueDiv if b != 0 && is_exact(a) && is_exact(b) => (a as f64 / b as f64).into(),
-        BinaryOp::FloorDiv if !matches!(b, 0 | -1) => Integer::div_floor(&a, &b).into(),
-        BinaryOp::Mod if !matches!(b, 0 | -1) => a.mod_floor(&b).into(),
-        BinaryOp::Pow => a.checked_pow(b.try_into().ok()?)?.into(),
-        BinaryOp::LShift if (0..64).contains(&b) => (i128::from(a) << b).into(),
-        BinaryOp::RShift if b >= 0 => (a >> b.min(63)).into(),
-        BinaryOp::And => (a & b).into(),
-        BinaryOp::Or => (a | b).into(),
-        BinaryOp::Xor => (a ^ b).into(),
-        _ => return None,
-    })
-}
+use crate::trace::number::integers;
 
 /// Fails unless an integer of so many bits could be made.
 fn check_bits(bits: Option<u64>) -> PyResult<()> {
@@ -38,12 +19,17 @@ fn check_bits(bits: Option<u64>) -> PyResult<()> {
 
 #[inline]
 pub(crate) fn int_binary(op: BinaryOp, a: Int, b: Int) -> PyResult {
-    match (a, b) {
-        (Int::Small(x), Int::Small(y)) if let Some(result) = small_binary(op, x, y) => Ok(result),
-        _ => big_binary(op, a, b),
+    let (Int::Small(x), Int::Small(y)) = (a, b) else { return big_binary(op, a, b) };
+    match integers(Direct, op, x.into(), y.into()) {
+        Some(result) => Ok(result.into_value()),
+        // These two need no big integer for their operands.
+        None if op == BinaryOp::Mul => Ok((i128::from(x) * i128::from(y)).into()),
+        None if op == BinaryOp::LShift && (0..64).contains(&y) => Ok((i128::from(x) << y).into()),
+        None => big_binary(op, a, b),
     }
 }
 
+/// The rule for integers of any size.
 fn big_binary(op: BinaryOp, left: Int, right: Int) -> PyResult {
     let (a, b) = (&*left.to_big(), &*right.to_big());
     let result = match op {

@@ -4,18 +4,22 @@ mod complex;
 mod exact;
 mod integer;
 mod parse;
+mod real;
 
 use std::borrow::Cow;
 
 use num_bigint::BigInt;
 use num_traits::FromPrimitive;
+use sqpyte_tracer::Direct;
 
 pub use complex::Complex;
 pub use exact::*;
-pub(crate) use integer::{int_binary, int_power_mod, small_binary};
+pub(crate) use integer::{int_binary, int_power_mod};
 pub use parse::*;
+pub(crate) use real::Real;
 
 use crate::prelude::*;
+use crate::trace::number::Number;
 
 pub(crate) fn division_by_zero() -> PyErr {
     error!(ZeroDivisionError, "division by zero")
@@ -35,8 +39,8 @@ pub fn saturating_index(value: &Value) -> PyResult<isize> {
 /// The whole part of a float.
 #[inline]
 pub fn float_to_int(float: f64) -> PyResult {
-    if float.abs() < I64_LIMIT {
-        return Ok((float as i64).into());
+    if let Some(small) = Number::<Direct>::Float(float.into()).truncate() {
+        return Ok(small.peek().into());
     }
     match BigInt::from_f64(float) {
         Some(big) => Ok(big.into()),

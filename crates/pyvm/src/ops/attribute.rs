@@ -1,8 +1,10 @@
-//! Getting, setting and deleting attributes, and the descriptor protocol under them.
+//! Getting, setting and deleting attributes from native code, as [`lookup`](super::lookup) decides.
 
+#![forbid(unsafe_code)]
+
+use super::lookup::{Access, Reader, Source};
 use crate::classes::builtin::{Builtin, Getter, Member, MethodDescriptor};
 use crate::classes::function::Method;
-use crate::classes::{OBJECT, TYPE};
 use crate::prelude::*;
 
 /// An attribute's name: a Python string, or Rust text to intern.
@@ -72,13 +74,10 @@ impl Value {
 
     /// An absent attribute may come back as either `None` or an `AttributeError`.
     fn find_attribute(&self, name: &Str) -> PyResult<Option<Value>> {
-        let class = self.class();
-        let found = if class.inherits(Special::GetAttribute, &OBJECT) {
-            self.generic_getattr(name)
-        } else if let Some(this) = self.as_type().filter(|_| class.inherits(Special::GetAttribute, &TYPE)) {
-            this.find_attribute(name)
-        } else {
-            self.call_special(Special::GetAttribute, &[name.value()])
+        let found = match (self.class().reader(), self.as_type()) {
+            (Reader::Object, _) => self.generic_getattr(name),
+            (Reader::Type, Some(this)) => this.find_attribute(name),
+            _ => self.call_special(Special::GetAttribute, &[name.value()]),
         };
         match &found {
             Ok(Some(_)) => return found,
@@ -93,14 +92,11 @@ impl Value {
 
     /// `object.__getattribute__`, with `None` for an attribute that is nowhere.
     pub fn generic_getattr(&self, name: &Str) -> PyResult<Option<Value>> {
-        let class = self.class();
-        let found = class.lookup(name);
-        if !found.as_ref().is_some_and(Value::overrides_instance)
-            && let Some(own) = self.attributes().and_then(|attributes| attributes.get(name))
-        {
-            return Ok(Some(own));
+        match self.class().resolve(name, || self.attributes()?.get(name)) {
+            Source::Own(own) => Ok(Some(own)),
+            Source::Class(found) => found.bind(Some(self), self.class()).map(Some),
+            Source::Nowhere => Ok(None),
         }
-        found.map(|found| found.bind(Some(self), class)).transpose()
     }
 
     /// The error for an absent attribute.
@@ -117,27 +113,21 @@ impl Value {
     }
 
     fn assign_attribute(&self, name: &Str, value: Option<&Value>) -> PyResult<()> {
-        match value {
-            Some(value) if !self.class().inherits(Special::SetAttr, &OBJECT) => {
-                self.call_special(Special::SetAttr, &[name.value(), value.clone()]).map(drop)
-            }
-            None if !self.class().inherits(Special::DelAttr, &OBJECT) => {
-                self.call_special(Special::DelAttr, &[name.value()]).map(drop)
-            }
-            _ => self.generic_setattr(name, value),
-        }
+        let which = if value.is_some() { Special::SetAttr } else { Special::DelAttr };
+        let Some(writer) = self.class().custom_writer(which) else { return self.generic_setattr(name, value) };
+        let args = [name.value(), value.cloned().unwrap_or_default()];
+        writer.call_unbound(self, Args::new(&args[..1 + usize::from(value.is_some())])).map(drop)
     }
 
     /// `object.__setattr__`, or with `None`, `object.__delattr__`.
     pub fn generic_setattr(&self, name: &Str, value: Option<&Value>) -> PyResult<()> {
-        let found = self.class().lookup(name);
-        if let Some(descriptor) = found.as_ref().filter(|found| found.is_data_descriptor()) {
+        if let Some(descriptor) = self.class().data_descriptor(name) {
             return descriptor.assign_through(self, value);
         }
         match (self.attributes(), value) {
             (Some(attributes), Some(value)) => attributes.set(name, value.clone()),
             (Some(attributes), None) if attributes.delete(name) => {}
-            (None, _) if found.is_some() => {
+            (None, _) if self.class().lookup(name).is_some() => {
                 raise!(AttributeError, "'{}' object attribute '{name}' is read-only", self.type_name())
             }
             (None, _) if self.class().inherits(Special::SetAttr, &OBJECT) => raise!(
@@ -150,53 +140,42 @@ impl Value {
         Ok(())
     }
 
-    /// Whether the class of this value may have descriptor methods.
-    #[inline]
-    fn may_be_descriptor(&self) -> bool {
-        matches!(self.tag(), Tag::Object | Tag::Instance | Tag::Type)
-    }
-
-    #[inline]
-    pub(crate) fn is_data_descriptor(&self) -> bool {
-        let has = |which| self.class().special(which).is_some();
-        self.tag() == Tag::Getter || (self.may_be_descriptor() && (has(Special::Set) || has(Special::Delete)))
-    }
-
-    /// Whether, as a class attribute, this is read in preference to an instance's own.
-    #[inline]
-    pub(crate) fn overrides_instance(&self) -> bool {
-        self.is_data_descriptor() && self.class().special(Special::Get).is_some()
-    }
-
     /// What this attribute of `class` gives when it is read through `instance`, or through the class: `__get__`.
     pub fn bind(self, instance: Option<&Value>, class: &'static Type) -> PyResult {
-        if let Some(instance) = instance {
-            if self.tag() == Tag::Function {
-                return Ok(Method::new(self, instance.clone()));
-            }
-            if let Some(method) = self.exact::<MethodDescriptor>() {
-                return Ok(Builtin::new(method.0, instance.clone()).into());
-            }
-            if let Some(getter) = self.exact::<Getter>() {
-                return getter.get(instance);
-            }
-            if let Some(member) = self.exact::<Member>() {
-                return member.get(instance);
+        let (access, target) = self.reading(class, instance.is_some());
+        match (access, instance) {
+            (Access::Constant, _) => Ok(target),
+            (Access::Method, Some(instance)) => Ok(target.bind_method(instance.clone())),
+            (Access::ClassMethod, _) => Ok(target.bind_method(class.value())),
+            (Access::Property, Some(instance)) => target.call(std::slice::from_ref(instance)),
+            (Access::Getter(_), Some(instance)) if let Some(getter) = target.exact::<Getter>() => getter.get(instance),
+            (Access::Member(_), Some(instance)) if let Some(member) = target.exact::<Member>() => member.get(instance),
+            _ => {
+                target.class().special(Special::Get).unwrap_or_default().call(&[target, instance.into(), class.value()])
             }
         }
-        match self.may_be_descriptor().then(|| self.class().special(Special::Get)).flatten() {
-            Some(get) => get.call(&[self, instance.into(), class.value()]),
-            None => Ok(self),
+    }
+
+    fn bind_method(self, receiver: Value) -> Value {
+        match self.exact::<MethodDescriptor>() {
+            Some(method) => Builtin::new(method.0, receiver).into(),
+            None => Method::new(self, receiver),
         }
     }
 
     /// `__set__`, or with `None`, `__delete__`.
     pub(crate) fn assign_through(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
-        if let Some(getter) = self.exact::<Getter>() {
-            return getter.set(instance, value);
-        }
-        if let Some(member) = self.exact::<Member>() {
-            return member.set(instance, value);
+        match (self.clone().assigning(instance.class()), value) {
+            ((Access::Getter(_), _), _) if let Some(getter) = self.exact::<Getter>() => {
+                return getter.set(instance, value);
+            }
+            ((Access::Member(_), _), _) if let Some(member) = self.exact::<Member>() => {
+                return member.set(instance, value);
+            }
+            ((Access::Property, setter), Some(value)) => {
+                return setter.call(&[instance.clone(), value.clone()]).map(drop);
+            }
+            _ => {}
         }
         let (which, done) = match value {
             Some(value) => (Special::Set, self.call_special(Special::Set, &[instance.clone(), value.clone()])?),
@@ -209,12 +188,10 @@ impl Value {
 impl Type {
     /// `type.__getattribute__`, with `None` for an attribute that is nowhere.
     pub(crate) fn find_attribute(&'static self, name: &Str) -> PyResult<Option<Value>> {
-        let on_metaclass = self.class().lookup(name);
-        if !on_metaclass.as_ref().is_some_and(Value::overrides_instance)
-            && let Some(own) = self.lookup(name)
-        {
-            return own.bind(None, self).map(Some);
+        match self.class().resolve(name, || self.lookup(name)) {
+            Source::Own(own) => own.bind(None, self).map(Some),
+            Source::Class(found) => found.bind(Some(&self.value()), self.class()).map(Some),
+            Source::Nowhere => Ok(None),
         }
-        on_metaclass.map(|found| found.bind(Some(&self.value()), self.class())).transpose()
     }
 }

@@ -30,7 +30,7 @@ impl Value {
         if let Some(method) = self.exact::<MethodDescriptor>() {
             return method.0.call(args);
         }
-        if let Some(class) = self.as_type().filter(|class| class.class().inherits(Special::Call, &TYPE)) {
+        if let Some(class) = self.as_type().filter(|class| class.has_plain_call()) {
             return class.construct(args);
         }
         match self.class().special(Special::Call) {
@@ -53,10 +53,10 @@ impl Value {
     /// Calls this attribute of `receiver`'s class as a method.
     #[inline]
     pub fn call_unbound(&self, receiver: &Value, args: Args) -> PyResult {
-        match self.tag() {
-            Tag::Function | Tag::MethodDescriptor => args.with_first(receiver, |args| self.call_with(args)),
-            _ => self.clone().bind(Some(receiver), receiver.class())?.call_with(args),
+        if self.is_method() {
+            return args.with_first(receiver, |args| self.call_with(args));
         }
+        self.clone().bind(Some(receiver), receiver.class())?.call_with(args)
     }
 
     /// Calls a special method, if the class has it.
@@ -70,6 +70,18 @@ impl Type {
     /// Calls the class.
     pub fn call(&self, args: &[Value]) -> PyResult {
         self.value().call(args)
+    }
+
+    /// Whether calling the class is [`Type::construct`], and not a method of its metaclass.
+    #[inline]
+    pub(crate) fn has_plain_call(&self) -> bool {
+        self.class().inherits(Special::Call, &TYPE)
+    }
+
+    /// The `__init__` to call on a new instance. That of `object` does nothing.
+    #[inline]
+    pub(crate) fn initializer(&self) -> Option<Value> {
+        if self.inherits(Special::Init, &OBJECT) { None } else { self.special(Special::Init) }
     }
 
     /// `type.__call__`: `__new__`, then `__init__`.
@@ -88,8 +100,7 @@ impl Type {
     #[inline]
     pub(crate) fn initialize(&'static self, object: Value, args: Args) -> PyResult {
         if object.is_instance(self)
-            && !object.class().inherits(Special::Init, &OBJECT)
-            && let Some(init) = object.class().special(Special::Init)
+            && let Some(init) = object.class().initializer()
         {
             check_init_result(&init.call_unbound(&object, args)?)?;
         }

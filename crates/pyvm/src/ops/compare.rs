@@ -2,7 +2,12 @@
 
 use std::cmp::Ordering;
 
+use sqpyte_tracer::{Direct, Machine};
+
+use super::operator::Operator;
+use crate::number::Real;
 use crate::prelude::*;
+use crate::trace::compare::{Comparands, Family, compare, truth};
 
 /// Whether `op` holds between two values in this order. Nothing but `!=` holds between unordered ones.
 #[inline]
@@ -17,20 +22,44 @@ pub fn ordering_holds(op: CompareOp, ordering: Option<Ordering>) -> bool {
     })
 }
 
-fn swapped(op: CompareOp) -> CompareOp {
-    use CompareOp::*;
-    [Gt, Ge, Eq, Ne, Lt, Le][op as usize]
+/// The order of two exact numbers or two exact strings. The inner `None` is for a NaN.
+#[inline(always)]
+fn scalar_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
+    match Comparands::of(Direct, left.val(), right.val(), false) {
+        Some(comparands) => Some(comparands.order()),
+        None => wide_order(left, right),
+    }
 }
 
-/// The order of two integers, floats or strings of the same exact type.
+/// The order of two exact numbers of which one is too large for [`Comparands`].
+#[inline(never)]
+fn wide_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
+    let exact = |value| Real::of(value).filter(|_| Family::of(value.tag()) == Some(Family::Number));
+    Some(exact(left)?.order(exact(right)?))
+}
+
+/// The order of two values, if they have one that no method needs to be asked for.
+#[inline]
+pub fn compare_plain(left: &Value, right: &Value) -> Option<Ordering> {
+    compare_nested(left, right, 3)
+}
+
 #[inline(always)]
-fn plain_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
-    Some(match (left.tag(), right.tag()) {
-        (Tag::Int | Tag::Bool, Tag::Int | Tag::Bool) => Some(left.bits().cmp(&right.bits())),
-        (Tag::Float, Tag::Float) => left.as_float().partial_cmp(&right.as_float()),
-        (Tag::Str, Tag::Str) => Some(left.as_str()?.as_bytes().cmp(right.as_str()?.as_bytes())),
-        _ => return None,
-    })
+fn compare_nested(left: &Value, right: &Value, depth: usize) -> Option<Ordering> {
+    match left.exact::<Tuple>() {
+        Some(left) => compare_tuples(left, right.exact::<Tuple>()?, depth.checked_sub(1)?),
+        None => scalar_order(left, right)?,
+    }
+}
+
+fn compare_tuples(left: &Tuple, right: &Tuple, depth: usize) -> Option<Ordering> {
+    for (a, b) in left.as_slice().iter().zip(right.as_slice()).filter(|(a, b)| !a.is(b)) {
+        match compare_nested(a, b, depth)? {
+            Ordering::Equal => {}
+            unequal => return Some(unequal),
+        }
+    }
+    Some(left.len().cmp(&right.len()))
 }
 
 /// `left == right`, if it can be decided without calling a method.
@@ -49,14 +78,8 @@ fn plain_equals_within(left: &Value, right: &Value, depth: usize) -> Option<bool
 }
 
 fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool> {
-    let family = |value: &Value| match value.tag() {
-        Tag::Int | Tag::Bool | Tag::Float | Tag::BigInt => Some(Tag::Int),
-        tag @ (Tag::None | Tag::Str | Tag::Tuple) => Some(tag),
-        _ => None,
-    };
-    match (family(left)?, family(right)?) {
-        (Tag::None, Tag::None) => Some(true),
-        (Tag::Tuple, Tag::Tuple) => {
+    match (Family::of(left.tag())?, Family::of(right.tag())?) {
+        (Family::Tuple, Family::Tuple) => {
             let (left, right) = (left.exact::<Tuple>()?.as_slice(), right.exact::<Tuple>()?.as_slice());
             for (a, b) in left.iter().zip(right) {
                 if !a.is(b) && !plain_equals_within(a, b, depth.checked_sub(1)?)? {
@@ -65,8 +88,15 @@ fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool>
             }
             Some(left.len() == right.len())
         }
-        (a, b) if a != b => Some(false),
-        _ => plain_order(left, right).map(|ordering| ordering == Some(Ordering::Equal)),
+        (a, b) => a.settles_equality(b).or_else(|| Some(scalar_order(left, right)? == Some(Ordering::Equal))),
+    }
+}
+
+impl Type {
+    /// The method that decides whether an instance is true. With none, it is.
+    #[inline]
+    pub(crate) fn truth_method(&self) -> Option<Special> {
+        [Special::Bool, Special::Len].into_iter().find(|&which| self.special(which).is_some())
     }
 }
 
@@ -74,22 +104,17 @@ impl Value {
     /// `bool(self)`.
     #[inline]
     pub fn truth(&self) -> PyResult<bool> {
-        match self.tag() {
-            Tag::None | Tag::Bool | Tag::Int => Ok(self.bits() != 0),
-            _ => self.other_truth(),
-        }
+        truth(Direct, self.val()).map_or_else(|| self.truth_by_method(), |is_true| Ok(Direct.branch(is_true)))
     }
 
-    fn other_truth(&self) -> PyResult<bool> {
-        if let Some(len) = self.plain_len() {
-            return Ok(len != 0);
+    fn truth_by_method(&self) -> PyResult<bool> {
+        if self.class().truth_method() == Some(Special::Len) {
+            return Ok(self.len()? != 0);
         }
-        match self.call_special(Special::Bool, &[])? {
-            Some(result) => result
-                .as_bool()
-                .ok_or_else(|| error!(TypeError, "__bool__ should return bool, returned {}", result.type_name())),
-            None => Ok(self.class().special(Special::Len).is_none() || self.len()? != 0),
-        }
+        let result = self.call_special(Special::Bool, &[])?.unwrap_or(Value::TRUE);
+        result
+            .as_bool()
+            .ok_or_else(|| error!(TypeError, "__bool__ should return bool, returned {}", result.type_name()))
     }
 
     /// Equality as containers test it: identity first, then `==`.
@@ -98,50 +123,24 @@ impl Value {
         if self.is(other) {
             return Ok(true);
         }
-        plain_equals(self, other).map_or_else(|| self.rich_compare(CompareOp::Eq, other, false)?.truth(), Ok)
+        plain_equals(self, other).map_or_else(|| Operator::Compare(CompareOp::Eq).apply(self, other)?.truth(), Ok)
     }
 
     /// `self op other`.
     #[inline]
     pub fn compare(&self, op: CompareOp, other: &Value) -> PyResult {
-        match plain_order(self, other) {
-            Some(ordering) => Ok(ordering_holds(op, ordering).into()),
-            None => self.rich_compare(op, other, false),
+        match compare(Direct, op, self.val(), other.val()) {
+            Some(holds) => Ok(Direct.branch(holds).into()),
+            None => Operator::Compare(op).apply(self, other),
         }
     }
 
     /// `bool(self op other)`.
     #[inline]
     pub fn compare_bool(&self, op: CompareOp, other: &Value) -> PyResult<bool> {
-        match plain_order(self, other) {
-            Some(ordering) => Ok(ordering_holds(op, ordering)),
-            None => self.rich_compare(op, other, false)?.truth(),
-        }
-    }
-
-    /// Compares by the methods. With `has_declined`, the first choice has been tried already.
-    pub(crate) fn rich_compare(&self, op: CompareOp, other: &Value, has_declined: bool) -> PyResult {
-        check_recursion(" in comparison")?;
-        let mut attempts = [(self, op, other), (other, swapped(op), self)];
-        if !other.class().is(self.class()) && other.is_instance(self.class()) {
-            attempts.reverse();
-        }
-        for (receiver, op, argument) in attempts.into_iter().skip(has_declined.into()) {
-            let result = receiver.call_special(Special::comparison(op), std::slice::from_ref(argument))?;
-            if let Some(result) = result.filter(|result| !result.is_not_implemented()) {
-                return Ok(result);
-            }
-        }
-        match op {
-            CompareOp::Eq => Ok(self.is(other).into()),
-            CompareOp::Ne => Ok((!self.is(other)).into()),
-            _ => raise!(
-                TypeError,
-                "'{}' not supported between instances of '{}' and '{}'",
-                ["<", "<=", "==", "!=", ">", ">="][op as usize],
-                self.type_name(),
-                other.type_name()
-            ),
+        match compare_plain(self, other) {
+            Some(ordering) => Ok(ordering_holds(op, Some(ordering))),
+            None => Operator::Compare(op).apply(self, other)?.truth(),
         }
     }
 }

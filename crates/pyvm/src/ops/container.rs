@@ -3,27 +3,18 @@
 use std::cell::Cell;
 use std::slice;
 
+use sqpyte_tracer::Direct;
+
 use crate::classes::builtin::MethodDescriptor;
 use crate::native::def::Body;
 use crate::prelude::*;
-
-/// The position that an exact integer names in a sequence, counting from the end if it is negative.
-#[inline(always)]
-fn position(key: &Value, len: usize) -> Option<usize> {
-    let index = if key.bits() < 0 { key.bits().wrapping_add(len as i64) } else { key.bits() } as usize;
-    (key.tag() == Tag::Int && index < len).then_some(index)
-}
+use crate::trace::container;
+use crate::trace::iterate::Iterable;
 
 impl Value {
     #[inline]
     pub(crate) fn plain_len(&self) -> Option<usize> {
-        match self.tag() {
-            Tag::Str => self.as_str().map(Str::char_len),
-            Tag::Tuple => self.exact::<Tuple>().map(|tuple| tuple.len()),
-            Tag::List => self.exact::<List>().map(|list| list.len()),
-            Tag::Dict => self.exact::<Dict>().map(|dict| dict.len()),
-            _ => None,
-        }
+        container::len(Direct, self.val()).map(|len| len.peek() as usize)
     }
 
     pub fn len(&self) -> PyResult<usize> {
@@ -42,17 +33,13 @@ impl Value {
 
     /// `self[key]`.
     pub fn get_item(&self, key: &Value) -> PyResult {
-        let found = match self.tag() {
-            Tag::List => self.exact::<List>().and_then(|list| list.get(position(key, list.len())?)),
-            Tag::Tuple => {
-                self.exact::<Tuple>().and_then(|tuple| Some(tuple.as_slice()[position(key, tuple.len())?].clone()))
-            }
-            Tag::Dict => return self.extract::<&Dict>()?.get(key)?.ok_or_else(|| PyErr::key(key)),
-            _ => None,
-        };
-        if let Some(item) =
-            found.map_or_else(|| self.call_special(Special::GetItem, slice::from_ref(key)), |item| Ok(Some(item)))?
-        {
+        if let Some(dict) = self.exact::<Dict>() {
+            return dict.get(key)?.ok_or_else(|| PyErr::key(key));
+        }
+        if let Some(item) = container::get_item(Direct, self.val(), key.val()) {
+            return Ok(item.retain().into_value());
+        }
+        if let Some(item) = self.call_special(Special::GetItem, slice::from_ref(key))? {
             return Ok(item);
         }
         let Some(class) = self.as_type() else {
@@ -123,6 +110,9 @@ impl Value {
 
     /// Python's `iter(self)`.
     pub fn iter(&self) -> PyResult {
+        if let Some(iterable) = Iterable::of(self.val()) {
+            return Ok(iterable.start(Direct).into_value());
+        }
         match self.class().special(Special::Iter) {
             Some(method) if !method.is_none() => method.call_unbound(self, Args::default())?.checked_iterator(),
             None if self.is_iterable() => {

@@ -9,5 +9,7 @@ pub(crate) mod compare;
 pub(crate) mod container;
 pub(crate) mod hash;
 pub(crate) mod instance;
+pub(crate) mod lookup;
 pub(crate) mod number;
+pub(crate) mod operator;
 pub(crate) mod text;

@@ -1,108 +1,53 @@
 //! Arithmetic operators, and conversion to integers and floats.
 
-use std::slice;
+use sqpyte_tracer::Direct;
 
-use crate::object::class::Flags;
+use super::operator::Operator;
 use crate::prelude::*;
-
-const SYMBOLS: [&str; 13] = ["+", "-", "*", "@", "/", "//", "%", "**", "<<", ">>", "&", "|", "^"];
-
-/// Calls a method that may decline.
-#[inline]
-fn attempt(method: Option<&Value>, receiver: &Value, argument: &Value) -> PyResult<Option<Value>> {
-    let result =
-        method.map(|method| method.call_unbound(receiver, Args::new(slice::from_ref(argument)))).transpose()?;
-    Ok(result.filter(|result| !result.is_not_implemented()))
-}
-
-/// Whether a method is a native sequence's concatenation or repetition, which Python tries last.
-fn is_sequence_method(method: Option<&Value>, receiver: &Value, which: Special) -> bool {
-    matches!(which, Special::Add | Special::Mul | Special::IAdd | Special::IMul)
-        && receiver.class().has(Flags::CONCATENATES)
-        && method.is_some_and(|method| method.tag() == Tag::MethodDescriptor)
-}
+use crate::trace::Val;
+use crate::trace::number::{arithmetic, unary};
 
 impl Value {
-    /// Tries `self.forward(other)` and `other.reflected(self)`, in Python's order.
-    pub fn dispatch_binary(&self, other: &Value, forward: Special, reflected: Special) -> PyResult<Option<Value>> {
-        let (class, other_class) = (self.class(), other.class());
-        let method = class.special(forward);
-        if class.is(other_class) {
-            return attempt(method.as_ref(), self, other);
-        }
-        let other_method = other_class.special(reflected);
-        let overrides = |theirs: &Value| class.special(reflected).is_none_or(|ours| !ours.is(theirs));
-        let mut attempts = [(method.as_ref(), self, other), (other_method.as_ref(), other, self)];
-        if (other_class.is_subclass(class) && other_method.as_ref().is_some_and(overrides))
-            || (is_sequence_method(method.as_ref(), self, forward)
-                && !is_sequence_method(other_method.as_ref(), other, forward))
-        {
-            attempts.reverse();
-        }
-        for (method, receiver, argument) in attempts {
-            if let Some(result) = attempt(method, receiver, argument)? {
-                return Ok(Some(result));
-            }
-        }
-        Ok(None)
-    }
-
+    /// The result for operands that have no in-place method, and need no other called.
     #[inline]
     fn plain_binary(&self, op: BinaryOp, other: &Value) -> Option<Value> {
         match (self.tag(), other.tag(), op) {
-            (Tag::Int, Tag::Int, _) => crate::number::small_binary(op, self.bits(), other.bits()),
-            (Tag::Float, Tag::Float, BinaryOp::Add) => Some((self.as_float()? + other.as_float()?).into()),
             (Tag::Str, Tag::Str, BinaryOp::Add) => Str::concat([self.as_str()?, other.as_str()?]).ok().map(Value::from),
-            _ => None,
+            _ => arithmetic(Direct, op, self.val(), other.val()).map(Val::into_value),
         }
     }
 
-    fn operate(&self, op: BinaryOp, other: &Value, suffix: &str) -> PyResult {
-        self.dispatch_binary(other, Special::binary(op), Special::reflected(op))?
-            .ok_or_else(|| self.unsupported(op, other, suffix))
-    }
-
-    #[cold]
-    fn unsupported(&self, op: BinaryOp, other: &Value, suffix: &str) -> PyErr {
-        let suffix = if op == BinaryOp::Pow && suffix.is_empty() { " or pow()" } else { suffix };
-        let (symbol, left, right) = (SYMBOLS[op as usize], self.type_name(), other.type_name());
-        error!(TypeError, "unsupported operand type(s) for {symbol}{suffix}: '{left}' and '{right}'")
-    }
-
-    /// Goes on with an operator whose first choice of method, the left operand's, has declined.
-    pub(crate) fn operate_further(&self, op: BinaryOp, other: &Value, in_place: bool) -> PyResult {
-        if in_place && self.class().special(Special::in_place(op)).is_some() {
-            return self.operate(op, other, "=");
+    #[inline]
+    fn operate(&self, op: BinaryOp, other: &Value, in_place: bool) -> PyResult {
+        let is_exact_int = |value: &Value| matches!(value.tag(), Tag::Int | Tag::BigInt);
+        match self.plain_binary(op, other) {
+            Some(result) => Ok(result),
+            None if op != BinaryOp::MatMul
+                && is_exact_int(self)
+                && is_exact_int(other)
+                && let Some((a, b)) = self.as_int().zip(other.as_int()) =>
+            {
+                crate::number::int_binary(op, a, b)
+            }
+            None => Operator::arithmetic(op, in_place).apply(self, other),
         }
-        let reflected = other.class().special(Special::reflected(op)).filter(|_| !self.class().is(other.class()));
-        attempt(reflected.as_ref(), other, self)?
-            .ok_or_else(|| self.unsupported(op, other, if in_place { "=" } else { "" }))
     }
 
     /// `self op other`.
     #[inline]
     pub fn binary(&self, op: BinaryOp, other: &Value) -> PyResult {
-        self.plain_binary(op, other).map_or_else(|| self.operate(op, other, ""), Ok)
+        self.operate(op, other, false)
     }
 
     /// The value that `self op= other` assigns.
     pub fn in_place(&self, op: BinaryOp, other: &Value) -> PyResult {
-        if let Some(result) = self.plain_binary(op, other) {
-            return Ok(result);
-        }
-        let method = self.class().special(Special::in_place(op));
-        if is_sequence_method(method.as_ref(), self, Special::in_place(op))
-            && other.class().is_heap()
-            && let Some(reflected) = other.class().special(Special::reflected(op))
-            && reflected.tag() != Tag::MethodDescriptor
-            && let Some(result) = attempt(Some(&reflected), other, self)?
-        {
-            return Ok(result);
-        }
-        attempt(method.as_ref(), self, other)?.map_or_else(|| self.operate(op, other, "="), Ok)
+        self.operate(op, other, true)
     }
 
     pub fn unary(&self, op: UnaryOp) -> PyResult {
+        if let Some(result) = unary(Direct, op, self.val()) {
+            return Ok(result.into_value());
+        }
         let (which, symbol) = match op {
             UnaryOp::Not => return Ok((!self.truth()?).into()),
             UnaryOp::Neg => (Special::Neg, '-'),

@@ -4,44 +4,13 @@
 mod merge;
 mod words;
 
-use std::cmp::Ordering;
-
-use crate::number::compare_int_float;
+pub use crate::ops::compare::compare_plain;
 use crate::prelude::*;
-
-/// The order of two values, if they have one that no method needs to be asked for.
-#[inline]
-pub fn compare_plain(a: &Value, b: &Value) -> Option<Ordering> {
-    compare_nested(a, b, 3)
-}
-
-#[inline(always)]
-fn compare_nested(a: &Value, b: &Value, depth: usize) -> Option<Ordering> {
-    match (a.tag(), b.tag()) {
-        (Tag::Int | Tag::Bool, Tag::Int | Tag::Bool) => Some(a.bits().cmp(&b.bits())),
-        (Tag::Float, Tag::Float) => a.as_float().partial_cmp(&b.as_float()),
-        (Tag::Int, Tag::Float) => compare_int_float(a.bits(), b.as_float()?),
-        (Tag::Float, Tag::Int) => compare_int_float(b.bits(), a.as_float()?).map(Ordering::reverse),
-        (Tag::Str, Tag::Str) => Some(a.as_str()?.as_bytes().cmp(b.as_str()?.as_bytes())),
-        (Tag::Tuple, Tag::Tuple) => compare_tuples(a.exact::<Tuple>()?, b.exact::<Tuple>()?, depth.checked_sub(1)?),
-        _ => None,
-    }
-}
-
-fn compare_tuples(a: &Tuple, b: &Tuple, depth: usize) -> Option<Ordering> {
-    for (a, b) in a.as_slice().iter().zip(b.as_slice()).filter(|(a, b)| !a.is(b)) {
-        match compare_nested(a, b, depth)? {
-            Ordering::Equal => {}
-            unequal => return Some(unequal),
-        }
-    }
-    Some(a.len().cmp(&b.len()))
-}
 
 /// `a < b`.
 #[inline]
 pub fn less_than(a: &Value, b: &Value) -> PyResult<bool> {
-    compare_plain(a, b).map_or_else(|| a.compare_bool(CompareOp::Lt, b), |order| Ok(order.is_lt()))
+    a.compare_bool(CompareOp::Lt, b)
 }
 
 /// Sorts as `list.sort` does. After an error the items are as they were.

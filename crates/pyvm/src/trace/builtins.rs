@@ -1,19 +1,23 @@
-//! The traceable twins of builtin functions, methods and classes. Each covers the common
-//! arguments, and declines the rest to its native function.
+//! The intrinsics of builtin functions and methods. Each picks out the common arguments and runs the rule that its
+//! native function runs, so that a trace sees through it. It declines the rest.
+
+#![forbid(unsafe_code)]
 
 use sqpyte_tracer::Machine;
 
 use super::attribute::{AttributeSite, Found};
-use super::fold::{self, Op};
+use super::compare::compare;
 use super::iterate::{self, Iterable};
-use super::number::{self, Number};
+use super::number::Number;
 use super::objects::{self, append_with, new_list, value_field};
+use super::reduce::{self, Op};
 use super::{Invocation, Reply, Val, container, payload_of, text};
+use crate::ops::lookup::Reader;
 use crate::prelude::*;
 use crate::types::iterators::Map;
 
-/// Defines twins from bodies that give an `Option` of a reply or of an owned value.
-macro_rules! twins {
+/// Defines intrinsics from bodies that give an `Option` of a reply or of an owned value.
+macro_rules! intrinsics {
     ($($(#[$doc:meta])* fn $name:ident($m:pat_param, $call:pat_param) $body:block)*) => {$(
         $(#[$doc])*
         pub(crate) fn $name<M: Machine>($m: M, $call: Invocation<'_, M>) -> Reply<M> {
@@ -22,7 +26,7 @@ macro_rules! twins {
         }
     )*};
 }
-pub(super) use twins;
+pub(super) use intrinsics;
 
 impl<M: Machine> From<Val<M>> for Reply<M> {
     #[inline(always)]
@@ -31,26 +35,23 @@ impl<M: Machine> From<Val<M>> for Reply<M> {
     }
 }
 
-twins! {
+intrinsics! {
     fn len(m, call) {
         let &[value] = call.args else { return None };
         Some(container::len(m, value).map_or_else(|| container::native_len(m, value), |len| Val::int(len).into()))
     }
 
-    fn abs(m, call) {
+    fn abs(_, call) {
         let &[value] = call.args else { return None };
-        Some(match Number::of(value)? {
-            Number::Int(int) => Val::int(int.lt(0).select(m.checked_sub(0.into(), int)?, int)),
-            Number::Float(float) => Val::float(float.abs()),
-        })
+        Number::of(value)?.abs()
     }
 
     fn min(m, call) {
-        extreme(m, call, Op::Min, CompareOp::Lt)
+        extreme(m, call, Op::Min)
     }
 
     fn max(m, call) {
-        extreme(m, call, Op::Max, CompareOp::Gt)
+        extreme(m, call, Op::Max)
     }
 
     fn sum(m, call) {
@@ -95,7 +96,7 @@ twins! {
     fn map_next(m, call) {
         let map = payload_of::<M, Map>(*call.args.first().filter(|_| M::RECORDING && call.args.len() == 1)?)?;
         let &[source] = &objects::items(value_field!(Map.iterators).load_as(map, Tag::Tuple), 1)?[..] else { return None };
-        Some(fold::start(m, Op::Map, [source.retain(), value_field!(Map.function).load(map).retain(), Val::empty()], None))
+        Some(reduce::start(m, Op::Map, [source.retain(), value_field!(Map.function).load(map).retain(), Val::empty()], None))
     }
 
     fn iter(m, call) {
@@ -106,7 +107,7 @@ twins! {
     fn next(m, call) {
         match *call.args {
             [iterator] => Some(iterate::try_advance(m, iterator)),
-            [iterator, default] => Some(fold::start(m, Op::Next, [iterator.retain(), Val::empty(), default.retain()], None)),
+            [iterator, default] => Some(reduce::start(m, Op::Next, [iterator.retain(), Val::empty(), default.retain()], None)),
             _ => None,
         }
     }
@@ -117,7 +118,7 @@ twins! {
         let actual = object.class();
         // Only a class with the default `__class__` and attribute access answers truthfully.
         let is_honest = actual.watch(m)
-            && (actual.inherits(Special::GetAttribute, &OBJECT) || actual.is_native(&TYPE))
+            && (actual.reader() == Reader::Object || actual.is_native(&TYPE))
             && actual.lookup(name!("__class__"))?.is(&OBJECT.class().lookup(name!("__class__"))?);
         for class in classes {
             let class = class.promote_type()?;
@@ -188,13 +189,13 @@ pub(super) fn start_loop<M: Machine>(
     items: Val<M>,
     total: impl FnOnce() -> Val<M>,
 ) -> Option<Reply<M>> {
-    Some(fold::start(m, op, [looped(call, items)?.start(m), Val::empty(), total()], call.site))
+    Some(reduce::start(m, op, [looped(call, items)?.start(m), Val::empty(), total()], call.site))
 }
 
 /// **GE.** Starts a builtin that first makes a list of its items. It borrows the `helper`.
 #[inline]
 pub(super) fn gather<M: Machine>(m: M, call: Invocation<M>, op: Op, items: Val<M>, helper: Val<M>) -> Option<Reply<M>> {
-    Some(fold::start(m, op, [looped(call, items)?.start(m), helper.retain(), new_list(m, &[])], call.site))
+    Some(reduce::start(m, op, [looped(call, items)?.start(m), helper.retain(), new_list(m, &[])], call.site))
 }
 
 /// **GE.** Starts to [count](Dict::count) the items of an iterator, in a dict whose class is `plain` enough for that.
@@ -206,14 +207,14 @@ pub fn count_items<M: Machine>(m: M, call: Invocation<M>, plain: fn(&Type) -> bo
 }
 
 /// **GE.** `min` or `max`.
-fn extreme<M: Machine>(m: M, call: Invocation<M>, op: Op, order: CompareOp) -> Option<Reply<M>> {
+fn extreme<M: Machine>(m: M, call: Invocation<M>, op: Op) -> Option<Reply<M>> {
     let (&first, rest) = call.args.split_first()?;
     if rest.is_empty() {
         return start_loop(m, call, op, first, Val::empty);
     }
     let mut best = first;
     for &other in rest {
-        let is_better = number::compare(m, order, other, best)?;
+        let is_better = compare(m, op.order(), other, best)?;
         best = if other.peek_tag() == best.peek_tag() && !best.peek_tag().is_counted() {
             Val::of(best.peek_tag(), is_better.select(other.payload, best.payload))
         } else if m.branch(is_better) {

@@ -1,11 +1,11 @@
-//! The traceable twins of the methods of dicts and their subclasses, dict iterators, sets and lists.
+//! The intrinsics of the methods of dicts and their subclasses, dict iterators, sets and lists.
 //!
 //! A dict iterator steps in two phases: a query finds the next entry, and plain stores move past it.
 //! So the pair that `items` gives is an allocation that a trace can remove.
 
 use sqpyte_tracer::{Classes, Effects, Field, Machine, Word, external};
 
-use super::builtins::twins;
+use super::builtins::intrinsics;
 use super::container::{self, DICT_VALUE, KEYS, UNDECIDED};
 use super::objects::{DICT_LEN, LIST_LEN, Sequence, TUPLE_LEN, new_tuple, word_field};
 use super::{Invocation, Reply, Val, ValueField, class, lent, lent_object};
@@ -78,7 +78,7 @@ fn view<M: Machine>(m: M, call: Invocation<M>, part: usize) -> Option<Val<M>> {
     Some(Val::of(Tag::Object, dict_view(m, payload_of::<M, Dict>(dict)?, m.word(part as i64))))
 }
 
-twins! {
+intrinsics! {
     fn keys(m, call) {
         view(m, call, views::KEYS)
     }

@@ -1,22 +1,27 @@
-//! Calling the builtin classes, and classes that have a `__new__` of their own.
+//! Calling a class: the steps of [`Type::construct`] as activations, and the intrinsics of the builtin classes.
+
+#![forbid(unsafe_code)]
 
 use std::mem::offset_of;
 
 use sqpyte_tracer::{Effects, Layout, Machine, external};
 
-use super::builtins::{gather, start_loop, twins};
-use super::fold::{self, Op};
+use super::builtins::{gather, intrinsics, start_loop};
+use super::compare::truth;
 use super::invoke::prepend;
 use super::iterate::{ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
-use super::number::{self, Number};
+use super::number::Number;
 use super::objects::{
     self, HEADER, MAX_UNROLLED, allocate, allocate_payload, build_list, build_tuple, build_tuple_of, value_field,
     word_field, wrapped_tuple,
 };
-use super::{HEAP_CLASSES, Invocation, Reply, Val, attribute, container, lent, text};
-use crate::classes::descriptors::StaticMethod;
-use crate::interp::entry::Entry;
+use super::reduce::{self, Op};
+use super::shape::initialize_block;
+use super::{HEAP_CLASSES, Invocation, Reply, Val, container, lent, text};
+use crate::interp::binding::Binding;
+use crate::interp::entry::{enter_plain, plain_program};
 use crate::object::class::Flags;
+use crate::ops::lookup::Access;
 use crate::prelude::*;
 use crate::types::Set;
 use crate::types::iterators::Map;
@@ -35,14 +40,46 @@ external! {
     }
 }
 
+/// **GE.** Calls a class, with the last arguments named by `names`.
+pub(super) fn call<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, names: &[Value]) -> Option<Reply<M>> {
+    if !class.is_heap() {
+        return names.is_empty().then(|| native(m, class, call));
+    }
+    (class.has_plain_call() && class.class().watch(m)).then_some(())?;
+    if class.inherits(Special::New, &OBJECT) {
+        by_init(m, class, call.args, names)
+    } else {
+        (M::RECORDING && names.is_empty()).then(|| by_new(m, class, call.args))?
+    }
+}
+
+/// **GE.** Calls a class that leaves `__new__` to `object`.
+#[inline(always)]
+fn by_init<M: Machine>(m: M, class: &'static Type, args: &[Val<M>], names: &[Value]) -> Option<Reply<M>> {
+    let instantiate = plain_maker(m, class)?;
+    let Some(init) = class.initializer() else { return args.is_empty().then(|| Reply::Value(instantiate())) };
+    let init = (init.tag() == Tag::Function).then(|| Val::constant(&init))?;
+    if let Some(program) = plain_program(m, init.payload, 1 + args.len()).filter(|_| names.is_empty()) {
+        let instance = instantiate();
+        reduce::await_init(m, instance);
+        return Some(enter_plain(m, program, init, |index| if index == 0 { instance } else { args[index - 1] }));
+    }
+    let args = prepend(Val::none(), args);
+    let mut binding = Binding::prepare(m, init, &args, names).filter(Binding::is_plain_method)?;
+    let instance = instantiate();
+    reduce::await_init(m, instance);
+    binding.set_receiver(instance);
+    Some(binding.start(m))
+}
+
 /// **GE.** Calls a native class.
-pub(super) fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<M> {
+fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<M> {
     if let Some(reply) = construct_inline(m, class, call) {
         return reply;
     }
     // A leaf `__new__` is the whole construction, if there is no `__init__` to follow it.
     match class.special(Special::New) {
-        Some(new) if M::RECORDING && class.inherits(Special::Init, &OBJECT) && class.watch(m) => {
+        Some(new) if M::RECORDING && class.initializer().is_none() && class.watch(m) => {
             super::invoke(Val::constant(&new), &[&[Val::constant(&class.value())], call.args].concat())
         }
         _ => Reply::Declined,
@@ -52,16 +89,13 @@ pub(super) fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>
 fn construct_inline<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Option<Reply<M>> {
     Some(Reply::Value(match (class.tag, call.args) {
         (Tag::Type, &[object]) => Val::constant(&object.class().value()).retain(),
-        (Tag::Bool, &[value]) => Val::bool(number::truth(m, value)?),
+        (Tag::Bool, &[value]) => Val::bool(truth(m, value)?),
         (Tag::Float, &[text]) if text.promote_tag() == Tag::Str => {
             Val::of(Tag::Float, text::str_to_float(m, text.payload)?)
         }
         (Tag::Int, &[text]) if text.promote_tag() == Tag::Str => Val::int(text::str_to_int(m, text.payload)?),
         (Tag::Float, &[value]) => Val::float(Number::of(value)?.to_float()),
-        (Tag::Int, &[value]) => Val::int(match Number::of(value)? {
-            Number::Int(int) => int,
-            Number::Float(float) => Some(float.truncate()).filter(|int| m.branch(int.ne(i64::MIN)))?,
-        }),
+        (Tag::Int, &[value]) => Val::int(Number::of(value)?.truncate()?),
         (Tag::Str, &[value]) => text::format(m, value, Val::none())?,
         (Tag::List, []) => build_list(m, 0, |_| Val::empty()),
         (Tag::List, &[items]) if items.is(Tag::List) => container::get_slice(m, items, Val::none(), Val::none())?,
@@ -136,29 +170,29 @@ fn dict_of<M: Machine>(m: M, call: Invocation<M>, source: Val<M>) -> Option<Repl
 }
 
 /// **GE.** Calls a class whose `__new__` is a Python function, such as a named tuple.
-pub(super) fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) -> Option<Reply<M>> {
-    let is_ordinary = class.class().inherits(Special::Call, &TYPE) && class.watch(m) && class.class().watch(m);
-    let new = class.special(Special::New).filter(|_| is_ordinary)?;
-    let function = Some(new.exact::<StaticMethod>()?.0.get()).filter(|function| function.tag() == Tag::Function)?;
-    let (function, class) = (Val::constant(&function), Val::constant(&class.value()));
-    let mut entry = Entry::prepare(m, function, &prepend(class, args), &[]).filter(Entry::is_plain_method)?;
-    fold::await_new(m, class.retain(), build_tuple(m, args.len(), |index| args[index].retain()));
-    Some(entry.start(m))
+fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) -> Option<Reply<M>> {
+    let new = class.special(Special::New).filter(|_| class.watch(m))?;
+    let (Access::Constant, function) = new.reading(class, false) else { return None };
+    let function = (function.tag() == Tag::Function).then(|| Val::constant(&function))?;
+    let all = prepend(Val::constant(&class.value()), args);
+    let mut binding = Binding::prepare(m, function, &all, &[]).filter(Binding::is_plain_method)?;
+    reduce::await_new(m, all[0].retain(), build_tuple(m, args.len(), |index| args[index].retain()));
+    Some(binding.start(m))
 }
 
 /// **G.** Gives the effect that makes an empty instance, if the class has no native data and no `__del__`.
 #[inline]
-pub(super) fn plain_maker<M: Machine>(m: M, class: &'static Type) -> Option<impl Fn() -> Val<M>> {
+fn plain_maker<M: Machine>(m: M, class: &'static Type) -> Option<impl Fn() -> Val<M>> {
     let is_plain = class.tag == Tag::Instance && !class.has(Flags::ABSTRACT.with(Flags::FINALIZER)) && class.watch(m);
     let shape = class.root_shape().filter(|_| is_plain)?;
     Some(move || {
         let instance = allocate(m, class, Layout::new(HEADER + shape.block_size(), HEADER));
-        attribute::initialize_block(m, instance, class);
+        initialize_block(m, instance, class);
         Val::of(Tag::Instance, instance)
     })
 }
 
-twins! {
+intrinsics! {
     fn object_new(m, call) {
         let &[class] = call.args else { return None };
         plain_maker(m, class.promote_type().filter(|class| class.is_heap())?).map(|instantiate| instantiate())

@@ -1,18 +1,21 @@
 //! Starting and stepping iterators.
 //!
 //! A builtin iterator steps in two phases, guards and then effects, so that `zip` and `enumerate`
-//! can check all their sources before they move any.
+//! can check all their sources before they move any. The `__next__` of a range, list, tuple or string
+//! iterator is the same step, run directly.
+
+#![forbid(unsafe_code)]
 
 use std::mem::offset_of;
 
 use smallvec::SmallVec;
-use sqpyte_tracer::{Effects, Field, Machine, Word, external};
+use sqpyte_tracer::{Direct, Effects, Field, Machine, Word, external};
 
 use super::objects::{
     STR_LEN, Sequence, allocate_payload, build_tuple, items, new_tuple, value_field, word_field, wrapped_tuple,
 };
 use super::outcome::{deliver, encode};
-use super::{Reply, Val, ValueField, fold, invoke_special, lent, text};
+use super::{Reply, Val, ValueField, invoke_special, lent, lent_object, reduce, text};
 use crate::interp::generator;
 use crate::prelude::*;
 
@@ -32,6 +35,15 @@ const MAX_ZIPPED: usize = 4;
 external! {
     fn next_of_anything(tag: i64, iterator: i64) -> (i64, i64) where Effects::ANYTHING => {
         encode(lent(tag, iterator).next())
+    }
+
+    /// The offset after the character that starts at `offset`.
+    fn character_end(string: *const Obj<Str>, offset: usize) -> usize where Effects::PURE => {
+        offset + lent_object(string).as_bytes()[offset].leading_ones().max(1) as usize
+    }
+
+    fn substring(string: *const Obj<Str>, start: usize, end: usize) -> *mut Obj<Str> where Effects::ACTS => {
+        Str::from_wtf8(&lent_object(string).as_bytes()[start..end]).into_raw()
     }
 }
 
@@ -110,53 +122,68 @@ fn is_own_iterator<M: Machine>(value: Val<M>) -> bool {
 struct Step<M: Machine> {
     iterator: Val<M>,
     position: Word<M>,
+    /// Borrowed. It is empty for a character that is yet to be made into a string.
     item: Val<M>,
 }
 
 impl<M: Machine> Step<M> {
-    /// **G.** `Some(None)` at the end.
+    /// **G.** `Some(None)` at the end, and `None` for any other kind of iterator.
     #[inline(always)]
     fn of(m: M, iterator: Val<M>) -> Option<Option<Self>> {
         let base = iterator.payload;
+        // The source may be an instance of a subclass, and is `None` once the iterator has ended.
+        let source = |exact: Tag| {
+            let source = SOURCE.load(base);
+            source.expect(exact).or_else(|| (!source.is(Tag::None)).then_some(source.payload))
+        };
         let index = |sequence: Sequence<M>| {
             let index = m.load(base, POSITION);
-            Some(m.branch(index.below(sequence.len)).then(|| Step {
+            m.branch(index.below(sequence.len)).then(|| Step {
                 iterator,
                 position: index + 1,
                 item: sequence.get(index),
-            }))
+            })
         };
-        match iterator.promote_tag() {
-            Tag::RangeIter => {
-                let next = m.load(base, RANGE_NEXT);
-                let (stop, step) =
-                    (m.load(base, word_field!(RangeIter.stop)), m.load(base, word_field!(RangeIter.step)));
-                let is_unit = M::RECORDING && step.peek() == 1 && m.branch(step.eq(1));
-                if !m.branch(if is_unit || m.branch(step.gt(0)) { next.lt(stop) } else { next.gt(stop) }) {
-                    return Some(None);
-                }
-                let position = if is_unit { next + 1 } else { m.checked_add(next, step)? };
-                Some(Some(Step { iterator, position, item: Val::int(next) }))
-            }
-            Tag::ListIter => index(Sequence::list(SOURCE.load(base).expect(Tag::List)?)),
-            Tag::TupleIter => index(Sequence::tuple(SOURCE.load(base).expect(Tag::Tuple)?)),
-            Tag::StrIter => {
-                let (string, offset) = (SOURCE.load(base).expect(Tag::Str)?, m.load(base, POSITION));
-                if !m.branch(offset.below(m.load(string, STR_LEN))) {
-                    return Some(None);
-                }
-                Some(Some(Step { iterator, position: offset + 1, item: text::ascii_at(m, string, offset)? }))
-            }
-            _ => None,
-        }
+        Some(match iterator.promote_tag() {
+            Tag::RangeIter => Step::in_range(m, iterator),
+            Tag::ListIter => source(Tag::List).map(Sequence::list).and_then(index),
+            Tag::TupleIter => source(Tag::Tuple).map(Sequence::tuple).and_then(index),
+            Tag::StrIter => source(Tag::Str).and_then(|string| Step::in_string(m, iterator, string)),
+            _ => return None,
+        })
+    }
+
+    #[inline(always)]
+    fn in_range(m: M, iterator: Val<M>) -> Option<Self> {
+        let (base, next) = (iterator.payload, m.load(iterator.payload, RANGE_NEXT));
+        let (stop, step) = (m.load(base, word_field!(RangeIter.stop)), m.load(base, word_field!(RangeIter.step)));
+        let is_unit = M::RECORDING && step.peek() == 1 && m.branch(step.eq(1));
+        m.branch(if is_unit || m.branch(step.gt(0)) { next.lt(stop) } else { next.gt(stop) }).then_some(())?;
+        let position = if is_unit { next + 1 } else { m.checked_add(next, step).unwrap_or(stop) };
+        Some(Step { iterator, position, item: Val::int(next) })
+    }
+
+    #[inline(always)]
+    fn in_string(m: M, iterator: Val<M>, string: Word<M>) -> Option<Self> {
+        let offset = m.load(iterator.payload, POSITION);
+        m.branch(offset.below(m.load(string, STR_LEN))).then_some(())?;
+        Some(match text::ascii_at(m, string, offset) {
+            Some(item) => Step { iterator, position: offset + 1, item },
+            None => Step { iterator, position: character_end(m, string, offset), item: Val::empty() },
+        })
     }
 
     /// **E.** Moves the iterator on, and gives the owned item.
     #[inline(always)]
     fn take(self, m: M) -> Val<M> {
-        let field = if self.iterator.peek_tag() == Tag::RangeIter { RANGE_NEXT } else { POSITION };
-        m.store(self.iterator.payload, field, self.position);
-        self.item.retain()
+        let (base, kind) = (self.iterator.payload, self.iterator.peek_tag());
+        let item = if kind == Tag::StrIter && self.item.peek_tag() == Tag::Empty {
+            Val::of(Tag::Str, substring(m, SOURCE.load(base).payload, m.load(base, POSITION), self.position))
+        } else {
+            self.item.retain()
+        };
+        m.store(base, if kind == Tag::RangeIter { RANGE_NEXT } else { POSITION }, self.position);
+        item
     }
 }
 
@@ -167,6 +194,48 @@ fn finish<M: Machine>(iterator: Val<M>) -> Reply<M> {
         SOURCE.replace(iterator.payload, Val::none());
     }
     Reply::Exhausted
+}
+
+/// `__next__` for a range, list, tuple or string iterator.
+#[inline(always)]
+pub(crate) fn step<T: Payload>(iterator: &Obj<T>) -> PyResult<Option<Value>> {
+    let iterator = Val::of(T::TAG, Direct.address(iterator));
+    let item = Step::of(Direct, iterator).flatten().map(|step| step.take(Direct).into_value());
+    if item.is_none() {
+        finish(iterator);
+    }
+    Ok(item)
+}
+
+/// An `enumerate` whose index, and the one after it, are machine integers.
+pub(super) struct Numbering<M: Machine> {
+    enumerate: Word<M>,
+    index: Word<M>,
+    following: Word<M>,
+}
+
+impl<M: Machine> Numbering<M> {
+    /// **G.**
+    #[inline(always)]
+    pub(super) fn of(m: M, enumerate: Word<M>) -> Option<Self> {
+        let index = ENUMERATE_INDEX.load(enumerate).expect(Tag::Int)?;
+        Some(Numbering { enumerate, index, following: m.checked_add(index, 1.into())? })
+    }
+
+    /// **E.** The fast path of [`Enumerate::number`], for an owned item.
+    #[inline(always)]
+    pub(super) fn pair(self, m: M, item: Val<M>) -> Val<M> {
+        ENUMERATE_INDEX.store(self.enumerate, Val::int(self.following));
+        new_tuple(m, &[Val::int(self.index), item])
+    }
+}
+
+impl Enumerate {
+    /// Pairs an item with the index, and moves that on.
+    pub(crate) fn number(&self, item: Value) -> PyResult {
+        let following = self.index.get().binary(BinaryOp::Add, &1.into())?;
+        Ok(tuple![self.index.replace(following), item])
+    }
 }
 
 /// **GE.** The next item, if that can be traced.
@@ -184,15 +253,13 @@ fn advance_compound<M: Machine>(m: M, iterator: Val<M>) -> Option<Reply<M>> {
     Some(match iterator.promote_tag() {
         Tag::Generator => generator::resume(m, iterator, Val::none())?,
         Tag::Enumerate => {
-            let index = ENUMERATE_INDEX.load(iterator.payload).expect(Tag::Int)?;
-            let (following, source) = (m.checked_add(index, 1.into())?, ENUMERATE_SOURCE.load(iterator.payload));
+            let (numbering, source) = (Numbering::of(m, iterator.payload)?, ENUMERATE_SOURCE.load(iterator.payload));
             match Step::of(m, source) {
-                Some(Some(step)) => {
-                    ENUMERATE_INDEX.store(iterator.payload, Val::int(following));
-                    Reply::Value(new_tuple(m, &[Val::int(index), step.take(m)]))
-                }
+                Some(Some(step)) => Reply::Value(numbering.pair(m, step.take(m))),
                 Some(None) => finish(source),
-                None => fold::start(m, fold::Op::Enumerate, [source.retain(), Val::empty(), iterator.retain()], None),
+                None => {
+                    reduce::start(m, reduce::Op::Enumerate, [source.retain(), Val::empty(), iterator.retain()], None)
+                }
             }
         }
         Tag::Zip => {

@@ -7,14 +7,18 @@
 pub(crate) mod attribute;
 pub(crate) mod builtins;
 pub(crate) mod collections;
+pub(crate) mod compare;
 pub(crate) mod construct;
 pub(crate) mod container;
-pub(crate) mod fold;
+pub(crate) mod direct;
 mod invoke;
 pub(crate) mod iterate;
+mod native;
 pub(crate) mod number;
 pub(crate) mod objects;
 pub(crate) mod outcome;
+pub(crate) mod reduce;
+pub(crate) mod shape;
 pub(crate) mod text;
 mod value;
 
@@ -24,9 +28,10 @@ pub use attribute::find_method;
 pub use builtins::count_items;
 pub use collections::{payload_of, tuple_item};
 pub use container::{dict_get, plain_items};
-pub(crate) use invoke::{IN_LEAF, Vals, invoke_special, invoke_with};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
+pub(crate) use invoke::{Vals, invoke_special, invoke_with};
 pub use iterate::advance;
+pub(crate) use native::IN_LEAF;
 pub use objects::is_ascii;
 pub use objects::{
     TUPLE_ITEMS, TUPLE_LEN, allocate, build_tuple, bytes_bytes, items, list_append, new_list, str_bytes,

@@ -1,8 +1,13 @@
-//! Arithmetic, comparison and truth on the values that need no call.
+//! Arithmetic on machine integers and floats. The interpreter, traces and the methods of `int` and `float` all run
+//! these rules. What they decline is a big integer, a complex number or an error.
 
-use sqpyte_tracer::{Bool, Effects, Float, Machine, Word, external};
+#![forbid(unsafe_code)]
 
-use super::{Val, container, text};
+use sqpyte_tracer::{Effects, Float, Machine, Word, external};
+
+use super::Val;
+use super::compare::truth;
+use crate::number::{float_floor_div, float_mod};
 use crate::prelude::*;
 
 /// Every integer up to this magnitude is exactly a float.
@@ -35,9 +40,27 @@ impl<M: Machine> Number<M> {
         }
     }
 
+    /// **G.** The whole part, if it fits a word.
+    #[inline(always)]
+    pub(crate) fn truncate(self) -> Option<Word<M>> {
+        match self {
+            Number::Int(int) => Some(int),
+            Number::Float(float) => Some(float.truncate()).filter(|int| M::default().branch(int.ne(i64::MIN))),
+        }
+    }
+
+    /// **G.** The magnitude, if it fits a word.
+    #[inline(always)]
+    pub(crate) fn abs(self) -> Option<Val<M>> {
+        Some(match self {
+            Number::Int(int) => Val::int(int.lt(0).select(M::default().checked_sub(0.into(), int)?, int)),
+            Number::Float(float) => Val::float(float.abs()),
+        })
+    }
+
     /// **G.** The number as a float, if that loses nothing.
     #[inline(always)]
-    fn to_exact_float(self) -> Option<Float<M>> {
+    pub(super) fn to_exact_float(self) -> Option<Float<M>> {
         match self {
             Number::Int(int) => M::default().branch((int + EXACT).below_or_eq(2 * EXACT)).then(|| int.to_float()),
             Number::Float(float) => Some(float),
@@ -50,13 +73,17 @@ external! {
         base.powf(exponent)
     }
 
-    /// Negative on overflow.
+    /// `i64::MIN` on overflow.
     fn int_power(base: i64, exponent: u32) -> i64 where Effects::PURE => {
-        base.checked_pow(exponent).unwrap_or(-1)
+        base.checked_pow(exponent).unwrap_or(i64::MIN)
     }
 
     fn remainder(dividend: f64, divisor: f64) -> f64 where Effects::PURE => {
-        dividend % divisor
+        float_mod(dividend, divisor)
+    }
+
+    fn quotient(dividend: f64, divisor: f64) -> f64 where Effects::PURE => {
+        float_floor_div(dividend, divisor)
     }
 }
 
@@ -89,8 +116,9 @@ fn with_bool<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>, both: bool)
     integers(m, op, a, b).map(|result| if stays_bool { Val::of(Tag::Bool, result.payload) } else { result })
 }
 
+/// **G.** `a op b`, unless that is big or an error.
 #[inline(always)]
-fn integers<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>) -> Option<Val<M>> {
+pub(crate) fn integers<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>) -> Option<Val<M>> {
     Some(Val::int(match op {
         BinaryOp::Add => m.checked_add(a, b)?,
         BinaryOp::Sub => m.checked_sub(a, b)?,
@@ -101,10 +129,15 @@ fn integers<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>) -> Option<Va
         // Truncation rounds a negative quotient up, and leaves a negative remainder.
         BinaryOp::FloorDiv if m.branch(b.gt(0)) => a / b + ((a % b) >> 63),
         BinaryOp::Mod if m.branch(b.gt(0)) => a % b + (((a % b) >> 63) & b),
+        BinaryOp::FloorDiv if m.branch(b.lt(-1)) => a / b + (-(a % b) >> 63),
+        BinaryOp::Mod if m.branch(b.lt(-1)) => a % b + ((-(a % b) >> 63) & b),
         BinaryOp::RShift if m.branch(b.below(64)) => a >> b,
+        BinaryOp::RShift if m.branch(b.gt(0)) => a >> 63,
         BinaryOp::LShift if m.branch(b.below(64)) && m.branch(((a << b) >> b).eq(a)) => a << b,
         BinaryOp::Pow if b.peek() == 2 && m.branch(b.eq(2)) => m.checked_mul(a, a)?,
-        BinaryOp::Pow if m.branch(b.below(64)) => Some(int_power(m, a, b)).filter(|power| m.branch(power.ge(0)))?,
+        BinaryOp::Pow if m.branch(b.below(64)) => {
+            Some(int_power(m, a, b)).filter(|power| m.branch(power.ne(i64::MIN)))?
+        }
         BinaryOp::TrueDiv if m.branch(b.ne(0)) => {
             return Some(Val::float(Number::Int(a).to_exact_float()? / Number::Int(b).to_exact_float()?));
         }
@@ -112,14 +145,16 @@ fn integers<M: Machine>(m: M, op: BinaryOp, a: Word<M>, b: Word<M>) -> Option<Va
     }))
 }
 
+/// **G.** `a op b`, unless that divides by zero or is a power with no finite result.
 #[inline(always)]
-fn floats<M: Machine>(m: M, op: BinaryOp, a: Float<M>, b: Float<M>) -> Option<Float<M>> {
+pub(crate) fn floats<M: Machine>(m: M, op: BinaryOp, a: Float<M>, b: Float<M>) -> Option<Float<M>> {
     match op {
         BinaryOp::Add => Some(a + b),
         BinaryOp::Sub => Some(a - b),
         BinaryOp::Mul => Some(a * b),
         BinaryOp::TrueDiv if m.branch(b.ne(0.0)) => Some(a / b),
-        BinaryOp::Mod if m.branch(a.gt(0.0)) && m.branch(b.gt(0.0)) => Some(remainder(m, a, b)),
+        BinaryOp::FloorDiv if m.branch(b.ne(0.0)) => Some(quotient(m, a, b)),
+        BinaryOp::Mod if m.branch(b.ne(0.0)) => Some(remainder(m, a, b)),
         // Every case that raises, or is complex, has no finite result.
         BinaryOp::Pow => Some(power(m, a, b)).filter(|result| m.branch(result.abs().lt(f64::INFINITY))),
         _ => None,
@@ -139,70 +174,4 @@ pub(crate) fn unary<M: Machine>(m: M, op: UnaryOp, value: Val<M>) -> Option<Val<
         (UnaryOp::Pos, _) => Some(value),
         _ => None,
     }
-}
-
-macro_rules! ordered {
-    ($op:expr, $a:expr, $b:expr) => {
-        match $op {
-            CompareOp::Lt => $a.lt($b),
-            CompareOp::Le => $a.le($b),
-            CompareOp::Eq => $a.eq($b),
-            CompareOp::Ne => $a.ne($b),
-            CompareOp::Gt => $a.gt($b),
-            CompareOp::Ge => $a.ge($b),
-        }
-    };
-}
-
-/// **G.** `left op right`, for numbers and strings, and for equality with `None`.
-#[inline(always)]
-pub(crate) fn compare<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) -> Option<Bool<M>> {
-    if left.peek_tag() == Tag::Int && right.peek_tag() == Tag::Int {
-        let (a, b) = (left.expect(Tag::Int)?, right.expect(Tag::Int)?);
-        return Some(ordered!(op, a, b));
-    }
-    compare_others(m, op, left, right)
-}
-
-#[inline]
-fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) -> Option<Bool<M>> {
-    let is_equality = matches!(op, CompareOp::Eq | CompareOp::Ne);
-    if let Some((a, b)) = Number::of(left).zip(Number::of(right)) {
-        if let (Number::Int(a), Number::Int(b)) = (a, b) {
-            return Some(ordered!(op, a, b));
-        }
-        let (a, b) = (a.to_exact_float()?, b.to_exact_float()?);
-        return Some(ordered!(op, a, b));
-    }
-    if is_equality && let Some((a, b)) = left.expect(Tag::Tuple).zip(right.expect(Tag::Tuple)) {
-        return Some(container::equal_tuples(m, a, b)? ^ (op == CompareOp::Ne));
-    }
-    let is_plain =
-        |value: Val<M>| matches!(value.promote_tag(), Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str);
-    if !is_plain(left) || !is_plain(right) {
-        return None;
-    }
-    let difference = match (left.peek_tag(), right.peek_tag()) {
-        (Tag::Str, Tag::Str) => text::difference(m, left, right, is_equality),
-        (a, b) if is_equality => m.word((a != b).into()),
-        _ => return None,
-    };
-    Some(ordered!(op, difference, 0))
-}
-
-/// **G.** `bool(value)`, unless that calls a method.
-#[inline(always)]
-pub(crate) fn truth<M: Machine>(m: M, value: Val<M>) -> Option<Bool<M>> {
-    match value.promote_tag() {
-        Tag::Bool | Tag::Int => Some(value.payload.ne(0)),
-        Tag::None => Some(false.into()),
-        Tag::Float => Some(value.as_float().ne(0.0)),
-        _ => container::len(m, value).map(|len| len.ne(0)).or_else(|| is_always_true(m, value).then(|| true.into())),
-    }
-}
-
-#[inline(never)]
-fn is_always_true<M: Machine>(m: M, value: Val<M>) -> bool {
-    let class = value.class();
-    class.watch(m) && class.special(Special::Bool).is_none() && class.special(Special::Len).is_none()
 }

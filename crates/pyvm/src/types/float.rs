@@ -1,8 +1,12 @@
 //! The methods of `float`.
 
-use crate::number::{self, Complex, division_by_zero, float_floor_div, float_mod, float_to_int, operators};
+use sqpyte_tracer::Direct;
+
+use crate::number::{self, Complex, Real, division_by_zero, float_to_int, operators};
 use crate::prelude::*;
 use crate::text;
+use crate::trace::direct::to_f64;
+use crate::trace::number::floats;
 
 pub(crate) static DEFS: &[&[Def]] = &[
     METHODS,
@@ -84,26 +88,22 @@ fn parse(source: &Value) -> PyResult<f64> {
 
 /// The value of a float or an integer.
 #[inline]
-pub(super) fn operand(value: &Value) -> PyResult<Option<f64>> {
+pub(crate) fn operand(value: &Value) -> PyResult<Option<f64>> {
     value.as_float().map(Ok).or_else(|| value.as_int().map(Int::to_f64)).transpose()
 }
 
 #[inline]
 fn operate(op: BinaryOp, a: &Value, b: &Value) -> PyResult {
     let (Some(a), Some(b)) = (operand(a)?, operand(b)?) else { return Ok(Value::NOT_IMPLEMENTED) };
-    Ok(Value::from(match op {
-        BinaryOp::Add => a + b,
-        BinaryOp::Sub => a - b,
-        BinaryOp::Mul => a * b,
-        BinaryOp::Pow => return power(a, b),
-        _ if b == 0.0 => return Err(division_by_zero()),
-        BinaryOp::FloorDiv => float_floor_div(a, b),
-        BinaryOp::Mod => float_mod(a, b),
-        _ => a / b,
-    }))
+    match floats(Direct, op, a.into(), b.into()) {
+        Some(result) => Ok(to_f64(result).into()),
+        None if op == BinaryOp::Pow => irregular_power(a, b),
+        None => Err(division_by_zero()),
+    }
 }
 
-fn power(base: f64, exponent: f64) -> PyResult {
+/// A power that has no finite real result.
+fn irregular_power(base: f64, exponent: f64) -> PyResult {
     let is_finite = base.is_finite() && exponent.is_finite();
     if is_finite && base == 0.0 && exponent < 0.0 {
         raise!(ZeroDivisionError, "zero to a negative power");
@@ -135,13 +135,7 @@ fn divmod(a: &Value, b: &Value) -> PyResult {
 }
 
 pub(super) fn compare(this: f64, other: &Value, op: CompareOp) -> Value {
-    let ordering = match (other.as_float(), other.as_int()) {
-        (Some(float), _) => this.partial_cmp(&float),
-        (_, Some(Int::Small(small))) => number::compare_int_float(small, this).map(|ordering| ordering.reverse()),
-        (_, Some(Int::Big(big))) => number::compare_big_float(big, this).map(|ordering| ordering.reverse()),
-        (None, None) => return Value::NOT_IMPLEMENTED,
-    };
-    ordering_holds(op, ordering).into()
+    Real::Float(this).compare(op, Real::of(other))
 }
 
 pub(super) fn round(this: f64, places: Option<&Value>) -> PyResult {

@@ -2,29 +2,33 @@
 
 use std::slice;
 
-use super::iterators::CallableIter;
 use sqpyte_tracer::dual;
 
-use crate::number::{CompensatedSum, Complex, big_index};
+use super::iterators::CallableIter;
+use crate::number::big_index;
+use crate::ops::operator::Operator;
 use crate::prelude::*;
-use crate::sort::{compare_plain, sort};
-use crate::trace::builtins as twins;
+use crate::sort::sort;
+use crate::trace::builtins as intrinsics;
+use crate::trace::number::Number;
+use crate::trace::reduce::{Op, Partial};
 
 pub(super) static FUNCTIONS: &[Def] = &[
-    function!("abs(x, /)", abs).leaf().traced(dual!(twins::abs)),
-    function!("all(iterable, /)", |items: &Value| has_truth(items, false).map(|found| !found))
-        .traced(dual!(twins::all)),
-    function!("any(iterable, /)", |items: &Value| has_truth(items, true)).traced(dual!(twins::any)),
+    function!("abs(x, /)", abs).leaf().traced(dual!(intrinsics::abs)),
+    function!("all(iterable, /)", |items: &Value| Partial::new(Op::All, Value::EMPTY).run(items.iterate()?))
+        .traced(dual!(intrinsics::all)),
+    function!("any(iterable, /)", |items: &Value| Partial::new(Op::Any, Value::EMPTY).run(items.iterate()?))
+        .traced(dual!(intrinsics::any)),
     function!("bin(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#b}"))).leaf(),
     function!("oct(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#o}"))).leaf(),
     function!("hex(number, /)", |int: &Value| big_index(int).map(|int| format!("{int:#x}"))).leaf(),
-    function!("divmod(x, y, /)", divmod).leaf(),
+    function!("divmod(x, y, /)", |x: &Value, y: &Value| Operator::DivMod.apply(x, y)).leaf(),
     function!("hash(obj, /)", Value::hash).leaf(),
-    function!("iter(object, sentinel=?, /)", iter).traced(dual!(twins::iter)),
-    function!("len(obj, /)", Value::len).leaf().traced(dual!(twins::len)),
-    function!("max(first, /, *others, key=None, default=?)", extreme::<true>).leaf().traced(dual!(twins::max)),
-    function!("min(first, /, *others, key=None, default=?)", extreme::<false>).leaf().traced(dual!(twins::min)),
-    function!("next(iterator, default=?, /)", next).traced(dual!(twins::next)),
+    function!("iter(object, sentinel=?, /)", iter).traced(dual!(intrinsics::iter)),
+    function!("len(obj, /)", Value::len).leaf().traced(dual!(intrinsics::len)),
+    function!("max(first, /, *others, key=None, default=?)", extreme::<true>).leaf().traced(dual!(intrinsics::max)),
+    function!("min(first, /, *others, key=None, default=?)", extreme::<false>).leaf().traced(dual!(intrinsics::min)),
+    function!("next(iterator, default=?, /)", next).traced(dual!(intrinsics::next)),
     function!("pow(base, exp, mod=None)", pow).leaf(),
     function!("round(number, ndigits=None)", round).leaf(),
     function!(
@@ -34,33 +38,16 @@ pub(super) static FUNCTIONS: &[Def] = &[
             sort(&mut items, key, reverse).map(|()| items)
         }
     )
-    .traced(dual!(twins::sorted)),
-    function!("sum(iterable, /, start=0)", sum).traced(dual!(twins::sum)),
+    .traced(dual!(intrinsics::sorted)),
+    function!("sum(iterable, /, start=0)", sum).traced(dual!(intrinsics::sum)),
 ];
 
 fn abs(x: &Value) -> PyResult {
-    match x.tag() {
-        Tag::Int => Ok(x.bits().unsigned_abs().into()),
-        Tag::Float => Ok(x.to_f64()?.abs().into()),
-        _ => x
-            .call_special(Special::Abs, &[])?
-            .ok_or_else(|| error!(TypeError, "bad operand type for abs(): '{}'", x.type_name())),
+    if let Some(magnitude) = Number::of(x.val()).and_then(Number::abs) {
+        return Ok(magnitude.into_value());
     }
-}
-
-fn has_truth(items: &Value, wanted: bool) -> PyResult<bool> {
-    for item in items.iterate()? {
-        if item?.truth()? == wanted {
-            return Ok(true);
-        }
-    }
-    Ok(false)
-}
-
-fn divmod(x: &Value, y: &Value) -> PyResult {
-    x.dispatch_binary(y, Special::DivMod, Special::RDivMod)?.ok_or_else(|| {
-        error!(TypeError, "unsupported operand type(s) for divmod(): '{}' and '{}'", x.type_name(), y.type_name())
-    })
+    x.call_special(Special::Abs, &[])?
+        .ok_or_else(|| error!(TypeError, "bad operand type for abs(): '{}'", x.type_name()))
 }
 
 fn iter(object: &Value, sentinel: Option<Value>) -> PyResult {
@@ -80,48 +67,21 @@ fn next(iterator: &Value, default: Option<Value>) -> PyResult {
 }
 
 fn extreme<const MAX: bool>(first: &Value, others: &[Value], key: Option<&Value>, default: Option<Value>) -> PyResult {
-    let name = if MAX { "max" } else { "min" };
-    let best = match others {
-        [] => select::<MAX>(first.iterate()?, key)?,
+    let (op, name) = if MAX { (Op::Max, "max") } else { (Op::Min, "min") };
+    match others {
+        [] => Partial::select(op, first.iterate()?, key, default),
         _ if default.is_some() => {
             raise!(TypeError, "Cannot specify a default for {name}() with multiple positional arguments")
         }
-        _ => select::<MAX>([first].into_iter().chain(others).cloned().map(Ok), key)?,
-    };
-    best.or(default).ok_or_else(|| error!(ValueError, "{name}() iterable argument is empty"))
-}
-
-/// The first of the greatest or least items.
-#[inline]
-fn select<const MAX: bool>(items: impl Iterator<Item = PyResult>, key: Option<&Value>) -> PyResult<Option<Value>> {
-    let op = if MAX { CompareOp::Gt } else { CompareOp::Lt };
-    let mut best: Option<(Value, Option<Value>)> = None;
-    for item in items {
-        let item = item?;
-        let rank = key.map(|key| key.call(slice::from_ref(&item))).transpose()?;
-        if let Some((leader, leader_rank)) = &best {
-            let (new, old) = (rank.as_ref().unwrap_or(&item), leader_rank.as_ref().unwrap_or(leader));
-            if !compare_plain(new, old)
-                .map_or_else(|| new.compare_bool(op, old), |order| Ok(ordering_holds(op, Some(order))))?
-            {
-                continue;
-            }
-        }
-        best = Some((item, rank));
+        _ => Partial::select(op, [first].into_iter().chain(others).cloned().map(Ok), key, None),
     }
-    Ok(best.map(|(item, _)| item))
 }
 
 fn pow(base: &Value, exponent: &Value, modulus: Option<&Value>) -> PyResult {
     let Some(modulus) = modulus else { return base.binary(BinaryOp::Pow, exponent) };
-    let mut attempts = vec![(base, Special::Pow, exponent)];
-    if !exponent.class().is(base.class()) {
-        let (ours, theirs) = (base.class().special(Special::RPow), exponent.class().special(Special::RPow));
-        let goes_first = exponent.is_instance(base.class()) && !ours.zip(theirs).is_some_and(|(a, b)| a.is(&b));
-        attempts.insert(usize::from(!goes_first), (exponent, Special::RPow, base));
-    }
-    for (receiver, method, argument) in attempts {
-        match receiver.call_special(method, &[argument.clone(), modulus.clone()])? {
+    for attempt in Operator::ModularPower.attempts(base.class(), exponent.class()) {
+        let [receiver, argument] = attempt.arrange(base, exponent);
+        match receiver.call_special(attempt.method, &[argument.clone(), modulus.clone()])? {
             Some(result) if !result.is_not_implemented() => return Ok(result),
             _ => {}
         }
@@ -141,10 +101,8 @@ fn round(number: &Value, places: Option<&Value>) -> PyResult {
     rounded.ok_or_else(|| error!(TypeError, "type {} doesn't define __round__ method", number.type_name()))
 }
 
-/// Adds machine integers, then floats and then complex numbers with compensation. Once the total
-/// has left one of these kinds it does not go back, so the float result is CPython's to the bit.
-fn sum(items: &Value, mut total: Value) -> PyResult {
-    let mut items = items.iterate()?;
+fn sum(items: &Value, total: Value) -> PyResult {
+    let items = items.iterate()?;
     if total.as_str().is_some() {
         raise!(TypeError, "sum() can't sum strings [use ''.join(seq) instead]");
     } else if total.downcast::<Bytes>().is_some() {
@@ -152,43 +110,5 @@ fn sum(items: &Value, mut total: Value) -> PyResult {
     } else if total.downcast::<crate::text::ByteArray>().is_some() {
         raise!(TypeError, "sum() can't sum bytearray [use b''.join(seq) instead]");
     }
-    // Each stage takes items while it can. The first that it cannot take is added in the ordinary way.
-    macro_rules! stage {
-        (|$item:ident| $absorbed:expr, $subtotal:expr) => {
-            total = loop {
-                let Some($item) = items.next().transpose()? else { return Ok($subtotal.into()) };
-                if $absorbed.is_none() {
-                    break Value::from($subtotal).binary(BinaryOp::Add, &$item)?;
-                }
-            }
-        };
-    }
-    if total.tag() == Tag::Int {
-        let mut whole = total.bits();
-        let is_small = |item: &Value| matches!(item.tag(), Tag::Int | Tag::Bool);
-        stage!(|item| whole.checked_add(item.bits()).filter(|_| is_small(&item)).map(|sum| whole = sum), whole);
-    }
-    if total.tag() == Tag::Float {
-        let mut real = CompensatedSum::new(total.to_f64()?);
-        let is_real = |item: &Value| item.tag() == Tag::Float || item.as_int().is_some();
-        stage!(
-            |item| if is_real(&item) { super::float::operand(&item)? } else { None }.map(|term| real.add(term)),
-            real.total()
-        );
-    }
-    if let Some(&Complex { re, im }) = total.exact::<Complex>().map(|start| &**start) {
-        let (mut real, mut imaginary) = (CompensatedSum::new(re), CompensatedSum::new(im));
-        stage!(
-            |item| match item.exact::<Complex>() {
-                Some(term) => {
-                    imaginary.add(term.im);
-                    Some(term.re)
-                }
-                None => super::float::operand(&item)?,
-            }
-            .map(|term| real.add(term)),
-            Complex { re: real.total(), im: imaginary.total() }
-        );
-    }
-    items.try_fold(total, |total, item| total.binary(BinaryOp::Add, &item?))
+    Partial::sum(items, total)
 }

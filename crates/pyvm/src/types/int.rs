@@ -3,7 +3,7 @@
 use num_bigint::{BigInt, Sign};
 use num_traits::Pow;
 
-use crate::number::{self, ParsedInt, int_binary, operators};
+use crate::number::{self, ParsedInt, Real, int_binary, operators};
 use crate::prelude::*;
 use crate::text;
 
@@ -185,12 +185,7 @@ pub(super) fn invert(this: Int) -> PyResult {
 }
 
 fn compare(this: Int, other: &Value, op: CompareOp) -> Value {
-    let ordering = match (this, other.as_int()) {
-        (Int::Small(a), Some(Int::Small(b))) => a.cmp(&b),
-        (a, Some(b)) => a.to_big().cmp(&b.to_big()),
-        (_, None) => return Value::NOT_IMPLEMENTED,
-    };
-    ordering_holds(op, Some(ordering)).into()
+    Real::Int(this).compare(op, other.as_int().map(Real::Int))
 }
 
 fn round(this: Int, places: Option<&Value>) -> PyResult {

@@ -65,11 +65,7 @@ pub(crate) static ENUMERATE: &[&[Def]] = &[&[
         PyResult::Ok(Ref::with_class(class, Enumerate { index: start.index()?.into(), iterator: items.iter()? }))
     }),
     SELF_ITER,
-    next!(|this: &Enumerate| {
-        let Some(item) = this.iterator.next()? else { return Ok(None) };
-        let following = this.index.get().binary(BinaryOp::Add, &1.into())?;
-        Ok(Some(tuple![this.index.replace(following), item]))
-    }),
+    next!(|this: &Enumerate| this.iterator.next()?.map(|item| this.number(item)).transpose()),
     method!("__reduce__()", |this: &Obj<Enumerate>| tuple![this.class(), (&this.iterator, this.index.get())]),
     CLASS_GETITEM,
 ]];

@@ -1,0 +1,113 @@
+//! CPython's wording for arguments that do not fit a Python function.
+
+use crate::classes::function::Function;
+use crate::prelude::*;
+
+/// Why arguments cannot be bound.
+pub(super) enum Mismatch {
+    /// This keyword argument names a parameter that has a value already.
+    Repeated(usize),
+    /// This keyword argument names no parameter.
+    Unexpected(usize),
+    /// There are too many positional arguments, beside this many keyword-only ones.
+    TooMany { keyword_only: usize },
+    /// These parameters have no value.
+    Missing(Vec<usize>),
+}
+
+impl Mismatch {
+    #[cold]
+    pub(super) fn into_error(self, function: &Function, args: Args) -> PyErr {
+        let (arity, names) = (function.unit().program().arity, function.unit().code.variable_names());
+        let keyword = |index: usize| args.keywords.names[index].as_str().unwrap_or(name!(""));
+        match self {
+            Mismatch::Repeated(index) => {
+                error!(TypeError, "{}() got multiple values for argument '{}'", function.qualname(), keyword(index))
+            }
+            Mismatch::Unexpected(index) => unexpected_keyword(
+                function,
+                keyword(index),
+                args.keywords,
+                &names[..arity.named],
+                arity.positional_only,
+            ),
+            Mismatch::TooMany { keyword_only } => {
+                let defaults = function.defaults.get().downcast::<Tuple>().map_or(0, |defaults| defaults.len());
+                too_many(function, arity.positional, defaults, args.positional.len(), keyword_only)
+            }
+            Mismatch::Missing(indices) => match indices.partition_point(|&index| index < arity.positional) {
+                0 => missing(function, "keyword-only", &indices, names),
+                count => missing(function, "positional", &indices[..count], names),
+            },
+        }
+    }
+}
+
+fn missing(function: &Function, kind: &str, indices: &[usize], names: &[&Str]) -> PyErr {
+    let quoted: Vec<_> = indices.iter().map(|&index| format!("'{}'", names[index])).collect();
+    let list = match quoted.as_slice() {
+        [first, last] => format!("s: {first} and {last}"),
+        [most @ .., last] if !most.is_empty() => format!("s: {}, and {last}", most.join(", ")),
+        only => format!(": {}", only.concat()),
+    };
+    error!(TypeError, "{}() missing {} required {kind} argument{list}", function.qualname(), indices.len())
+}
+
+fn unexpected_keyword(
+    function: &Function,
+    name: &Str,
+    keywords: Keywords,
+    names: &[&Str],
+    positional_only: usize,
+) -> PyErr {
+    let function = function.qualname();
+    let is_given = |name: &&&Str| keywords.iter().any(|(given, _)| given == **name);
+    let misplaced: Vec<_> = names[..positional_only].iter().filter(is_given).map(|name| name.to_string()).collect();
+    if !misplaced.is_empty() {
+        let list = misplaced.join(", ");
+        return error!(
+            TypeError,
+            "{function}() got some positional-only arguments passed as keyword arguments: '{list}'"
+        );
+    }
+    let hint = closest(name, &names[positional_only..]).map(|near| format!(". Did you mean '{near}'?"));
+    error!(TypeError, "{function}() got an unexpected keyword argument '{name}'{}", hint.unwrap_or_default())
+}
+
+/// The candidate that `name` is most likely a misspelling of. A change of case costs half an edit.
+fn closest<'a>(name: &Str, candidates: &[&'a Str]) -> Option<&'a Str> {
+    let distance = |a: &[u8], b: &[u8]| {
+        let mut row: Vec<usize> = (0..=b.len()).map(|at| 2 * at).collect();
+        for x in a {
+            let mut diagonal = row[0];
+            row[0] += 2;
+            for (at, y) in b.iter().enumerate() {
+                let change = usize::from(x != y) + usize::from(!x.eq_ignore_ascii_case(y));
+                let best = (diagonal + change).min(row[at].min(row[at + 1]) + 2);
+                diagonal = std::mem::replace(&mut row[at + 1], best);
+            }
+        }
+        row[b.len()]
+    };
+    let scored = candidates.iter().map(|&candidate| (distance(name.as_bytes(), candidate.as_bytes()), candidate));
+    let near = scored.filter(|(cost, candidate)| *cost <= (name.as_bytes().len() + candidate.as_bytes().len() + 3) / 3);
+    near.min_by_key(|(cost, _)| *cost).map(|(_, candidate)| candidate)
+}
+
+fn too_many(function: &Function, most: usize, defaults: usize, given: usize, keyword_only: usize) -> PyErr {
+    let s = |count| if count == 1 { "" } else { "s" };
+    let takes = match defaults {
+        0 => format!("{most} positional argument{}", s(most)),
+        _ => format!("from {} to {most} positional arguments", most.saturating_sub(defaults)),
+    };
+    let got = match (given, keyword_only) {
+        (1, 0) => "1 was".to_owned(),
+        (_, 0) => format!("{given} were"),
+        _ => format!(
+            "{given} positional argument{} (and {keyword_only} keyword-only argument{}) were",
+            s(given),
+            s(keyword_only)
+        ),
+    };
+    error!(TypeError, "{}() takes {takes} but {got} given", function.qualname())
+}
