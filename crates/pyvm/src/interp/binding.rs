@@ -168,7 +168,10 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
         frame.push(m);
         let _ = m.entry_point(&frame.program.entry);
     });
-    take_result().map(Option::unwrap_or_default)
+    let result = take_result();
+    // The function's variables have died, and the caller may be about to look at what their finalizers do.
+    crate::runtime::finalize();
+    result.map(Option::unwrap_or_default)
 }
 
 pub(super) fn check_depth() -> PyResult<()> {

@@ -43,7 +43,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn store_cell(self, cell: Slot, src: Operand) -> Option<Flow<M>> {
         CELL.replace(self.load(cell).payload, self.take(src));
-        self.next_promptly()
+        Some(Flow::Next)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -59,7 +59,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn store_global(self, site: u32, src: Operand) -> Option<Flow<M>> {
         self.program().globals[site as usize].global.store(self.m, || self.take(src))?;
-        self.next_promptly()
+        Some(Flow::Next)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -79,7 +79,7 @@ impl<M: Machine> Vm<M> {
             Reply::Value(result) => {
                 result.release();
                 self.consume(operands);
-                self.next_promptly()
+                Some(Flow::Next)
             }
             Reply::Exhausted | Reply::Pending => {
                 self.consume(operands);

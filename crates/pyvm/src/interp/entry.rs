@@ -7,6 +7,7 @@ use sqpyte_tracer::{Field, Machine, Width, Word};
 
 use super::frame::{DEPTH, FUNCTION, FrameView};
 use super::program::{Program, Unit};
+use super::safe_point::wants_safe_point;
 use crate::classes::function::Function;
 use crate::prelude::*;
 use crate::trace::objects::value_field;
@@ -24,9 +25,8 @@ thread_local! {
 
 const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Calls, depth), Width::Word);
 const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Calls, limit), Width::Word);
-const ATTENTION: Field = Field::new("attention", class::ATTENTION, 0, Width::U8).volatile();
 
-/// From this depth on, calls look at the attention flag, so that recursion without loops can be interrupted.
+/// From this depth on, calls look for a request for a safe point, so that recursion without loops can be interrupted.
 const DEEP: i64 = 16;
 
 pub fn recursion_limit() -> usize {
@@ -42,12 +42,6 @@ fn calls<M: Machine>(m: M) -> Word<M> {
     m.address(CALLS.with(std::ptr::from_ref))
 }
 
-/// **G.** Whether something has asked for a safe point.
-#[inline(always)]
-pub(crate) fn needs_attention<M: Machine>(m: M) -> bool {
-    m.branch(m.load(m.address(crate::runtime::attention_flag()), ATTENTION).ne(0))
-}
-
 /// **G.** Whether the recursion limit allows another frame.
 #[inline(always)]
 pub(super) fn has_depth<M: Machine>(m: M) -> bool {
@@ -57,7 +51,7 @@ pub(super) fn has_depth<M: Machine>(m: M) -> bool {
 /// **G.** Whether a frame may be pushed with no more ado.
 #[inline(always)]
 pub(super) fn may_enter<M: Machine>(m: M) -> bool {
-    has_depth(m) && !(m.load(calls(m), CALL_DEPTH).peek() >= DEEP && needs_attention(m))
+    has_depth(m) && !(m.load(calls(m), CALL_DEPTH).peek() >= DEEP && wants_safe_point(m))
 }
 
 impl<M: Machine> FrameView<M> {

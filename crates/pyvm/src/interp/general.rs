@@ -36,7 +36,6 @@ external! {
             Status::Elsewhere
         });
         if status == Status::Next {
-            crate::runtime::finalize();
             frame.pc.set((frame.pc.get() & !WAITING) + size_of::<Instr>());
         }
         status as i64

@@ -19,6 +19,7 @@ mod operators;
 mod patterns;
 pub(crate) mod program;
 mod run;
+pub(crate) mod safe_point;
 mod unwind;
 
 pub(crate) use binding::call_function;

@@ -1,13 +1,12 @@
 //! The interpreter's loop, and its access to operands.
 
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
-use sqpyte_tracer::{Activation, Effects, Location, Machine, Site, Word, external};
+use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
 
-use super::entry::needs_attention;
 use super::frame::{Frame, FrameView, KIND, PC, SKIPS_SITE, WAITING};
 use super::general::{Status, execute};
 use super::program::Program;
-use crate::object::destroy::has_finalizers_due;
+use super::safe_point::wants_safe_point;
 use crate::prelude::*;
 use crate::trace::{Reply, Val, ValueField};
 
@@ -34,10 +33,6 @@ pub(super) struct Vm<M: Machine> {
     pub(super) m: M,
     pub(super) frame: FrameView<M>,
     pub(super) ip: *const Instr,
-}
-
-external! {
-    fn finalize() where Effects::ANYTHING => { crate::runtime::finalize() }
 }
 
 /// Runs Python frames for as long as one is on top of the stack.
@@ -87,6 +82,9 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
             }
             is_waiting = false;
             vm.locate();
+            if vm.raises_at_safe_point() {
+                break m.top();
+            }
             flow = vm.step();
         };
         if !m.branch(m.load(top, Activation::KIND).eq(m.address(&KIND))) {
@@ -107,7 +105,7 @@ impl<M: Machine> Vm<M> {
             Instr::Move { dst, src } => self.set(dst, self.take(src)),
             Instr::Clear { slot } => {
                 self.slot(slot).take(self.frame.address).release();
-                self.next_promptly()
+                Some(Flow::Next)
             }
             Instr::CheckBound { slot } => (!self.load(slot).is(Tag::Empty)).then_some(Flow::Next),
             Instr::MakeCell { slot } => self.make_cell(slot),
@@ -230,11 +228,6 @@ impl<M: Machine> Vm<M> {
         if M::RECORDING {
             self.frame.set(PC, ip as i64);
             self.m.checkpoint();
-            // Where an object with a finalizer dies once, one is likely to die every time.
-            if has_finalizers_due() {
-                finalize(self.m);
-                self.m.checkpoint();
-            }
         }
     }
 
@@ -257,7 +250,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn jump_back(self, target: Target, index: u32) -> Option<Flow<M>> {
         let m = self.m;
-        if needs_attention(m) {
+        if wants_safe_point(m) {
             return None;
         }
         // A cycle that yields also passes its consumer's header, which makes the better start for a trace.
@@ -267,21 +260,6 @@ impl<M: Machine> Vm<M> {
         }
         let site = &self.program().loops[index as usize];
         Some(if self.reaches(self.at(target), site, M::loop_header) { Flow::Driver } else { Flow::Jump(target) })
-    }
-
-    /// Goes on after an instruction that may have let an object die. The interpreter finalizes it at once; a trace
-    /// does so where one died while it was recorded, and otherwise at its next back edge or opaque call.
-    #[inline(always)]
-    pub(super) fn next_promptly(self) -> Option<Flow<M>> {
-        #[cold]
-        fn attend(frame: &Obj<Frame>, ip: *const Instr) {
-            frame.pc.set(ip as usize);
-            crate::runtime::finalize();
-        }
-        if !M::RECORDING && needs_attention(self.m) {
-            attend(Frame::at(self.frame.address.peek()), self.ip);
-        }
-        Some(Flow::Next)
     }
 
     #[inline(always)]
@@ -362,7 +340,7 @@ impl<M: Machine> Vm<M> {
     #[inline(always)]
     pub(super) fn set(self, dst: Dst, value: Val<M>) -> Option<Flow<M>> {
         self.write(dst, value);
-        self.next_promptly()
+        Some(Flow::Next)
     }
 
     /// **E.** Ends an instruction: consumes its operands, then writes its owned result.
@@ -370,7 +348,7 @@ impl<M: Machine> Vm<M> {
     pub(super) fn finish<const N: usize>(self, dst: Dst, result: Val<M>, operands: [Operand; N]) -> Option<Flow<M>> {
         self.consume(operands);
         self.write(dst, result);
-        self.next_promptly()
+        Some(Flow::Next)
     }
 
     /// **E.** As [`Vm::finish`], for a result that may be pending or declined.

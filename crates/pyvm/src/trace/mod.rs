@@ -66,6 +66,8 @@ pub(crate) mod class {
     /// Iterators and generators.
     pub(crate) const ITERATOR: Class = Class(16);
     pub(crate) const ATTENTION: Class = Class(17);
+    /// What the destructor changes: whether a finalizer is due.
+    pub(crate) const FINALIZERS: Class = Class(31);
 }
 
 /// The class of the register through which activations pass results.
@@ -86,13 +88,14 @@ pub fn destructor_reads(classes: Classes) {
         static READS: Cell<Classes> = const { Cell::new(HEAP_CLASSES) };
     }
     READS.set(READS.get().and(classes));
-    heap::set_destructor(crate::object::destroy::destroy, Effects::ACTS.reading(READS.get()));
+    let effects = Effects::ACTS.reading(READS.get()).writing(Classes::of(&[class::FINALIZERS]));
+    heap::set_destructor(crate::object::destroy::destroy, effects);
 }
 
 /// **G.** Whether a finalizer or a signal handler is waiting, once every dropped object has died.
 pub fn is_attention_due<M: Machine>(m: M) -> bool {
     m.barrier(Effects::SETTLE);
-    crate::interp::entry::needs_attention(m)
+    crate::interp::safe_point::wants_safe_point(m)
 }
 
 /// **G.** Whether [`check_memory`](crate::check_memory) would raise. It is for loops that gather with no safe point.

@@ -16,12 +16,20 @@ pub struct Effects {
     pub(crate) releases: bool,
     /// It must see objects die on time: delayed releases happen first.
     pub(crate) settles: bool,
+    /// A bit for each tag whose releases may stay delayed all the same.
+    pub(crate) inert_tags: u64,
 }
 
 impl Effects {
     /// The result depends on the arguments, and on immutable memory, alone. Calls are folded, shared and dropped.
-    pub const PURE: Effects =
-        Effects { reads: Classes::NONE, writes: Classes::NONE, acts: false, releases: false, settles: false };
+    pub const PURE: Effects = Effects {
+        reads: Classes::NONE,
+        writes: Classes::NONE,
+        acts: false,
+        releases: false,
+        settles: false,
+        inert_tags: 0,
+    };
 
     /// It acts, but on nothing that traced code loads. A function that returns a new reference is at least this.
     pub const ACTS: Effects = Effects { acts: true, ..Effects::PURE };
@@ -29,9 +37,16 @@ impl Effects {
     /// For [`Machine::barrier`]: every delayed release happens now.
     pub const SETTLE: Effects = Effects { settles: true, ..Effects::PURE };
 
+    /// For a [`Machine::barrier`] that comes first in its step, as it counts as a guard: every destructor that could
+    /// be noticed has run. `inert_tags` has a bit for each tag, of at least one, whose destructor only frees memory.
+    #[inline]
+    pub const fn safe_point(inert_tags: u64) -> Effects {
+        Effects { inert_tags, ..Effects::SETTLE }
+    }
+
     /// It may do anything, such as run guest code.
     pub const ANYTHING: Effects =
-        Effects { reads: Classes::ALL, writes: Classes::ALL, acts: true, releases: true, settles: true };
+        Effects { reads: Classes::ALL, writes: Classes::ALL, acts: true, releases: true, settles: true, inert_tags: 0 };
 
     /// It also reads these classes. `PURE.reading(..)` is a query: guards may follow it, and an unused one is dropped.
     #[inline]

@@ -2,10 +2,13 @@
 //!
 //! Delaying a release just lets an object live a little longer. Delaying a retain is safe until some count really
 //! falls, since that could free the object through another name: so retains are always paid before releases.
+//!
+//! A guest that must see objects die on time passes a *safe point* between its instructions. That costs nothing unless
+//! a release is owed whose destructor could be noticed.
 
-use super::Optimizer;
+use super::{Abort, Optimizer};
 use crate::heap;
-use crate::ir::{Op, Ref};
+use crate::ir::{Binary, Op, Ref};
 
 /// A change owed to the count of `object`, if `tag` says that it has one.
 #[derive(Clone, Copy)]
@@ -22,6 +25,33 @@ impl Optimizer {
         ((facts.ones | facts.zeros) & 1 != 0).then_some(facts.ones & 1 != 0)
     }
 
+    /// Whether releasing a value with this tag is known to do no more than free memory.
+    fn is_inert(&self, tag: Ref) -> bool {
+        let is_listed = |tag: i64| (0..64).contains(&tag) && self.inert_tags >> tag & 1 != 0;
+        self.is_counted(tag) == Some(false) || self.out.constant(tag).is_some_and(is_listed)
+    }
+
+    /// Makes the releases whose destructors could be noticed. Where none of them was of a counted value while
+    /// recording, it guards that this stays so instead: the same test as a release makes, and nothing is written back.
+    pub(super) fn safe_point(&mut self, inert_tags: u64, recorded: Ref) -> Result<(), Abort> {
+        self.inert_tags = inert_tags;
+        let owed = self.counts.iter().filter(|delta| delta.amount < 0 && !self.is_inert(delta.tag));
+        let tags: Vec<Ref> = owed.map(|delta| delta.tag).collect();
+        let was_uncounted = |&tag: &Ref| {
+            self.is_counted(tag).is_none() && self.info[tag.index()].observed.is_some_and(|tag| tag & 1 == 0)
+        };
+        if !tags.iter().all(was_uncounted) {
+            self.settle_counts();
+            return Ok(());
+        }
+        for tag in tags {
+            let bit = self.binary_with(Binary::And, self.resolve(tag), 1);
+            let is_counted = self.binary_with(Binary::Ne, bit, 0);
+            self.guard(is_counted, false, recorded)?;
+        }
+        Ok(())
+    }
+
     pub(super) fn adjust_count(&mut self, tag: Ref, mut object: Ref, amount: i32) {
         let counted = self.is_counted(tag);
         if counted == Some(false) {
@@ -35,7 +65,7 @@ impl Optimizer {
                 return self.destroy_virtual(object);
             }
         }
-        let tag = if counted.is_some() { self.constant(1) } else { tag };
+        let tag = if counted.is_some() && self.out.constant(tag).is_none() { self.constant(1) } else { tag };
         object = self.force(object);
         if counted.is_some() && self.out.constant(object).is_some_and(is_immortal) {
             return;
@@ -67,6 +97,7 @@ impl Optimizer {
     /// Pays every count.
     pub(super) fn settle_counts(&mut self) {
         self.pay_retains();
+        let are_inert = self.counts.iter().all(|delta| self.is_inert(delta.tag));
         let releases = self.take_counts(|amount| amount < 0);
         if releases.is_empty() {
             return;
@@ -76,7 +107,9 @@ impl Optimizer {
         for Delta { tag, object, amount } in releases {
             (amount..0).for_each(|_| _ = self.emit(Op::Release(tag, object)));
         }
-        self.memory.forget(destructor.writes);
+        if !are_inert {
+            self.memory.forget(destructor.writes);
+        }
     }
 
     /// Removes the chosen debts, and gives those that guards have not since shown to be needless.

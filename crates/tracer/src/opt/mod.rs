@@ -52,12 +52,12 @@ pub(crate) struct Optimized {
 pub(crate) fn optimize(input: Input, unpeeled: Ending) -> Result<Optimized, Abort> {
     let mut optimizer = Optimizer::default();
     if let Some(inherited) = input.inherited {
-        optimizer.run(inherited, &[])?;
+        optimizer.run(inherited, &[], Pass::First)?;
     }
-    optimizer.run(input.recorded, input.observed)?;
+    optimizer.run(input.recorded, input.observed, Pass::First)?;
     let mut ending = input.recorded.ending.clone();
     if let Ending::Loop(_) = ending {
-        if let Some(peeled) = optimizer.peel(input.recorded) {
+        if let Some(peeled) = optimizer.peel(input.recorded, input.observed) {
             return Ok(peeled.finish());
         }
         ending = unpeeled;
@@ -79,6 +79,15 @@ struct Info {
     observed: Option<i64>,
 }
 
+/// What the recorded values mean to a run of the optimiser.
+#[derive(Clone, Copy)]
+enum Pass {
+    /// They are the values of this very iteration.
+    First,
+    /// They are only a guess at a later one's.
+    Peeled,
+}
+
 /// Operands are always names in `out`, already resolved, except where a function says otherwise.
 #[derive(Clone, Default)]
 struct Optimizer {
@@ -89,6 +98,8 @@ struct Optimizer {
     memory: Memory,
     virtuals: Virtuals,
     counts: Vec<Delta>,
+    /// The tags whose destructor only frees memory, as the last safe point gave them.
+    inert_tags: u64,
     debts: Debts,
     /// The exit that still describes the present debts, if any.
     current_exit: Option<u32>,
@@ -97,7 +108,7 @@ struct Optimizer {
 }
 
 impl Optimizer {
-    fn run(&mut self, trace: &Trace, observed: &[i64]) -> Result<(), Abort> {
+    fn run(&mut self, trace: &Trace, observed: &[i64], pass: Pass) -> Result<(), Abort> {
         let mut names: Vec<Option<Ref>> = Vec::with_capacity(trace.ops.len());
         for (at, op) in trace.iter() {
             // A later run starts from the same parameters, which come first in both traces.
@@ -111,7 +122,10 @@ impl Optimizer {
                 self.step(op, at)?
             };
             if let (Some(result), Some(&value)) = (result, observed.get(at.index())) {
-                self.check(op, result, value)?;
+                match pass {
+                    Pass::First => self.check(op, result, value)?,
+                    Pass::Peeled => _ = self.info[result.index()].observed.get_or_insert(value),
+                }
             }
             names.push(result);
         }
@@ -142,6 +156,7 @@ impl Optimizer {
                     Op::Free(layout, object) => self.free(layout, object),
                     Op::Retain(tag, object) => self.adjust_count(tag, object, 1),
                     Op::Release(tag, object) => self.adjust_count(tag, object, -1),
+                    Op::Barrier(effects) if effects.inert_tags != 0 => self.safe_point(effects.inert_tags, recorded)?,
                     Op::Barrier(effects) => self.pay(effects),
                     Op::Prefetch(address) if self.is_virtual(address) => {}
                     Op::Prefetch(_) | Op::Mark(_) => _ = self.emit(op),

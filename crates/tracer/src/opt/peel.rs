@@ -8,10 +8,10 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::Optimizer;
 use super::facts::Facts;
 use super::memory::Cell;
 use super::virtuals::Virtuals;
+use super::{Optimizer, Pass};
 use crate::ir::{Ending, Op, Ref, Trace, Type, Unary};
 use crate::{Class, Classes, Width};
 
@@ -55,7 +55,7 @@ struct Comparison {
 
 impl Optimizer {
     /// Gives the finished loop, or `None` if it could never run twice.
-    pub(super) fn peel(&mut self, recorded: &Trace) -> Option<Optimizer> {
+    pub(super) fn peel(&mut self, recorded: &Trace, observed: &[i64]) -> Option<Optimizer> {
         self.settle_counts();
         let mut plan = Plan::default();
         for round in 0..MAX_ROUNDS {
@@ -63,7 +63,7 @@ impl Optimizer {
             // The first hope is nearly always in vain.
             body.trial = round == 0;
             let phis = body.open_loop(&plan);
-            body.run(recorded, &[]).ok()?;
+            body.run(recorded, observed, Pass::Peeled).ok()?;
             let comparison = body.close_loop(self, &plan);
             let weakened = self.weaken_cells(&mut body, &mut plan, &comparison);
             let (next, changed) = plan.revise(self, &body, &comparison.values);

@@ -21,7 +21,7 @@ use super::{
     Outcome, Reply, Val, advance, call, clear_outcome, container, deliver, deliver_result, is_memory_short, outcome,
     take_result, text,
 };
-use crate::interp::entry::needs_attention;
+use crate::interp::safe_point::wants_safe_point;
 use crate::prelude::*;
 
 static KIND: Kind = Kind { language: "python", run: dual!(run) };
@@ -90,7 +90,7 @@ fn must_pause<M: Machine>(m: M, this: Reduction<M>, op: Op) -> bool {
     if op.gathers() {
         is_memory_short(m)
     } else {
-        this.iterator().expect(Tag::Generator).is_none() && needs_attention(m)
+        this.iterator().expect(Tag::Generator).is_none() && wants_safe_point(m)
     }
 }
 

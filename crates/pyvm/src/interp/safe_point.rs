@@ -1,0 +1,61 @@
+//! The safe point before each instruction, where finalizers, the cycle collector and signal handlers run.
+//!
+//! The destructor only queues a finalizer and sets a flag. Looking at that flag before every instruction makes the
+//! finalizer run before any guest code that could see it, in every JIT mode. A trace pays only where it drops something
+//! that might have one: elsewhere the optimiser knows that the flag is still clear.
+
+#![forbid(unsafe_code)]
+
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
+
+use super::frame::{Frame, PC};
+use super::run::Vm;
+use crate::object::destroy::has_finalizers_due;
+use crate::prelude::*;
+use crate::trace::class;
+
+/// The flag, as anything may set it at any time.
+const REQUEST: Field = Field::new("safe point request", class::ATTENTION, 0, Width::U8).volatile();
+/// The same flag, for a trace that needs to know only whether the destructor has set it.
+const DESTRUCTOR_REQUEST: Field = Field::new("safe point request", class::FINALIZERS, 0, Width::U8);
+
+/// The counted values that own no others, and that nothing can refer to weakly.
+const INERT_TAGS: u64 = 1 << Tag::Str as u64 | 1 << Tag::Bytes as u64 | 1 << Tag::BigInt as u64;
+
+external! {
+    /// Gives whether that has raised an exception in the frame.
+    fn serve_safe_point(frame: i64) -> bool where Effects::ANYTHING => {
+        check_signals().map_err(|error| Frame::at(frame).raise(error)).is_err()
+    }
+}
+
+#[inline(always)]
+fn flag<M: Machine>(m: M) -> Word<M> {
+    m.address(crate::runtime::attention_flag())
+}
+
+/// **G.** Whether anything has asked for a safe point. Every cycle in a trace asks this, so that signals are noticed.
+#[inline(always)]
+pub(crate) fn wants_safe_point<M: Machine>(m: M) -> bool {
+    m.branch(m.load(flag(m), REQUEST).ne(0))
+}
+
+impl<M: Machine> Vm<M> {
+    /// Passes the safe point before the instruction, and gives whether that has raised an exception.
+    #[inline(always)]
+    pub(super) fn raises_at_safe_point(self) -> bool {
+        let m = self.m;
+        m.barrier(Effects::safe_point(INERT_TAGS));
+        // Where an object with a finalizer dies once, one is likely to die every time, so that takes no guard.
+        ((M::RECORDING && has_finalizers_due()) || m.branch(m.load(flag(m), DESTRUCTOR_REQUEST).ne(0))) && self.serve()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn serve(self) -> bool {
+        self.frame.set(PC, self.ip as i64);
+        let has_raised = serve_safe_point(self.m, self.frame.address);
+        self.m.checkpoint();
+        self.m.branch(has_raised)
+    }
+}
