@@ -18,7 +18,7 @@ const UNBOUNDED: usize = usize::MAX;
 pub(super) struct Deque {
     items: RefCell<VecDeque<Value>>,
     max_len: Cell<usize>,
-    /// Counts the changes that move items.
+    /// Counts the changes that spoil an iterator.
     version: Cell<u64>,
 }
 
@@ -93,7 +93,7 @@ static METHODS: &[Def] = &[
         }
         None => Err(error!(ValueError, "deque.remove(x): x not in deque")),
     }),
-    method!("reverse()", |this: &Deque| this.edit(|items| items.make_contiguous().reverse())),
+    method!("reverse()", |this: &Deque| this.items.borrow_mut().make_contiguous().reverse()),
     method!("rotate(n=1, /)", |this: &Deque, steps: isize| if this.len() > 1 {
         this.edit(|items| items.rotate_right(steps.rem_euclid(items.len() as isize) as usize));
     })
@@ -147,7 +147,8 @@ impl Deque {
     }
 
     pub(super) fn pop<const FRONT: bool>(&self) -> PyResult {
-        let item = self.edit(|items| if FRONT { items.pop_front() } else { items.pop_back() });
+        let item = if FRONT { self.items.borrow_mut().pop_front() } else { self.items.borrow_mut().pop_back() };
+        self.version.set(self.version.get() + u64::from(item.is_some()));
         item.ok_or_else(|| error!(IndexError, "pop from an empty deque"))
     }
 
@@ -205,12 +206,15 @@ fn copy(this: &Obj<Deque>) -> PyResult<Ref<Deque>> {
 fn repeat(this: &Obj<Deque>, count: &Value) -> PyResult {
     // A bounded deque keeps only the last few repetitions.
     let count = match (this.limit(), count.as_i64()) {
-        (Some(limit), Some(count)) => count.min(limit as i64).into(),
+        (Some(limit), Some(count)) => count.min(limit.div_ceil(this.len().max(1)) as i64).into(),
         _ => count.clone(),
     };
-    let count = repetitions(&count, || this.len())?;
-    let once = this.edit(std::mem::take);
-    (0..count).flat_map(|_| &once).try_for_each(|item| this.push::<false>(item.clone()))?;
+    let Some(more) = repetitions(&count, || this.len())?.checked_sub(1) else {
+        this.clear();
+        return Ok(this.value());
+    };
+    let once = this.items.borrow().clone();
+    (0..more * once.len()).try_for_each(|at| this.push::<false>(once[at % once.len()].clone()))?;
     Ok(this.value())
 }
 

@@ -2,7 +2,10 @@
 //!
 //! What adds items goes through `__setitem__`, so that a subclass sees each one.
 
+use std::cell::Cell;
+
 use super::dict_views::{ITEMS, ITEMS_VIEW, KEYS, KEYS_VIEW, VALUES, VALUES_VIEW, View};
+use super::iterators::iterator_state;
 use crate::prelude::*;
 
 pub static ORDERED_DICT: TypeDef = TypeDef::derived("collections.OrderedDict", &DICT)
@@ -11,20 +14,38 @@ pub static ORDERED_DICT: TypeDef = TypeDef::derived("collections.OrderedDict", &
     .weakrefs()
     .defs(&[METHODS, comparisons!(&Value, compare)]);
 
-static ORDERED_KEYS: TypeDef = TypeDef::derived("odict_keys", &KEYS_VIEW);
-static ORDERED_VALUES: TypeDef = TypeDef::derived("odict_values", &VALUES_VIEW);
-static ORDERED_ITEMS: TypeDef = TypeDef::derived("odict_items", &ITEMS_VIEW);
+/// Each view's slot holds its dict.
+macro_rules! view_type {
+    ($def:ident, $name:literal, $base:ident, $part:ident) => {
+        static $def: TypeDef = TypeDef::derived($name, &$base).slots(1).defs(&[&[
+            method!("__iter__()", |this: &Value| Iter::over(&this.slot(0).get(), $part, false)).leaf(),
+            method!("__reversed__()", |this: &Value| Iter::over(&this.slot(0).get(), $part, true)),
+        ]]);
+    };
+}
+
+view_type!(ORDERED_KEYS, "odict_keys", KEYS_VIEW, KEYS);
+view_type!(ORDERED_VALUES, "odict_values", VALUES_VIEW, VALUES);
+view_type!(ORDERED_ITEMS, "odict_items", ITEMS_VIEW, ITEMS);
+
+fn view<const PART: usize>(def: &'static TypeDef, dict: &Dict) -> Value
+where
+    View<PART>: Payload,
+{
+    let view = Value::from(View::<PART>::with_class(def.class(), dict));
+    view.slot(0).set(dict.value());
+    view
+}
 
 static METHODS: &[Def] = &[
     method!("__init__(other=?, /, **keywords)", update),
     method!("update(other=?, /, **keywords)", update),
-    method!("keys()", |this: &Dict| View::<KEYS>::with_class(ORDERED_KEYS.class(), this)),
-    method!("values()", |this: &Dict| View::<VALUES>::with_class(ORDERED_VALUES.class(), this)),
-    method!("items()", |this: &Dict| View::<ITEMS>::with_class(ORDERED_ITEMS.class(), this)),
-    method!("move_to_end(key, last=True)", |this: &Dict, key: &Value, last: bool| {
-        let moved = if last { this.move_to_end(key, key.hash()?)? } else { this.move_to_front(key, key.hash()?)? };
-        moved.map(drop).ok_or_else(|| PyErr::key(key))
-    }),
+    method!("__iter__()", |this: &Value| Iter::over(this, KEYS, false)).leaf(),
+    method!("__reversed__()", |this: &Value| Iter::over(this, KEYS, true)),
+    method!("keys()", |this: &Dict| view::<KEYS>(&ORDERED_KEYS, this)),
+    method!("values()", |this: &Dict| view::<VALUES>(&ORDERED_VALUES, this)),
+    method!("items()", |this: &Dict| view::<ITEMS>(&ORDERED_ITEMS, this)),
+    method!("move_to_end(key, last=True)", move_to_end),
     method!("popitem(last=True)", |this: &Dict, last: bool| {
         if last { this.pop_last() } else { this.pop_first() }.ok_or_else(|| error!(KeyError, "dictionary is empty"))
     }),
@@ -49,6 +70,19 @@ static METHODS: &[Def] = &[
         PyResult::Ok(tuple![this.class(), Tuple::empty(), state, (), items])
     }),
 ];
+
+fn move_to_end(this: &Dict, key: &Value, last: bool) -> PyResult<()> {
+    let hash = key.hash()?;
+    // A key that is in place already must stay, or iterators would see a change.
+    let end = if last { this.previous_entry(&mut { usize::MAX }) } else { this.next_entry(&mut 0) };
+    if let Some((end, _)) = end
+        && (end.is(key) || end.hash()? == hash && end.equals(key)?)
+    {
+        return Ok(());
+    }
+    let moved = if last { this.move_to_end(key, hash)? } else { this.move_to_front(key, hash)? };
+    moved.map(drop).ok_or_else(|| PyErr::key(key))
+}
 
 fn update(this: &Value, source: Option<&Value>, keywords: Keywords) -> PyResult<()> {
     match source {
@@ -94,4 +128,53 @@ fn repr(this: &Obj<Dict>) -> PyResult<Ref<Str>> {
     let Some(_guard) = ReprGuard::enter(&this.value()) else { return Ok(Str::new("...")) };
     let items = (!this.is_empty()).then(|| this.copy().into());
     super::sequence::join_reprs(&format!("{}(", this.class().name()), items.into_iter(), ")")
+}
+
+/// Unlike a dict's iterator, this refuses any change to the keys or their order, but only while it has items to give.
+#[derive(Clone)]
+struct Iter {
+    dict: Ref<Dict>,
+    version: u64,
+    position: Cell<usize>,
+    left: Cell<usize>,
+    /// `KEYS`, `VALUES` or `ITEMS`.
+    part: usize,
+    is_reversed: bool,
+}
+
+traverse!(Iter: dict);
+native_type!(Iter, "odict_iterator", &[&[SELF_ITER, next!(Iter::next).leaf(), method!("__reduce__()", Iter::reduce)]]);
+
+impl Iter {
+    fn over(dict: &Value, part: usize, is_reversed: bool) -> PyResult<Ref<Iter>> {
+        let dict = dict.extract::<&Dict>()?.to_ref();
+        let position = Cell::new(if is_reversed { usize::MAX } else { 0 });
+        Ok(Ref::new(Iter { version: dict.version(), left: dict.len().into(), dict, position, part, is_reversed }))
+    }
+
+    fn next(&self) -> PyResult<Option<Value>> {
+        let Some(left) = self.left.take().checked_sub(1) else { return Ok(None) };
+        if self.dict.version() != self.version {
+            raise!(RuntimeError, "OrderedDict mutated during iteration");
+        }
+        let mut position = self.position.get();
+        let entry = if self.is_reversed {
+            self.dict.previous_entry(&mut position)
+        } else {
+            self.dict.next_entry(&mut position)
+        };
+        self.position.set(position);
+        self.left.set(left);
+        Ok(entry.map(|(key, value)| match self.part {
+            KEYS => key,
+            VALUES => value,
+            _ => tuple![key, value],
+        }))
+    }
+
+    fn reduce(&self) -> PyResult {
+        let copy = self.clone();
+        let rest = std::iter::from_fn(|| copy.next().transpose()).collect::<PyResult<Vec<_>>>()?;
+        iterator_state("iter", || Some((rest.into(), Value::NONE)))
+    }
 }
