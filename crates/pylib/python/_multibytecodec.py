@@ -5,6 +5,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any, BinaryIO
 
+_MOST_HELD = 8
+
 
 class _Stateful:
     codec: "Any"
@@ -21,6 +23,8 @@ class _Stateful:
     def _decode(self, data: bytes, final: bool) -> str:
         data = self._held + data
         text, used, self._shift = self.codec.decode_part(data, self.errors, final, self._shift)
+        if len(data) - used > _MOST_HELD:
+            raise UnicodeDecodeError(self.codec.name, data, 0, len(data), "pending buffer overflow")
         self._held = data[used:]
         return str(text)
 

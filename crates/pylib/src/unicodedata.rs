@@ -57,7 +57,15 @@ static METHODS: &[Def] = &[
     })
     .leaf(),
     method!("decomposition(chr, /)", |this: &Database, Character(code)| {
-        if this.has(code.to_u32()) { LATEST.decomposition(code) } else { String::new() }
+        match code.to_char().filter(|_| this.has(code.to_u32())) {
+            None => String::new(),
+            // Python gives a Hangul syllable in full, and anything else one step at a time.
+            Some(syllable @ '\u{ac00}'..='\u{d7a3}') => {
+                let letters = rustpython_unicode::normalize(NormalizeForm::Nfd, Wtf8::new(&*syllable.to_string()));
+                letters.code_points().map(|letter| format!("{:04X}", letter.to_u32())).collect::<Vec<_>>().join(" ")
+            }
+            Some(_) => LATEST.decomposition(code),
+        }
     })
     .leaf(),
     method!("decimal(chr, default=?, /)", |this: &Database, Character(code), default: Option<Value>| {
@@ -94,7 +102,7 @@ impl Database {
 
     fn look_up(&self, name: &str) -> PyResult<Ref<Str>> {
         match self.choose(LATEST, || OLD).lookup(name) {
-            Some(LookupResult::Character(found)) if self.has(found.into()) => Ok(Str::from_char(found.into())),
+            Some(LookupResult::Character(_)) if let Some(code) = chars::named(name) => Ok(Str::from_char(code)),
             Some(LookupResult::Sequence(sequence)) => Ok(Str::new(sequence)),
             _ => raise!(KeyError, "undefined character name '{name}'"),
         }

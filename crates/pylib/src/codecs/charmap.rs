@@ -2,7 +2,7 @@
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::codec::Builtin;
-use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding};
+use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Decoded, Encoded, Errors, decoded, encoded};
@@ -58,7 +58,7 @@ fn encode(text: &Str, errors: Errors, mapping: Option<&Value>) -> Encoded {
         }
         Ok(true)
     };
-    encoded(text, |out| Encoding::new("charmap", errors.0, REASON).run(out, text, put))
+    encoded(text, |out| Encoding::new(Family::Charmap, "charmap", errors.0, REASON).run(out, text, put))
 }
 
 fn decode(data: Buffer, errors: Errors, mapping: Option<&Value>) -> Decoded {

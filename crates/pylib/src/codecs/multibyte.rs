@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use encoding_rs::{BIG5_INIT, EUC_JP_INIT, EUC_KR_INIT, GBK_INIT, SHIFT_JIS_INIT};
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding};
+use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Decoded, Errors, decoded, encoded};
@@ -211,9 +211,37 @@ const SUPPLEMENTARY: u32 = 189_000;
 /// The escape sequences of ISO-2022-JP. A state is an index: ASCII, JIS X 0201 Roman, and JIS X 0208 in two editions.
 const ESCAPES: [&[u8]; 4] = [b"\x1b(B", b"\x1b(J", b"\x1b$B", b"\x1b$@"];
 
+/// Added to a state within an escape sequence that is not ISO 2022's, whose bytes pass as they are.
+const FOREIGN_ESCAPE: usize = 4;
+
+fn ends_escape(byte: &u8) -> bool {
+    matches!(byte, b'@'..=b'Z')
+}
+
+/// What the escape sequence that starts `data` means.
+fn escape_sequence(data: &[u8], state: usize) -> Step {
+    const LONGEST: usize = 16;
+    let Some(end) = data.iter().take(LONGEST).position(ends_escape) else {
+        return if data.len() < LONGEST { Step::Incomplete } else { Step::Illegal(1) };
+    };
+    let next = match data[1..=end] {
+        [b'(', b'B'] => 0,
+        [b'(', b'J'] => 1,
+        [b'$', b'B'] | [b'$', b'(', b'B'] => 2,
+        [b'$', b'@'] | [b'$', b'(', b'@'] => 3,
+        // These choose the second set of characters, which this encoding never shifts to.
+        [b')', b'B' | b'J'] | [b'$', b')', b'B' | b'@'] => state,
+        _ => return Step::Illegal(end + 1),
+    };
+    Step::Shift(next, end + 1)
+}
+
 enum Step {
     Character(u32, usize),
-    Shift(usize),
+    /// The next state, and the length of the sequence.
+    Shift(usize, usize),
+    /// A byte of a foreign escape sequence.
+    Foreign(u8),
     Incomplete,
     Illegal(usize),
 }
@@ -232,6 +260,7 @@ native_type!(
         }),
         method!("decode(input, errors=None)", |this: &Codec, data: Buffer, errors: Errors| this
             .decode(&data, errors, true, &mut 0)),
+        getter!("name", |this: &Codec| DEFINITIONS[this.0].name),
         method!("encode_part(input, errors, final, state, /)", Codec::encode),
         method!(
             "decode_part(input, errors, final, state, /)",
@@ -255,7 +284,7 @@ impl Codec {
                 out.extend(ESCAPES[wanted]);
             }
         };
-        let encoding = Encoding::new(definition.name, errors.0, "illegal multibyte sequence").singly(1);
+        let encoding = Encoding::new(Family::Multibyte, definition.name, errors.0, "illegal multibyte sequence");
         let (bytes, _) = encoded(text, |out| {
             encoding.run(out, text, |out, code| {
                 let sequence = if code < 0x80 { Some(code) } else { table.sequences.get(&code).copied() };
@@ -305,10 +334,10 @@ impl Codec {
         };
         let join = |high: u8, low: u8| u32::from(u16::from_be_bytes([high, low]));
         match (definition.scheme, data) {
-            (Scheme::Iso2022, [0x1b] | [0x1b, b'(' | b'$']) => Step::Incomplete,
-            (Scheme::Iso2022, [0x1b, b'(' | b'$', ..]) => {
-                ESCAPES.iter().position(|it| data.starts_with(it)).map_or(Step::Illegal(3), Step::Shift)
-            }
+            (Scheme::Iso2022, &[byte, ..]) if state & FOREIGN_ESCAPE != 0 => Step::Foreign(byte),
+            (Scheme::Iso2022, [0x1b]) => Step::Incomplete,
+            (Scheme::Iso2022, [0x1b, b'(' | b')' | b'$' | b'.' | b'&', ..]) => escape_sequence(data, state),
+            (Scheme::Iso2022, [0x1b, ..]) => Step::Foreign(0x1b),
             (Scheme::Iso2022, [0x80..=0xff, ..]) => Step::Illegal(1),
             (Scheme::Iso2022, [b' '..=0xff]) if state > 1 => Step::Incomplete,
             (Scheme::Iso2022, &[high @ b' '..=0xff, low, ..]) if state > 1 => found(join(high, low) ^ 0x8080, 2, 2),
@@ -346,7 +375,12 @@ impl Codec {
                         wtf8::push(out, code);
                         at += length;
                     }
-                    Step::Shift(next) => (*state, at) = (next, at + 3),
+                    Step::Shift(next, length) => (*state, at) = (next, at + length),
+                    Step::Foreign(byte) => {
+                        wtf8::push(out, byte.into());
+                        *state = if ends_escape(&byte) { *state & !FOREIGN_ESCAPE } else { *state | FOREIGN_ESCAPE };
+                        at += 1;
+                    }
                     Step::Incomplete if !is_final => break,
                     Step::Incomplete => at = decoding.fail(out, at..data.len(), "incomplete multibyte sequence")?,
                     Step::Illegal(length) => at = decoding.fail(out, at..at + length, "illegal multibyte sequence")?,

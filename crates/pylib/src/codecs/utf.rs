@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding};
+use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Decoded, Encoded, Errors, decoded, encoded};
@@ -61,7 +61,7 @@ fn encode(size: usize, order: i32, text: &Str, errors: Errors) -> Encoded {
         if order == 0 {
             put(out, BYTE_ORDER_MARK);
         }
-        Encoding::new(&name, errors.0, "surrogates not allowed").singly(size).run(out, text, |out, code| {
+        Encoding::new(Family::Unicode(size), &name, errors.0, "surrogates not allowed").run(out, text, |out, code| {
             match size {
                 _ if wtf8::is_surrogate(code) => return Ok(false),
                 2 => units(code).for_each(|unit| put(out, unit)),

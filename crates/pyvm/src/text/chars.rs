@@ -169,11 +169,21 @@ pub fn to_upper(code: u32) -> u32 {
     first_mapped(code, Form::Upper)
 }
 
+/// CPython has no names for the Tangut ideographs.
 pub fn name(code: u32) -> Option<String> {
-    char::from_u32(code).filter(|_| is_assigned(code)).and_then(rustpython_unicode::character_name)
+    let name = char::from_u32(code).filter(|_| is_assigned(code)).and_then(rustpython_unicode::character_name);
+    name.filter(|name| !name.starts_with("TANGUT IDEOGRAPH"))
 }
 
 /// The character with this name or alias, in either case.
-pub fn named(name: &str) -> Option<u32> {
-    rustpython_unicode::lookup_character(name).map(u32::from).filter(|&code| is_assigned(code))
+pub fn named(wanted: &str) -> Option<u32> {
+    let code = rustpython_unicode::lookup_character(wanted)?.into();
+    // The crate also takes a name with other spacing, which Python does not.
+    let letters = |name: &str| name.to_ascii_uppercase().replace([' ', '-', '0'], "");
+    let is_tidy = !wanted.contains('_') && !wanted.split(' ').any(str::is_empty);
+    let is_meant = match name(code) {
+        Some(name) => name.eq_ignore_ascii_case(wanted) || is_tidy && letters(&name) != letters(wanted),
+        None => is_tidy && properties(code).category() == "Cc",
+    };
+    is_meant.then_some(code)
 }

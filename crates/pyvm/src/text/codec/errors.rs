@@ -223,24 +223,34 @@ impl<'a> Decoding<'a> {
     }
 }
 
+/// CPython's encoders fall into families, each with its own way of treating errors.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Family {
+    /// ASCII and Latin-1.
+    Narrow,
+    /// UTF-8, UTF-16 or UTF-32, with the size of its code unit. Replacement text must be ASCII.
+    Unicode(usize),
+    Charmap,
+    /// An error in replacement text is reported as such.
+    Multibyte,
+}
+
 /// One call of an encoder.
 pub struct Encoding<'a> {
     encoding: &'a str,
     errors: &'a str,
     reason: &'a str,
-    /// Whether one error covers a whole run of bad characters.
-    joins_errors: bool,
-    unit_size: usize,
+    family: Family,
 }
 
 impl<'a> Encoding<'a> {
-    pub fn new(encoding: &'a str, errors: &'a str, reason: &'a str) -> Encoding<'a> {
-        Encoding { encoding, errors, reason, joins_errors: true, unit_size: 1 }
+    pub fn new(family: Family, encoding: &'a str, errors: &'a str, reason: &'a str) -> Encoding<'a> {
+        Encoding { encoding, errors, reason, family }
     }
 
-    /// Reports bad characters one at a time, and takes replacement bytes only in whole units.
-    pub fn singly(self, unit_size: usize) -> Encoding<'a> {
-        Encoding { joins_errors: false, unit_size, ..self }
+    /// Whether one error covers a whole run of bad characters.
+    fn joins_errors(&self) -> bool {
+        matches!(self.family, Family::Narrow | Family::Unicode(1) | Family::Charmap)
     }
 
     /// Encodes a string with `put`, which appends one character or says that it cannot.
@@ -259,7 +269,7 @@ impl<'a> Encoding<'a> {
                 continue;
             }
             let start = index - 1;
-            while self.joins_errors
+            while self.joins_errors()
                 && let Some(code) = codes.clone().next()
                 && !put(&mut Vec::new(), code)?
             {
@@ -280,29 +290,45 @@ impl<'a> Encoding<'a> {
         &self,
         out: &mut Vec<u8>,
         string: &Str,
-        bad: &[u8],
-        span: Range<usize>,
+        mut bad: &[u8],
+        mut span: Range<usize>,
         put: &mut dyn FnMut(&mut Vec<u8>, u32) -> PyResult<bool>,
     ) -> PyResult<usize> {
-        let exception =
-            || exception(&exc::UnicodeEncodeError, self.encoding, string.value(), span.clone(), self.reason);
-        let stands = || exception().map_or_else(|error| error, |value| PyErr::from_value(&value));
+        // These encoders restore escaped bytes themselves, so the error starts at the first other character.
+        if self.errors == "surrogateescape" && matches!(self.family, Family::Narrow | Family::Unicode(1)) {
+            while let [0xed, 0xb2 | 0xb3, _, rest @ ..] = bad {
+                out.push(wtf8::code_at(bad, 0) as u8);
+                (bad, span.start) = (rest, span.start + 1);
+            }
+        }
+        let exception = |object, span| exception(&exc::UnicodeEncodeError, self.encoding, object, span, self.reason);
+        let error =
+            |object, span| exception(object, span).map_or_else(|error| error, |value| PyErr::from_value(&value));
+        let stands = || error(string.value(), span.clone());
         let (replacement, next) = match Standard::named(self.errors) {
             Some(handler) => (handler.encode(self.encoding, bad).ok_or_else(stands)?, span.end),
             None => {
-                let (value, next) = call_handler(self.errors, exception()?, string.char_len(), true)?;
+                let (value, next) =
+                    call_handler(self.errors, exception(string.value(), span.clone())?, string.char_len(), true)?;
                 match value.as_str() {
                     Some(text) => (Replacement::Text(text.as_bytes().to_vec()), next),
                     None => (Replacement::Bytes(value.buffer()?.to_vec()), next),
                 }
             }
         };
-        match replacement {
-            Replacement::Bytes(bytes) if bytes.len() % self.unit_size == 0 => out.extend(bytes),
-            Replacement::Bytes(_) => return Err(stands()),
-            Replacement::Text(text) => {
-                for code in wtf8::code_points(&text) {
-                    put(out, code)?.then_some(()).ok_or_else(stands)?;
+        match (replacement, self.family) {
+            (Replacement::Bytes(bytes), Family::Unicode(size)) if bytes.len() % size != 0 => return Err(stands()),
+            (Replacement::Bytes(bytes), _) => out.extend(bytes),
+            (Replacement::Text(text), Family::Unicode(_)) if !text.is_ascii() => return Err(stands()),
+            (Replacement::Text(text), family) => {
+                for (at, code) in wtf8::code_points(&text).enumerate() {
+                    match put(out, code)? {
+                        true => {}
+                        false if family == Family::Multibyte => {
+                            return Err(error(Str::from_wtf8(&text).into(), at..at + 1));
+                        }
+                        false => return Err(stands()),
+                    }
                 }
             }
         }

@@ -4,7 +4,7 @@
 pub mod errors;
 pub mod registry;
 
-use self::errors::{Decoding, Encoding};
+use self::errors::{Decoding, Encoding, Family};
 use super::{build, wtf8};
 use crate::prelude::*;
 
@@ -42,7 +42,8 @@ impl Builtin {
             Builtin::Latin1 => ("latin-1", "ordinal not in range(256)", 0x100),
             Builtin::Ascii => ("ascii", "ordinal not in range(128)", 0x80),
         };
-        Encoding::new(name, errors, reason).run(out, string, |out, code| {
+        let family = if self == Builtin::Utf8 { Family::Unicode(1) } else { Family::Narrow };
+        Encoding::new(family, name, errors, reason).run(out, string, |out, code| {
             match self {
                 Builtin::Utf8 if !wtf8::is_surrogate(code) => wtf8::push(out, code),
                 _ if code < limit => out.push(code as u8),
