@@ -10,6 +10,7 @@ use quick_xml::Reader;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::Event as Markup;
 use quick_xml::events::attributes::{AttrError, Attributes};
+use sqpyte_pyvm::text::chars;
 
 use super::doctype::{self, Doctype, Entity};
 use super::errors::Problem;
@@ -62,7 +63,10 @@ pub(super) struct Document {
     pub(super) reports_prefixes: bool,
     pub(super) events: Vec<Event>,
     open: Vec<Element>,
-    bindings: Vec<(String, String)>,
+    /// The prefixes that open elements have bound, in order.
+    bindings: Vec<String>,
+    /// Each prefix's URIs, with the innermost last.
+    namespaces: HashMap<String, Vec<String>>,
     has_root: bool,
     is_standalone: bool,
     has_doctype: bool,
@@ -84,9 +88,10 @@ fn is_allowed(character: char) -> bool {
 
 /// The length of the name that starts `text`.
 pub(super) fn name_length(text: &str) -> usize {
-    let is_start = |c: char| c.is_ascii_alphabetic() || matches!(c, '_' | ':') || c >= '\u{c0}' && c.is_alphabetic();
-    let is_part =
-        |c: char| is_start(c) || matches!(c, '-' | '.' | '\u{b7}') || rustpython_unicode::identifier::is_continue(c);
+    let is_start = |c: char| {
+        c.is_ascii_alphabetic() || matches!(c, '_' | ':') || c >= '\u{c0}' && chars::is_identifier_start(c.into())
+    };
+    let is_part = |c: char| is_start(c) || matches!(c, '-' | '.' | '\u{b7}') || chars::is_identifier_part(c.into());
     if text.starts_with(is_start) { text.find(|c| !is_part(c)).unwrap_or(text.len()) } else { 0 }
 }
 
@@ -174,7 +179,7 @@ impl Document {
     fn outer_space(&mut self, text: &str) -> Outcome<usize> {
         let (length, word) = (
             text.len() - text.trim_start_matches(is_space).len(),
-            text.len() - text.trim_start_matches(char::is_alphanumeric).len(),
+            text.len() - text.trim_start_matches(|c: char| chars::is_alnum(c.into())).len(),
         );
         match length {
             0 if word == 0 || text[word..].starts_with(|next| !is_space(next)) => Err((Problem::InvalidToken, word)),
@@ -404,15 +409,16 @@ impl Document {
             return Err((Problem::Syntax, 0));
         }
         self.events.push(Event::StartNamespace(unless_empty(prefix), unless_empty(&uri)));
-        self.bindings.push((prefix.into(), uri));
+        self.bindings.push(prefix.into());
+        self.namespaces.entry(prefix.into()).or_default().push(uri);
         Ok(())
     }
 
     fn resolve(&self, name: &str) -> Outcome<String> {
         let Some(separator) = &self.separator else { return Ok(name.into()) };
         let (prefix, local) = name.split_once(':').unwrap_or(("", name));
-        let uri = match self.bindings.iter().rfind(|binding| binding.0 == prefix) {
-            Some((_, uri)) if !uri.is_empty() => uri,
+        let uri = match self.namespaces.get(prefix).and_then(|uris| uris.last()) {
+            Some(uri) if !uri.is_empty() => uri,
             _ if prefix.is_empty() => return Ok(name.into()),
             _ if prefix == "xml" => "http://www.w3.org/XML/1998/namespace",
             _ => return Err((Problem::UnboundPrefix, 0)),
@@ -423,12 +429,10 @@ impl Document {
     fn end(&mut self) {
         if let Some(element) = self.open.pop() {
             self.events.push(Event::End(element.name));
-            self.events.extend(
-                self.bindings
-                    .drain(element.bindings..)
-                    .rev()
-                    .map(|(prefix, _)| Event::EndNamespace(unless_empty(&prefix))),
-            );
+            for prefix in self.bindings.drain(element.bindings..).rev() {
+                self.namespaces.get_mut(&prefix).and_then(Vec::pop);
+                self.events.push(Event::EndNamespace(unless_empty(&prefix)));
+            }
         }
     }
 }

@@ -38,6 +38,8 @@ pub(super) struct Input {
     undecoded: Vec<u8>,
     text: String,
     at: usize,
+    /// The length of the rest when it was last found to be an unfinished piece, or zero.
+    tried: usize,
     /// What is wrong with the bytes that follow the text.
     pub(super) flaw: Option<Problem>,
 }
@@ -64,6 +66,29 @@ impl Input {
 
     pub(super) fn advance(&mut self, length: usize) {
         self.at += length;
+        self.tried = 0;
+    }
+
+    /// Notes that the rest is an unfinished piece.
+    pub(super) fn stall(&mut self) {
+        self.tried = self.rest().len();
+    }
+
+    /// Whether to read an unfinished piece again, which at every call would take quadratic time.
+    /// A long one waits for its closing mark, or if it has no sure one and `may_defer`, until it has doubled.
+    pub(super) fn is_worth_reading(&mut self, may_defer: bool) -> bool {
+        const LONG: usize = 4096;
+        const MARKS: [(&str, &[u8]); 3] = [("<![CDATA[", b"]]>"), ("<!--", b"-->"), ("<?", b"?>")];
+        let rest = self.rest();
+        if self.tried < LONG || self.flaw.is_some() {
+            return true;
+        }
+        let Some((_, closing)) = MARKS.iter().find(|marks| rest.starts_with(marks.0)) else {
+            return !may_defer || rest.len() >= 2 * self.tried;
+        };
+        let is_closed = memchr::memmem::find(&rest.as_bytes()[self.tried - closing.len()..], closing).is_some();
+        self.stall();
+        is_closed
     }
 
     pub(super) fn feed(&mut self, bytes: &[u8], is_final: bool) -> PyResult<()> {

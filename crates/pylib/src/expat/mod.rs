@@ -63,6 +63,7 @@ struct Parser {
     position: Cell<Position>,
     problem: Cell<Option<Problem>>,
     is_finished: Cell<bool>,
+    never_defers: Cell<bool>,
     /// Text that waits to be reported in one piece.
     text: RefCell<String>,
     base: Slot,
@@ -79,8 +80,8 @@ static METHODS: &[Def] = &[
     method!("GetInputContext()", |_: &Parser| ()),
     // Expat gives these answers when it is built without the features.
     method!("SetParamEntityParsing(flag, /)", |_: &Parser, flag: i32| i32::from(flag == 0)),
-    method!("GetReparseDeferralEnabled()", |_: &Parser| false),
-    method!("SetReparseDeferralEnabled(flag, /)", |_: &Parser, _: bool| ()),
+    method!("GetReparseDeferralEnabled()", |this: &Parser| !this.never_defers.get()),
+    method!("SetReparseDeferralEnabled(flag, /)", |this: &Parser, flag: bool| this.never_defers.set(!flag)),
     method!("ExternalEntityParserCreate(*args)", |_: &Parser, _: &[Value]| -> PyResult {
         raise!(NotImplementedError, "external XML entities are not supported")
     }),
@@ -182,12 +183,14 @@ impl Session<'_> {
         }
         document.reports_prefixes = self.flag(Member::NamespacePrefixes)?;
         let advance = |text: &str| parser.position.update(|position| position.after(text));
-        while !input.rest().is_empty() {
+        let should_read = is_final || input.is_worth_reading(!parser.never_defers.get());
+        while should_read && !input.rest().is_empty() {
             let length = document.read(input.rest(), is_final && input.flaw.is_none()).map_err(|(problem, at)| {
                 advance(input.rest().get(..at).unwrap_or_default());
                 self.fail(problem)
             })?;
             if length == 0 {
+                input.stall();
                 break;
             }
             // A handler that raises ends the parse.

@@ -379,8 +379,9 @@ impl<'a> File<'a> {
     fn read_line(self, limit: Limit) -> PyResult<Ref<Bytes>> {
         let (mut session, mut line) = (self.begin_reading("readline of")?, Vec::new());
         while line.len() < limit.or_all() && session.fill()?.is_some_and(|count| count > 0) {
-            let end = memchr::memchr(b'\n', session.buffers.unread());
-            let part = session.buffers.take(end.map_or(usize::MAX, |at| at + 1).min(limit.or_all() - line.len()));
+            let allowed = session.buffers.unread().len().min(limit.or_all() - line.len());
+            let end = memchr::memchr(b'\n', &session.buffers.unread()[..allowed]);
+            let part = session.buffers.take(end.map_or(allowed, |at| at + 1));
             if end.is_some() && line.is_empty() {
                 return Ok(Bytes::new(part));
             }

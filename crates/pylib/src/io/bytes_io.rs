@@ -10,6 +10,8 @@ use super::{Limit, Target, blank, closed_file};
 
 pub(super) struct BytesIo {
     contents: Ref<ByteArray>,
+    /// The `bytes` that the file was made of, which stands in for `contents` until the first change.
+    initial: Slot,
     /// This may lie beyond the end.
     position: Cell<usize>,
     is_closed: Cell<bool>,
@@ -17,18 +19,23 @@ pub(super) struct BytesIo {
 
 impl Default for BytesIo {
     fn default() -> BytesIo {
-        BytesIo { contents: ByteArray::new(Vec::new()), position: Cell::new(0), is_closed: Cell::new(false) }
+        BytesIo {
+            contents: ByteArray::new(Vec::new()),
+            initial: Slot::default(),
+            position: Cell::new(0),
+            is_closed: Cell::new(false),
+        }
     }
 }
 
-traverse!(BytesIo: contents);
+traverse!(BytesIo: contents, initial);
 native_type!(BytesIo, "_io.BytesIO", &[METHODS], .base(&BUFFERED_BASE).subclassable().finalize_if(|_| false));
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, *args, **kwargs)", blank::<BytesIo>),
     method!("__init__(initial_bytes=None)", BytesIo::init),
     method!("getvalue()", BytesIo::contents),
-    method!("getbuffer()", |this: &BytesIo| this.check_open().and_then(|()| MemoryView::new(&this.contents.value()))),
+    method!("getbuffer()", |this: &BytesIo| this.check_open().and_then(|()| MemoryView::new(&this.own()?.value()))),
     method!("read(size=-1, /)", BytesIo::read).leaf(),
     method!("read1(size=-1, /)", BytesIo::read).leaf(),
     method!("readinto(buffer, /)", |this: &BytesIo, mut target: Target| {
@@ -43,10 +50,7 @@ static METHODS: &[Def] = &[
     method!("seek(pos, whence=0, /)", BytesIo::seek).leaf(),
     method!("tell()", |this: &BytesIo| this.check_open().map(|()| this.position.get())).leaf(),
     method!("truncate(size=None, /)", BytesIo::truncate),
-    method!("close()", |this: &BytesIo| this
-        .contents
-        .resizable()
-        .map(|mut bytes| (*bytes, _) = (Vec::new(), this.is_closed.replace(true)))),
+    method!("close()", |this: &BytesIo| this.init(None).map(|()| this.is_closed.set(true))),
     method!("flush()", BytesIo::check_open),
     method!("readable()", |this: &BytesIo| this.check_open().map(|()| true)),
     method!("writable()", |this: &BytesIo| this.check_open().map(|()| true)),
@@ -86,8 +90,11 @@ pub(super) fn restore<'a>(file: &Value, state: &'a Value, count: usize) -> PyRes
 }
 
 impl BytesIo {
-    fn init(&self, initial: Option<Buffer>) -> PyResult<()> {
-        *self.contents.resizable()? = initial.map(|bytes| bytes.to_vec()).unwrap_or_default();
+    fn init(&self, initial: Option<&Value>) -> PyResult<()> {
+        let shared = initial.filter(|initial| initial.tag() == Tag::Bytes);
+        let copied = initial.filter(|_| shared.is_none()).map(Value::buffer).transpose()?.map(|bytes| bytes.to_vec());
+        *self.contents.resizable()? = copied.unwrap_or_default();
+        self.initial.set(shared.cloned().unwrap_or_default());
         self.position.set(0);
         Ok(())
     }
@@ -97,7 +104,25 @@ impl BytesIo {
     }
 
     fn contents(&self) -> PyResult<Ref<Bytes>> {
-        self.check_open().map(|()| Bytes::new(&self.contents.contents()))
+        self.check_open()?;
+        Ok(self.initial.get().exact::<Bytes>().map_or_else(|| self.with_bytes(Bytes::new), Obj::to_ref))
+    }
+
+    #[inline]
+    fn with_bytes<T>(&self, action: impl FnOnce(&[u8]) -> T) -> T {
+        match self.initial.get().exact::<Bytes>() {
+            Some(initial) => action(initial.as_bytes()),
+            None => action(&self.contents.contents()),
+        }
+    }
+
+    /// The contents, to be changed.
+    fn own(&self) -> PyResult<&Ref<ByteArray>> {
+        if let Some(initial) = self.initial.get().exact::<Bytes>() {
+            self.contents.append(initial.as_bytes())?;
+            self.initial.set(Value::NONE);
+        }
+        Ok(&self.contents)
     }
 
     /// Passes over as many of the next `limit` bytes as `measure` says.
@@ -109,11 +134,12 @@ impl BytesIo {
         deliver: impl FnOnce(&[u8]) -> T,
     ) -> PyResult<T> {
         self.check_open()?;
-        let contents = self.contents.contents();
-        let rest = contents.get(self.position.get()..).unwrap_or_default();
-        let count = measure(&rest[..rest.len().min(limit)]);
-        self.position.update(|position| position + count);
-        Ok(deliver(&rest[..count]))
+        self.with_bytes(|contents| {
+            let rest = contents.get(self.position.get()..).unwrap_or_default();
+            let count = measure(&rest[..rest.len().min(limit)]);
+            self.position.update(|position| position + count);
+            Ok(deliver(&rest[..count]))
+        })
     }
 
     fn read(&self, limit: Limit) -> PyResult<Ref<Bytes>> {
@@ -137,7 +163,7 @@ impl BytesIo {
 
     fn write(&self, bytes: Buffer) -> PyResult<usize> {
         self.check_open()?;
-        let (mut contents, position) = (self.contents.resizable()?, self.position.get());
+        let (mut contents, position) = (self.own()?.resizable()?, self.position.get());
         if !bytes.is_empty() {
             let growth = (position + bytes.len()).saturating_sub(contents.len());
             contents.try_reserve(growth).map_err(|_| PyErr::no_memory())?;
@@ -157,7 +183,7 @@ impl BytesIo {
             0 if offset < 0 => raise!(ValueError, "negative seek value {offset}"),
             0 => 0,
             1 => self.position.get(),
-            2 => self.contents.contents().len(),
+            2 => self.with_bytes(<[u8]>::len),
             _ => raise!(ValueError, "invalid whence ({whence}, should be 0, 1 or 2)"),
         };
         let Some(position) = offset.checked_add_unsigned(base) else { raise!(OverflowError, "new position too large") };
@@ -169,14 +195,14 @@ impl BytesIo {
         self.check_open()?;
         match size.unwrap_or(self.position.get() as isize) {
             size @ ..0 => raise!(ValueError, "negative size value {size}"),
-            size => self.contents.resizable().map(|mut bytes| bytes.truncate(size as usize)).map(|()| size),
+            size => self.own()?.resizable().map(|mut bytes| bytes.truncate(size as usize)).map(|()| size),
         }
     }
 
     fn set_state(this: &Obj<BytesIo>, state: &Value) -> PyResult<()> {
         this.check_open()?;
         let (items, position) = restore(&this.value(), state, 3)?;
-        this.init(Some(items[0].buffer()?))?;
+        this.init(Some(&items[0]))?;
         this.position.set(position);
         Ok(())
     }

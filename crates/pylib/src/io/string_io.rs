@@ -1,10 +1,11 @@
 //! `StringIO`: a text file in memory, kept as UTF-8, with its position in both characters and bytes.
+//!
+//! Once text that is not ASCII is used out of order, the file changes to an array of code points.
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{RefCell, RefMut};
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::offsets::Offsets;
-use sqpyte_pyvm::text::wtf8;
+use sqpyte_pyvm::text::{with_scratch, wtf8};
 
 use super::base::{self, TEXT_BASE};
 use super::bytes_io::{restore, saved_attributes};
@@ -21,8 +22,8 @@ struct Contents {
     /// This may lie beyond the end, where `offset` stops.
     position: usize,
     offset: usize,
-    /// The words of a table of [`Offsets`], once a seek has needed one.
-    table: Vec<Cell<usize>>,
+    /// If present, this stands in for `text` and `offset`.
+    codes: Option<Vec<u32>>,
     newline: Newline,
     tracker: Option<Tracker>,
     is_closed: bool,
@@ -34,10 +35,13 @@ native_type!(StringIo, "_io.StringIO", &[METHODS], .base(&TEXT_BASE).subclassabl
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, *args, **kwargs)", blank::<StringIo>),
     method!("__init__(initial_value='', newline='\\n')", StringIo::init),
-    method!("getvalue()", |this: &StringIo| this.open().map(|it| Str::from_wtf8(&it.text))).leaf(),
-    method!("read(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read(limit))).leaf(),
-    method!("readline(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read_line(limit)))
+    method!("getvalue()", |this: &StringIo| this.open().map(|it| it.value())).leaf(),
+    method!("read(size=-1, /)", |this: &StringIo, limit: Limit| this.open().map(|mut it| it.read(limit.or_all())))
         .leaf(),
+    method!("readline(size=-1, /)", |this: &StringIo, limit: Limit| this
+        .open()
+        .map(|mut it| it.read_line(limit.or_all())))
+    .leaf(),
     next!(StringIo::next_line).leaf(),
     method!("write(s, /)", StringIo::write).leaf(),
     method!("seek(pos, whence=0, /)", StringIo::seek).leaf(),
@@ -53,7 +57,7 @@ static METHODS: &[Def] = &[
     getter!("newlines", |this: &StringIo| this.open().map(|it| it.tracker.map(Tracker::seen))),
     method!("__getstate__()", |this: &Obj<StringIo>| {
         let attributes = saved_attributes(&this.value());
-        this.open().map(|it| (Str::from_wtf8(&it.text), it.newline.argument(), it.position, attributes))
+        this.open().map(|it| (it.value(), it.newline.argument(), it.position, attributes))
     }),
     method!("__setstate__(state, /)", StringIo::set_state),
 ];
@@ -73,44 +77,65 @@ impl Contents {
         }
     }
 
+    fn value(&self) -> Ref<Str> {
+        self.codes.as_deref().map_or_else(|| Str::from_wtf8(&self.text), string_of)
+    }
+
+    fn widen(&mut self) {
+        let text = std::mem::take(&mut self.text);
+        self.codes.get_or_insert_with(|| wtf8::code_points(&text).collect());
+    }
+
     fn move_to(&mut self, position: usize) {
-        self.offset = match position {
-            _ if position >= self.length => self.text.len(),
-            _ if position == 0 || self.is_ascii() => position,
-            _ => {
-                self.table.resize(Offsets::words(self.length), Cell::new(0));
-                Offsets::new(&self.table).map_or(0, |table| table.byte_offset(&self.text, self.length, position))
-            }
-        };
+        match position {
+            _ if position == self.position => {}
+            _ if position >= self.length => self.offset = self.text.len(),
+            _ if position == 0 || self.is_ascii() => self.offset = position,
+            _ => self.widen(),
+        }
         self.position = position;
     }
 
-    /// Drops what the table knows of the text after the position.
-    fn forget_offsets(&self) {
-        if let Some(table) = Offsets::new(&self.table) {
-            table.truncate(self.position);
-        }
+    /// Reads `count` characters, or as many as there are.
+    fn read(&mut self, count: usize) -> Ref<Str> {
+        let text = match &self.codes {
+            Some(codes) => string_of(window(codes, self.position, count)),
+            None => Str::from_wtf8(&self.text[self.offset..][..self.span(count)]),
+        };
+        self.pass(text)
     }
 
-    fn take(&mut self, bytes: usize) -> Ref<Str> {
-        let text = Str::from_wtf8(&self.text[self.offset..][..bytes]);
-        self.offset += bytes;
+    fn pass(&mut self, text: Ref<Str>) -> Ref<Str> {
+        self.offset += text.as_bytes().len();
         self.position += text.char_len();
         text
     }
 
-    fn read(&mut self, limit: Limit) -> Ref<Str> {
-        self.take(self.span(limit.or_all()))
+    fn read_line(&mut self, limit: usize) -> Ref<Str> {
+        let line = match &self.codes {
+            Some(codes) => first_line(window(codes, self.position, limit), self.newline),
+            None => {
+                // No character has more than four bytes, so this bounds the search without counting them.
+                let rest = window(&self.text, self.offset, limit.saturating_mul(4));
+                let line = &rest[..self.newline.line_length(rest).unwrap_or(rest.len())];
+                Str::from_wtf8(if line.len() > limit { &line[..wtf8::offset(line, limit)] } else { line })
+            }
+        };
+        self.pass(line)
     }
 
-    fn read_line(&mut self, limit: Limit) -> Ref<Str> {
-        // No character has more than four bytes, so this bounds the search without counting them.
-        let rest = &self.text[self.offset..];
-        let line = self.newline.line_length(&rest[..rest.len().min(limit.or_all().saturating_mul(4))]);
-        self.take(match line {
-            Some(line) if line <= limit.or_all() => line,
-            _ => self.span(limit.or_all()).min(line.unwrap_or(usize::MAX)),
-        })
+    fn truncate(&mut self, size: usize) {
+        let position = self.position;
+        if size < self.length {
+            self.move_to(size);
+            match &mut self.codes {
+                Some(codes) if size > 0 => codes.truncate(size),
+                Some(_) => (self.codes, self.offset) = (None, 0),
+                None => self.text.truncate(self.offset),
+            }
+            self.length = size;
+            self.move_to(position);
+        }
     }
 
     /// Writes text with its line ends converted.
@@ -131,24 +156,56 @@ impl Contents {
         if bytes.is_empty() {
             return Ok(());
         }
-        let gap = self.position.saturating_sub(self.length);
-        self.text.try_reserve(gap + bytes.len()).map_err(|_| PyErr::no_memory())?;
-        if self.position < self.length {
-            let old = self.offset..self.offset + self.span(text.char_len());
-            if old.len() != bytes.len() || !text.is_ascii() || self.position + text.char_len() > self.length {
-                self.forget_offsets();
-            }
-            self.text.splice(old, bytes.iter().copied());
-        } else {
-            self.offset += gap;
-            self.text.resize(self.offset, 0);
-            self.text.extend_from_slice(bytes);
+        let end = self.position + text.char_len();
+        if end < self.length && !(self.is_ascii() && text.is_ascii()) {
+            self.widen();
         }
-        self.offset += bytes.len();
+        if let Some(codes) = &mut self.codes {
+            codes.try_reserve(end.saturating_sub(self.length)).map_err(|_| PyErr::no_memory())?;
+            codes.resize(end.max(self.length), 0);
+            codes[self.position..].iter_mut().zip(wtf8::code_points(bytes)).for_each(|(old, new)| *old = new);
+        } else if end < self.length {
+            self.text[self.position..end].copy_from_slice(bytes);
+            self.offset = end;
+        } else {
+            let gap = self.position.saturating_sub(self.length);
+            self.text.try_reserve(gap + bytes.len()).map_err(|_| PyErr::no_memory())?;
+            self.text.resize(self.offset + gap, 0);
+            self.text.extend_from_slice(bytes);
+            self.offset = self.text.len();
+        }
         self.position += text.char_len();
         self.length = self.length.max(self.position);
         Ok(())
     }
+}
+
+/// At most `count` items from `start` on.
+fn window<T>(items: &[T], start: usize, count: usize) -> &[T] {
+    let rest = items.get(start..).unwrap_or_default();
+    &rest[..rest.len().min(count)]
+}
+
+fn string_of(codes: &[u32]) -> Ref<Str> {
+    with_scratch(|out| {
+        codes.iter().for_each(|&code| wtf8::push(out, code));
+        Str::from_wtf8(out)
+    })
+}
+
+/// Converts twice as much each time, until there is a line end with something after it.
+fn first_line(mut codes: &[u32], newline: Newline) -> Ref<Str> {
+    with_scratch(|out| {
+        loop {
+            let part;
+            (part, codes) = codes.split_at(codes.len().min(out.len() + 32));
+            part.iter().for_each(|&code| wtf8::push(out, code));
+            let length = newline.line_length(out).unwrap_or(out.len());
+            if length < out.len() || codes.is_empty() {
+                return Str::from_wtf8(&out[..length]);
+            }
+        }
+    })
 }
 
 fn optional_string<'a>(name: &str, value: &'a Value) -> PyResult<Option<&'a Str>> {
@@ -183,7 +240,7 @@ impl StringIo {
         if this.class().is_heap() {
             return base::next_line(&this.value());
         }
-        Ok(Some(this.open()?.read_line(Limit::NONE)).filter(|line| !line.is_empty()).map(Value::from))
+        Ok(Some(this.open()?.read_line(usize::MAX)).filter(|line| !line.is_empty()).map(Value::from))
     }
 
     fn write(&self, text: &Value) -> PyResult<usize> {
@@ -213,11 +270,7 @@ impl StringIo {
         let size = size.map_or(Ok(position), |size| {
             usize::try_from(size).map_err(|_| error!(ValueError, "Negative size value {size}"))
         })?;
-        contents.move_to(size);
-        contents.forget_offsets();
-        contents.text.truncate(contents.offset);
-        contents.length = contents.length.min(size);
-        contents.move_to(position);
+        contents.truncate(size);
         Ok(size)
     }
 

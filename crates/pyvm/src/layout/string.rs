@@ -183,6 +183,11 @@ impl Str {
     pub fn concat<'a>(parts: impl IntoIterator<Item = &'a Str, IntoIter: Clone>) -> PyResult<Ref<Str>> {
         let parts = parts.into_iter();
         let (len, char_len) = parts.clone().fold((0, 0), |(len, chars), part| (len + part.len, chars + part.char_len));
+        if len > Tail::SHORT
+            && let Some(whole) = parts.clone().find(|part| part.len == len && part.object().class().tag == Tag::Str)
+        {
+            return Ok(whole.to_ref());
+        }
         check_size(Tail::of_text(len, char_len).size(), 1)?;
         Ok(Str::from_parts(Str::class(), len, char_len, parts.map(Str::as_bytes)))
     }
@@ -306,8 +311,10 @@ impl Str {
 
     #[cold]
     fn surrogate_error(&self) -> PyErr {
-        let start = self.as_bytes().utf8_chunks().next().map_or(0, |chunk| chunk.valid().chars().count());
-        let args = ["utf-8".into(), self.value(), start.into(), (start + 1).into(), "surrogates not allowed".into()];
+        let codes = wtf8::code_points(self.as_bytes());
+        let start = codes.clone().take_while(|&code| !wtf8::is_surrogate(code)).count();
+        let end = start + codes.skip(start).take_while(|&code| wtf8::is_surrogate(code)).count();
+        let args = ["utf-8".into(), self.value(), start.into(), end.into(), "surrogates not allowed".into()];
         PyErr::with_args(exc::UnicodeEncodeError.class(), &args)
     }
 
@@ -442,6 +449,11 @@ impl Bytes {
             Tail::plain(bytes.len()),
             [bytes],
         )
+    }
+
+    pub(crate) fn concat(left: &[u8], right: &[u8]) -> Ref<Bytes> {
+        let len = left.len() + right.len();
+        with_bytes(Bytes::class(), Bytes { hash: Cell::new(0), len }, len, Tail::plain(len), [left, right])
     }
 
     /// The bytes. A NUL follows them in memory.

@@ -13,7 +13,7 @@ mod format;
 pub mod index;
 pub mod item;
 mod memoryview;
-pub mod offsets;
+pub(crate) mod offsets;
 mod search;
 mod shared;
 mod string;

@@ -12,7 +12,7 @@ const STRIDE: usize = 64;
 
 /// A view of a table's words.
 #[derive(Clone, Copy)]
-pub struct Offsets<'a> {
+pub(crate) struct Offsets<'a> {
     /// How many of `entries` are filled in.
     filled: &'a Cell<usize>,
     last_index: &'a Cell<usize>,
@@ -23,30 +23,22 @@ pub struct Offsets<'a> {
 
 impl<'a> Offsets<'a> {
     /// The words before the entries. A table is empty if they are zero.
-    pub const HEADER: usize = 3;
+    pub(crate) const HEADER: usize = 3;
 
     /// The number of words in the table for so many characters.
-    pub const fn words(length: usize) -> usize {
+    pub(crate) const fn words(length: usize) -> usize {
         Offsets::HEADER + length / STRIDE
     }
 
     #[inline(always)]
-    pub fn new(words: &'a [Cell<usize>]) -> Option<Offsets<'a>> {
+    pub(crate) fn new(words: &'a [Cell<usize>]) -> Option<Offsets<'a>> {
         let [filled, last_index, last_offset, entries @ ..] = words else { return None };
         Some(Offsets { filled, last_index, last_offset, entries })
     }
 
     /// The number of words that hold anything.
-    pub fn used(self) -> usize {
+    pub(crate) fn used(self) -> usize {
         Offsets::HEADER + self.filled.get()
-    }
-
-    /// Forgets the characters from `index` on, which are about to change.
-    pub fn truncate(self, index: usize) {
-        self.filled.set(self.filled.get().min(index / STRIDE));
-        if self.last_index.get() > index {
-            self.remember(0, 0);
-        }
     }
 
     fn remember(self, index: usize, offset: usize) {
@@ -67,7 +59,7 @@ impl<'a> Offsets<'a> {
 
     /// The byte at which character `index` starts, in a text of `length` characters.
     #[inline]
-    pub fn byte_offset(self, text: &[u8], length: usize, index: usize) -> usize {
+    pub(crate) fn byte_offset(self, text: &[u8], length: usize, index: usize) -> usize {
         let (last, near) = (self.last_index.get(), self.last_offset.get());
         let offset = if index.wrapping_sub(last) < STRIDE / 2 {
             near + wtf8::offset(&text[near..], index - last)
@@ -89,7 +81,7 @@ impl<'a> Offsets<'a> {
 
     /// The index of the character that starts at byte `offset`, in a text of `length` characters.
     #[inline]
-    pub fn char_index(self, text: &[u8], length: usize, offset: usize) -> usize {
+    pub(crate) fn char_index(self, text: &[u8], length: usize, offset: usize) -> usize {
         const NEAR: usize = 4 * STRIDE;
         let (last, near) = (self.last_index.get(), self.last_offset.get());
         let index = if offset.wrapping_sub(near) < NEAR {

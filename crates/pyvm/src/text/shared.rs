@@ -393,10 +393,11 @@ impl<'a> Text<'a> {
                 .map_err(|_| error!(TypeError, "can't concat {} to {}", other.type_name(), self.object.type_name()))?,
         };
         check_size(self.len() + other.len(), 1)?;
-        self.build(|out| {
-            out.extend_from_slice(&self);
-            out.extend_from_slice(&other);
-            Ok(())
+        Ok(match self.kind {
+            Kind::Lent(_) => ByteArray::new([&*self, &other].concat()).into(),
+            _ if other.is_empty() => self.part(&self),
+            _ if self.is_empty() && other.object.tag() == Tag::Bytes => other.object.clone(),
+            _ => Bytes::concat(&self, &other).into(),
         })
     }
 

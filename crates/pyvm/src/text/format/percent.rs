@@ -142,6 +142,11 @@ fn write_field(out: &mut Vec<u8>, unit: Unit, value: &Value, mut spec: Spec) -> 
             spec.precision = None;
             write_character(out, unit, value).map(|()| None)?
         }
+        (b's', Unit::CodePoint) if let Some(precision) = spec.precision => {
+            let text = value.str()?;
+            out.extend_from_slice(&text.as_bytes()[..wtf8::offset(text.as_bytes(), precision)]);
+            None
+        }
         (b's', Unit::CodePoint) => write_str(out, value).map(|()| None)?,
         (b's' | b'b', Unit::Byte) => write_bytes(out, value).map(|()| None)?,
         (kind @ (b'r' | b'a'), _) => {
