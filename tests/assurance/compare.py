@@ -34,6 +34,7 @@ class Comparison:
     modes: tuple[str, ...]
     measure: str = "observe"
     wrapper: tuple[str, ...] = ()
+    reference_may_waver: bool = False
 
     def outputs(self, binary: str, mode: str, programs: list[Program]) -> list[str]:
         """A line for each program. A crash or a hang is the line of the program that was running."""
@@ -68,6 +69,8 @@ class Comparison:
 
     def reference_wavers(self, binary: str, program: Program, found: str) -> bool:
         """Whether the reference gives this too, at times. On a rare damaged file SQLite's own answer varies by run."""
+        if not self.reference_may_waver:
+            return False
         answers = {self.outputs(binary, self.reference, [program])[0] for _ in range(RETRIES)}
         return len(answers) > 1 and found in answers
 

@@ -1,4 +1,4 @@
-"""Random uses of sqlite3, in which loop bodies and callbacks disturb the statement that is running."""
+"""Random uses of sqlite3, in which loop bodies and callbacks disturb the running statement, or change what it relies on."""
 
 from random import Random
 
@@ -18,6 +18,9 @@ def order(a, b): disturb('collation'); return (a < b) - (a > b)
 def shaped(cursor, row): disturb('factory'); return row[::-1]
 def feed(n):
     for k in range(n): disturb('feed'); yield k, VALUES[k // 9 % len(VALUES)]
+def allow(*details): return sqlite3.SQLITE_OK
+def hide(action, table, column, *rest): return sqlite3.SQLITE_IGNORE if column == 'b' else sqlite3.SQLITE_OK
+def forbid(action, *rest): return sqlite3.SQLITE_DENY if action == sqlite3.SQLITE_FUNCTION else sqlite3.SQLITE_OK
 def disturb(where):
     calls[where] = n = calls.get(where, 0) + 1
     if (where, n) in plan: plan[where, n]()
@@ -53,6 +56,9 @@ SELECT x.b, f(y.a) FROM t x LEFT JOIN t y ON y.id = x.id + 5
 SELECT id, (SELECT f(v) FROM u WHERE k = t.a) FROM t
 SELECT sum(a), total(f(id)) FROM t
 SELECT DISTINCT f(b), 1 FROM t
+SELECT abs(id), f(a) LIKE 'A%' FROM t
+SELECT a || b, length(f(b)) FROM t ORDER BY a COLLATE NOCASE, id
+SELECT * FROM t
 UPDATE t SET b = f(a) WHERE id % 2 RETURNING id, b
 UPDATE t SET a = f(id) + 1
 INSERT OR REPLACE INTO u SELECT f(id), b FROM t
@@ -72,6 +78,9 @@ USES = [
     "for row in {c}.execute(Q): see(db.execute('SELECT f(b), a FROM t WHERE id = ?', (row[0],)).fetchone())",
     "for k in range(30): see({c}.execute('SELECT f(:v), b FROM t WHERE id = :k', dict(k=k, v=VALUES[k % 2])).fetchone())",
     "{c}.executemany('INSERT OR REPLACE INTO u VALUES (?, f(?))', feed(40))",
+    "for k in range(40): c = {c}.execute(Q); see(c.fetchone()); see([column[0] for column in c.description or ()])",
+    "for k, v in feed(40): see([{c}.execute('UPDATE t SET b = ? WHERE id = ?', (v, k)).rowcount])",
+    "for k, v in feed(40): attempt(lambda: see({c}.execute('SELECT b, ? FROM t WHERE id = ?', (v, k)).fetchall()))",
     "with db:\n        for p in feed(30): c = {c}.execute('INSERT INTO u VALUES (f(?), ?)', p); see((c.lastrowid, c.rowcount))",
 ]
 STATEMENTS = """\
@@ -111,6 +120,74 @@ setattr(db, 'text_factory', bytes)
 db.set_trace_callback(len)
 db.executescript('DELETE FROM u')
 globals().update(cur=db.cursor())""".split("\n")
+# What a cached, parked or traced statement may have assumed.
+LIMITS = {
+    "LENGTH": [30, 100, 700, 10**9],
+    "SQL_LENGTH": [30, 10**6],
+    "COLUMN": [2, 2000],
+    "EXPR_DEPTH": [2, 1000],
+    "VDBE_OP": [12, 10**6],
+    "FUNCTION_ARG": [0, 1000],
+    "LIKE_PATTERN_LENGTH": [1, 50000],
+    "VARIABLE_NUMBER": [1, 999],
+    "TRIGGER_DEPTH": [0, 1000],
+}
+PRAGMAS = {
+    "query_only": [0, 1],
+    "foreign_keys": [0, 1],
+    "defer_foreign_keys": [0, 1],
+    "recursive_triggers": [0, 1],
+    "reverse_unordered_selects": [0, 1],
+    "case_sensitive_like": [0, 1],
+    "automatic_index": [0, 1],
+    "ignore_check_constraints": [0, 1],
+    "count_changes": [0, 1],
+    "full_column_names": [0, 1],
+    "cell_size_check": [0, 1],
+    "secure_delete": [0, 1],
+    "cache_size": [1, 2000],
+    "temp_store": ["FILE", "MEMORY"],
+    "writable_schema": ["ON", "RESET"],
+}
+SWITCHES = """ENABLE_FKEY ENABLE_TRIGGER ENABLE_VIEW ENABLE_QPSG DEFENSIVE TRUSTED_SCHEMA DQS_DML
+LEGACY_ALTER_TABLE""".split()
+HOOKS = """\
+db.set_authorizer(allow)
+db.set_authorizer(hide)
+db.set_authorizer(forbid)
+db.set_authorizer(None)
+db.set_progress_handler(bool, 3)
+db.set_progress_handler(None, 0)
+db.set_trace_callback(log)
+db.set_trace_callback(None)
+db.create_function('like', 2, max)
+db.create_function('abs', 1, plain, deterministic=True)
+db.create_function('f', 1, plain, deterministic=True)
+db.create_aggregate('sum', 1, Total)
+db.create_window_function('w', 1, None)
+db.create_collation('NOCASE', order)
+setattr(db, 'autocommit', True)
+setattr(db, 'autocommit', False)
+setattr(db, 'isolation_level', 'IMMEDIATE')
+setattr(db, 'text_factory', str)""".split("\n")
+SCHEMA_CHANGES = """\
+CREATE TRIGGER noted AFTER INSERT ON u BEGIN UPDATE t SET a = new.v WHERE id = 2; END
+CREATE TRIGGER refused BEFORE UPDATE ON t WHEN new.id = 31 BEGIN SELECT RAISE(ABORT, 'refused'); END
+DROP TRIGGER noted
+CREATE TABLE child(p REFERENCES t)
+INSERT INTO child SELECT id FROM t WHERE id % 10 = 0
+CREATE UNIQUE INDEX single ON u(v)
+CREATE INDEX partial ON t(abs(a)) WHERE id > 9
+DROP INDEX early
+ALTER TABLE t RENAME COLUMN b TO y
+ALTER TABLE t RENAME COLUMN y TO b
+ALTER TABLE u ADD COLUMN extra CHECK (k IS NOT 33)
+CREATE TEMP TABLE t AS SELECT id, b AS a, a AS b FROM main.t
+CREATE TEMP VIEW u AS SELECT id AS k, a AS v FROM t
+DROP TABLE temp.t
+ATTACH ':memory:' AS other
+ANALYZE
+REINDEX""".split("\n")
 SETTINGS = [
     "db.row_factory = cur.row_factory = sqlite3.Row",
     "db.row_factory = cur.row_factory = shaped",
@@ -122,6 +199,21 @@ SETTINGS = [
 PLACES = ["function"] * 4 + ["body"] * 4 + ["init", "step", "step", "final", "final", "collation", "factory", "feed"]
 
 
+def change(random: Random) -> str:
+    """An expression that changes a limit, a pragma, the configuration, a hook or the schema."""
+    limit, pragma = random.choice(list(LIMITS)), random.choice(list(PRAGMAS))
+    return random.choice(
+        [
+            f"db.setlimit(sqlite3.SQLITE_LIMIT_{limit}, {random.choice(LIMITS[limit])})",
+            f"db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, {random.choice(LIMITS['LENGTH'])})",
+            f"db.execute('PRAGMA {pragma} = {random.choice(PRAGMAS[pragma])}').fetchall()",
+            f"db.setconfig(sqlite3.SQLITE_DBCONFIG_{random.choice(SWITCHES)}, {random.random() < 0.5})",
+            random.choice(HOOKS),
+            f"db.execute({random.choice(SCHEMA_CHANGES)!r})",
+        ]
+    )
+
+
 def generate(random: Random) -> Program:
     program = [
         PRELUDE,
@@ -131,13 +223,13 @@ def generate(random: Random) -> Program:
     ]
     program += [Optional(setting) for setting in SETTINGS if random.random() < 0.3]
     for _ in range(random.randint(1, 8)):
-        action = random.choice([random.choice(ACTIONS), f"db.execute({random.choice(STATEMENTS)!r})"])
+        action = random.choice([random.choice(ACTIONS), f"db.execute({random.choice(STATEMENTS)!r})", change(random)])
         program.append(Optional(f"plan[{random.choice(PLACES)!r}, {random.randint(1, 70)}] = lambda: {action}"))
     for _ in range(random.randint(1, 4)):
         use = random.choice(USES).format(c=random.choice(["db", "cur"]))
-        program.append(
-            Optional(f"Q = {random.choice(QUERIES)!r}\ndef work():\n    {use}\nattempt(work); attempt(work)")
-        )
+        again = "".join(f"\nattempt(lambda: {change(random)}); attempt(work)" for _ in range(random.randrange(3)))
+        work = f"Q = {random.choice(QUERIES)!r}\ndef work():\n    {use}\nattempt(work); attempt(work)"
+        program.append(Optional(work + again))
     program.append("plan.clear(); log(calls); attempt(lambda: log((db.in_transaction, db.total_changes)))")
     for query in ("SELECT * FROM t", "SELECT * FROM u", "PRAGMA integrity_check"):
         program.append(f"attempt(lambda: log([tuple(row) for row in db.execute({query!r})]))")

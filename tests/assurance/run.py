@@ -23,7 +23,7 @@ BATCH = 100
 CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "programs": (Comparison(programs.generate, CPYTHON, ("off", *JIT_MODES)), 100),
     "mixtures": (Comparison(mixtures.generate, STOCK, ("off", *JIT_MODES)), 100),
-    "damage": (Comparison(damage.generate, STOCK, ("off", *JIT_MODES)), 100),
+    "damage": (Comparison(damage.generate, STOCK, ("off", *JIT_MODES), reference_may_waver=True), 100),
     "patterns": (Comparison(patterns.generate, CPYTHON, JIT_MODES[:1]), 20),
     "program-leaks": (Comparison(programs.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "mixture-leaks": (Comparison(mixtures.generate, STOCK, JIT_MODES[:2], "growth"), 10),
