@@ -2,6 +2,8 @@
 //!
 //! This is the one crate of sqpyte whose API is meant for other programs.
 
+#![deny(unsafe_code)]
+
 mod embed;
 mod sqlite;
 

@@ -8,6 +8,7 @@ pub(crate) fn apply(original: String) -> String {
     split_step(&mut source);
     parking(&mut source);
     sorter(&mut source);
+    polling(&mut source);
     // How far from the present cell to prefetch.
     source.insert_before("  i64 seqCount; ", "  i64 iAhead;");
     // Traces load and copy these without asking what a register holds, so they must not be left undefined.
@@ -18,7 +19,7 @@ pub(crate) fn apply(original: String) -> String {
     source.edit("allocateCursor", |open| open.insert_before("  pCx->eCurType = eCurType;", "  pCx->pCache = 0;"));
     // Counting memory takes a lock for each allocation, so it starts only when a limit needs it.
     source.prepend("sqlite3_hard_heap_limit64", "if( n>0 ) sqlite3GlobalConfig.bMemstat = 1;");
-    source.0
+    source.0 + include_str!("host.c")
 }
 
 /// `sqpyteExecOne(p, rcFail)` is a copy of the bytecode loop that runs the instruction at `p->pc`, with any trigger
@@ -123,5 +124,41 @@ fn sorter(source: &mut Source) {
             "    sqlite3DbFree(db, pSorter);",
             "    if( pSorter->pHost ) (*pSorter->pHost)->xClose(pSorter->pHost);",
         );
+    });
+}
+
+/// A flag beside the interrupt flag asks for one call of a hook, by which the host runs its signal handlers during long
+/// work. It is looked at only where guest code may run, so never in a quiet instruction, nor in the cache spill that
+/// any write to a page may cause. `host.c` has the rest.
+fn polling(source: &mut Source) {
+    // Our loop tests both flags with one load.
+    source.replace("    volatile int isInterrupted; ", "    struct { volatile int isInterrupted, isPollDue; }; ");
+    source.insert_before("  DbClientData *pDbData; ", "  int (*xPoll)(const void*, int);\n  const void *pPollArg;");
+    source.insert_before(
+        "SQLITE_PRIVATE int sqlite3InvokeBusyHandler(BusyHandler*);",
+        "static int sqpytePoll(sqlite3*, Vdbe*);
+#define SQPYTE_STOPS(db, p) (AtomicLoad(&(db)->u1.isPollDue) && sqpytePoll(db, p))
+static _Thread_local int sqpyteIsSpilling;",
+    );
+
+    let check = "  if( AtomicLoad(&db->u1.isInterrupted) ) goto abort_due_to_interrupt;\n";
+    let poll = |condition: &str| {
+        format!("  if( {condition}SQPYTE_STOPS(db, p) ){{ rc = SQLITE_INTERRUPT; goto abort_due_to_error; }}\n")
+    };
+    let place = format!("\ncheck_for_interrupt:\n{check}");
+    source.edit("sqlite3VdbeExec", |exec| exec.replace(&place, &(place.clone() + &poll(""))));
+    source.replace(&format!("{place}#ifndef"), &(place.clone() + &poll("rcFail>=0 && ") + "#ifndef"));
+
+    source.edit("checkProgress", |check| check.replace("if( AtomicLoad(", "if( SQPYTE_STOPS(db, 0) || AtomicLoad("));
+    source.edit("sqlite3_backup_step", |step| {
+        step.insert_before(
+            "      const Pgno iSrcPg = p->iNext;",
+            "      if( p->pDestDb && SQPYTE_STOPS(p->pSrcDb, 0) ){ rc = SQLITE_INTERRUPT; break; }",
+        );
+    });
+    source.prepend("sqliteDefaultBusyCallback", "if( !sqpyteIsSpilling && SQPYTE_STOPS((sqlite3*)ptr, 0) ) return 0;");
+    source.edit("pagerStress", |spill| {
+        let sync = "rc = syncJournal(pPager, 1);";
+        spill.replace(sync, &format!("sqpyteIsSpilling = 1; {sync} sqpyteIsSpilling = 0;"));
     });
 }

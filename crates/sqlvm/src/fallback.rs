@@ -48,7 +48,11 @@ fn footprint<M: Machine>(vm: Vm<M>, op: &Op) -> Classes {
 pub(crate) fn execute<M: Machine>(vm: Vm<M>, pc: usize) -> Flow<M> {
     let (m, op) = (vm.m, vm.program.op(pc));
     let may_call_hook = || m.branch(vm.db().get(crate::view::fields::db::UPDATE_HOOK).ne(0));
-    if is_loud(vm.program, op) || matches!(op.code, OP_Insert | OP_Delete) && may_call_hook() {
+    let polls = matches!(op.code, OP_Goto | OP_Gosub | OP_Next | OP_Prev | OP_SorterNext | OP_RowSetRead);
+    if is_loud(vm.program, op)
+        || polls && m.branch(vm.db().is_poll_due())
+        || matches!(op.code, OP_Insert | OP_Delete) && may_call_hook()
+    {
         execute_in_c(m, vm.activation);
         return Flow::Leave;
     }

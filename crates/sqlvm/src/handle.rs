@@ -185,7 +185,7 @@ pub(crate) fn enter<M: Machine>(vm: Vm<M>, commit: impl FnOnce()) -> Option<()> 
     let (m, connection, program) = (vm.m, vm.db(), vm.program);
     let watchers = connection.get(db::PROGRESS_HANDLER) | connection.get(db::TRACING);
     vm.require((watchers | connection.get(db::BUSY_COUNT) | vm.get(vdbe::ERROR)).eq(0))?;
-    vm.require(connection.get(db::INTERRUPTED).eq(0))?;
+    (!m.branch(connection.is_poll_due())).then_some(())?;
     vm.require(connection.is_utf8())?;
     let pc = if m.branch(vm.get(vdbe::RUN_STATE).eq(VDBE_RUN_STATE)) {
         let pc = m.promote(vm.get(vdbe::PC));

@@ -116,7 +116,7 @@ fn stats() -> String {
     });
     let traces = traces.collect::<Vec<_>>().join(",");
     let aborts: BTreeMap<_, _> = driver::aborts().into_iter().collect();
-    let (crossings, converted) = crate::sqlite::counters();
+    let (crossings, converted) = (crate::sqlite::CROSSINGS.total(), crate::sqlite::VALUES.total());
     let (live_traces, live_statements) = (driver::live_traces(), sqpyte_sqlvm::statement_count());
     format!(
         "{{\"traces\": [{traces}],\n \"aborts\": {aborts:?}, \"crossings\": {crossings}, \"values_converted\": {converted}, \

@@ -3,7 +3,9 @@
 use std::cell::Cell;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_tracer::{Field, Machine, Width};
 
+use super::class;
 use super::errors::{PROGRAMMING_ERROR, fail};
 
 /// `detect_types`: find a converter by a column's declared type.
@@ -11,13 +13,16 @@ pub(super) const PARSE_DECLTYPES: i64 = 1;
 /// `detect_types`: find a converter by a `[type]` in a column's name.
 pub(super) const PARSE_COLNAMES: i64 = 2;
 
-static PREPARE_PROTOCOL: TypeDef = TypeDef::derived("sqlite3.PrepareProtocol", &OBJECT).subclassable();
+static PREPARE_PROTOCOL: TypeDef = TypeDef::derived("sqlite3.PrepareProtocol", &OBJECT)
+    .defs(&[&[method!("__init__(*args, **kwargs)", |_: &Value, _: Args| ())]])
+    .subclassable()
+    .doc("PEP 246 style object adaption protocol type.");
 
 thread_local! {
     static ADAPTERS: &'static Obj<Dict> = Dict::new().leak();
     static CONVERTERS: &'static Obj<Dict> = Dict::new().leak();
     /// 1 once a type that SQLite takes as it is has an adapter. Traces read it.
-    pub(super) static PLAIN_TYPES_ADAPTED: Cell<i64> = const { Cell::new(0) };
+    static PLAIN_TYPES_ADAPTED: Cell<i64> = const { Cell::new(0) };
 }
 
 pub(super) static DEFS: &[Def] = &[
@@ -41,15 +46,13 @@ pub(super) static DEFS: &[Def] = &[
     class!(&PREPARE_PROTOCOL),
 ];
 
+/// Whether SQLite stores the instances of this very class.
 fn is_plain(class: &Type) -> bool {
-    [&INT, &FLOAT, &STR].into_iter().any(|def| class.is_native(def)) || !class.is_heap() && class.name() == "bytearray"
+    [&STR, &INT, &FLOAT, &BYTES, &BOOL].into_iter().any(|def| class.is_native(def)) || class.is(Value::NONE.class())
 }
 
 fn register_adapter(class: Value, adapter: Value) -> PyResult<()> {
-    // Traces also bind these without asking.
-    let is_bound_directly =
-        |class: &Type| class.is_native(&BOOL) || class.is_native(&BYTES) || class.is(Value::NONE.class());
-    if class.as_type().is_some_and(|class| is_plain(class) || is_bound_directly(class)) {
+    if class.as_type().is_some_and(is_plain) {
         PLAIN_TYPES_ADAPTED.set(1);
     }
     ADAPTERS.with(|adapters| adapters.set(tuple![class, PREPARE_PROTOCOL.class()], adapter))
@@ -69,10 +72,15 @@ fn adapt(object: &Value, protocol: &Value) -> PyResult<Option<Value>> {
     Ok(None)
 }
 
+/// **G.** Whether numbers, strings and the like go to SQLite as they are.
+pub(super) fn plain_types_are_unadapted<M: Machine>(m: M) -> bool {
+    const ADAPTED: Field = Field::new("adapted", class::SETTINGS, 0, Width::Word);
+    m.branch(m.load(m.address(PLAIN_TYPES_ADAPTED.with(Cell::as_ptr)), ADAPTED).eq(0))
+}
+
 /// A parameter as it is to be bound.
 pub(super) fn adapt_parameter(value: Value) -> PyResult {
-    let is_direct = matches!(value.tag(), Tag::None | Tag::Bool | Tag::Int | Tag::Float | Tag::Str | Tag::Bytes);
-    if is_direct && PLAIN_TYPES_ADAPTED.get() == 0 {
+    if is_plain(value.class()) && PLAIN_TYPES_ADAPTED.get() == 0 {
         return Ok(value);
     }
     Ok(adapt(&value, &PREPARE_PROTOCOL.class().value())?.unwrap_or(value))
@@ -80,7 +88,9 @@ pub(super) fn adapt_parameter(value: Value) -> PyResult {
 
 /// The converter for a column with this name and declared type, or `None`.
 pub(super) fn converter(detect_types: i64, name: &str, declared: Option<&str>) -> PyResult {
-    let bracketed = name.split_once(']').and_then(|(head, _)| head.rsplit_once('[')).map(|(_, inner)| inner);
+    // The first `]` that has a `[` before it closes the nearest one.
+    let opened = name.split_once('[').and_then(|(_, rest)| rest.split_once(']'));
+    let bracketed = opened.and_then(|(inner, _)| inner.rsplit('[').next());
     let first_word = declared.and_then(|declared| declared.split([' ', '(']).next());
     for (flag, key) in [(PARSE_COLNAMES, bracketed), (PARSE_DECLTYPES, first_word)] {
         if let Some(key) = key.filter(|_| detect_types & flag != 0)

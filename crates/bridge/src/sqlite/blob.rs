@@ -1,28 +1,43 @@
 //! `sqlite3.Blob`: one value in a table, read and written in place like a file.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_int;
-use std::ptr;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_sqlvm::ffi::{self, sqlite3_blob};
+use sqpyte_pyvm::types::sequence::machine_index;
 
+use super::api::{self, c_string};
 use super::connection::Connection;
-use super::errors::{PROGRAMMING_ERROR, check, fail};
-use super::values::c_string;
+use super::errors::{PROGRAMMING_ERROR, fail};
+use super::value;
 
-/// Shared with the connection. Null once either has closed it.
-pub(super) type Handle = Rc<Cell<*mut sqlite3_blob>>;
+/// Empty once the blob or its connection has been closed.
+type Handle = RefCell<Option<api::Blob>>;
 
-pub(super) fn close_handle(handle: &Handle) {
-    // SAFETY: the handle is open or null, and its connection outlives it.
-    unsafe { ffi::sqlite3_blob_close(handle.replace(ptr::null_mut())) };
+/// A connection's blobs, which it closes with itself.
+#[derive(Default)]
+pub(super) struct OpenBlobs(RefCell<Vec<Weak<Handle>>>);
+
+impl OpenBlobs {
+    fn add(&self, handle: &Rc<Handle>) {
+        let mut handles = self.0.borrow_mut();
+        if handles.len() == handles.capacity() {
+            handles.retain(|handle| handle.strong_count() > 0);
+            let live = handles.len();
+            handles.reserve(live);
+        }
+        handles.push(Rc::downgrade(handle));
+    }
+
+    pub(super) fn close(&self) {
+        self.0.take().iter().filter_map(Weak::upgrade).for_each(|handle| drop(handle.take()));
+    }
 }
 
 pub(super) struct Blob {
     connection: Ref<Connection>,
-    handle: Handle,
+    handle: Rc<Handle>,
     position: Cell<i64>,
 }
 
@@ -32,7 +47,7 @@ native_type!(Blob, "sqlite3.Blob", &[DEFS], .weakrefs().finalizer(|this| this.ex
 pub(super) static OPEN: &[Def] = &[method!("blobopen(table, column, rowid, /, *, readonly=False, name='main')", open)];
 
 static DEFS: &[Def] = &[
-    method!("close()", |this: &Blob| this.connection.db().map(|_| this.release())),
+    method!("close()", |this: &Blob| this.connection.database().map(|_| this.release())),
     method!("read(length=-1, /)", read),
     method!("write(data, /)", |this: &Blob, data: Buffer| {
         this.write_at(this.position.get(), &data).map(|()| this.position.set(this.position.get() + data.len() as i64))
@@ -47,8 +62,12 @@ static DEFS: &[Def] = &[
     method!("__getitem__(key, /)", get_item),
     method!("__setitem__(key, value, /)", set_item),
     method!("__delitem__(key, /)", |this: &Blob, key: &Value| -> PyResult<()> {
-        let what = if matches!(this.locate(key)?, Place::Byte(_)) { "item" } else { "slice" };
-        raise!(TypeError, "Blob doesn't support {what} deletion")
+        this.len()?;
+        check_key(key)?;
+        raise!(TypeError, "Blob doesn't support {} deletion", if key.has_index() { "item" } else { "slice" })
+    }),
+    method!("__contains__(key, /)", |_: &Blob, _: &Value| -> PyResult<()> {
+        raise!(TypeError, "argument of type 'sqlite3.Blob' is not a container or iterable")
     }),
     constant!("__iter__", ()),
 ];
@@ -57,92 +76,83 @@ fn open(
     this: &Obj<Connection>,
     table: &str,
     column: &str,
-    rowid: i64,
+    rowid: &Value,
     read_only: bool,
     name: &str,
 ) -> PyResult<Ref<Blob>> {
     let (table, column, name) = (c_string(table)?, c_string(column)?, c_string(name)?);
-    let handle = Handle::default();
-    this.pinned(|db| {
-        let writable = (!read_only).into();
-        // SAFETY: the connection is open.
-        check(db, unsafe {
-            ffi::sqlite3_blob_open(db, name.as_ptr(), table.as_ptr(), column.as_ptr(), rowid, writable, handle.as_ptr())
-        })
-    })?;
-    this.blobs.borrow_mut().push(handle.clone());
+    if rowid.as_int().is_none() {
+        raise!(TypeError, "expected 'int'");
+    }
+    let rowid = value::integer(rowid)?;
+    let handle =
+        Rc::new(RefCell::new(Some(api::Blob::open(this.database()?, [&name, &table, &column], rowid, !read_only)?)));
+    // The authorizer may have closed the connection.
+    this.database()?;
+    this.blobs.add(&handle);
     Ok(Ref::new(Blob { connection: this.to_ref(), handle, position: Cell::new(0) }))
 }
 
-/// What an index or a slice selects.
-enum Place {
-    Byte(i64),
-    Bytes { start: i64, step: i64, count: usize },
+fn check_key(key: &Value) -> PyResult<()> {
+    if key.has_index() || key.tag() == Tag::Slice { Ok(()) } else { raise!(TypeError, "Blob indices must be integers") }
+}
+
+/// The bytes that a slice selects.
+struct Span {
+    start: i64,
+    step: i64,
+    count: usize,
 }
 
 impl Blob {
     fn release(&self) {
-        self.connection.blobs.borrow_mut().retain(|other| !Rc::ptr_eq(other, &self.handle));
-        close_handle(&self.handle);
+        drop(self.handle.take());
+    }
+
+    /// Uses the handle, if it is open. `action` must run no guest code.
+    fn with<T>(&self, action: impl FnOnce(&api::Blob) -> PyResult<T>) -> PyResult<T> {
+        self.connection.database()?;
+        self.handle
+            .borrow()
+            .as_ref()
+            .map_or_else(|| fail(&PROGRAMMING_ERROR, "Cannot operate on a closed blob."), action)
     }
 
     /// The length, if it is open.
     fn len(&self) -> PyResult<i64> {
-        self.connection.db()?;
-        match self.handle.get() {
-            handle if handle.is_null() => fail(&PROGRAMMING_ERROR, "Cannot operate on a closed blob."),
-            // SAFETY: the handle is open.
-            handle => Ok(unsafe { ffi::sqlite3_blob_bytes(handle) }.into()),
-        }
+        self.with(|blob| Ok(blob.len()))
     }
 
     fn read_at(&self, offset: i64, len: i64) -> PyResult<Vec<u8>> {
-        self.len()?;
         let mut bytes = vec![0; check_size(len as usize, 1)?];
-        // SAFETY: the handle is open, and SQLite checks the range.
-        let code = unsafe {
-            ffi::sqlite3_blob_read(self.handle.get(), bytes.as_mut_ptr().cast(), len as c_int, offset as c_int)
-        };
-        check(self.connection.db()?, code).map(|()| bytes)
+        self.with(|blob| blob.read(offset, &mut bytes)).map(|()| bytes)
     }
 
     fn write_at(&self, offset: i64, bytes: &[u8]) -> PyResult<()> {
         if bytes.len() as i64 > self.len()? - offset {
             raise!(ValueError, "data longer than blob length");
         }
-        // SAFETY: the handle is open.
-        let code = unsafe {
-            ffi::sqlite3_blob_write(self.handle.get(), bytes.as_ptr().cast(), bytes.len() as c_int, offset as c_int)
-        };
-        check(self.connection.db()?, code)
+        self.with(|blob| blob.write(offset, bytes))
     }
 
-    fn locate(&self, key: &Value) -> PyResult<Place> {
-        let len = self.len()?;
-        if key.has_index() {
-            let Some(index) = key.index()?.as_i64() else {
-                raise!(IndexError, "cannot fit 'int' into an index-sized integer")
-            };
-            let index = if index < 0 { index + len } else { index };
-            return if (0..len).contains(&index) {
-                Ok(Place::Byte(index))
-            } else {
-                raise!(IndexError, "Blob index out of range")
-            };
-        } else if key.tag() != Tag::Slice {
-            raise!(TypeError, "Blob indices must be integers");
-        }
-        let range = Range::class().call(&[len.into()])?.get_item(key)?;
+    fn index(&self, key: &Value) -> PyResult<i64> {
+        let (index, len) = (machine_index(key, &exc::IndexError)? as i64, self.len()?);
+        let index = if index < 0 { index + len } else { index };
+        if (0..len).contains(&index) { Ok(index) } else { raise!(IndexError, "Blob index out of range") }
+    }
+
+    fn span(&self, slice: &Value) -> PyResult<Span> {
+        let range = Range::class().call(&[self.len()?.into()])?.get_item(slice)?;
         let bound = |name| range.getattr(name).map(|value| value.as_int().map_or(0, Int::saturate));
-        Ok(Place::Bytes { start: bound("start")?, step: bound("step")?, count: range.len()? })
+        Ok(Span { start: bound("start")?, step: bound("step")?, count: range.len()? })
     }
 
-    /// Reads the stretch that holds a slice. Gives where it starts, its bytes and the slice's positions in those.
-    fn stretch(&self, start: i64, step: i64, count: usize) -> PyResult<(i64, Vec<u8>, impl Iterator<Item = usize>)> {
-        let last = start + step * (count as i64 - 1);
-        let low = start.min(last);
-        let positions = (0..count as i64).map(move |index| (start + index * step - low) as usize);
-        Ok((low, self.read_at(low, (last - start).abs() + 1)?, positions))
+    /// Reads from the first byte of a span, which must have one, to its last.
+    fn read_across(&self, span: &Span) -> PyResult<Vec<u8>> {
+        if span.step < 0 {
+            raise!(ValueError, "Blob doesn't support slices with a negative step");
+        }
+        self.read_at(span.start, span.step * (span.count as i64 - 1) + 1)
     }
 }
 
@@ -168,32 +178,38 @@ fn seek(this: &Blob, offset: c_int, origin: c_int) -> PyResult<()> {
 }
 
 fn get_item(this: &Blob, key: &Value) -> PyResult {
-    Ok(match this.locate(key)? {
-        Place::Byte(index) => this.read_at(index, 1)?[0].into(),
-        Place::Bytes { count: 0, .. } => Bytes::new(&[]).into(),
-        Place::Bytes { start, step, count } => {
-            let (_, bytes, positions) = this.stretch(start, step, count)?;
-            Bytes::new(&positions.map(|position| bytes[position]).collect::<Vec<u8>>()).into()
-        }
-    })
+    this.len()?;
+    check_key(key)?;
+    if key.has_index() {
+        return Ok(this.read_at(this.index(key)?, 1)?[0].into());
+    }
+    let bytes = match this.span(key)? {
+        Span { count: 0, .. } => Vec::new(),
+        span @ Span { step: 1, .. } => this.read_across(&span)?,
+        span => this.read_across(&span)?.into_iter().step_by(span.step as usize).collect(),
+    };
+    Ok(Bytes::new(&bytes).into())
 }
 
 fn set_item(this: &Blob, key: &Value, value: &Value) -> PyResult<()> {
-    match this.locate(key)? {
-        Place::Byte(index) => match value.as_int().map(|byte| u8::try_from(byte.saturate())) {
-            None => raise!(TypeError, "'{}' object cannot be interpreted as an integer", value.type_name()),
-            Some(Err(_)) => raise!(ValueError, "byte must be in range(0, 256)"),
-            Some(Ok(byte)) => this.write_at(index, &[byte]),
-        },
-        Place::Bytes { count: 0, .. } => Ok(()),
-        Place::Bytes { start, step, count } => {
-            let data = value.buffer()?;
-            if data.len() != count {
-                raise!(IndexError, "Blob slice assignment is wrong size");
-            }
-            let (low, mut bytes, positions) = this.stretch(start, step, count)?;
-            positions.zip(data.iter()).for_each(|(position, &byte)| bytes[position] = byte);
-            this.write_at(low, &bytes)
+    this.len()?;
+    check_key(key)?;
+    if key.has_index() {
+        let Some(byte) = value.as_int().map(Int::saturate) else {
+            raise!(TypeError, "'{}' object cannot be interpreted as an integer", value.type_name());
+        };
+        let index = this.index(key)?;
+        let Ok(byte) = u8::try_from(byte) else { raise!(ValueError, "byte must be in range(0, 256)") };
+        return this.write_at(index, &[byte]);
+    }
+    match (this.span(key)?, value.buffer()?) {
+        (span, data) if data.len() != span.count => raise!(IndexError, "Blob slice assignment is wrong size"),
+        (Span { count: 0, .. }, _) => Ok(()),
+        (Span { start, step: 1, .. }, data) => this.write_at(start, &data),
+        (span, data) => {
+            let mut bytes = this.read_across(&span)?;
+            bytes.iter_mut().step_by(span.step as usize).zip(data.iter()).for_each(|(old, &new)| *old = new);
+            this.write_at(span.start, &bytes)
         }
     }
 }

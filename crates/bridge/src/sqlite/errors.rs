@@ -1,9 +1,9 @@
 //! The DB-API's exceptions, and how SQLite's result codes become them.
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::c_int;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_sqlvm::ffi::{self, sqlite3};
+use sqpyte_sqlvm::ffi;
 
 pub(super) static WARNING: TypeDef = TypeDef::exception("sqlite3.Warning", &exc::Exception);
 pub(super) static ERROR: TypeDef = TypeDef::exception("sqlite3.Error", &exc::Exception);
@@ -34,25 +34,12 @@ pub(super) fn fail<T>(class: &'static TypeDef, message: impl Into<Value>) -> PyR
     Err(PyErr::new(class.class(), message))
 }
 
-/// Text that SQLite owns, such as a name or a message.
-///
-/// # Safety
-/// `text` must be null or a C string.
-pub(super) unsafe fn text_of(text: *const c_char) -> Option<String> {
-    // SAFETY: the caller's promise.
-    (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned())
+/// The exception for a result code, in SQLite's usual words for it.
+pub(super) fn plain(code: c_int) -> PyErr {
+    from_code(code, Some(super::api::describe(code)))
 }
 
-/// The exception for a connection's latest error.
-pub(super) fn last_error(db: *mut sqlite3) -> PyErr {
-    // SAFETY: callers pass a connection that SQLite has not yet freed, or null, for which it reports no memory.
-    let (code, message) = unsafe { (ffi::sqlite3_extended_errcode(db), text_of(ffi::sqlite3_errmsg(db))) };
-    // Ctrl-C stops a long query by interrupting it.
-    if code == ffi::SQLITE_INTERRUPT
-        && let Err(interrupt) = check_signals()
-    {
-        return interrupt;
-    }
+pub(super) fn from_code(code: c_int, message: Option<String>) -> PyErr {
     let class = match code & 0xff {
         ffi::SQLITE_NOMEM => return PyErr::no_memory(),
         ffi::SQLITE_INTERNAL | ffi::SQLITE_NOTFOUND => &INTERNAL_ERROR,
@@ -79,9 +66,4 @@ pub(super) fn last_error(db: *mut sqlite3) -> PyErr {
     let named =
         error.value().setattr("sqlite_errorcode", code).and_then(|()| error.value().setattr("sqlite_errorname", name));
     named.err().unwrap_or(error)
-}
-
-/// Turns the result code of a call on `db` into its exception.
-pub(super) fn check(db: *mut sqlite3, code: c_int) -> PyResult<()> {
-    if code == ffi::SQLITE_OK { Ok(()) } else { Err(last_error(db)) }
 }

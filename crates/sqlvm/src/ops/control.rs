@@ -11,10 +11,10 @@ use crate::view::fields::{db, op, vdbe};
 /// Past this many runs SQLite starts the count, and every `Once`, afresh.
 const MAX_RUNS: i64 = 0x7fff_0000;
 
-/// Leaves an instruction to C, which will fail it, if `sqlite3_interrupt` has been called.
+/// Leaves an instruction to C if that is to fail it as interrupted, or to call the host's poll hook after it.
 #[inline]
 pub(super) fn poll<M: Machine>(vm: Vm<M>) -> Option<()> {
-    vm.require(vm.db().get(db::INTERRUPTED).eq(0))
+    (!vm.m.branch(vm.db().is_poll_due())).then_some(())
 }
 
 /// Counts a new run, which re-arms every `Once`, and jumps to P2.

@@ -48,6 +48,10 @@ pub(crate) const CURSORS: Classes = between(FIRST_CURSOR, END);
 /// Whatever changing the value of a register may change.
 pub(crate) const VALUES: Classes = Classes::of(&[REGISTER, BUFFER, BYTES, AGGREGATE]);
 
+/// The interrupt flag, and the request for a poll that lies beside it.
+pub(crate) const POLL_FLAGS: Field =
+    Field::new("sqlite3.u1", INTERRUPT, offset_of!(sqlite3, isInterrupted), Width::Word);
+
 pub(crate) const PREPARE_COUNT: Field = Field::new(
     "Vdbe.reprepared",
     LAYOUT,
@@ -189,7 +193,6 @@ fields! {
         BUSY_COUNT = nBusy in INTERRUPT,
         SAVEPOINTS = nSavepoint in CONNECTION,
         PARKED = pParked in CONNECTION,
-        INTERRUPTED = isInterrupted in INTERRUPT,
     }
     database: Db {
         TREE = pBt in CONNECTION,

@@ -64,6 +64,12 @@ impl<M: Machine> Connection<M> {
         self.get(fields::MAX_LENGTH).ge(1 << 19)
     }
 
+    /// Whether `sqlite3_interrupt` has been called, or the host has asked for a call of its poll hook.
+    #[inline]
+    pub(crate) fn is_poll_due(self) -> Bool<M> {
+        self.get(fields::POLL_FLAGS).ne(0)
+    }
+
     /// `sqlite3_changes64`.
     #[inline]
     pub fn changes(self) -> Word<M> {
@@ -86,21 +92,6 @@ impl<M: Machine> Connection<M> {
     #[inline]
     pub fn autocommit(self) -> Bool<M> {
         self.get(db::AUTOCOMMIT).ne(0)
-    }
-}
-
-impl Connection<sqpyte_tracer::Direct> {
-    /// `sqlite3_interrupt`, unless stopping a statement would roll back more than that statement's own work.
-    /// A signal handler may call this.
-    pub fn interrupt_if_harmless(self) {
-        if self.m.branch(self.autocommit() | self.get(db::WRITERS).eq(0)) {
-            self.set(db::INTERRUPTED, 1);
-        }
-    }
-
-    /// Lets statements run again. SQLite itself would wait until none is left unfinished.
-    pub fn clear_interrupt(self) {
-        self.set(db::INTERRUPTED, 0);
     }
 }
 

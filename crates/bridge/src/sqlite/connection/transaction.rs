@@ -1,13 +1,12 @@
 //! Transaction control: `isolation_level`, `autocommit`, commit, rollback and scripts.
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_sqlvm::ffi;
 
-use super::connection::Connection;
-use super::errors::last_error;
-use super::prepared::{check_length, prepare};
+use super::Connection;
+use crate::sqlite::api::c_string;
+use crate::sqlite::statement::check_length;
 
-pub(super) const LEGACY_TRANSACTION_CONTROL: i64 = -1;
+pub(crate) const LEGACY_TRANSACTION_CONTROL: i64 = -1;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Autocommit {
@@ -40,7 +39,7 @@ pub(super) fn parse_isolation_level(value: &Value) -> PyResult<Option<&'static s
     }
     let Some(text) = value.as_str() else { raise!(TypeError, "isolation_level must be str or None") };
     let text = text.to_str()?;
-    super::values::c_string(text)?;
+    c_string(text)?;
     match ["", "DEFERRED", "IMMEDIATE", "EXCLUSIVE"].into_iter().find(|level| level.eq_ignore_ascii_case(text)) {
         None => raise!(ValueError, "isolation_level string must be '', 'DEFERRED', 'IMMEDIATE', or 'EXCLUSIVE'"),
         level => Ok(level),
@@ -50,11 +49,15 @@ pub(super) fn parse_isolation_level(value: &Value) -> PyResult<Option<&'static s
 pub(super) static DEFS: &[Def] = &[
     method!("commit()", |this: &Connection| this.end_transaction("COMMIT")),
     method!("rollback()", |this: &Connection| this.end_transaction("ROLLBACK")),
-    method!("__enter__()", |this: &Obj<Connection>| this.db().map(|_| this.value())),
+    method!("__enter__()", |this: &Obj<Connection>| this.database().map(|_| this.value())),
     method!("__exit__(type, value, traceback, /)", exit),
     getter!("in_transaction", Connection::in_transaction),
-    getter!("isolation_level", |this: &Connection| this.db().map(|_| this.isolation_level.get()), set_isolation_level),
-    getter!("autocommit", |this: &Connection| this.db().map(|_| this.autocommit.get().value()), set_autocommit),
+    getter!(
+        "isolation_level",
+        |this: &Connection| this.database().map(|_| this.isolation_level.get()),
+        set_isolation_level
+    ),
+    getter!("autocommit", |this: &Connection| this.database().map(|_| this.autocommit.get().value()), set_autocommit),
 ];
 
 impl Connection {
@@ -65,27 +68,24 @@ impl Connection {
     }
 
     pub(super) fn in_transaction(&self) -> PyResult<bool> {
-        // SAFETY: the connection is open.
-        self.db().map(|db| unsafe { ffi::sqlite3_get_autocommit(db) == 0 })
+        self.database().map(|database| database.in_transaction())
     }
 
     /// Runs each statement in `script` to its end.
-    pub(super) fn run(&self, mut script: &str) -> PyResult<()> {
-        while !script.is_empty() {
-            let (db, (statement, rest)) = self.pinned(|db| Ok((db, prepare(db, script)?)))?;
-            script = rest;
-            if let Some(statement) = statement {
-                while statement.step() == ffi::SQLITE_ROW {}
-                if statement.reset() != ffi::SQLITE_OK {
-                    return Err(last_error(db));
-                }
-            }
+    pub(super) fn run(&self, script: &str) -> PyResult<()> {
+        let terminated = [script, "\0"].concat();
+        let mut rest = &terminated[..];
+        while rest.len() > 1 {
+            let statement;
+            (statement, rest) = self.database()?.prepare(rest)?;
+            statement.map_or(Ok(()), |statement| statement.run())?;
         }
-        Ok(())
+        self.access.raise_deferred()
     }
 
-    pub(super) fn run_script(&self, script: &str) -> PyResult<()> {
-        check_length(self.db()?, script)?;
+    /// `script` must have no null character.
+    pub(crate) fn run_script(&self, script: &str) -> PyResult<()> {
+        check_length(&self.database()?, script)?;
         if self.autocommit.get() == Autocommit::Legacy {
             self.end_transaction("COMMIT")?;
         }
@@ -93,7 +93,7 @@ impl Connection {
     }
 
     /// Opens the transaction that a change to the data calls for, if any.
-    pub(super) fn begin_implicitly(&self) -> PyResult<()> {
+    pub(crate) fn begin_implicitly(&self) -> PyResult<()> {
         match self.isolation_level.get() {
             Some(level) if self.begins_implicitly.get() != 0 && !self.in_transaction()? => {
                 self.run(&format!("BEGIN {level}"))

@@ -1,0 +1,40 @@
+//! What our build of SQLite adds to its API, in `sqlvm/build/host.c`.
+
+use std::ffi::{c_int, c_uint, c_void};
+
+use sqpyte_sqlvm::ffi::{sqlite3, sqlite3_stmt};
+
+use super::callbacks::Trampoline;
+
+/// Marks a statement as the program's own, rather than one that SQLite runs for itself.
+pub(super) const PREPARE_FOR_HOST: c_uint = 2;
+
+/// What SQLite is in the middle of when it polls.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C)]
+#[expect(dead_code, reason = "SQLite's C makes them")]
+pub(crate) enum SafePoint {
+    /// The program's own query. The connection can be used, as from an SQL function.
+    Reading,
+    /// Anything else that can stop with no loss to earlier work.
+    Working,
+    /// Stopping would roll back the whole of an open transaction.
+    WritingInTransaction,
+}
+
+/// Tells whether SQLite should stop its work.
+type PollHook = unsafe extern "C" fn(data: *const c_void, point: SafePoint) -> c_int;
+
+unsafe extern "C" {
+    pub(super) fn sqpyte_poll_hook(db: *mut sqlite3, hook: Option<PollHook>, data: *const c_void);
+
+    /// Asks for one call of the hook, or takes that back. A signal handler or another thread may do so.
+    pub(super) fn sqpyte_request_poll(db: *mut sqlite3, wanted: c_int);
+
+    /// The memory of the next aggregate under way that has this `step`, or null. `position` starts at zero.
+    pub(super) fn sqpyte_next_group(
+        statement: *mut sqlite3_stmt,
+        step: Trampoline,
+        position: &mut c_int,
+    ) -> *const c_void;
+}

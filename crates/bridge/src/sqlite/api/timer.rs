@@ -1,0 +1,94 @@
+//! Gets a signal's handler run when SQLite keeps Python from a safe point.
+//!
+//! A signal only starts a timer, so that short statements finish first, as all do in CPython. If Python has still not
+//! noticed the signal when the timer fires, every open database is asked to poll, and the one at work runs the handler.
+
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
+use sqpyte_sqlvm::ffi::sqlite3;
+
+/// The address of each open database.
+static OPEN: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+
+pub(super) fn register(db: *mut sqlite3) {
+    // Elsewhere a handler waits for the statement, as it does in CPython.
+    #[cfg(target_os = "linux")]
+    sqpyte_pylib::set_interrupt_hooks(linux::start, linux::stop);
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner).insert(db as usize);
+}
+
+pub(super) fn unregister(db: *mut sqlite3) {
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner).remove(&(db as usize));
+}
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::ffi::c_int;
+    use std::ptr;
+    use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+
+    use super::{BTreeSet, OPEN, PoisonError};
+    use crate::sqlite::api::additions::sqpyte_request_poll;
+
+    const DELAY: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+    const NO_TIMER: c_int = -1;
+
+    /// The timer exists only while a signal waits, so a forked child needs none of its parent's.
+    static TIMER: AtomicI32 = AtomicI32::new(NO_TIMER);
+    static HAS_FIRED: AtomicBool = AtomicBool::new(false);
+
+    fn request_polls(open: &BTreeSet<usize>, wanted: bool) {
+        // SAFETY: a database is unregistered before it closes, and the caller holds the lock.
+        open.iter().for_each(|&db| unsafe { sqpyte_request_poll(db as *mut _, wanted.into()) });
+    }
+
+    extern "C" fn fire(_: c_int) {
+        // A handler must not wait for a lock. The timer repeats.
+        if let Ok(open) = OPEN.try_lock() {
+            HAS_FIRED.store(true, SeqCst);
+            request_polls(&open, true);
+        }
+    }
+
+    /// Runs inside a signal handler, so it makes bare system calls, and keeps `errno`.
+    pub(super) fn start() {
+        if TIMER.load(SeqCst) != NO_TIMER {
+            return;
+        }
+        // SAFETY: zeroed structs are valid here, and `fire` is safe at any moment.
+        unsafe {
+            let (errno, fire) = (*libc::__errno_location(), fire as *const () as usize);
+            let (mut action, mut event, mut timer): (libc::sigaction, libc::sigevent, c_int) = std::mem::zeroed();
+            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_SIGNAL, libc::SIGRTMAX());
+            libc::sigaction(event.sigev_signo, ptr::null(), &mut action);
+            // A program that uses this signal itself keeps it.
+            let is_free = [libc::SIG_DFL, fire].contains(&action.sa_sigaction);
+            (action.sa_sigaction, action.sa_flags) = (fire, libc::SA_RESTART);
+            if is_free
+                && libc::sigaction(event.sigev_signo, &action, ptr::null_mut()) == 0
+                && libc::syscall(libc::SYS_timer_create, libc::CLOCK_MONOTONIC, &raw mut event, &raw mut timer) == 0
+            {
+                let setting = libc::itimerspec { it_interval: DELAY, it_value: DELAY };
+                libc::syscall(libc::SYS_timer_settime, timer, 0, &raw const setting, ptr::null::<()>());
+                // Another signal may have come meanwhile.
+                delete(TIMER.swap(timer, SeqCst));
+            }
+            *libc::__errno_location() = errno;
+        }
+    }
+
+    pub(super) fn stop() {
+        delete(TIMER.swap(NO_TIMER, SeqCst));
+        if HAS_FIRED.swap(false, SeqCst) {
+            request_polls(&OPEN.lock().unwrap_or_else(PoisonError::into_inner), false);
+        }
+    }
+
+    fn delete(timer: c_int) {
+        if timer != NO_TIMER {
+            // SAFETY: the call takes any number.
+            unsafe { libc::syscall(libc::SYS_timer_delete, timer) };
+        }
+    }
+}
