@@ -17,7 +17,7 @@ def observe(source: str) -> str:
 
 
 def growth(source: str) -> str:
-    """Says what a run leaves behind. Classes and code live for ever, so it compiles once, and warms up first."""
+    """Says what a run leaves behind. Names and traced constants live for ever, so it compiles once, and warms up first."""
     import sqpyte  # type: ignore[import-not-found]
 
     definitions, _, rest = source.partition("# run\n")

@@ -121,6 +121,15 @@ class Node: pass
 def churn(start, n):
     for i in range(n): a = Node(); a.me = [a]
 bounded(churn, 3 * 10**6)""",
+    "a class for each row": """
+import collections.abc
+def churn(start, n):
+    for i in range(n):
+        class Row:
+            def __init__(self): self.x = i
+            def __len__(self): return self.x
+        assert isinstance(Row(), collections.abc.Sized) and len(Row()) == i
+bounded(churn, 10**5)""",
     "cycles that own text and buffers": """
 def churn(start, n):
     for i in range(n): a = ['x' * 400 + str(i)]; a.append(a)

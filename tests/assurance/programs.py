@@ -69,7 +69,6 @@ globals()['G'] = {}|g.close()|g = relay(9, 1)|g.throw(KeyError)|f.__code__ = (la
 UNSEEN_CHANGES = """\
 setattr(P, 'k', {})|globals().update(G={})|setattr(P, 'm', lambda self, v: {})|globals().update(f=lambda u, v=1: {})
 globals().update(abs=lambda v: {})|setattr(o, 'x', {})|L.insert(0, {})|D.update(k={})|put({})""".replace("\n", "|").split("|")
-# No NaN may become a key, since NaNs have no identity here: see docs/python.md.
 # `@` is an expression, `?` a condition and `$` a place. A repeated form is likelier.
 EXPRESSIONS = """\
 (@ + @);(@ + @);(@ - @);(@ - @);(+@ * 3);(+@ * +@);(@ / @);(@ // @);(+@ % @);(@ & @);(@ | @);(@ ^ @);(-@);(~@)
@@ -81,7 +80,8 @@ Pair(@, @)[i & 1];len(Pair(@, 1));tuple(w + @ for w in L)[-1];sorted(w % 5 for w
 len(set(w * 2 - @ > 0 for w in L));dict((w, @) for w in 'ab')['b'];dict(zip('uv', L)).get('v');dict(zip(('u', 'v'), M))['v']
 list(map(f, L))[-1];max(map(lambda w: w - @, M));next(map(abs, iter(L)), 0);'-'.join(map(str, L[:3]))[:6];int(str(@)[:3])
 float(str(@));''.join(w * 2 for w in ('a', @))[:6];'+'.join([str(@), 'z'])[:6];type(Made()).__name__
-int.from_bytes(str(@).encode()[:3]);str(@).encode('utf-8')[:5].decode();D.fromkeys('uv', @)['v']""".replace(
+int.from_bytes(str(@).encode()[:3]);str(@).encode('utf-8')[:5].decode();D.fromkeys('uv', @)['v'];len(D.fromkeys(L[:2], @))
+len(set((@, @, @)));[@, @, @].count(@)""".replace(
     "\n", ";"
 ).split(";")
 CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(

@@ -58,7 +58,7 @@ pub struct Runtime {
     _stays_on_its_thread: PhantomData<*const ()>,
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static STARTED: Cell<bool> = const { Cell::new(false) };
 }
 

@@ -51,7 +51,8 @@ Environment:
   SQPYTE_JIT         a --jit list, applied first
   SQPYTE_HISTORY     the REPL's history file, by default ~/.sqpyte_history
   NO_COLOR           turns colour off
-  PYTHONPATH, PYTHONUNBUFFERED, PYTHONWARNINGS, PYTHONSAFEPATH, PYTHONINSPECT: as for python
+  PYTHONPATH, PYTHONUNBUFFERED, PYTHONWARNINGS, PYTHONSAFEPATH, PYTHONINSPECT,
+  PYTHONHASHSEED     as for python
 ";
 
 pub(crate) enum Request {
@@ -80,6 +81,7 @@ pub(crate) struct Arguments {
     pub(crate) unbuffered: bool,
     pub(crate) safe_path: bool,
     ignore_environment: bool,
+    pub(crate) hash_seed: OsString,
     pub(crate) jit: Jit,
     pub(crate) jit_log: Option<OsString>,
     pub(crate) jit_stats: Option<OsString>,
@@ -190,6 +192,7 @@ impl Arguments {
     }
 
     fn read_environment(&mut self, environment: impl Fn(&str) -> Option<OsString>) {
+        self.hash_seed = environment("PYTHONHASHSEED").unwrap_or_default();
         self.unbuffered |= environment("PYTHONUNBUFFERED").is_some_and(|value| value != "0");
         self.safe_path |= environment("PYTHONSAFEPATH").is_some();
         self.inspect |= environment("PYTHONINSPECT").is_some() && std::io::IsTerminal::is_terminal(&std::io::stdin());

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 use arguments::{Arguments, Request, Target};
 use sqpyte_bridge::{Config, Error, Exit, Program, Runtime};
+use sqpyte_pyvm::HashSeed;
 
 /// The exit status for a bad command line or a missing script.
 const USAGE_ERROR: i32 = 2;
@@ -46,6 +47,15 @@ enum Work {
 }
 
 fn run(arguments: Arguments) -> Result<Exit, String> {
+    let Some(seed) = HashSeed::parse(&arguments.hash_seed) else {
+        let _ = writeln!(
+            io::stderr(),
+            "sqpyte: PYTHONHASHSEED must be \"random\" or an integer in range [0; {}]",
+            u32::MAX
+        );
+        return Ok(Exit::Status(1));
+    };
+    seed.install();
     let (work, first_folder) = prepare(&arguments)?;
     let stats = arguments.jit_stats.as_deref().map(open_output).transpose()?;
     let log = arguments.jit_log.as_deref().map(open_output).transpose()?;

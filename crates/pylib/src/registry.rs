@@ -47,7 +47,7 @@ static MODULES: &[&ModuleDef] = &[
     &crate::zlib::MODULE,
 ];
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static HOST_MODULES: Cell<&'static [&'static ModuleDef]> = const { Cell::new(&[]) };
 }
 

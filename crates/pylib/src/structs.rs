@@ -69,7 +69,7 @@ impl Struct {
     }
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static CACHE: &'static Obj<Dict> = Dict::new().leak();
 }
 

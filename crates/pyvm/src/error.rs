@@ -1,5 +1,7 @@
 //! A raised exception, as Rust carries it.
 
+#![forbid(unsafe_code)]
+
 use std::fmt;
 
 use crate::exceptions::Exception;

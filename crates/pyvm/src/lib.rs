@@ -19,9 +19,12 @@ mod ops;
 pub mod runtime;
 pub mod sort;
 pub mod text;
+pub mod thread;
 pub mod trace;
 pub mod types;
 
+pub use object::class_ref::TypeRef;
+pub use ops::hash_seed::HashSeed;
 pub use prelude::*;
 
 /// What a file of native functions needs.
@@ -66,6 +69,8 @@ pub mod prelude {
 /// What the exported macros expand to.
 #[doc(hidden)]
 pub mod __macros {
+    pub use sqpyte_tracer::interpreter_local;
+
     pub use crate::native::convert::{Callable, get, next, set};
     pub use crate::native::def::Body;
 }

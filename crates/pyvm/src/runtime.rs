@@ -1,5 +1,5 @@
-//! What each thread's interpreter shares: its two root modules, its limits, and the flag that asks
-//! for a safe point. Everything starts on first use, and nothing crosses between threads.
+//! What an interpreter's threads share: its two root modules, its limits, and the flag that asks
+//! for a safe point. Everything starts on first use, and nothing crosses between interpreters.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -8,15 +8,12 @@ use sqpyte_tracer::{Classes, heap};
 
 use crate::object::destroy;
 use crate::prelude::*;
-
-/// Native stack kept free for whatever runs between two checks.
-const STACK_MARGIN: usize = if cfg!(debug_assertions) { 512 << 10 } else { 192 << 10 };
+use crate::thread::{THREAD, Thread, stack_pointer};
 
 /// The items by which a container grows when it cannot double, to last until `MemoryError` is raised.
 pub(crate) const SCANT_GROWTH: usize = 4096;
 
-thread_local! {
-    static STACK_LIMIT: Cell<usize> = const { Cell::new(0) };
+sqpyte_tracer::interpreter_local! {
     static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
     /// An allocation that cannot fail has had to make do, and the next safe point is to raise `MemoryError`.
     pub(crate) static IS_SHORT: Cell<bool> = const { Cell::new(false) };
@@ -26,40 +23,12 @@ thread_local! {
     static MODULES: &'static Obj<Dict> = Dict::new().leak();
 }
 
-/// Runs once on each thread, before its first object exists.
+/// Runs once in each interpreter, before its first object exists.
 pub(crate) fn initialize() {
     crate::trace::destructor_reads(Classes::NONE);
     heap::set_growth_hook(crate::gc::on_heap_growth);
     heap::set_shortage_hook(note_shortage);
-    STACK_LIMIT.set(stack_bottom() + STACK_MARGIN);
-}
-
-#[inline(always)]
-fn stack_pointer() -> usize {
-    let marker = 0u8;
-    &raw const marker as usize
-}
-
-#[cfg(target_os = "linux")]
-fn stack_bottom() -> usize {
-    /// An unlimited stack is taken to be this deep.
-    const MAX_STACK: usize = 1 << 30;
-    let (mut bottom, mut size) = (std::ptr::null_mut(), 0);
-    // SAFETY: the attributes are read only if they were filled in, and are then destroyed.
-    unsafe {
-        let mut attributes = std::mem::zeroed();
-        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) != 0 {
-            return stack_pointer() - (1 << 20);
-        }
-        libc::pthread_attr_getstack(&attributes, &mut bottom, &mut size);
-        libc::pthread_attr_destroy(&mut attributes);
-    }
-    (bottom as usize).max(stack_pointer().saturating_sub(MAX_STACK))
-}
-
-#[cfg(not(target_os = "linux"))]
-fn stack_bottom() -> usize {
-    stack_pointer() - (1 << 20)
+    THREAD.with(Thread::measure_stack);
 }
 
 /// Raises `RecursionError` if the native stack is nearly full. `activity` ends the message: " in comparison".
@@ -69,7 +38,7 @@ pub fn check_recursion(activity: &str) -> PyResult<()> {
     fn overflow(activity: &str) -> PyErr {
         error!(RecursionError, "maximum recursion depth exceeded{activity}")
     }
-    if stack_pointer() < STACK_LIMIT.get() { Err(overflow(activity)) } else { Ok(()) }
+    if stack_pointer() < THREAD.with(|thread| thread.stack_limit.get()) { Err(overflow(activity)) } else { Ok(()) }
 }
 
 /// The size in bytes of `count` items, or `MemoryError` if so much cannot be had.
@@ -104,10 +73,10 @@ pub(crate) fn note_shortage() {
     request_attention();
 }
 
-/// This thread's request for a safe point. A signal handler may set it, for as long as the thread lives.
+/// The request for a safe point. A signal handler may set it, for as long as the interpreter lives.
 #[inline]
 pub fn attention_flag() -> *const AtomicBool {
-    ATTENTION.with(std::ptr::from_ref)
+    ATTENTION.address()
 }
 
 #[inline]
@@ -128,7 +97,7 @@ pub fn check_signals() -> PyResult<()> {
 
 #[cold]
 fn attend() -> PyResult<()> {
-    if crate::trace::IN_LEAF.get() {
+    if THREAD.with(|thread| thread.in_leaf.get()) {
         return Ok(());
     }
     ATTENTION.with(|flag| flag.store(false, Relaxed));
@@ -150,13 +119,12 @@ pub(crate) fn finalize() {
 /// Finalizers do not nest: one that is running finishes before the next starts.
 #[cold]
 fn run_finalizers() {
-    thread_local! {
-        static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
-    }
-    if !IS_RUNNING.replace(true) {
-        destroy::run_finalizers();
-        IS_RUNNING.set(false);
-    }
+    THREAD.with(|thread| {
+        if !thread.in_finalizer.replace(true) {
+            destroy::run_finalizers();
+            thread.in_finalizer.set(false);
+        }
+    });
 }
 
 /// The `builtins` module.

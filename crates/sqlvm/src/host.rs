@@ -32,7 +32,7 @@ pub struct Host {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct HostId(*const Host);
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static HOSTS: RefCell<Vec<&'static Host>> = const { RefCell::new(Vec::new()) };
 }
 

@@ -41,7 +41,7 @@ pub struct Options {
     pub no_flags: bool,
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static OPTIONS: Cell<Options> = const { Cell::new(Options { stock: false, no_inline: false, no_flags: false }) };
 }
 

@@ -12,6 +12,7 @@ pub mod driver;
 mod fuzz;
 pub mod heap;
 mod ir;
+mod local;
 mod machine;
 mod opt;
 mod record;
@@ -20,6 +21,7 @@ pub mod short;
 mod x64;
 
 pub use driver::{Activation, Kind, Options, Site, Watch};
+pub use local::{Interpreter, Local};
 #[doc(hidden)]
 pub use machine::call::{Argument, Callee, Pair, Returned};
 pub use machine::{Bool, Class, Classes, Direct, Dual, Effects, Field, Float, Layout, Location, Machine, Width, Word};

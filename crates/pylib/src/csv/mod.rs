@@ -38,7 +38,7 @@ static DEFINITIONS: &[Def] = &[
 
 static ERROR: TypeDef = TypeDef::exception("_csv.Error", &exc::Exception);
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static DIALECTS: &'static Obj<Dict> = Dict::new().leak();
     static FIELD_LIMIT: Cell<isize> = const { Cell::new(128 * 1024) };
 }

@@ -136,7 +136,7 @@ static METHODS: &[Def] = &[
 ];
 
 pub(super) fn utc() -> Value {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         static UTC: std::cell::OnceCell<&'static Obj<Fixed>> = const { std::cell::OnceCell::new() };
     }
     // Making the class asks for this object too, so the class comes first.

@@ -21,7 +21,7 @@ native_type!(
 );
 
 fn placeholder() -> Value {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         static ONLY: &'static Obj<Placeholder> = Ref::new(Placeholder).leak();
     }
     ONLY.with(|only| only.value())

@@ -2,7 +2,6 @@
 
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
-use std::mem::ManuallyDrop;
 
 use sqpyte_pyvm::interp::Code;
 use sqpyte_pyvm::prelude::*;
@@ -15,8 +14,8 @@ use crate::{library, registry};
 /// The attributes of `sys` that exist only once `importlib` is loaded.
 const HOOKS: [&str; 3] = ["meta_path", "path_hooks", "path_importer_cache"];
 
-thread_local! {
-    static IMPORTERS: ManuallyDrop<OnceCell<Value>> = const { ManuallyDrop::new(OnceCell::new()) };
+sqpyte_tracer::interpreter_local! {
+    static IMPORTERS: OnceCell<Value> = const { OnceCell::new() };
 }
 
 pub(crate) static SYS: &[Def] = &[function!("__getattr__(name, /)", late_attribute)];

@@ -51,7 +51,7 @@ static DEFINITIONS: &[Def] = &[
 ];
 
 fn unsupported_operation() -> &'static Type {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         static CLASS: &'static Type = {
             let bases = [exc::OSError.class(), exc::ValueError.class()];
             new_class("UnsupportedOperation", "io", &bases, &[]).unwrap_or(bases[0])

@@ -15,9 +15,9 @@ struct Entry {
     below: i64,
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     /// In order of creation, so each layer comes after the one below it.
-    static FILES: ManuallyDrop<RefCell<BTreeMap<u64, Entry>>> = const { ManuallyDrop::new(RefCell::new(BTreeMap::new())) };
+    static FILES: RefCell<BTreeMap<u64, Entry>> = const { RefCell::new(BTreeMap::new()) };
     static NEXT: Cell<u64> = const { Cell::new(1) };
 }
 

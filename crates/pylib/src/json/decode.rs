@@ -70,9 +70,9 @@ fn no_value(index: usize) -> PyErr {
 
 const KEY_CACHE: usize = 256;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     /// Recent short keys, so that the records of a file share their keys and the keys' hashes.
-    static KEYS: std::mem::ManuallyDrop<[Slot; KEY_CACHE]> = std::mem::ManuallyDrop::new(std::array::from_fn(|_| Slot::default()));
+    static KEYS: [Slot; KEY_CACHE] = std::array::from_fn(|_| Slot::default());
 }
 
 fn shared_key(text: &[u8]) -> Ref<Str> {

@@ -86,9 +86,12 @@ pub(super) static DEFS: &[Def] = &[
             f64::DIGITS, f64::MANTISSA_DIGITS, f64::EPSILON, f64::RADIX, 1)
     ),
     constant!("int_info", record!(INT_INFO: 64, 8, 4300, 640)),
-    constant!("hash_info", record!(HASH_INFO: 64, (1i64 << 61) - 1, 314159, 0, 1000003, "sqpyte", 64, 0, 0)),
+    constant!("hash_info", record!(HASH_INFO: 64, (1i64 << 61) - 1, 314159, 0, 1000003, "sqpyte", 64, 126, 0)),
     constant!("thread_info", record!(THREAD_INFO: "pthread", (), ())),
-    constant!("flags", record!(FLAGS: 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 0, false, 1, 0, false, 4300, (), 0, 0)),
+    constant!("flags", {
+        let is_salted = i64::from(sqpyte_pyvm::HashSeed::current() != sqpyte_pyvm::HashSeed::Fixed(0));
+        record!(FLAGS: 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, is_salted, 0, false, 1, 0, false, 4300, (), 0, 0)
+    }),
 ];
 
 fn version_info([major, minor, micro]: [u32; 3]) -> Value {

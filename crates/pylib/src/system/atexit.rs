@@ -3,7 +3,7 @@
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::runtime;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static CALLBACKS: &'static Obj<List> = List::new().leak();
 }
 

@@ -1,7 +1,6 @@
 //! `_contextvars`. A context is a dict from variables to values, and copying one copies the dict.
 
 use std::cell::Cell;
-use std::mem::ManuallyDrop;
 
 use sqpyte_pyvm::prelude::*;
 
@@ -14,12 +13,18 @@ static MEMBERS: &[Def] = &[
 
 pub(super) static MODULE: ModuleDef = ModuleDef::new("_contextvars", &[MEMBERS]);
 
-thread_local! {
-    static CURRENT: ManuallyDrop<Slot> = ManuallyDrop::new(Value::from(Context::holding(Dict::new())).into());
+/// Lends the slot of the running thread's context.
+fn with_current<R>(work: impl FnOnce(&Slot) -> R) -> R {
+    sqpyte_pyvm::thread::with_context(|current| {
+        if current.tag() == Tag::Empty {
+            current.set(Context::holding(Dict::new()).into());
+        }
+        work(current)
+    })
 }
 
 fn current() -> PyResult<Ref<Context>> {
-    CURRENT.with(|current| current.get()).extract()
+    with_current(|current| current.get()).extract()
 }
 
 struct Context {
@@ -70,9 +75,9 @@ impl Context {
         if this.is_entered.replace(true) {
             raise!(RuntimeError, "cannot enter context: {} is already entered", this.value().repr()?);
         }
-        let outer = CURRENT.with(|current| current.replace(this.value()));
+        let outer = with_current(|current| current.replace(this.value()));
         let result = function.call_with(arguments);
-        CURRENT.with(|current| current.set(outer));
+        with_current(|current| current.set(outer));
         this.is_entered.set(false);
         result
     }

@@ -22,10 +22,13 @@ static ATTENTION: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
 static INTERRUPTS: AtomicBool = AtomicBool::new(false);
 static INTERRUPT_HOOKS: OnceLock<[fn(); 2]> = OnceLock::new();
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     /// The script's handlers, by signal number.
     static HANDLERS: &'static Obj<Dict> = Dict::new().leak();
-    static DEFAULT_INT_HANDLER: std::mem::ManuallyDrop<Value> = std::mem::ManuallyDrop::new(RAISE_INTERRUPT.to_value());
+    static DEFAULT_INT_HANDLER: Value = RAISE_INTERRUPT.to_value();
+}
+
+thread_local! {
     static OWNERSHIP: Ownership = const { Ownership };
 }
 
@@ -43,7 +46,7 @@ static RAISE_INTERRUPT: Def = function!("default_int_handler(signalnum, frame, /
 });
 
 fn default_int_handler() -> Value {
-    DEFAULT_INT_HANDLER.with(|handler| Value::clone(handler))
+    DEFAULT_INT_HANDLER.with(Value::clone)
 }
 
 static CONSTANTS: &[Def] = constants!(

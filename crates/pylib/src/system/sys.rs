@@ -8,7 +8,7 @@ use sqpyte_pyvm::{interp, number, runtime, struct_sequence};
 
 use super::{about, hooks};
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
     static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
     static AUDIT_HOOKS: &'static Obj<List> = List::new().leak();

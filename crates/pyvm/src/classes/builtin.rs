@@ -1,6 +1,7 @@
 //! The objects that stand for native functions, methods and attributes.
 
 use crate::native::def::{Body, GetFn, Native, SetFn};
+use crate::object::class_ref::TypeRef;
 use crate::prelude::*;
 
 /// A native function, or a native method with its receiver.
@@ -19,13 +20,15 @@ pub(crate) struct ClassMethodDescriptor(&'static Native, &'static Obj<MethodDesc
 
 pub(crate) struct Getter {
     pub(crate) native: &'static Native,
+    /// The owner of `native`, or a Python class, which an immortal `Native` must not name.
+    pub(crate) owner: TypeRef,
     pub(crate) get: GetFn,
     pub(crate) set: Option<SetFn>,
 }
 
 /// An attribute kept in a slot of the instance.
 pub(crate) struct Member {
-    pub(crate) owner: &'static Type,
+    pub(crate) owner: TypeRef,
     pub(crate) name: &'static Str,
     pub(crate) index: usize,
     /// An empty slot reads as `None`, where one of `__slots__` raises.
@@ -35,8 +38,8 @@ pub(crate) struct Member {
 traverse!(Builtin: receiver);
 traverse!(MethodDescriptor);
 traverse!(ClassMethodDescriptor);
-traverse!(Getter);
-traverse!(Member);
+traverse!(Getter: owner);
+traverse!(Member: owner);
 
 /// The attributes that every native callable and descriptor has.
 macro_rules! naming {
@@ -131,8 +134,11 @@ tagged_type!(
             method!("__set__(instance, value, /)", |this: &Getter, instance: &Value, value: &Value| this
                 .set(instance, Some(value))),
             method!("__delete__(instance, /)", |this: &Getter, instance: &Value| this.set(instance, None)),
-            method!("__repr__()", |this: &Getter| describe("attribute", this.native)),
-            getter!("__objclass__", |this: &Getter| this.native.owner),
+            method!("__repr__()", |this: &Getter| {
+                format!("<attribute '{}' of '{}' objects>", this.native.def.name(), this.owner.full_name())
+            }),
+            getter!("__qualname__", |this: &Getter| format!("{}.{}", this.owner.qualname(), this.native.def.name())),
+            getter!("__objclass__", |this: &Getter| this.owner.value()),
         ]
     ]
 );
@@ -155,7 +161,7 @@ native_type!(
         method!("__reduce__()", |this: &Member| reduce_to_attribute(this.owner.value(), &this.name.to_lossy())),
         getter!("__name__", |this: &Member| this.name),
         getter!("__qualname__", |this: &Member| format!("{}.{}", this.owner.qualname(), this.name)),
-        getter!("__objclass__", |this: &Member| this.owner),
+        getter!("__objclass__", |this: &Member| this.owner.value()),
     ]]
 );
 
@@ -210,16 +216,36 @@ impl ClassMethodDescriptor {
     }
 }
 
+/// Refuses an instance that the descriptor `name` of `owner` is not for.
+#[inline]
+fn check_instance(instance: &Value, owner: &Type, name: impl FnOnce() -> String) -> PyResult<()> {
+    if !instance.is_instance(owner) {
+        let (name, owner, given) = (name(), owner.full_name(), instance.type_name());
+        raise!(TypeError, "descriptor '{name}' for '{owner}' objects doesn't apply to a '{given}' object");
+    }
+    Ok(())
+}
+
 impl Getter {
+    pub(crate) fn new(native: &'static Native, owner: &Type) -> Ref<Getter> {
+        let Body::Getter(get, set) = native.def.body else { panic!("{} is no getter", native.def.name()) };
+        Ref::new(Getter { native, owner: owner.to_ref(), get, set })
+    }
+
+    /// The descriptor that a Python class gets for a [`getter!`](crate::getter) that suits any object.
+    pub(crate) fn of_class(def: &'static Def, owner: &Type) -> Ref<Getter> {
+        Getter::new(def.ownerless(), owner)
+    }
+
     pub(crate) fn get(&self, instance: &Value) -> PyResult {
-        self.native.check_receiver(Some(instance))?;
+        check_instance(instance, &self.owner, || self.native.def.name().to_owned())?;
         (self.get)(instance)
     }
 
     pub(crate) fn set(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
-        self.native.check_receiver(Some(instance))?;
+        check_instance(instance, &self.owner, || self.native.def.name().to_owned())?;
         let Some(set) = self.set else {
-            let owner = self.native.owner.map(Type::full_name).unwrap_or_default();
+            let owner = self.owner.full_name();
             raise!(AttributeError, "attribute '{}' of '{owner}' objects is not writable", self.native.def.name());
         };
         set(instance, value)
@@ -227,11 +253,12 @@ impl Getter {
 }
 
 impl Member {
+    pub(crate) fn new(owner: &Type, name: &'static Str, index: usize, is_native: bool) -> Ref<Member> {
+        Ref::new(Member { owner: owner.to_ref(), name, index, is_native })
+    }
+
     fn slot<'a>(&self, instance: &'a Value) -> PyResult<&'a Slot> {
-        if !instance.is_instance(self.owner) {
-            let (name, owner, given) = (self.name, self.owner.full_name(), instance.type_name());
-            raise!(TypeError, "descriptor '{name}' for '{owner}' objects doesn't apply to a '{given}' object");
-        }
+        check_instance(instance, &self.owner, || self.name.to_string())?;
         Ok(instance.slot(self.index))
     }
 

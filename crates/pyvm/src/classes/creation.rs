@@ -1,28 +1,30 @@
 //! Making a class: its metaclass, its layout, its method resolution order and its hooks.
 
+#![forbid(unsafe_code)]
+
 use std::ptr;
 
-use super::builtin::Member;
+use super::builtin::{Getter, Member};
 use super::cell::CellObject;
 use super::descriptors::{ClassMethod, StaticMethod};
 use super::object::INSTANCE_DICT;
 use super::{OBJECT, TYPE};
 use crate::object::class::{Blueprint, Flags};
+use crate::object::class_ref::TypeRef;
 use crate::prelude::*;
 
-type Class = &'static Type;
-
-/// Makes a Python class from Rust, as a `class` statement in `module` would.
-pub fn new_class(name: &str, module: &str, bases: &[Class], attributes: &[(&str, Value)]) -> PyResult<Class> {
+/// Makes an immortal Python class from Rust, as a `class` statement in `module` would.
+pub fn new_class(name: &str, module: &str, bases: &[&Type], attributes: &[(&str, Value)]) -> PyResult<&'static Type> {
     let namespace = Dict::new();
     namespace.set_str("__module__", module);
     attributes.iter().for_each(|(name, value)| namespace.set_str(name, value));
     let bases = Tuple::new(bases.iter().map(|base| base.value()));
-    new(TYPE.class(), Args::new(&[name.into(), bases.into(), namespace.into()]))?.extract()
+    let class = new(TYPE.class(), Args::new(&[name.into(), bases.into(), namespace.into()]))?;
+    Ok(class.extract::<&Type>()?.to_ref().leak())
 }
 
 /// The most derived of `metaclass` and the classes of `bases`.
-pub(crate) fn most_derived(metaclass: Class, bases: &[Value]) -> PyResult<Class> {
+pub(crate) fn most_derived<'a>(metaclass: &'a Type, bases: &'a [Value]) -> PyResult<&'a Type> {
     bases.iter().map(Value::class).try_fold(metaclass, |winner, other| match () {
         () if winner.is_subclass(other) => Ok(winner),
         () if other.is_subclass(winner) => Ok(other),
@@ -34,16 +36,14 @@ pub(crate) fn most_derived(metaclass: Class, bases: &[Value]) -> PyResult<Class>
 }
 
 /// The nearest class up the chain of best bases that added to the instances' layout.
-fn solid_base(class: Class) -> Class {
-    let adds_nothing = |class: Class| {
-        class.base.get().filter(|base| ptr::eq(base.payload, class.payload) && base.slot_count == class.slot_count)
-    };
-    std::iter::successors(Some(class), |class| adds_nothing(class)).last().unwrap_or(class)
+fn solid_base(class: &Type) -> &Type {
+    let is_alike = |base: &&Type| ptr::eq(base.payload, class.payload) && base.slot_count == class.slot_count;
+    std::iter::successors(Some(class), |class| class.base().filter(is_alike)).last().unwrap_or(class)
 }
 
 /// Whether an instance of one class can become an instance of the other.
-pub(super) fn same_layout(a: Class, b: Class) -> bool {
-    let members = |class: Class| {
+pub(super) fn same_layout(a: &Type, b: &Type) -> bool {
+    let members = |class: &Type| {
         let attributes = class.mro().iter().flat_map(|class| class.dict().iter());
         let mut members: Vec<_> =
             attributes.filter_map(|(_, it)| it.exact::<Member>().map(|it| (it.index, it.name.as_bytes()))).collect();
@@ -57,7 +57,7 @@ pub(super) fn same_layout(a: Class, b: Class) -> bool {
 }
 
 /// The base whose layout extends all the others'.
-fn best_base(bases: &[Class]) -> PyResult<Class> {
+fn best_base<'a>(bases: &[&'a Type]) -> PyResult<&'a Type> {
     if let Some(sealed) = bases.iter().find(|base| !base.has(Flags::SUBCLASSABLE)) {
         raise!(TypeError, "type '{}' is not an acceptable base type", sealed.full_name());
     }
@@ -68,8 +68,8 @@ fn best_base(bases: &[Class]) -> PyResult<Class> {
     })
 }
 
-fn base_classes(bases: &[Value]) -> PyResult<Vec<Class>> {
-    let as_class = |base: &Value| match base.as_type() {
+fn base_classes<'a>(bases: &'a [Value]) -> PyResult<Vec<&'a Type>> {
+    let as_class = |base: &'a Value| match base.as_type() {
         Some(class) => Ok(class),
         None if base.getattr_opt("__mro_entries__")?.is_some() => {
             raise!(TypeError, "type() doesn't support MRO entry resolution; use types.new_class()")
@@ -80,18 +80,17 @@ fn base_classes(bases: &[Value]) -> PyResult<Vec<Class>> {
 }
 
 /// The C3 linearisation of a class and its bases.
-pub(super) fn linearize(class: Class) -> PyResult<Vec<Class>> {
-    let bases = class.bases();
+pub(super) fn linearize<'a>(class: &'a Type, bases: &[&'a Type]) -> PyResult<Vec<&'a Type>> {
     if let Some((_, twice)) =
         bases.iter().enumerate().find(|(at, base)| bases[..*at].iter().any(|other| other.is(base)))
     {
         raise!(TypeError, "duplicate base class {}", twice.name());
     }
-    let mut lists: Vec<&[Class]> = bases.iter().map(|base| base.mro()).chain([bases]).collect();
+    let mut lists: Vec<&[&Type]> = bases.iter().map(|base| base.mro()).chain([bases]).collect();
     let mut order = vec![class];
     loop {
         lists.retain(|list| !list.is_empty());
-        let is_ready = |head: &Class| !lists.iter().any(|list| list[1..].iter().any(|later| later.is(head)));
+        let is_ready = |head: &&Type| !lists.iter().any(|list| list[1..].iter().any(|later| later.is(head)));
         match lists.iter().map(|list| list[0]).find(is_ready) {
             Some(next) => {
                 order.push(next);
@@ -111,12 +110,12 @@ pub(super) fn linearize(class: Class) -> PyResult<Vec<Class>> {
 }
 
 /// Computes the method resolution order, by the metaclass's `mro` if it has its own.
-fn update_mro(class: Class) -> PyResult<()> {
-    class.mro.set(linearize(class)?.leak());
+fn update_mro(class: &Type) -> PyResult<()> {
+    class.set_mro(&linearize(class, class.bases())?);
     let method = class.class().lookup(name!("mro")).filter(|method| method.tag() != Tag::MethodDescriptor);
     if let Some(method) = method {
-        let mut order = Vec::new();
-        for item in method.call_unbound(&class.value(), Args::default())?.to_vec()? {
+        let (items, mut order) = (method.call_unbound(&class.value(), Args::default())?.to_vec()?, Vec::new());
+        for item in &items {
             let Some(base) = item.as_type() else {
                 raise!(TypeError, "mro() returned a non-class ('{}')", item.type_name())
             };
@@ -125,7 +124,7 @@ fn update_mro(class: Class) -> PyResult<()> {
             }
             order.push(base);
         }
-        class.mro.set(order.leak());
+        class.set_mro(&order);
     }
     class.modified(None);
     Ok(())
@@ -137,7 +136,7 @@ struct Additions {
     flags: Flags,
 }
 
-fn additions(name: &str, base: Class, namespace: &Dict) -> PyResult<Additions> {
+fn additions(name: &str, base: &Type, namespace: &Dict) -> PyResult<Additions> {
     let Some(slots) = namespace.get_str("__slots__") else {
         let is_variable =
             base.has_payload(Tuple::def()) || base.has_payload(Bytes::def()) || base.has_payload(IntObject::def());
@@ -181,7 +180,7 @@ fn additions(name: &str, base: Class, namespace: &Dict) -> PyResult<Additions> {
 }
 
 /// `type.__new__`.
-pub(super) fn new(metaclass: Class, args: Args) -> PyResult {
+pub(super) fn new(metaclass: &Type, args: Args) -> PyResult {
     let [name, bases, namespace] = args.positional else { raise!(TypeError, "type() takes 1 or 3 arguments") };
     let wrong = |position, expected, given: &Value| {
         error!(TypeError, "type.__new__() argument {position} must be {expected}, not {}", given.type_name())
@@ -197,16 +196,21 @@ pub(super) fn new(metaclass: Class, args: Args) -> PyResult {
     if !winner.is(metaclass) && !winner.inherits(Special::New, &TYPE) {
         return args.with_first(&winner.value(), |args| winner.value().getattr("__new__")?.call_with(args));
     }
-    let class = lay_out(winner, name, classes, namespace)?;
+    let class = &lay_out(winner, name, &classes, namespace)?;
+    crate::gc::note_new_class();
+    let first_bases = class.bases().as_ptr();
     fill_namespace(class)?;
     update_mro(class)?;
-    class.bases().iter().for_each(|base| base.subclasses.borrow_mut().push(class));
+    // A metaclass's `mro` may have assigned `__bases__`, which joins them.
+    if class.bases().as_ptr() == first_bases {
+        class.join_bases();
+    }
     run_hooks(class, args.keywords)?;
     Ok(class.value())
 }
 
-fn lay_out(metaclass: Class, name: &str, bases: Vec<Class>, namespace: Ref<Dict>) -> PyResult<Class> {
-    let base = best_base(&bases)?;
+fn lay_out(metaclass: &Type, name: &str, bases: &[&Type], namespace: Ref<Dict>) -> PyResult<TypeRef> {
+    let base = best_base(bases)?;
     let added = additions(name, base, &namespace)?;
     let own = added.flags.with(Flags::HEAP).with(Flags::MUTABLE).with(Flags::SUBCLASSABLE);
     let class = Type::allocate(
@@ -224,18 +228,17 @@ fn lay_out(metaclass: Class, name: &str, bases: Vec<Class>, namespace: Ref<Dict>
             slot_count: base.slot_count + added.members.len(),
         },
     );
-    class.base.set(Some(base));
-    class.bases.set(bases.leak());
+    class.set_bases(bases, base);
     for (&name, index) in added.members.iter().zip(base.slot_count..) {
         if namespace.get_name(name).is_none() {
-            namespace.set_name(name, Ref::new(Member { owner: class, name, index, is_native: false }).into());
+            namespace.set_name(name, Member::new(&class, name, index, false).into());
         }
     }
     static WEAKREF: Def = getter!("__weakref__", |_: &Value| ());
     for (flag, def) in [(Flags::DICT, &INSTANCE_DICT), (Flags::WEAKREFS, &WEAKREF)] {
         let is_new = class.has(flag) && !class.bases().iter().any(|base| base.has(flag)) && class.tag != Tag::Type;
         if is_new && namespace.get_str(def.name()).is_none() {
-            namespace.set_str(def.name(), def.materialize(Some(class), None));
+            namespace.set_str(def.name(), Getter::of_class(def, &class));
         }
     }
     class.dict.get_or_init(|| namespace);
@@ -243,7 +246,7 @@ fn lay_out(metaclass: Class, name: &str, bases: Vec<Class>, namespace: Ref<Dict>
 }
 
 /// Adds the entries that every class has, and takes out those that were only messages from the compiler.
-fn fill_namespace(class: Class) -> PyResult<()> {
+fn fill_namespace(class: &Type) -> PyResult<()> {
     let dict = class.dict();
     if let Some(qualname) = dict.get_str("__qualname__").filter(|qualname| qualname.exact::<Member>().is_none()) {
         let Some(text) = qualname.as_str() else {
@@ -282,7 +285,7 @@ fn fill_namespace(class: Class) -> PyResult<()> {
 }
 
 /// Calls `__set_name__` on the attributes, then the parent's `__init_subclass__`.
-fn run_hooks(class: Class, keywords: Keywords) -> PyResult<()> {
+fn run_hooks(class: &Type, keywords: Keywords) -> PyResult<()> {
     for (key, value) in class.dict().iter().collect::<Vec<_>>() {
         if let Some(hook) = value.lookup_special(name!("__set_name__"))?
             && let Err(error) = hook.call(&[class.value(), key.clone()])
@@ -292,13 +295,15 @@ fn run_hooks(class: Class, keywords: Keywords) -> PyResult<()> {
         }
     }
     match class.mro().iter().skip(1).find_map(|base| base.dict().get_name(name!("__init_subclass__"))) {
-        Some(hook) => hook.bind(None, class)?.call_with(Args { positional: &[], keywords }).map(drop),
+        Some(hook) => {
+            hook.bind(None, class.value().extract()?)?.call_with(Args { positional: &[], keywords }).map(drop)
+        }
         None => Ok(()),
     }
 }
 
 /// Assigns `__bases__`.
-pub(super) fn set_bases(class: Class, bases: &Value) -> PyResult<()> {
+pub(super) fn set_bases(class: &Type, bases: &Value) -> PyResult<()> {
     let Some(bases) = bases.downcast::<Tuple>().filter(|bases| !bases.is_empty()) else {
         raise!(TypeError, "can only assign non-empty tuple to {}.__bases__, not {}", class.name(), bases.type_name());
     };
@@ -306,21 +311,16 @@ pub(super) fn set_bases(class: Class, bases: &Value) -> PyResult<()> {
     if bases.iter().any(|base| base.is_subclass(class)) {
         raise!(TypeError, "a __bases__ item causes an inheritance cycle");
     }
-    let (base, old_base) = (best_base(&bases)?, class.base.get().unwrap_or(class));
+    let (base, old_base) = (best_base(&bases)?, class.base().unwrap_or(class));
     if !solid_base(base).is(solid_base(old_base)) {
         raise!(TypeError, "__bases__ assignment: '{}' object layout differs from '{}'", base.name(), old_base.name());
     }
-    let old_bases = class.bases.replace(bases.leak());
-    if let Err(error) = linearize(class) {
-        class.bases.set(old_bases);
-        return Err(error);
-    }
-    class.base.set(Some(base));
-    old_bases.iter().for_each(|old| old.subclasses.borrow_mut().retain(|subclass| !subclass.is(class)));
-    class.bases().iter().for_each(|new| new.subclasses.borrow_mut().push(class));
-    let mut pending = std::collections::VecDeque::from([class]);
+    linearize(class, &bases)?;
+    class.set_bases(&bases, base);
+    class.join_bases();
+    let mut pending = std::collections::VecDeque::from([class.to_ref()]);
     while let Some(class) = pending.pop_front() {
-        update_mro(class)?;
+        update_mro(&class)?;
         pending.extend(class.subclasses());
     }
     Ok(())

@@ -173,13 +173,13 @@ native_type!(StaticMethod, "staticmethod", &[wrapper!(StaticMethod), &[
 
 #[derive(Default)]
 pub(crate) struct Super {
-    after: Cell<Option<&'static Type>>,
+    after: Slot,
     receiver: Slot,
     /// The class whose method resolution order is searched.
-    within: Cell<Option<&'static Type>>,
+    within: Slot,
 }
 
-traverse!(Super: receiver);
+traverse!(Super: after, receiver, within);
 native_type!(Super, "super", &[SUPER], .subclassable());
 
 static SUPER: &[Def] = &[
@@ -190,14 +190,18 @@ static SUPER: &[Def] = &[
     method!("__init__(type=?, object=None, /)", Super::init),
     method!("__getattribute__(name, /)", super_attribute),
     method!("__get__(instance, owner=None, /)", |this: &Obj<Super>, instance: &Value| {
-        if instance.is_none() || this.within.get().is_some() {
+        if instance.is_none() || this.within.tag() != Tag::None {
             return Ok(this.value());
         }
-        this.class().call(&[this.after.get().into(), instance.clone()])
+        this.class().call(&[this.after.get(), instance.clone()])
     }),
     method!("__repr__()", |this: &Super| {
-        let within = this.within.get().map_or("NULL".to_owned(), |class| format!("<{} object>", class.full_name()));
-        format!("<super: <class '{}'>, {within}>", this.after.get().map_or("NULL".to_owned(), Type::full_name))
+        let within =
+            this.within.get().as_type().map_or("NULL".to_owned(), |class| format!("<{} object>", class.full_name()));
+        format!(
+            "<super: <class '{}'>, {within}>",
+            this.after.get().as_type().map_or("NULL".to_owned(), Type::full_name)
+        )
     }),
     getter!("__thisclass__", |this: &Super| this.after.get()),
     getter!("__self__", |this: &Super| this.receiver.get()),
@@ -210,21 +214,21 @@ impl Super {
         let Some(after) = after.as_type() else {
             raise!(TypeError, "super() argument 1 must be a type, not {}", after.type_name());
         };
-        let derives = |class: &&'static Type| class.is_subclass(after);
-        let mut within = receiver.as_type().filter(derives).or(Some(receiver.class()).filter(derives));
+        let derives = |class: &&Type| class.is_subclass(after);
+        let mut within = receiver.as_type().filter(derives).or(Some(receiver.class()).filter(derives)).map(Type::value);
         if within.is_none() && !receiver.is_none() {
-            within = receiver.getattr_opt("__class__")?.and_then(|class| class.as_type()).filter(derives);
+            within = receiver.getattr_opt("__class__")?.filter(|class| class.as_type().filter(derives).is_some());
             let (kind, class) = receiver.as_type().map_or(("instance of", receiver.class()), |class| ("type", class));
             let (class, after) = (class.full_name(), after.full_name());
-            within.ok_or_else(|| {
+            within.as_ref().ok_or_else(|| {
                 error!(
                     TypeError,
                     "super(type, obj): obj ({kind} {class}) is not an instance or subtype of type ({after})."
                 )
             })?;
         }
-        self.after.set(Some(after));
-        self.within.set(within.filter(|_| !receiver.is_none()));
+        self.after.set(after.value());
+        self.within.set(within.filter(|_| !receiver.is_none()).unwrap_or_default());
         self.receiver.set(receiver);
         Ok(())
     }
@@ -248,7 +252,8 @@ fn implicit_arguments() -> PyResult<(Value, Value)> {
 }
 
 fn super_attribute(this: &Obj<Super>, name: &Str) -> PyResult {
-    if let Some((after, within)) = this.after.get().zip(this.within.get()).filter(|_| name != "__class__")
+    let (after, within) = (this.after.get(), this.within.get());
+    if let Some((after, within)) = after.as_type().zip(within.as_type()).filter(|_| name != "__class__")
         && let Some(found) = within.lookup_after(after, name)
     {
         let receiver = this.receiver.get();

@@ -1,5 +1,7 @@
 //! `type`.
 
+#![forbid(unsafe_code)]
+
 use std::cell::RefCell;
 
 use super::creation;
@@ -7,16 +9,8 @@ use super::object::attribute_name;
 use crate::object::class::Flags;
 use crate::prelude::*;
 
-/// Stands for the payload of a class, which is a [`Type`] outside the counted heap.
-struct ClassPayload;
-
-traverse!(ClassPayload);
-
-pub static TYPE: TypeDef = TypeDef::new::<ClassPayload>("type")
-    .tagged(Tag::Type)
-    .subclassable()
-    .weakrefs()
-    .defs(&[METHODS, crate::types::UNION_OPERATORS]);
+pub static TYPE: TypeDef =
+    TypeDef::metaclass("type").subclassable().weakrefs().defs(&[METHODS, crate::types::UNION_OPERATORS]);
 
 type Class = &'static Type;
 
@@ -36,8 +30,8 @@ static METHODS: &[Def] = &[
     method!("__delattr__(name, /)", |this: Class, name: &Value| assign(this, name, None)),
     method!("__instancecheck__(instance, /)", Type::has_instance),
     method!("__subclasscheck__(subclass, /)", Type::has_subclass),
-    method!("__subclasses__()", |this: Class| values(&this.subclasses())),
-    method!("mro()", |this: Class| creation::linearize(this).map(|mro| values(&mro))),
+    method!("__subclasses__()", |this: Class| this.subclasses().into_iter().map(Value::from).collect::<Vec<_>>()),
+    method!("mro()", |this: Class| creation::linearize(this, this.bases()).map(|mro| values(&mro))),
     method!("__dir__()", |this: Class| {
         let names = Dict::new();
         add_names(this, &names).map(|()| names.keys().collect::<Vec<_>>())
@@ -59,7 +53,7 @@ static METHODS: &[Def] = &[
     getter!("__doc__", doc, |this: Class, doc: Value| store(this, "__doc__", Some(doc))),
     getter!("__dict__", |this: Class| crate::types::mappingproxy::new(this.dict().value())),
     getter!("__mro__", |this: Class| Tuple::new(values(this.mro()))),
-    getter!("__base__", |this: Class| this.base.get()),
+    getter!("__base__", |this: Class| this.base().map(Type::value)),
     getter!("__bases__", |this: Class| Tuple::new(values(this.bases())), |this: Class, bases: &Value| {
         check_mutable(this, "__bases__").and_then(|()| creation::set_bases(this, bases))
     }),
@@ -85,13 +79,12 @@ static METHODS: &[Def] = &[
     getter!("__annotations__", annotations, set_annotations),
 ];
 
-fn values(classes: &[Class]) -> Vec<Value> {
+fn values(classes: &[&Type]) -> Vec<Value> {
     classes.iter().map(|class| class.value()).collect()
 }
 
-/// `left | right`, for classes.
 /// Adds the names of a class's attributes, inherited ones too, as keys.
-pub(super) fn add_names(class: Class, names: &Dict) -> PyResult<()> {
+pub(super) fn add_names(class: &Type, names: &Dict) -> PyResult<()> {
     class.mro().iter().try_for_each(|class| names.update(&class.dict().value()))
 }
 

@@ -165,13 +165,9 @@ fn set_class(this: &Value, class: Option<&Value>) -> PyResult<()> {
     if !super::creation::same_layout(old, new) {
         raise!(TypeError, "__class__ assignment: '{}' object layout differs from '{}'", new.name(), old.name());
     }
-    if let Some(attributes) = header.attributes() {
-        attributes.change_class(new);
-    }
-    if old.has(Flags::WEAKLY_REFERENCED) {
-        new.set_flag(Flags::WEAKLY_REFERENCED, true);
-    }
-    header.class.set(new);
+    // SAFETY: the layouts agree.
+    unsafe { header.change_class(new) };
+    this.as_type().inspect(|class| class.modified(None));
     // Traces take an object's class for a constant.
     sqpyte_tracer::driver::discard_traces();
     Ok(())

@@ -1,5 +1,7 @@
 //! The exceptions that have attributes of their own. Each table's `member!` entries give its slots.
 
+#![forbid(unsafe_code)]
+
 use super::base::{self, Exception};
 use crate::prelude::*;
 

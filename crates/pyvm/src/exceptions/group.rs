@@ -29,7 +29,7 @@ pub(super) static METHODS: &[Def] = &[
 
 /// `ExceptionGroup`, the one builtin class with two bases.
 pub(super) fn exception_group() -> &'static Type {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         static CLASS: &'static Type =
             new_class("ExceptionGroup", "builtins", &[exc::BaseExceptionGroup.class(), exc::Exception.class()], &[])
                 .expect("the two bases are compatible");

@@ -1,6 +1,5 @@
 //! Entering and leaving frames, in traceable code.
 
-use std::cell::Cell;
 use std::mem::offset_of;
 
 use sqpyte_tracer::{Field, Machine, Width, Word};
@@ -10,36 +9,27 @@ use super::program::{Program, Unit};
 use super::safe_point::wants_safe_point;
 use crate::classes::function::Function;
 use crate::prelude::*;
+use crate::thread::{THREAD, Thread};
 use crate::trace::objects::value_field;
 use crate::trace::{Reply, Val, class};
 
-#[repr(C)]
-struct Calls {
-    depth: Cell<usize>,
-    limit: Cell<usize>,
-}
-
-thread_local! {
-    static CALLS: Calls = const { Calls { depth: Cell::new(0), limit: Cell::new(1000) } };
-}
-
-const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Calls, depth), Width::Word);
-const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Calls, limit), Width::Word);
+const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Thread, depth), Width::Word);
+const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Thread, depth_limit), Width::Word);
 
 /// From this depth on, calls look for a request for a safe point, so that recursion without loops can be interrupted.
 const DEEP: i64 = 16;
 
 pub fn recursion_limit() -> usize {
-    CALLS.with(|calls| calls.limit.get())
+    THREAD.with(|thread| thread.depth_limit.get())
 }
 
 pub fn set_recursion_limit(limit: usize) {
-    CALLS.with(|calls| calls.limit.set(limit));
+    THREAD.with(|thread| thread.depth_limit.set(limit));
 }
 
 #[inline(always)]
 fn calls<M: Machine>(m: M) -> Word<M> {
-    m.address(CALLS.with(std::ptr::from_ref))
+    m.address(THREAD.address())
 }
 
 /// **G.** Whether the recursion limit allows another frame.

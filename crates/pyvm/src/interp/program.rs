@@ -118,7 +118,7 @@ impl Traverse for Program {
 impl Program {
     #[cold]
     fn link(unit: &Obj<Unit>) -> Box<Program> {
-        thread_local! {
+        sqpyte_tracer::interpreter_local! {
             static FAMILIES: Cell<u32> = const { Cell::new(0) };
         }
         FAMILIES.set(FAMILIES.get().checked_add(1).unwrap_or(1));

@@ -5,7 +5,7 @@
 //! code could invalidate.
 
 use std::cell::Cell;
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, offset_of};
 use std::ptr::NonNull;
 
 use crate::prelude::*;
@@ -15,12 +15,12 @@ use crate::types;
 /// The payload of a `list`.
 #[repr(C)]
 pub struct List {
-    pub(crate) len: Cell<usize>,
+    len: Cell<usize>,
     /// Zero while the items are inline.
-    pub(crate) capacity: Cell<usize>,
-    pub(crate) items: Cell<*mut Value>,
+    capacity: Cell<usize>,
+    items: Cell<*mut Value>,
     /// The number of values that the block has room for.
-    pub(crate) inline: usize,
+    inline: usize,
 }
 
 heap_only!(List);
@@ -29,6 +29,12 @@ tagged_type!(List, pub LIST = List, "list", types::list::DEFS, .subclassable().s
     .tail(|object| unsafe { &*object.cast::<Obj<List>>() }.inline * size_of::<Value>()));
 
 impl List {
+    /// Where traceable code finds the fields in the payload.
+    pub(crate) const LEN_OFFSET: usize = offset_of!(List, len);
+    pub(crate) const CAPACITY_OFFSET: usize = offset_of!(List, capacity);
+    pub(crate) const ITEMS_OFFSET: usize = offset_of!(List, items);
+    pub(crate) const INLINE_OFFSET: usize = offset_of!(List, inline);
+
     #[inline]
     pub fn new() -> Ref<List> {
         List::with_class(List::class())
@@ -58,6 +64,12 @@ impl List {
         self.len() == 0
     }
 
+    /// The room in its buffer, which is zero while the items are inline.
+    #[inline(always)]
+    pub(crate) fn capacity(&self) -> usize {
+        self.capacity.get()
+    }
+
     /// Borrows the items.
     ///
     /// # Safety
@@ -66,6 +78,21 @@ impl List {
     pub unsafe fn as_slice(&self) -> &[Value] {
         // SAFETY: the first `len` items are live.
         unsafe { std::slice::from_raw_parts(self.items.get(), self.len()) }
+    }
+
+    /// Lends the items. The list looks empty meanwhile, and whatever is put in it then is lost.
+    #[inline]
+    pub fn with_items<R>(&self, read: impl FnOnce(&[Value]) -> R) -> R {
+        let (len, capacity) = (self.len.take(), self.capacity.take());
+        let items = self.items.replace(NonNull::dangling().as_ptr());
+        // SAFETY: the items are live, and nothing else leads to them until they are put back.
+        let result = read(unsafe { std::slice::from_raw_parts(items, len) });
+        let added = (self.capacity.get() > 0).then(|| self.take());
+        self.len.set(len);
+        self.capacity.set(capacity);
+        self.items.set(items);
+        drop(added);
+        result
     }
 
     #[inline(always)]

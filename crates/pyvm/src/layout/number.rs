@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
 
+use super::nan;
 use crate::prelude::*;
 use crate::types;
 
@@ -99,7 +100,10 @@ impl Value {
     #[inline]
     pub fn as_float(&self) -> Option<f64> {
         match self.tag() {
-            Tag::Float => Some(f64::from_bits(self.bits() as u64)),
+            Tag::Float => Some(match f64::from_bits(self.bits() as u64) {
+                float if float.is_nan() => nan::plain(float.to_bits()),
+                float => float,
+            }),
             Tag::Object => self.downcast::<FloatObject>().map(|float| float.0),
             _ => None,
         }
@@ -120,9 +124,10 @@ impl From<bool> for Value {
 }
 
 impl From<f64> for Value {
+    /// Each NaN is a new object.
     #[inline(always)]
     fn from(float: f64) -> Value {
-        Value::immediate(Tag::Float, float.to_bits() as i64)
+        Value::immediate(Tag::Float, if float.is_nan() { nan::identify(float) } else { float.to_bits() } as i64)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::types;
 #[repr(C)]
 pub struct Tuple {
     /// It never changes. The cell tells Rust that a `&Tuple` leads to memory that does, the count.
-    pub(crate) len: Cell<usize>,
+    len: Cell<usize>,
 }
 
 heap_only!(Tuple);
@@ -26,6 +26,9 @@ macro_rules! tuple {
 }
 
 impl Tuple {
+    /// Where traceable code finds the length in the payload.
+    pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Tuple, len);
+
     /// A tuple of `items`, whose iterator must run no guest code.
     #[inline]
     pub fn new(items: impl IntoIterator<Item = Value, IntoIter: ExactSizeIterator>) -> Ref<Tuple> {
@@ -38,7 +41,7 @@ impl Tuple {
     }
 
     pub fn empty() -> Ref<Tuple> {
-        thread_local! {
+        sqpyte_tracer::interpreter_local! {
             static EMPTY: &'static Tuple = Tuple::with_class(Tuple::class(), []).leak();
         }
         EMPTY.with(|empty| empty.to_ref())

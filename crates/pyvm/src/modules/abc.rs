@@ -1,4 +1,4 @@
-//! `_abc`: the registries and caches of abstract base classes. Classes never die, so nothing here is weak.
+//! `_abc`: the registries and caches of abstract base classes. They keep no class alive.
 
 use std::cell::{Cell, RefCell};
 use std::slice;
@@ -6,21 +6,29 @@ use std::slice;
 use hashbrown::HashMap;
 
 use crate::object::class::Flags;
+use crate::object::class_ref::{TypeRef, WeakType};
 use crate::prelude::*;
 
 type Class = &'static Type;
 
 #[derive(Default)]
 struct Data {
-    registry: RefCell<Vec<Class>>,
-    /// Each class's answer, with the token at the time. A refusal holds only until the next registration.
-    cache: RefCell<HashMap<*const Type, (bool, u64)>>,
+    registry: RefCell<Vec<WeakType>>,
+    cache: RefCell<HashMap<*const Type, Answer>>,
+}
+
+/// Whether a class is a subclass.
+struct Answer {
+    class: WeakType,
+    is_subclass: bool,
+    /// The token at the time. A refusal holds only until the next registration.
+    token: u64,
 }
 
 traverse!(Data);
 native_type!(Data, "_abc._abc_data", &[]);
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static TOKEN: Cell<u64> = const { Cell::new(0) };
 }
 
@@ -74,11 +82,11 @@ fn init(class: Class) -> PyResult<()> {
 }
 
 /// Makes sequence patterns, or mapping patterns, match a class and its subclasses.
-fn set_collection_flag(class: Class, flag: Flags) {
+fn set_collection_flag(class: &Type, flag: Flags) {
     if class.has(Flags::MUTABLE) && !class.has(flag) {
         class.set_flag(Flags::SEQUENCE.with(Flags::MAPPING), false);
         class.set_flag(flag, true);
-        class.subclasses().into_iter().for_each(|subclass| set_collection_flag(subclass, flag));
+        class.subclasses().into_iter().for_each(|subclass| set_collection_flag(&subclass, flag));
     }
 }
 
@@ -88,7 +96,7 @@ fn register(class: Class, object: &Value) -> PyResult {
         if issubclass(&class.value(), object)? {
             raise!(RuntimeError, "Refusing to create an inheritance cycle");
         }
-        data(class)?.registry.borrow_mut().push(subclass);
+        data(class)?.register(subclass);
         TOKEN.set(TOKEN.get() + 1);
     }
     [Flags::SEQUENCE, Flags::MAPPING]
@@ -99,9 +107,31 @@ fn register(class: Class, object: &Value) -> PyResult {
 }
 
 impl Data {
-    fn cached(&self, class: Class) -> Option<bool> {
-        let (answer, token) = *self.cache.borrow().get(&std::ptr::from_ref(class))?;
-        (answer || token == TOKEN.get()).then_some(answer)
+    fn register(&self, class: &Type) {
+        let mut registry = self.registry.borrow_mut();
+        registry.retain(WeakType::is_alive);
+        registry.push(class.downgrade());
+    }
+
+    fn registered(&self) -> Vec<TypeRef> {
+        self.registry.borrow().iter().filter_map(WeakType::upgrade).collect()
+    }
+
+    fn cached(&self, class: &Type) -> Option<bool> {
+        let cache = self.cache.borrow();
+        let answer = cache.get(&std::ptr::from_ref(class)).filter(|answer| answer.class.is_alive())?;
+        (answer.is_subclass || answer.token == TOKEN.get()).then_some(answer.is_subclass)
+    }
+
+    fn remember(&self, class: &Type, is_subclass: bool) {
+        let mut cache = self.cache.borrow_mut();
+        if cache.len() == cache.capacity() {
+            cache.retain(|_, answer| answer.class.is_alive());
+            // Room for as many again, so that the next sweep is as far off as this one was long.
+            let survivors = cache.len();
+            cache.reserve(survivors);
+        }
+        cache.insert(class, Answer { class: class.downgrade(), is_subclass, token: TOKEN.get() });
     }
 }
 
@@ -127,13 +157,13 @@ fn subclass_check(class: Class, object: &Value) -> PyResult<bool> {
             raise!(AssertionError, "__subclasshook__ must return either False, True, or NotImplemented")
         }
         None => {
-            let others = [data.registry.borrow().clone(), class.subclasses()].concat();
+            let others = [data.registered(), class.subclasses()].concat();
             let mut verdicts = others.into_iter().map(|other| issubclass(object, &other.value()));
             subclass.is_subclass(class)
                 || verdicts.find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))?
         }
     };
-    data.cache.borrow_mut().insert(subclass, (answer, TOKEN.get()));
+    data.remember(subclass, answer);
     Ok(answer)
 }
 
@@ -143,13 +173,9 @@ fn dump(class: Class) -> PyResult {
     let set = |classes: Vec<Value>| crate::types::FrozenSet::collect(&classes.into());
     let cached = |wanted: bool| {
         let cache = data.cache.borrow();
-        // SAFETY: the keys are classes, which never die.
-        cache
-            .iter()
-            .filter(|(_, (answer, _))| *answer == wanted)
-            .map(|(&class, _)| unsafe { &*class }.value())
-            .collect()
+        let answers = cache.values().filter(|answer| answer.is_subclass == wanted);
+        answers.filter_map(|answer| answer.class.upgrade()).map(Value::from).collect()
     };
-    let registry = data.registry.borrow().iter().map(|class| class.value()).collect();
+    let registry = data.registered().into_iter().map(Value::from).collect();
     Ok(tuple![set(registry)?, set(cached(true))?, set(cached(false))?, TOKEN.get()])
 }

@@ -1,5 +1,7 @@
 //! The builtin functions that deal in classes, attributes and frames.
 
+#![forbid(unsafe_code)]
+
 use sqpyte_pycompile::bytecode::CodeFlags;
 use sqpyte_tracer::dual;
 

@@ -3,7 +3,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
 
 use hashbrown::HashMap;
@@ -32,8 +31,8 @@ struct Tables {
     due: RefCell<VecDeque<(Value, Value)>>,
 }
 
-thread_local! {
-    static TABLES: ManuallyDrop<Tables> = ManuallyDrop::default();
+sqpyte_tracer::interpreter_local! {
+    static TABLES: Tables = Tables::default();
 }
 
 /// The live references to an object.

@@ -2,7 +2,6 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
-use std::mem::ManuallyDrop;
 
 use super::signature::{Call, Signature};
 use crate::classes::builtin::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
@@ -78,10 +77,10 @@ impl Def {
             Body::Function(_) => Builtin::new(native(), Value::EMPTY).leak().value(),
             Body::Method(_) | Body::Next(_) => Ref::new(MethodDescriptor(native())).leak().value(),
             Body::ClassMethod(_) => ClassMethodDescriptor::new(native()).leak().value(),
-            Body::Getter(get, set) => Ref::new(Getter { native: native(), get, set }).leak().value(),
+            Body::Getter(..) => Getter::new(native(), owner.expect("a getter belongs to a class")).leak().value(),
             Body::Member(index) => {
                 let owner = owner.expect("a member belongs to a class");
-                Ref::new(Member { owner, name: intern(self.text), index, is_native: true }).into()
+                Member::new(owner, intern(self.text), index, true).into()
             }
             Body::Constant(make) => make(),
             Body::Class(class) => class().value(),
@@ -100,16 +99,19 @@ impl Def {
 
     /// A [`method!`](crate::method) that is in no table, bound to `receiver`: a native closure.
     pub fn bind(&'static self, receiver: Value) -> Value {
-        thread_local! {
-            static LOOSE: ManuallyDrop<RefCell<BTreeMap<*const Def, &'static Native>>> = ManuallyDrop::default();
+        Builtin::new(self.ownerless(), receiver).into()
+    }
+
+    /// The entry, outside any class or module.
+    pub(crate) fn ownerless(&'static self) -> &'static Native {
+        sqpyte_tracer::interpreter_local! {
+            static LOOSE: RefCell<BTreeMap<*const Def, &'static Native>> = RefCell::default();
         }
-        let native =
-            LOOSE.with(|loose| *loose.borrow_mut().entry(self).or_insert_with(|| Native::new(self, None, None)));
-        Builtin::new(native, receiver).into()
+        LOOSE.with(|loose| *loose.borrow_mut().entry(self).or_insert_with(|| Native::new(self, None, None)))
     }
 }
 
-/// An entry as one thread has it. It never dies.
+/// An entry as one interpreter has it. It never dies, and its owner is a native class.
 pub(crate) struct Native {
     pub(crate) def: &'static Def,
     pub(crate) owner: Option<&'static Type>,

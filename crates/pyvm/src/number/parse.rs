@@ -8,7 +8,7 @@ use num_traits::Zero;
 
 use super::true_divide;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static MAX_STR_DIGITS: Cell<usize> = const { Cell::new(4300) };
 }
 

@@ -12,6 +12,7 @@
 //! an attribute or using very many names moves them all to a dict in `overflow` instead.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
 
 use sqpyte_tracer::heap;
 
@@ -20,9 +21,12 @@ use super::reference::Header;
 use crate::prelude::*;
 
 const MAX_ATTRIBUTES: usize = 64;
+const MAX_INLINE: usize = 28;
 const MAX_TRANSITIONS: usize = 16;
 
-/// The names of an instance's attributes, in order. Shapes never die.
+/// The names of an instance's attributes, in order.
+///
+/// A class owns its shapes, and they die together. Within this structure, `'static` stands for that lifetime.
 pub(crate) struct Shape {
     pub(crate) class: &'static Type,
     /// The number of inline values, the class's slots included.
@@ -37,11 +41,57 @@ pub(crate) struct Shape {
     dict_shape: OnceCell<&'static Shape>,
 }
 
-impl Shape {
-    pub(crate) fn root(class: &'static Type, capacity: usize) -> &'static Shape {
-        Box::leak(Box::new(Shape::empty(class, capacity)))
+/// The shapes of one class.
+#[derive(Default)]
+pub(super) struct Shapes {
+    /// That of a new instance, if instances have an attribute block.
+    initial: Cell<Option<&'static Shape>>,
+    /// The empty shape for each capacity.
+    roots: RefCell<Vec<&'static Shape>>,
+    all: RefCell<Vec<Rc<Shape>>>,
+}
+
+impl Shapes {
+    fn add(&self, shape: Shape) -> &'static Shape {
+        let shape = Rc::new(shape);
+        let address = Rc::as_ptr(&shape);
+        self.all.borrow_mut().push(shape);
+        // SAFETY: the list only grows. Instances keep the class alive, and traces and caches check that it still is.
+        unsafe { &*address }
+    }
+}
+
+impl Type {
+    /// The shape of a new instance, if instances have an attribute block.
+    #[inline(always)]
+    pub(crate) fn root_shape(&self) -> Option<&'static Shape> {
+        self.shapes.initial.get()
     }
 
+    fn root_shape_with(&self, capacity: usize) -> &'static Shape {
+        let mut roots = self.shapes.roots.borrow_mut();
+        roots.iter().copied().find(|root| root.capacity == capacity).unwrap_or_else(|| {
+            // SAFETY: the shape dies with the class.
+            let root = self.shapes.add(Shape::empty(unsafe { &*std::ptr::from_ref(self) }, capacity));
+            roots.push(root);
+            root
+        })
+    }
+
+    pub(super) fn set_inline_capacity(&self, capacity: usize) {
+        self.shapes.initial.set(Some(self.root_shape_with(capacity)));
+    }
+
+    /// Gives later instances room for `count` inline values, as one instance has needed that many.
+    #[inline]
+    fn reserve_attributes(&self, count: usize) {
+        if self.is_heap() && count <= MAX_INLINE && self.root_shape().is_some_and(|root| root.capacity < count) {
+            self.set_inline_capacity(count);
+        }
+    }
+}
+
+impl Shape {
     fn empty(class: &'static Type, capacity: usize) -> Shape {
         let (transitions, dict_shape) = Default::default();
         Shape { class, capacity, last: None, len: class.slot_count, is_dict: false, transitions, dict_shape }
@@ -68,14 +118,14 @@ impl Shape {
             return None;
         }
         let last = Some((self, name.intern()));
-        let next = Box::leak(Box::new(Shape { last, len: self.len + 1, ..Shape::empty(self.class, self.capacity) }));
+        let next = self.class.shapes.add(Shape { last, len: self.len + 1, ..Shape::empty(self.class, self.capacity) });
         transitions.push(next);
         Some(next)
     }
 
     fn as_dict(&self) -> &'static Shape {
         self.dict_shape
-            .get_or_init(|| Box::leak(Box::new(Shape { is_dict: true, ..Shape::empty(self.class, self.capacity) })))
+            .get_or_init(|| self.class.shapes.add(Shape { is_dict: true, ..Shape::empty(self.class, self.capacity) }))
     }
 
     /// The size of an attribute block.
@@ -106,6 +156,24 @@ pub(crate) fn allocate(shape: &'static Shape, size: usize) -> *mut u8 {
 }
 
 impl Header {
+    /// Makes the object an instance of `new`.
+    ///
+    /// # Safety
+    /// The two classes must give their instances the same payload and slots.
+    pub(crate) unsafe fn change_class(&self, new: &Type) {
+        if let Some(attributes) = self.attributes() {
+            attributes.change_class(new);
+        }
+        if self.class().has(Flags::WEAKLY_REFERENCED) {
+            new.set_flag(Flags::WEAKLY_REFERENCED, true);
+        }
+        new.succeed(self.class());
+        self.set_class(new);
+        if self.is_immortal() {
+            self.make_immortal();
+        }
+    }
+
     /// The size of the header, the payload and its tail.
     #[inline]
     pub(crate) fn base_size(&self) -> usize {
@@ -211,7 +279,7 @@ impl Attributes {
     }
 
     /// Makes the block fit a new class with the same slots.
-    pub(crate) fn change_class(&self, class: &'static Type) {
+    fn change_class(&self, class: &Type) {
         if class.has(Flags::DICT) {
             self.dict();
         }

@@ -1,15 +1,19 @@
 //! Classes: their layout, their place in the hierarchy, and cached look-up along it.
 //!
-//! A class never dies, so it is a `&'static Type`, and a constant to a trace. Its dict changes only
-//! through [`Type::set`], which drops the caches and traces of the class and its subclasses.
+//! A class's dict changes only through [`Type::set`], which drops the caches and traces of the class and its subclasses.
+//!
+//! A native class is immortal. Any other holds a count of itself, so only the cycle collector frees it. Instances do
+//! not count their class, which would slow the making and freeing of each: the collector finds them in the heap.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::ptr;
+use std::collections::BTreeMap;
+use std::ptr::{self, NonNull};
 
-use hashbrown::HashMap;
-use sqpyte_tracer::Watch;
+use hashbrown::{HashMap, HashSet};
+use sqpyte_tracer::{Machine, Watch, heap};
 
-use super::attributes::Shape;
+use super::attributes::Shapes;
+use super::class_ref::{TypeRef, WeakType};
 use super::reference::Header;
 use super::typedef::Layout;
 use crate::classes::{OBJECT, TYPE};
@@ -61,7 +65,8 @@ pub struct Type {
     /// The tag of its instances.
     pub(crate) tag: Tag,
     pub(crate) flags: Cell<Flags>,
-    /// Changes whenever a look-up on the class may give a new answer.
+    /// Rises whenever a look-up on the class may give a new answer, to a number that no class has had. So a cache
+    /// that is keyed on an address and a version cannot take a new class for a dead one.
     pub(crate) version: Cell<u64>,
     /// The nearest native class among this one and its chain of best bases.
     pub(crate) def: &'static TypeDef,
@@ -70,19 +75,28 @@ pub struct Type {
     pub(crate) layout: Layout,
     /// The hidden values and `__slots__` of an instance.
     pub(crate) slot_count: usize,
-    root_shape: Cell<Option<&'static Shape>>,
-    root_shapes: RefCell<Vec<&'static Shape>>,
+    pub(super) shapes: Shapes,
     pub(crate) name: RefCell<String>,
     pub(crate) qualname: RefCell<String>,
-    pub(crate) base: Cell<Option<&'static Type>>,
-    pub(crate) bases: Cell<&'static [&'static Type]>,
-    pub(crate) mro: Cell<&'static [&'static Type]>,
-    pub(crate) subclasses: RefCell<Vec<&'static Type>>,
+    /// These three point into `lists`.
+    base: Cell<Option<NonNull<Type>>>,
+    bases: Cell<NonNull<[TypeRef]>>,
+    mro: Cell<NonNull<[TypeRef]>>,
+    /// Every list of bases and every resolution order that it has had, since native code may still be reading one.
+    lists: RefCell<Vec<Vec<TypeRef>>>,
+    /// The classes that its instances had before `__class__` was assigned, by address, for the same reason.
+    former: RefCell<BTreeMap<usize, TypeRef>>,
+    /// They are not counted: the collector takes a class out of its bases' lists.
+    subclasses: RefCell<Vec<NonNull<Type>>>,
+    pub(super) weak: OnceCell<WeakType>,
     pub(crate) dict: OnceCell<Ref<Dict>>,
     /// Look-ups by the address of an immortal name.
     cache: RefCell<HashMap<usize, Option<Value>>>,
     specials: [Slot; Special::COUNT],
+    /// Covers look-ups on the class.
     pub(crate) watch: Watch,
+    /// Covers its address and its shapes'.
+    existence: Watch,
     /// How often a change has cost traces.
     pub(crate) invalidations: Cell<u32>,
 }
@@ -96,45 +110,76 @@ pub(crate) struct Blueprint {
     pub(crate) slot_count: usize,
 }
 
+fn next_version() -> u64 {
+    sqpyte_tracer::interpreter_local! {
+        static LATEST: Cell<u64> = const { Cell::new(0) };
+    }
+    LATEST.set(LATEST.get() + 1);
+    LATEST.get()
+}
+
+/// The layout of an instance of `type`.
+pub(crate) const CLASS_LAYOUT: Layout = Layout {
+    size: size_of::<Type>(),
+    tail: None,
+    // SAFETY: callers pass a class.
+    traverse: |class, visitor| unsafe { &*class.cast::<Type>() }.traverse(visitor),
+    // SAFETY: as above, and the class is dead.
+    drop: |class| unsafe { class.cast::<Type>().drop_in_place() },
+};
+
+impl Traverse for Type {
+    fn traverse(&self, visitor: &mut Visitor) {
+        (visitor.0)(&self.header);
+        self.lists.traverse(visitor);
+        self.former.borrow().values().for_each(|class| class.traverse(visitor));
+        self.dict.traverse(visitor);
+        self.cache.borrow().values().for_each(|found| found.traverse(visitor));
+        self.specials.traverse(visitor);
+    }
+}
+
 impl Type {
     /// A class that is not yet in the hierarchy. Without a metaclass, it is its own until it is given one.
-    pub(crate) fn allocate(metaclass: Option<&'static Type>, name: &str, blueprint: Blueprint) -> &'static Type {
+    pub(crate) fn allocate(metaclass: Option<&Type>, name: &str, blueprint: Blueprint) -> TypeRef {
         let Blueprint { def, payload, tag, flags, slot_count } = blueprint;
-        let place = Box::into_raw(Box::<Type>::new_uninit()).cast::<Type>();
-        // SAFETY: the place is never freed, and is written before the reference to it is followed.
-        let class: &'static Type = unsafe {
+        let place = heap::alloc(size_of::<Type>()).cast::<Type>();
+        // SAFETY: the block is new, and is written before the reference to it is followed.
+        let class = unsafe {
             place.write(Type {
-                header: Header { count: Cell::new(0), class: Cell::new(metaclass.unwrap_or(&*place)) },
+                header: Header::new(metaclass.map_or(place.cast_const(), ptr::from_ref)),
                 tag,
                 flags: Cell::new(flags),
-                version: Cell::new(0),
+                version: Cell::new(next_version()),
                 def,
                 payload,
                 layout: payload.layout.expect("the class that introduces a payload has a layout"),
                 slot_count,
-                root_shape: Cell::new(None),
-                root_shapes: RefCell::default(),
+                shapes: Shapes::default(),
                 name: RefCell::new(name.to_owned()),
                 qualname: RefCell::new(name.to_owned()),
                 base: Cell::new(None),
-                bases: Cell::new(&[]),
-                mro: Cell::new(&[]),
+                bases: Cell::new(NonNull::from(&[][..])),
+                mro: Cell::new(NonNull::from(&[][..])),
+                lists: RefCell::default(),
+                former: RefCell::default(),
                 subclasses: RefCell::default(),
+                weak: OnceCell::new(),
                 dict: OnceCell::new(),
                 cache: RefCell::default(),
                 specials: [const { Slot::empty() }; _],
                 watch: Watch::new(),
+                existence: Watch::new(),
                 invalidations: Cell::new(0),
             });
             &*place
         };
-        class.header.make_immortal();
         // A class keeps its attributes in its dict.
         if tag == Tag::Instance || (tag != Tag::Type && (slot_count > 0 || class.has(Flags::DICT))) {
             let spare = if tag == Tag::Instance && class.has(Flags::DICT) { 2 } else { 0 };
-            class.root_shape.set(Some(class.root_shape_with(slot_count + spare)));
+            class.set_inline_capacity(slot_count + spare);
         }
-        class
+        class.to_ref()
     }
 
     #[cold]
@@ -152,18 +197,17 @@ impl Type {
         let slot_count = def.slots + base.map_or(0, |base| base.slot_count);
         let metaclass = (!is_object && !is_type).then(|| TYPE.class());
         let name = def.name.rsplit('.').next().unwrap_or(def.name);
-        let class = Type::allocate(metaclass, name, Blueprint { def, payload, tag: def.tag, flags, slot_count });
-        class.mro.set([&[class][..], base.map_or(&[][..], Type::mro)].concat().leak());
+        let class = Type::allocate(metaclass, name, Blueprint { def, payload, tag: def.tag, flags, slot_count }).leak();
+        class.set_mro(&[&[class][..], base.map_or(&[][..], Type::mro)].concat());
         def.register(class);
         match base {
             Some(base) => {
                 let extends = def.layout.is_some() && !ptr::eq(base.payload, &OBJECT);
                 assert!(!extends || class.has(Flags::EXTENDS_PAYLOAD), "{name} and its base both have a payload");
-                class.base.set(Some(base));
-                class.bases.set(&class.mro()[1..2]);
-                base.subclasses.borrow_mut().push(class);
+                class.set_bases(&[base], base);
+                class.join_bases();
             }
-            None => class.header.class.set(TYPE.class()),
+            None => class.header.set_class(TYPE.class()),
         }
         class
     }
@@ -171,7 +215,8 @@ impl Type {
     #[inline]
     pub fn value(&self) -> Value {
         self.header.retain();
-        Value::immediate(Tag::Type, self as *const Type as i64)
+        // SAFETY: the count was just taken.
+        unsafe { Value::from_words(Tag::Type as i64, ptr::from_ref(self) as i64) }
     }
 
     /// The metaclass.
@@ -248,16 +293,86 @@ impl Type {
     }
 
     #[inline]
-    pub fn mro(&self) -> &'static [&'static Type] {
-        self.mro.get()
+    pub fn mro(&self) -> &[&Type] {
+        // SAFETY: the class keeps each of its lists for life.
+        TypeRef::borrow_all(unsafe { self.mro.get().as_ref() })
     }
 
-    pub fn bases(&self) -> &'static [&'static Type] {
-        self.bases.get()
+    pub fn bases(&self) -> &[&Type] {
+        // SAFETY: as above.
+        TypeRef::borrow_all(unsafe { self.bases.get().as_ref() })
     }
 
-    pub fn subclasses(&self) -> Vec<&'static Type> {
-        self.subclasses.borrow().iter().copied().filter(|class| !class.has(Flags::HIDDEN)).collect()
+    /// The base whose layout it extends.
+    pub(crate) fn base(&self) -> Option<&Type> {
+        // SAFETY: as above.
+        self.base.get().map(|base| unsafe { base.as_ref() })
+    }
+
+    pub fn subclasses(&self) -> Vec<TypeRef> {
+        self.all_subclasses().into_iter().filter(|class| !class.has(Flags::HIDDEN)).collect()
+    }
+
+    fn all_subclasses(&self) -> Vec<TypeRef> {
+        // SAFETY: a class leaves the list before it is freed.
+        self.subclasses.borrow().iter().map(|class| unsafe { class.as_ref() }.to_ref()).collect()
+    }
+
+    fn keep_list(&self, classes: &[&Type]) -> NonNull<[TypeRef]> {
+        let mut lists = self.lists.borrow_mut();
+        let is_same =
+            |list: &Vec<TypeRef>| list.iter().map(|it| &raw const **it).eq(classes.iter().map(|&it| &raw const *it));
+        let index = lists.iter().position(is_same).unwrap_or_else(|| {
+            lists.push(classes.iter().map(|class| class.to_ref()).collect());
+            lists.len() - 1
+        });
+        lists[index].as_slice().into()
+    }
+
+    pub(crate) fn set_mro(&self, mro: &[&Type]) {
+        self.mro.set(self.keep_list(mro));
+    }
+
+    /// Replaces the bases, of which `best` is one. The class is no one's subclass until [`Type::join_bases`].
+    pub(crate) fn set_bases(&self, bases: &[&Type], best: &Type) {
+        assert!(bases.iter().any(|base| base.is(best)));
+        self.bases().iter().for_each(|old| old.subclasses.borrow_mut().retain(|class| *class != self.into()));
+        self.bases.set(self.keep_list(bases));
+        self.base.set(Some(best.into()));
+    }
+
+    /// Lists the class among the subclasses of each of its bases.
+    pub(crate) fn join_bases(&self) {
+        self.bases().iter().for_each(|base| base.subclasses.borrow_mut().push(self.into()));
+    }
+
+    /// Notes that an instance of `old` is about to become an instance of this class.
+    pub(super) fn succeed(&self, old: &Type) {
+        self.former.borrow_mut().entry(ptr::from_ref(old) as usize).or_insert_with(|| old.to_ref());
+    }
+
+    /// Removes the uncounted references to classes that are about to be freed, which `is_dying` tells from the rest.
+    pub(crate) fn unlink(dying: &[&Type], is_dying: impl Fn(&Header) -> bool) {
+        let mut seen = HashSet::new();
+        for base in dying.iter().flat_map(|class| class.bases()).filter(|&&base| seen.insert(ptr::from_ref(base))) {
+            // SAFETY: no class has been freed yet.
+            base.subclasses.borrow_mut().retain(|class| !is_dying(&unsafe { class.as_ref() }.header));
+        }
+        dying.iter().filter_map(|class| class.weak.get()).for_each(WeakType::clear);
+    }
+
+    /// **G.** Lets a trace hold the address of the class, or of one of its shapes. The trace goes if the class does.
+    #[inline(always)]
+    pub fn pin<M: Machine>(&self, m: M) -> &Type {
+        if M::RECORDING && !self.header.is_immortal() {
+            m.watch(&self.existence);
+        }
+        self
+    }
+
+    /// Whether freeing the class would cost a trace.
+    pub(crate) fn is_traced(&self) -> bool {
+        self.existence.has_valid_trace() || self.watch.has_valid_trace()
     }
 
     #[inline]
@@ -353,9 +468,9 @@ impl Type {
 
     /// Forgets what is known of the attribute `name`, or of them all, here and in every subclass.
     pub(crate) fn modified(&self, name: Option<&Str>) {
-        let mut pending = vec![self];
+        let mut pending = vec![self.to_ref()];
         while let Some(class) = pending.pop() {
-            class.version.set(class.version.get() + 1);
+            class.version.set(next_version());
             class.invalidations.update(|count| count + u32::from(name.is_some() && class.watch.is_watched()));
             class.watch.invalidate();
             drop(class.cache.take());
@@ -365,31 +480,7 @@ impl Type {
                     class.set_flag(Flags::FINALIZER, true);
                 }
             }
-            pending.extend(class.subclasses.borrow().iter());
-        }
-    }
-
-    /// The shape of a new instance, if instances have an attribute block.
-    #[inline(always)]
-    pub(crate) fn root_shape(&self) -> Option<&'static Shape> {
-        self.root_shape.get()
-    }
-
-    pub(crate) fn root_shape_with(&'static self, capacity: usize) -> &'static Shape {
-        let mut roots = self.root_shapes.borrow_mut();
-        roots.iter().copied().find(|root| root.capacity == capacity).unwrap_or_else(|| {
-            let root = Shape::root(self, capacity);
-            roots.push(root);
-            root
-        })
-    }
-
-    /// Gives later instances room for `count` inline values, as one instance has needed that many.
-    #[inline]
-    pub(crate) fn reserve_attributes(&'static self, count: usize) {
-        const MAX_INLINE: usize = 28;
-        if self.is_heap() && count <= MAX_INLINE && self.root_shape().is_some_and(|root| root.capacity < count) {
-            self.root_shape.set(Some(self.root_shape_with(count)));
+            pending.extend(class.all_subclasses());
         }
     }
 }

@@ -6,7 +6,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, VecDeque};
-use std::mem::ManuallyDrop;
 
 use sqpyte_tracer::heap;
 
@@ -29,15 +28,15 @@ struct State {
     finalized: RefCell<BTreeSet<usize>>,
 }
 
-thread_local! {
-    static STATE: ManuallyDrop<State> = const {
-        ManuallyDrop::new(State {
+sqpyte_tracer::interpreter_local! {
+    static STATE: State = const {
+        State {
             depth: Cell::new(0),
             postponed: RefCell::new(Vec::new()),
             queue: RefCell::new(VecDeque::new()),
             late: RefCell::new(Vec::new()),
- finalized: RefCell::new(BTreeSet::new()),
-        })
+            finalized: RefCell::new(BTreeSet::new()),
+        }
     };
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod attributes;
 pub(crate) mod class;
+pub(crate) mod class_ref;
 pub(crate) mod destroy;
 pub(crate) mod reference;
 pub(crate) mod special;

@@ -12,13 +12,24 @@ use crate::prelude::*;
 #[repr(C)]
 pub(crate) struct Header {
     pub(crate) count: Cell<i64>,
-    pub(crate) class: Cell<&'static Type>,
+    /// It is not counted, but the collector keeps the class of every live object.
+    class: Cell<*const Type>,
 }
 
 impl Header {
+    /// A header with a count of one.
+    pub(super) fn new(class: *const Type) -> Header {
+        Header { count: Cell::new(1), class: Cell::new(class) }
+    }
+
     #[inline(always)]
     pub(crate) fn class(&self) -> &'static Type {
-        self.class.get()
+        // SAFETY: an object keeps alive its class, and every class that it has had.
+        unsafe { &*self.class.get() }
+    }
+
+    pub(super) fn set_class(&self, class: &Type) {
+        self.class.set(class);
     }
 
     #[inline(always)]
@@ -49,6 +60,10 @@ impl Header {
     /// Far enough above the threshold that counts dropped by machine code cannot bring it back.
     pub(crate) fn make_immortal(&self) {
         self.count.set(heap::IMMORTAL + heap::IMMORTAL / 2);
+        // The collector does not visit immortal objects, so it would not see that this one needs its class.
+        if !self.class().header.is_immortal() {
+            self.class().header.make_immortal();
+        }
     }
 
     #[inline(always)]
@@ -58,14 +73,14 @@ impl Header {
 
     /// Allocates an instance of `class` with `size` bytes of header and unwritten payload.
     #[inline(always)]
-    pub(crate) fn allocate(class: &'static Type, size: usize) -> NonNull<Header> {
+    pub(crate) fn allocate(class: &Type, size: usize) -> NonNull<Header> {
         // SAFETY: the block is new, and large enough for each write.
         unsafe {
             let block = match class.root_shape() {
                 None => heap::alloc(size),
                 Some(shape) => super::attributes::allocate(shape, size),
             };
-            (&raw mut (*block.cast::<Header>()).class).write(Cell::new(class));
+            (&raw mut (*block.cast::<Header>()).class).write(Cell::new(std::ptr::from_ref(class)));
             NonNull::new_unchecked(block.cast())
         }
     }
@@ -146,13 +161,13 @@ impl<T: Payload> Ref<T> {
 
     /// An instance of `class`, which is `T`'s class or a subclass with the same payload.
     #[inline]
-    pub fn with_class(class: &'static Type, payload: T) -> Ref<T> {
+    pub fn with_class(class: &Type, payload: T) -> Ref<T> {
         Ref::with_tail(class, payload, 0)
     }
 
     /// An instance with `tail` unwritten bytes after the payload.
     #[inline(always)]
-    pub(crate) fn with_tail(class: &'static Type, payload: T, tail: usize) -> Ref<T> {
+    pub(crate) fn with_tail(class: &Type, payload: T, tail: usize) -> Ref<T> {
         assert!(std::ptr::eq(class.payload, T::def()), "the class has another payload");
         let object = Header::allocate(class, size_of::<Obj<T>>() + tail).cast::<Obj<T>>();
         // SAFETY: the block has room for the payload.
@@ -168,7 +183,7 @@ impl<T> Ref<T> {
         self.address() == other.address()
     }
 
-    /// Keeps the object for as long as the thread lives.
+    /// Keeps the object for as long as the interpreter lives.
     pub fn leak(self) -> &'static Obj<T> {
         self.header.make_immortal();
         // SAFETY: an immortal object is never freed.

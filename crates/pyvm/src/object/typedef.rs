@@ -1,9 +1,9 @@
-//! Native classes as static data. A thread makes its own [`Type`] from a definition on first use.
+//! Native classes as static data. An interpreter makes its own [`Type`] from a definition on first use.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::class::Flags;
+use super::class::{CLASS_LAYOUT, Flags};
 use crate::prelude::*;
 
 /// How to measure, traverse and drop a payload, given its object's address.
@@ -49,13 +49,13 @@ pub struct TypeDef {
     pub(crate) needs_finalizer: Option<fn(&Value) -> bool>,
     pub(crate) wraps_tuple: bool,
     pub(crate) to_dict: Option<ToDict>,
-    /// The place in each thread's table of classes, or 0 before any thread has asked.
+    /// The place in each interpreter's table of classes, or 0 before any has asked.
     index: AtomicUsize,
 }
 
 const MAX_NATIVE_CLASSES: usize = 1024;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static CLASSES: [Cell<Option<&'static Type>>; MAX_NATIVE_CLASSES] =
         const { [const { Cell::new(None) }; MAX_NATIVE_CLASSES] };
 }
@@ -84,6 +84,11 @@ impl TypeDef {
     /// A class whose instances hold a `T`.
     pub const fn new<T: Traverse>(name: &'static str) -> TypeDef {
         TypeDef { layout: Some(Layout::of::<T>()), ..TypeDef::plain(name) }
+    }
+
+    /// `type`, whose instances are classes.
+    pub(crate) const fn metaclass(name: &'static str) -> TypeDef {
+        TypeDef { layout: Some(CLASS_LAYOUT), tag: Tag::Type, ..TypeDef::plain(name) }
     }
 
     /// A subclass that keeps its base's payload.
@@ -197,7 +202,7 @@ impl TypeDef {
         TypeDef { layout: Some(Layout { tail: Some(tail), ..layout }), ..self }
     }
 
-    /// This thread's class.
+    /// This interpreter's class.
     #[inline]
     pub fn class(&'static self) -> &'static Type {
         match CLASSES.with(|classes| classes[self.index.load(Relaxed) % MAX_NATIVE_CLASSES].get()) {

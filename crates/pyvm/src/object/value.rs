@@ -84,6 +84,7 @@ impl Value {
 
     #[inline(always)]
     pub(crate) const fn immediate(tag: Tag, bits: i64) -> Value {
+        assert!(!tag.is_counted());
         Value { tag, payload: bits as *mut u8 }
     }
 
@@ -158,7 +159,7 @@ impl Value {
         (!self.is_empty()).then_some(self)
     }
 
-    /// Python's `is`. Immediate numbers with the same bits are the same object.
+    /// Python's `is`. Immediate numbers with the same bits are the same object, and each NaN has bits of its own.
     #[inline(always)]
     pub fn is(&self, other: &Value) -> bool {
         self.tag == other.tag && self.payload == other.payload
@@ -224,7 +225,7 @@ impl Value {
 
     #[inline(always)]
     pub fn as_type(&self) -> Option<&'static Type> {
-        // SAFETY: the tag says that this is a class, and classes never die.
+        // SAFETY: the tag says that this is a class.
         (self.tag == Tag::Type).then(|| unsafe { &*self.payload.cast() })
     }
 

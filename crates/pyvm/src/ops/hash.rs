@@ -1,8 +1,11 @@
 //! Hashing. Numbers and tuples hash as in CPython, so that sets of them iterate in the same order.
 
+#![forbid(unsafe_code)]
+
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
 
+use super::hash_seed::{self, HashSeed};
 use crate::prelude::*;
 
 const BITS: u32 = 61;
@@ -27,6 +30,7 @@ pub fn hash_big(int: &BigInt) -> i64 {
     signed((int.magnitude() % MODULUS).to_u64().unwrap_or(0), int.is_negative())
 }
 
+/// A NaN gives 0, so hash one by its identity instead.
 pub fn hash_f64(float: f64) -> i64 {
     if !float.is_finite() {
         return if float.is_nan() { 0 } else { signed(314_159, float < 0.0) };
@@ -44,9 +48,20 @@ pub fn hash_address(address: usize) -> i64 {
 }
 
 /// The hash of a `str`'s or `bytes`'s content: folded multiplications, sixteen bytes at a time.
+///
+/// A secret is mixed into both factors of each product. So without the keys, no input can be chosen to zero a factor,
+/// to exchange the two, or to cancel a difference in length.
 #[inline]
 pub fn hash_bytes(bytes: &[u8]) -> i64 {
-    const KEYS: [u64; 2] = [0x243F_6A88_85A3_08D3, 0x1319_8A2E_0370_7345];
+    /// The last product only spreads the bits, so it takes a factor that is known to do that well.
+    const SPREAD: u64 = 0x1319_8A2E_0370_7345;
+    #[cold]
+    #[inline(never)]
+    fn seed_and_hash(bytes: &[u8]) -> i64 {
+        HashSeed::current();
+        hash_bytes(bytes)
+    }
+    let Some(keys) = hash_seed::keys() else { return seed_and_hash(bytes) };
     let fold = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
         product as u64 ^ (product >> 64) as u64
@@ -54,19 +69,19 @@ pub fn hash_bytes(bytes: &[u8]) -> i64 {
     let word = |at: usize| bytes[at..].first_chunk().map_or(0, |chunk| u64::from_le_bytes(*chunk));
     let half = |at: usize| bytes[at..].first_chunk().map_or(0, |chunk| u64::from(u32::from_le_bytes(*chunk)));
     let len = bytes.len();
-    let mut state = KEYS[1].wrapping_mul(len as u64 + 1);
+    let mut state = keys[1].wrapping_mul(len as u64 + 1);
     let (first, last) = match len {
         0 => return 0,
         1..4 => (u64::from(bytes[0]) << 8 | u64::from(bytes[len / 2]), u64::from(bytes[len - 1])),
         4..8 => (half(0), half(len - 4)),
         _ => {
             for at in (0..len.saturating_sub(16)).step_by(16) {
-                state = fold(word(at) ^ KEYS[0], word(at + 8) ^ state);
+                state = fold(word(at) ^ keys[0], word(at + 8) ^ state);
             }
             (word(len.saturating_sub(16)), word(len - 8))
         }
     };
-    not_minus_one(fold(fold(first ^ KEYS[0], last ^ state), KEYS[1]) as i64)
+    not_minus_one(fold(fold(first ^ keys[0], last ^ state), SPREAD) as i64)
 }
 
 /// Combines the hashes of a tuple's items, as xxHash does.
@@ -107,7 +122,10 @@ impl Value {
     fn other_plain_hash(&self, depth: usize) -> Option<i64> {
         match self.tag() {
             Tag::None => Some(0xFCA8_6420),
-            Tag::Float => self.as_float().map(hash_f64),
+            Tag::Float => Some(match f64::from_bits(self.bits() as u64) {
+                nan if nan.is_nan() => hash_i64(self.bits() & i64::MAX),
+                float => hash_f64(float),
+            }),
             Tag::Bytes => self.exact::<Bytes>().map(|bytes| bytes.hash()),
             Tag::Function => Some(hash_address(self.bits() as usize)),
             Tag::Type if self.class().is_native(&TYPE) => Some(hash_address(self.bits() as usize)),

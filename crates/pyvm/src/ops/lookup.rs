@@ -142,11 +142,11 @@ impl Value {
     #[inline(always)]
     fn data_access(&self, class: &Type, accessor: fn(&Property) -> &Slot) -> Option<(Access, Value)> {
         if let Some(getter) = self.exact::<Getter>() {
-            let applies = getter.native.owner.is_none_or(|owner| class.is_subclass(owner));
+            let applies = class.is_subclass(&getter.owner);
             return applies.then(|| (Access::Getter(getter.native), self.clone()));
         }
         if let Some(member) = self.exact::<Member>() {
-            return class.is_subclass(member.owner).then(|| (Access::Member(member.index), self.clone()));
+            return class.is_subclass(&member.owner).then(|| (Access::Member(member.index), self.clone()));
         }
         Some((Access::Property, python_function(accessor(self.exact::<Property>()?))?))
     }

@@ -8,6 +8,7 @@ pub(crate) mod call;
 pub(crate) mod compare;
 pub(crate) mod container;
 pub(crate) mod hash;
+pub(crate) mod hash_seed;
 pub(crate) mod instance;
 pub(crate) mod lookup;
 pub(crate) mod number;

@@ -1,10 +1,7 @@
 //! `repr`, `str` and `format`.
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
-use std::mem::ManuallyDrop;
-
 use crate::prelude::*;
+use crate::thread::THREAD;
 
 /// An integer in decimal.
 pub(crate) fn decimal(int: i64) -> Ref<Str> {
@@ -65,23 +62,19 @@ impl Value {
     }
 }
 
-thread_local! {
-    static IN_REPR: ManuallyDrop<RefCell<BTreeSet<i64>>> = const { ManuallyDrop::new(RefCell::new(BTreeSet::new())) };
-}
-
 /// Marks a container whose `repr` is being made, so that a cycle can print as `...`.
 pub struct ReprGuard(i64);
 
 impl ReprGuard {
     /// `None` if the container's `repr` is already being made.
     pub fn enter(container: &Value) -> Option<ReprGuard> {
-        let is_new = IN_REPR.with(|active| active.borrow_mut().insert(container.bits()));
+        let is_new = THREAD.with(|thread| thread.in_repr.borrow_mut().insert(container.bits()));
         is_new.then(|| ReprGuard(container.bits()))
     }
 }
 
 impl Drop for ReprGuard {
     fn drop(&mut self) {
-        IN_REPR.with(|active| active.borrow_mut().remove(&self.0));
+        THREAD.with(|thread| thread.in_repr.borrow_mut().remove(&self.0));
     }
 }

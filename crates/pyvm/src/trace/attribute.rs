@@ -206,7 +206,7 @@ impl AttributeSite {
                 return None;
             }
             // An odd key is a class read as an object, not through an instance.
-            let key = (ptr::from_ref(class) as usize | 1, class.version.get() + class.class().version.get());
+            let key = (ptr::from_ref(class) as usize | 1, class.version.get().max(class.class().version.get()));
             return match self.plan(key, || Plan::for_class_read(class, self.name)) {
                 Plan::Class(Access::Constant, value) => Some(Found::Value(value.val())),
                 Plan::Class(Access::ClassMethod, function) => Some(Found::Method(function.val(), object)),

@@ -31,7 +31,6 @@ pub use container::{dict_get, plain_items};
 pub use invoke::{Invocation, Reply, Traced, call, invoke};
 pub(crate) use invoke::{Vals, invoke_special, invoke_with};
 pub use iterate::advance;
-pub(crate) use native::IN_LEAF;
 pub use objects::is_ascii;
 pub use objects::{
     TUPLE_ITEMS, TUPLE_LEN, allocate, build_tuple, bytes_bytes, items, list_append, new_list, str_bytes,
@@ -84,7 +83,7 @@ pub const HEAP_CLASSES: Classes = {
 
 /// Declares that the destructor also frees, or reads, objects with mutable fields in these classes.
 pub fn destructor_reads(classes: Classes) {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         static READS: Cell<Classes> = const { Cell::new(HEAP_CLASSES) };
     }
     READS.set(READS.get().and(classes));

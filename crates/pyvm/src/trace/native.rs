@@ -1,6 +1,5 @@
 //! Calls of native functions from traceable code: by an intrinsic, or as a leaf with narrow effects.
 
-use std::cell::Cell;
 use std::mem::ManuallyDrop;
 
 use sqpyte_tracer::{Classes, Effects, Machine, Word, external};
@@ -12,14 +11,10 @@ use super::{HEAP_CLASSES, Invocation, Reply, Val, class, lent};
 use crate::classes::builtin::Builtin;
 use crate::native::def::{Body, Native};
 use crate::prelude::*;
+use crate::thread::THREAD;
 
 /// The most arguments of a call with narrow effects.
 const MAX_LEAF_ARGS: usize = 4;
-
-thread_local! {
-    /// A call with narrow effects is running, so this is no safe point.
-    pub(crate) static IN_LEAF: Cell<bool> = const { Cell::new(false) };
-}
 
 /// Calls a native function. `tags` has a byte for each argument, and is zero after the last.
 #[inline]
@@ -29,13 +24,13 @@ fn call_leaf(native: *const Native, tags: i64, payloads: [i64; MAX_LEAF_ARGS]) -
     let count = (i64::BITS - tags.leading_zeros()).div_ceil(8) as usize;
     // SAFETY: `ManuallyDrop` is transparent, and natives never die.
     let (args, native) = unsafe { (std::slice::from_raw_parts(args.as_ptr().cast::<Value>(), count), &*native) };
-    IN_LEAF.set(true);
+    THREAD.with(|thread| thread.in_leaf.set(true));
     let result = match (native.def.body, args) {
         (Body::Next(next), [iterator]) => next(iterator),
         (Body::Getter(get, _), [object]) => get(object).map(Some),
         _ => native.call(Args::new(args)).map(Some),
     };
-    IN_LEAF.set(false);
+    THREAD.with(|thread| thread.in_leaf.set(false));
     encode(result)
 }
 

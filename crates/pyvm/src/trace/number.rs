@@ -54,7 +54,7 @@ impl<M: Machine> Number<M> {
     pub(crate) fn abs(self) -> Option<Val<M>> {
         Some(match self {
             Number::Int(int) => Val::int(int.lt(0).select(M::default().checked_sub(0.into(), int)?, int)),
-            Number::Float(float) => Val::float(float.abs()),
+            Number::Float(float) => Val::new_float(float.abs()),
         })
     }
 
@@ -95,7 +95,7 @@ pub(crate) fn arithmetic<M: Machine>(m: M, op: BinaryOp, left: Val<M>, right: Va
     }
     match (Number::of(left)?, Number::of(right)?) {
         (Number::Int(a), Number::Int(b)) => with_bool(m, op, a, b, left.peek_tag() == right.peek_tag()),
-        (a, b) => floats(m, op, a.to_float(), b.to_float()).map(Val::float),
+        (a, b) => floats(m, op, a.to_float(), b.to_float()).map(Val::new_float),
     }
 }
 
@@ -169,7 +169,7 @@ pub(crate) fn unary<M: Machine>(m: M, op: UnaryOp, value: Val<M>) -> Option<Val<
     }
     match (op, Number::of(value).filter(|_| value.peek_tag() != Tag::Bool)?) {
         (UnaryOp::Neg, Number::Int(int)) => m.checked_sub(0.into(), int).map(Val::int),
-        (UnaryOp::Neg, Number::Float(float)) => Some(Val::float(-float)),
+        (UnaryOp::Neg, Number::Float(float)) => Some(Val::new_float(-float)),
         (UnaryOp::Invert, Number::Int(int)) => Some(Val::int(!int)),
         (UnaryOp::Pos, _) => Some(value),
         _ => None,

@@ -56,12 +56,14 @@ pub(crate) use {value_field, word_field};
 /// Assigning `__class__` discards every trace.
 pub(crate) const CLASS: Field = Field::new("class", class::FIXED, 8, Width::Word).immutable();
 
-pub const TUPLE_LEN: Field = word_field!(Tuple.len);
+pub const TUPLE_LEN: Field = Field::new("Tuple.len", class::FIXED, HEADER + Tuple::LEN_OFFSET, Width::Word).immutable();
 pub const TUPLE_ITEMS: ValueField = ValueField::new("Tuple.item", class::FIXED, size_of::<Obj<Tuple>>()).immutable();
 
-pub(crate) const LIST_LEN: Field = word_field!(List.len in LIST);
-const LIST_CAPACITY: Field = word_field!(List.capacity in LIST);
-pub(crate) const LIST_ITEMS: Field = word_field!(List.items in LIST);
+pub(crate) const LIST_LEN: Field = Field::new("List.len", class::LIST, HEADER + List::LEN_OFFSET, Width::Word);
+const LIST_CAPACITY: Field = Field::new("List.capacity", class::LIST, HEADER + List::CAPACITY_OFFSET, Width::Word);
+pub(crate) const LIST_ITEMS: Field = Field::new("List.items", class::LIST, HEADER + List::ITEMS_OFFSET, Width::Word);
+const LIST_INLINE: Field =
+    Field::new("List.inline", class::FIXED, HEADER + List::INLINE_OFFSET, Width::Word).immutable();
 pub(crate) const ITEM: ValueField = ValueField::new("List.item", class::ITEM, 0);
 pub(crate) const LIST_CLASSES: Classes = Classes::of(&[class::LIST, class::ITEM]);
 
@@ -119,7 +121,7 @@ pub(crate) fn build_list<M: Machine>(m: M, len: usize, mut item: impl FnMut(usiz
     m.store(list, LIST_LEN, len as i64);
     m.store(list, LIST_CAPACITY, 0);
     m.store(list, LIST_ITEMS, items);
-    m.store(list, word_field!(List.inline), len as i64);
+    m.store(list, LIST_INLINE, len as i64);
     for index in 0..len {
         ITEM.at(index).store(items, item(index));
     }

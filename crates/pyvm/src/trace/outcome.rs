@@ -3,22 +3,17 @@
 //! It holds a value; or an empty tag with an exception; or nothing, which ends an iteration. It is
 //! empty at all other times, so a trace that fills it and empties it again never touches it.
 
-use std::cell::Cell;
-
 use sqpyte_tracer::{Machine, Word};
 
 use super::{Val, ValueField, class};
 use crate::prelude::*;
+use crate::thread::THREAD;
 
 const REGISTER: ValueField = ValueField::new("outcome", class::OUTCOME, 0);
 
-thread_local! {
-    static WORDS: Cell<[i64; 2]> = const { Cell::new([0, 0]) };
-}
-
 #[inline(always)]
 fn address<M: Machine>() -> Word<M> {
-    M::default().address(WORDS.with(Cell::as_ptr))
+    M::default().address(THREAD.with(|thread| thread.outcome.as_ptr()))
 }
 
 /// What the register holds.
@@ -71,7 +66,8 @@ pub(crate) fn encode(result: PyResult<Option<Value>>) -> (i64, i64) {
 /// Fills the register from native code. `Ok(None)` ends an iteration.
 #[inline]
 pub fn deliver_result(result: PyResult<Option<Value>>) {
-    WORDS.set(encode(result).into());
+    let words = encode(result).into();
+    THREAD.with(|thread| thread.outcome.set(words));
 }
 
 /// Empties the register from native code.
@@ -79,7 +75,7 @@ pub fn deliver_result(result: PyResult<Option<Value>>) {
 pub fn take_result() -> PyResult<Option<Value>> {
     // SAFETY: the register owned what it held.
     unsafe {
-        match WORDS.take() {
+        match THREAD.with(|thread| thread.outcome.take()) {
             [0, 0] => Ok(None),
             [0, exception] => Err(PyErr(Ref::from_raw(exception as *mut _))),
             [tag, payload] => Ok(Some(Value::from_words(tag, payload))),

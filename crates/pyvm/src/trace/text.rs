@@ -63,7 +63,7 @@ external! {
     /// Gives the bits.
     pub(super) fn str_to_float(text: Text) -> Option<i64> where Effects::ACTS => {
         let text = Some(lent_object(text)).filter(|text| text.is_ascii())?;
-        crate::number::parse_float(text.as_bytes()).map(|float| float.to_bits() as i64)
+        crate::number::parse_float(text.as_bytes()).map(|float| Value::from(float).bits())
     }
 
     /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.

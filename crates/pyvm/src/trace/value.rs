@@ -2,10 +2,22 @@
 
 use std::mem::ManuallyDrop;
 
-use sqpyte_tracer::{Bool, Class, Field, Float, Machine, Width, Word};
+use sqpyte_tracer::{Bool, Class, Effects, Field, Float, Machine, Width, Word, external};
 
+use super::class;
 use super::objects::CLASS;
+use crate::layout::nan;
 use crate::prelude::*;
+
+const NAN_SERIAL: Field = Field::new("NaN serial", class::ATTENTION, 0, Width::Word).volatile();
+
+external! {
+    /// Using up a serial number does no harm if the step is run again, so guards may follow. The latest number is an
+    /// argument so that no two calls are shared.
+    fn new_nan(bits: i64, _latest: i64) -> i64 where Effects::PURE => {
+        nan::identify(nan::plain(bits as u64)) as i64
+    }
+}
 
 /// A value in traceable code. Copying it counts nothing.
 #[derive(Clone, Copy)]
@@ -43,9 +55,20 @@ impl<M: Machine> Val<M> {
         Val::of(Tag::Int, int)
     }
 
+    /// A float that is no NaN, or that is the payload of an existing value. For any other, see [`Val::new_float`].
     #[inline(always)]
     pub fn float(float: Float<M>) -> Self {
         Val::of(Tag::Float, float.to_bits())
+    }
+
+    /// **G.** The result of a computation. If it is a NaN, it gets an identity of its own.
+    #[inline(always)]
+    pub fn new_float(float: Float<M>) -> Self {
+        let m = M::default();
+        if !m.branch(float.is_nan()) {
+            return Val::float(float);
+        }
+        Val::of(Tag::Float, new_nan(m, float.to_bits(), m.load(m.address(nan::SERIAL.address()), NAN_SERIAL)))
     }
 
     #[inline(always)]
@@ -118,6 +141,7 @@ impl<M: Machine> Val<M> {
         let m = M::default();
         if matches!(self.promote_tag(), Tag::Object | Tag::Instance | Tag::Type | Tag::Module | Tag::DictIter) {
             m.promote(m.load(self.payload, CLASS));
+            return self.peek().class().pin(m);
         }
         self.peek().class()
     }
@@ -132,10 +156,10 @@ impl<M: Machine> Val<M> {
     #[inline]
     pub(crate) fn promote_type(self) -> Option<&'static Type> {
         M::default().promote(self.expect(Tag::Type)?);
-        self.peek().as_type()
+        self.peek().as_type().map(|class| class.pin(M::default()))
     }
 
-    /// The payload of a float.
+    /// The payload of a float. A NaN keeps its serial number, so take its bytes from [`Value::as_float`] instead.
     #[inline(always)]
     pub fn as_float(self) -> Float<M> {
         Float::from_bits(self.payload)

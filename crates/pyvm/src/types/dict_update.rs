@@ -1,9 +1,10 @@
 //! Filling a dict from a mapping or from pairs.
 
+#![forbid(unsafe_code)]
+
 use std::cell::Cell;
 
 use crate::prelude::*;
-use crate::trace::plain_items;
 
 impl Dict {
     /// Adds the items of a mapping. Gives `false`, having done nothing, if `source` has no `keys`.
@@ -78,22 +79,32 @@ fn place(iterator: &Value) -> Option<(&Cell<usize>, &Slot)> {
     list.or_else(|| iterator.exact::<TupleIter>().map(|iterator| (&iterator.index, &iterator.tuple)))
 }
 
+/// Lends the items of an exact list or tuple.
+#[inline]
+fn with_items<R>(sequence: &Value, read: impl FnOnce(&[Value]) -> Option<R>) -> Option<R> {
+    match sequence.exact::<List>() {
+        Some(list) => list.with_items(read),
+        None => read(sequence.exact::<Tuple>()?.as_slice()),
+    }
+}
+
 /// `dict(zip(names, row))`, which leaves both iterators where `zip` would.
 fn of_columns(source: &Value) -> Option<Ref<Dict>> {
     let zip = source.exact::<Zip>().filter(|zip| !zip.strict.get())?;
     let [names, row] = zip.iterators.exact::<Tuple>()?.as_slice() else { return None };
     let [(names_at, names), (row_at, row)] = [place(names).filter(|_| !names.is(row))?, place(row)?];
-    let sequences = [names.get(), row.get()];
-    // SAFETY: no guest code runs here.
-    let (keys, values) = unsafe { (plain_items(&sequences[0])?, plain_items(&sequences[1])?) };
-    let (keys, values) = (keys.get(names_at.get()..)?, values.get(row_at.get()..)?);
-    keys.iter().all(|key| key.tag() == Tag::Str).then_some(())?;
-    let len = keys.len().min(values.len());
-    // Names may repeat, so a long list says little of the size.
-    let dict = Dict::with_capacity(len.min(256));
-    keys.iter().filter_map(Value::as_str).zip(values).for_each(|(name, value)| dict.set_name(name, value.clone()));
-    names_at.set(names_at.get() + keys.len().min(len + 1));
-    row_at.set(row_at.get() + len);
-    if keys.len() == len { names } else { row }.set(Value::NONE);
-    Some(dict)
+    let (keys, values) = Some((names.get(), row.get())).filter(|(keys, values)| !keys.is(values))?;
+    let pair_up = |keys: &[Value], values: &[Value]| {
+        let (keys, values) = (keys.get(names_at.get()..)?, values.get(row_at.get()..)?);
+        keys.iter().all(|key| key.tag() == Tag::Str).then_some(())?;
+        let len = keys.len().min(values.len());
+        // Names may repeat, so a long list says little of the size.
+        let dict = Dict::with_capacity(len.min(256));
+        keys.iter().filter_map(Value::as_str).zip(values).for_each(|(name, value)| dict.set_name(name, value.clone()));
+        names_at.set(names_at.get() + keys.len().min(len + 1));
+        row_at.set(row_at.get() + len);
+        if keys.len() == len { names } else { row }.set(Value::NONE);
+        Some(dict)
+    };
+    with_items(&keys, |keys| with_items(&values, |values| pair_up(keys, values)))
 }

@@ -23,38 +23,49 @@ static METHODS: &[Def] = &[
     method!("__divmod__(value, /)", divmod),
     method!("__rdivmod__(value, /)", |b: &Value, a: &Value| divmod(a, b)),
     method!("__neg__()", |this: f64| -this),
-    method!("__pos__()", |this: f64| this),
+    method!("__pos__()", exact),
     method!("__abs__()", f64::abs),
     method!("__bool__()", |this: f64| this != 0.0),
-    method!("__float__()", |this: f64| this),
+    method!("__float__()", exact),
     method!("__int__()", float_to_int),
     method!("__trunc__()", float_to_int),
     method!("__floor__()", |this: f64| float_to_int(this.floor())),
     method!("__ceil__()", |this: f64| float_to_int(this.ceil())),
     method!("__round__(ndigits=None, /)", round),
     method!("__hash__()", |this: &Value| match this.to_f64()? {
-        float if float.is_nan() && this.tag() != Tag::Float => Ok(hash_address(this.id() as usize)),
+        _ if this.tag() == Tag::Float => this.hash(),
+        float if float.is_nan() => Ok(hash_address(this.id() as usize)),
         float => PyResult::Ok(hash_f64(float)),
     }),
     method!("__repr__()", text::float_repr),
     method!("__format__(format_spec, /)", text::format_float),
     method!("__getnewargs__()", |this: f64| (this,)),
-    method!("conjugate()", |this: f64| this),
+    method!("conjugate()", exact),
     method!("is_integer()", |this: f64| this.fract() == 0.0).leaf(),
     method!("as_integer_ratio()", as_integer_ratio),
     method!("hex()", hex),
     class_method!("fromhex(string, /)", from_hex),
-    class_method!("from_number(number, /)", |class: &'static Type, float: f64| instance(class, float)),
+    class_method!("from_number(number, /)", |class: &'static Type, number: &Value| {
+        if class.is_native(&FLOAT) { exact(number) } else { instance(class, number.to_f64()?) }
+    }),
     class_method!("__getformat__(typestr, /)", |_: &Value, kind: &str| match kind {
         "double" | "float" =>
             Ok(if cfg!(target_endian = "little") { "IEEE, little-endian" } else { "IEEE, big-endian" }),
         _ => Err(error!(ValueError, "__getformat__() argument 1 must be 'double' or 'float'")),
     }),
-    getter!("real", |this: f64| this),
+    getter!("real", exact),
     getter!("imag", |_: f64| 0.0),
 ];
 
+/// A number as an exact `float`, which is the same object if it is one already.
+fn exact(number: &Value) -> PyResult {
+    if number.tag() == Tag::Float { Ok(number.clone()) } else { number.to_f64().map(Value::from) }
+}
+
 fn new(class: &'static Type, source: &Value) -> PyResult {
+    if class.is_native(&FLOAT) && source.tag() == Tag::Float {
+        return Ok(source.clone());
+    }
     let float = convert(source)?;
     Ok(if class.is_native(&FLOAT) { float.into() } else { Ref::with_class(class, FloatObject(float)).into() })
 }

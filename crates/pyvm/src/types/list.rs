@@ -1,5 +1,7 @@
 //! The methods of `list`.
 
+#![forbid(unsafe_code)]
+
 use super::reversed::ListReverseIter;
 use super::sequence::{self, clamp_index, compare_sequences, join_reprs, subscript};
 use crate::prelude::*;
@@ -33,7 +35,7 @@ static METHODS: &[Def] = &[
     }),
     method!("__repr__()", repr),
     method!("__sizeof__()", |this: &List| size_of::<Obj<List>>()
-        + this.capacity.get().max(this.len()) * size_of::<Value>()),
+        + this.capacity().max(this.len()) * size_of::<Value>()),
     constant!("__hash__", ()),
     method!("append(object, /)", List::push).traced(sqpyte_tracer::dual!(crate::trace::builtins::list_append)),
     method!("clear()", |this: &List| drop(this.take())),
@@ -68,19 +70,12 @@ impl List {
             self.with_vec(|items| items.reserve(len));
         }
         for item in items {
-            if self.len() == self.capacity.get() {
+            if self.len() == self.capacity() {
                 check_size(self.len() * 2, size_of::<Value>())?;
             }
             self.push(item?);
         }
         Ok(())
-    }
-
-    /// Reads the items. `read` must run no guest code.
-    #[inline]
-    fn read<R>(&self, read: impl FnOnce(&[Value]) -> R) -> R {
-        // SAFETY: every caller only copies or inspects the items.
-        read(unsafe { self.as_slice() })
     }
 }
 
@@ -89,7 +84,7 @@ fn get_item(this: &List, key: &Value) -> PyResult {
         Subscript::Index(index) => position(index, this.len())
             .and_then(|at| this.get(at))
             .ok_or_else(|| error!(IndexError, "list index out of range")),
-        Subscript::Slice(bounds) => Ok(Value::from(this.read(|items| match bounds.within(items.len()) {
+        Subscript::Slice(bounds) => Ok(Value::from(this.with_items(|items| match bounds.within(items.len()) {
             span if span.step == 1 => items[span.start..][..span.len].to_vec(),
             span => span.positions().map(|index| items[index].clone()).collect(),
         }))),
@@ -147,12 +142,15 @@ fn concatenate(this: &List, other: &Value) -> PyResult<Vec<Value>> {
         raise!(TypeError, "can only concatenate list (not \"{}\") to list", other.type_name());
     };
     check_size(this.len() + other.len(), size_of::<Value>())?;
-    Ok(this.read(|a| other.read(|b| [a, b].concat())))
+    let mut joined = Vec::with_capacity(this.len() + other.len());
+    this.with_items(|items| joined.extend_from_slice(items));
+    other.with_items(|items| joined.extend_from_slice(items));
+    Ok(joined)
 }
 
 fn repeat(this: &List, count: &Value) -> PyResult<Vec<Value>> {
     let count = sequence::repetitions(count, || this.len())?;
-    Ok(this.read(|items| sequence::repeated(items, count)))
+    Ok(this.with_items(|items| sequence::repeated(items, count)))
 }
 
 fn compare(this: &List, other: &Value, op: CompareOp) -> PyResult {

@@ -4,6 +4,8 @@
 //! Comparing keys may run guest code, so the table is never borrowed across a comparison, and a search
 //! starts again if the table has changed meanwhile.
 
+#![forbid(unsafe_code)]
+
 use std::cell::RefCell;
 
 use crate::ops::compare::plain_equals;

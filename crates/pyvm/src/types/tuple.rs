@@ -1,5 +1,7 @@
 //! The methods of `tuple`.
 
+#![forbid(unsafe_code)]
+
 use sqpyte_tracer::dual;
 
 use super::sequence::{self, compare_sequences, join_reprs, subscript};

@@ -28,7 +28,7 @@ struct Table {
     last_id: u32,
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static TABLE: RefCell<Table> = RefCell::default();
 }
 

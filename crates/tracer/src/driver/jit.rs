@@ -1,4 +1,4 @@
-//! One thread's traces, and the loop that runs them.
+//! One interpreter's traces, and the loop that runs them.
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -66,15 +66,14 @@ pub(super) struct Jit {
     charged: Cell<Duration>,
 }
 
-thread_local! {
-    // Never dropped: guest objects that traces keep alive may need other thread-locals in order to die.
-    static JIT: &'static Jit = Box::leak(Box::default());
+crate::interpreter_local! {
+    static JIT: Jit = Jit::default();
 }
 
 impl Jit {
     #[inline]
     pub(super) fn with<T>(work: impl FnOnce(&Jit) -> T) -> T {
-        work(JIT.with(|jit| *jit))
+        JIT.with(work)
     }
 
     /// The back end, unless the JIT is off or this machine cannot run our code.

@@ -25,18 +25,18 @@ pub use stats::{TraceInfo, TraceKind};
 use crate::{Direct, Machine, Word, dual};
 use jit::Jit;
 
-/// Sets this thread's options.
+/// Sets this interpreter's options.
 pub fn configure(options: Options) {
     stress::seed(options.stress.unwrap_or(0));
     Jit::with(|jit| jit.options.replace(options));
 }
 
-/// How many traces this thread holds.
+/// How many traces this interpreter holds.
 pub fn live_traces() -> usize {
     Jit::with(|jit| jit.traces.borrow().len())
 }
 
-/// The traces that this thread has compiled, in order, up to a limit.
+/// The traces that this interpreter has compiled, in order, up to a limit.
 pub fn traces() -> Vec<TraceInfo> {
     Jit::with(|jit| jit.history.borrow().clone())
 }
@@ -51,7 +51,7 @@ pub fn discard_traces() {
     Jit::with(Jit::discard_all);
 }
 
-thread_local! {
+crate::interpreter_local! {
     /// The site at which an interpreter has just returned to the driver.
     static REQUEST: Cell<Option<ManuallyDrop<Rc<Anchor>>>> = const { Cell::new(None) };
 }

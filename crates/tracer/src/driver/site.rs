@@ -260,6 +260,14 @@ impl Watch {
         watched
     }
 
+    /// Whether invalidating it would discard a trace.
+    pub fn has_valid_trace(&self) -> bool {
+        let list = self.0.take();
+        let found = std::iter::successors(list.as_deref(), |it| it.next.as_deref()).any(|it| it.tree.is_valid());
+        self.0.set(list);
+        found
+    }
+
     /// Call this from native code that declares a write to [`Class::WATCHES`](crate::Class::WATCHES).
     #[inline]
     pub fn invalidate(&self) {

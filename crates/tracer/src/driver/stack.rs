@@ -35,6 +35,14 @@ impl Activation {
         TOP_CELL.get()
     }
 
+    /// Makes `top` the running activation, and gives the one that was. Each guest thread has a stack of its own.
+    ///
+    /// # Safety
+    /// `top` must be null or an earlier result. The old stack must be put back before the caller returns to it.
+    pub unsafe fn replace_stack(top: *mut Activation) -> *mut Activation {
+        TOP_CELL.replace(top)
+    }
+
     /// The activations on the stack, from the top.
     pub fn stack() -> impl Iterator<Item = *mut Activation> {
         let present = |activation: *mut Activation| Some(activation).filter(|it| !it.is_null());
@@ -56,7 +64,8 @@ pub struct Kind {
 
 pub(crate) const TOP: Field = Field::new("top", Class::TOP, 0, Width::Word);
 
-thread_local! {
+crate::interpreter_local! {
+    /// The top of the running thread's stack.
     static TOP_CELL: Cell<*mut Activation> = const { Cell::new(null_mut()) };
 }
 

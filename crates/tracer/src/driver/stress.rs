@@ -6,7 +6,7 @@ use crate::{Class, Field, Machine, Width};
 
 const COUNTDOWN: Field = Field::new("stress", Class::STRESS, 0, Width::Word).volatile();
 
-thread_local! {
+crate::interpreter_local! {
     /// Steps until the next failure.
     static STEPS: Cell<i64> = const { Cell::new(1) };
     static RANDOM: Cell<u64> = const { Cell::new(0) };

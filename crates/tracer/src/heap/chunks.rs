@@ -25,7 +25,7 @@ struct Region {
 
 const ALL_SPARE: u128 = !1;
 
-thread_local! {
+crate::interpreter_local! {
     static REGIONS: Cell<Option<&'static Region>> = const { Cell::new(None) };
     /// No region before this one has a spare chunk.
     static ROOMY: Cell<Option<&'static Region>> = const { Cell::new(None) };
@@ -99,7 +99,7 @@ pub(super) fn for_each(mut visit: impl FnMut(*mut u8, usize)) {
 /// Takes back each chunk whose blocks are all on a free list, and gives the bytes of those chunks.
 ///
 /// # Safety
-/// These must be all of this thread's free lists.
+/// These must be all of the heap's free lists.
 pub(super) unsafe fn sweep(lists: &[Cell<*mut u8>]) -> usize {
     // SAFETY: a free block lies in a chunk, and has the next one in its second word.
     let link = |block: *mut u8| unsafe { &*block.cast::<Cell<*mut u8>>().add(1) };

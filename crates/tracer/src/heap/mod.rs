@@ -1,4 +1,4 @@
-//! The heap of counted objects: one per thread, with a free list for each small size.
+//! The heap of counted objects: one per interpreter, with a free list for each small size.
 //!
 //! It belongs to the framework because traces allocate, count and free inline, and because the optimiser removes those
 //! operations. A block's first word is its count; the rest is the interpreter's. A free block has a count of zero and
@@ -56,7 +56,7 @@ struct Heap {
 
 extern "C" fn leak(_: *mut u8) {}
 
-thread_local! {
+crate::interpreter_local! {
     static HEAP: Heap = const {
         Heap {
             free: [const { Cell::new(null_mut()) }; _],
@@ -105,7 +105,7 @@ pub fn rebase(live_bytes: usize, found_garbage: bool) {
     });
 }
 
-/// Lets a global allocator count what it gives to this thread and takes back. Small objects may own large buffers, so
+/// Lets a global allocator count what it gives to this interpreter and takes back. Small objects may own large buffers, so
 /// growth there calls the hook too.
 #[inline]
 pub fn note_outside(bytes: isize) {
@@ -198,7 +198,7 @@ pub fn try_alloc(size: usize) -> Option<*mut u8> {
 }
 
 /// # Safety
-/// `block` must have come from this thread's heap with this `size`, and must not be used again.
+/// `block` must have come from this interpreter's heap with this `size`, and must not be used again.
 #[inline]
 pub unsafe fn free(block: *mut u8, size: usize) {
     // SAFETY: the caller's promise.

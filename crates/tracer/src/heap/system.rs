@@ -16,7 +16,7 @@ const PAGE: usize = 4096;
 static IS_WANTED: AtomicBool = AtomicBool::new(false);
 static RESERVE: [AtomicPtr<u8>; 8] = [const { AtomicPtr::new(null_mut()) }; _];
 
-thread_local! {
+crate::interpreter_local! {
     static ON_SHORTAGE: Cell<fn()> = const { Cell::new(|| ()) };
 }
 
@@ -77,7 +77,7 @@ pub(super) fn refill_reserve() {
     }
 }
 
-/// Sets what to call when this thread has drawn on the reserve. It runs inside an allocation, so it may only set flags.
+/// Sets what to call when this interpreter has drawn on the reserve. It runs inside an allocation, so it may only set flags.
 pub fn set_shortage_hook(hook: fn()) {
     ON_SHORTAGE.set(hook);
 }

@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::mem::ManuallyDrop;
 
 use super::errors::Standard;
 use crate::prelude::*;
@@ -14,8 +13,8 @@ struct Registry {
     handlers: HashMap<String, Value>,
 }
 
-thread_local! {
-    static REGISTRY: ManuallyDrop<RefCell<Registry>> = ManuallyDrop::default();
+sqpyte_tracer::interpreter_local! {
+    static REGISTRY: RefCell<Registry> = RefCell::default();
     static STARTED: Cell<bool> = const { Cell::new(false) };
 }
 

@@ -66,7 +66,7 @@ pub(super) fn add<M: Machine>(
 /// **G.** The result of an [`Op::Sum`], whose total is immediate.
 #[inline(always)]
 pub(super) fn result<M: Machine>(total: Val<M>, error: Word<M>) -> Val<M> {
-    if total.is(Tag::Float) { Val::float(Compensated::of(total.payload, error).total()) } else { total }
+    if total.is(Tag::Float) { Val::new_float(Compensated::of(total.payload, error).total()) } else { total }
 }
 
 impl Partial {
