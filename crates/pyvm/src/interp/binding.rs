@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 use sqpyte_tracer::{Direct, Machine, driver};
 
-use super::entry::{has_depth, may_enter, promote_program};
+use super::entry::{has_depth, promote_program};
 use super::frame::{Frame, FrameView};
 use super::generator;
 use super::mismatch::Mismatch;
@@ -36,7 +36,7 @@ impl<'a, M: Machine> Binding<'a, M> {
     pub(crate) fn prepare(m: M, function: Val<M>, args: &'a [Val<M>], names: &'a [Value]) -> Option<Self> {
         let mut binding = Binding::new(function, promote_program(m, function.payload));
         let (positional, values) = args.split_at(args.len() - names.len());
-        (args.len() <= MAX_UNROLLED && may_enter(m) && binding.assign(m, positional, names, values).is_ok())
+        (args.len() <= MAX_UNROLLED && has_depth(m) && binding.assign(m, positional, names, values).is_ok())
             .then_some(binding)
     }
 

@@ -6,7 +6,6 @@ use sqpyte_tracer::{Field, Machine, Width, Word};
 
 use super::frame::{DEPTH, FUNCTION, FrameView};
 use super::program::{Program, Unit};
-use super::safe_point::wants_safe_point;
 use crate::classes::function::Function;
 use crate::prelude::*;
 use crate::thread::{THREAD, Thread};
@@ -15,9 +14,6 @@ use crate::trace::{Reply, Val, class};
 
 const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Thread, depth), Width::Word);
 const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Thread, depth_limit), Width::Word);
-
-/// From this depth on, calls look for a request for a safe point, so that recursion without loops can be interrupted.
-const DEEP: i64 = 16;
 
 pub fn recursion_limit() -> usize {
     THREAD.with(|thread| thread.depth_limit.get())
@@ -36,12 +32,6 @@ fn calls<M: Machine>(m: M) -> Word<M> {
 #[inline(always)]
 pub(super) fn has_depth<M: Machine>(m: M) -> bool {
     m.branch(m.load(calls(m), CALL_DEPTH).lt(m.load(calls(m), CALL_LIMIT)))
-}
-
-/// **G.** Whether a frame may be pushed with no more ado.
-#[inline(always)]
-pub(super) fn may_enter<M: Machine>(m: M) -> bool {
-    has_depth(m) && !(m.load(calls(m), CALL_DEPTH).peek() >= DEEP && wants_safe_point(m))
 }
 
 impl<M: Machine> FrameView<M> {
@@ -88,7 +78,7 @@ pub(super) fn promote_program<M: Machine>(m: M, function: Word<M>) -> &'static P
 /// **G.** The program of a function that takes just these many arguments, and may be entered.
 #[inline(always)]
 pub(crate) fn plain_program<M: Machine>(m: M, function: Word<M>, count: usize) -> Option<&'static Program> {
-    Some(promote_program(m, function)).filter(|program| program.plain_arity == Some(count) && may_enter(m))
+    Some(promote_program(m, function)).filter(|program| program.plain_arity == Some(count) && has_depth(m))
 }
 
 /// **E.** Pushes a frame for a [`plain_program`]. The function and what `argument` gives are borrowed.

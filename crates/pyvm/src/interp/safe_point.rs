@@ -34,7 +34,8 @@ fn flag<M: Machine>(m: M) -> Word<M> {
     m.address(crate::runtime::attention_flag())
 }
 
-/// **G.** Whether anything has asked for a safe point. Every cycle in a trace asks this, so that signals are noticed.
+/// **G.** Whether anything has asked for a safe point. Every loop asks this, so that signals are noticed.
+/// Recursion need not: it keeps starting traces, and each knows nothing of the flag at first.
 #[inline(always)]
 pub(crate) fn wants_safe_point<M: Machine>(m: M) -> bool {
     m.branch(m.load(flag(m), REQUEST).ne(0))
