@@ -115,6 +115,10 @@ pub(crate) fn copy<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
     // Copying a text is an attempt, so each register is a step of its own. Starting again repeats the earlier copies,
     // which is harmless so long as no source has changed.
     ((op.p1 - op.p2).abs() >= count).then_some(())?;
+    if op.code == OP_Move {
+        // SQLite's takes each register's memory along.
+        vm.require(vm.db().has_ample_length())?;
+    }
     for i in 0..count {
         let (from, to) = (vm.register(op.p1 + i), vm.output(op.p2 + i)?);
         let flags = copyable(vm, from).filter(|flags| op.code == OP_Copy || flags & MEM_Dyn == 0)?;
