@@ -1,15 +1,17 @@
-//! The smallest host: a traceable loop that binds, steps and reads a statement, and two traceable SQL functions.
+//! The smallest host: a traceable loop that binds, steps and reads a statement.
 
 use std::cell::RefCell;
 use std::ffi::c_int;
 use std::mem::offset_of;
 
-use sqpyte_sqlvm::{Bytes, CONTENT, Call, Handle, Host, Return, Statement, Value, fail_call, ffi};
-use sqpyte_tracer::{Activation, Class, Effects, Field, Kind, Machine, Site, Width, Word, driver, dual, external};
+use sqpyte_sqlvm::{Bytes, CONTENT, Handle, Statement, Value, ffi};
+use sqpyte_tracer::{
+    Activation, Class, Effects, Field, Float, Kind, Machine, Site, Width, Word, driver, dual, external,
+};
 
-use crate::database::Cell;
+use crate::cell::Cell;
 
-/// Runs a statement `runs` times, binding the run's number to each parameter.
+/// Runs a statement `runs` times.
 #[repr(C)]
 struct Client {
     activation: Activation,
@@ -18,7 +20,46 @@ struct Client {
     phase: i64,
     run: i64,
     runs: i64,
+    /// Not zero if a run ends at its first row.
+    takes_one_row: i64,
+    /// The parameters of this run, and after them those of the later ones.
+    parameters: *const Parameter,
     status: i64,
+}
+
+/// A [`Cell`] as traceable code reads it.
+#[repr(C)]
+struct Parameter {
+    kind: i64,
+    payload: i64,
+    len: usize,
+}
+
+impl Parameter {
+    fn new(cell: &Cell) -> Parameter {
+        let (kind, payload, len) = match cell {
+            Cell::Null => (ffi::SQLITE_NULL, 0, 0),
+            Cell::Integer(integer) => (ffi::SQLITE_INTEGER, *integer, 0),
+            Cell::Real(bits) => (ffi::SQLITE_FLOAT, *bits as i64, 0),
+            Cell::Text(text) => (ffi::SQLITE_TEXT, text.as_ptr() as i64, text.len()),
+            Cell::Blob(blob) => (ffi::SQLITE_BLOB, blob.as_ptr() as i64, blob.len()),
+        };
+        Parameter { kind: kind.into(), payload, len }
+    }
+
+    /// Guards on the storage class of the one at `address`.
+    fn load<M: Machine>(m: M, address: Word<M>) -> Value<M> {
+        let get = |offset| m.load(address, Field::new("parameter", Class(Class::FIRST_FREE + 2), offset, Width::Word));
+        let payload = get(offset_of!(Parameter, payload));
+        let bytes = Bytes { start: payload, len: get(offset_of!(Parameter, len)) };
+        match m.promote(get(offset_of!(Parameter, kind))) as c_int {
+            ffi::SQLITE_INTEGER => Value::Integer(payload),
+            ffi::SQLITE_FLOAT => Value::Real(Float::from_bits(payload)),
+            ffi::SQLITE_TEXT => Value::Text(bytes),
+            ffi::SQLITE_BLOB => Value::Blob(bytes),
+            _ => Value::Null,
+        }
+    }
 }
 
 macro_rules! field {
@@ -31,7 +72,8 @@ const RESET: i64 = 0;
 const BIND: i64 = 1;
 const STEP: i64 = 2;
 const READ: i64 = 3;
-const LOOP: i64 = 4;
+const END: i64 = 4;
+const LOOP: i64 = 5;
 
 thread_local! {
     static CELLS: RefCell<Vec<Cell>> = const { RefCell::new(Vec::new()) };
@@ -55,11 +97,6 @@ external! {
         let row = unsafe { Cell::row((*(&raw const (*client).statement).cast::<Statement>()).raw()) };
         CELLS.with_borrow_mut(|cells| cells.extend(row));
     }
-
-    fn refuse(statement: *const ()) where Effects::ANYTHING => {
-        // SAFETY: the statement is waiting for our call.
-        unsafe { fail_call(statement, ffi::SQLITE_ERROR, c"unlucky") }
-    }
 }
 
 fn emit_value<M: Machine>(m: M, value: Value<M>) {
@@ -82,23 +119,25 @@ fn run_client<M: Machine>(m: M, client: Word<M>) {
         RESET => _ = handle.reset_with(|| go(BIND)),
         BIND => {
             let (count, parameters) = (m.promote(handle.parameter_count()), handle.parameters());
-            (0..count).for_each(|i| _ = parameters.set(i as usize, Value::Integer(m.load(client, field!(run)))));
+            let address = |i| m.load(client, field!(parameters)) + i * size_of::<Parameter>() as i64;
+            let values: Vec<_> = (0..count).map(|i| Parameter::load(m, address(i))).collect();
+            values.into_iter().enumerate().for_each(|(i, value)| _ = parameters.set(i, value));
+            m.store(client, field!(parameters), address(count));
             go(STEP);
         }
         STEP => _ = handle.step_with(|| go(READ)),
         READ if m.branch(handle.status().eq(i64::from(ffi::SQLITE_ROW))) => {
-            let row = handle.row();
+            let (row, is_last) = (handle.row(), m.branch(m.load(client, field!(takes_one_row)).ne(0)));
             match (0..m.promote(handle.column_count())).map(|i| row.get(i as usize)).collect::<Option<Vec<_>>>() {
                 Some(values) => values.into_iter().for_each(|value| emit_value(m, value)),
                 None => emit_row(m, client),
             }
-            go(STEP);
+            go(if is_last { END } else { STEP });
         }
-        READ => {
+        READ | END => {
             let next = m.load(client, field!(run)) + 1;
-            if m.branch(handle.status().eq(i64::from(ffi::SQLITE_DONE)))
-                && m.branch(next.lt(m.load(client, field!(runs))))
-            {
+            let is_sound = phase == END || m.branch(handle.status().eq(i64::from(ffi::SQLITE_DONE)));
+            if is_sound && m.branch(next.lt(m.load(client, field!(runs)))) {
                 m.store(client, field!(run), next);
                 go(LOOP);
             } else {
@@ -118,16 +157,26 @@ fn run_client<M: Machine>(m: M, client: Word<M>) {
 
 static CLIENT: Kind = Kind { language: "client", run: dual!(run_client) };
 
-/// The cells of every row, and the last status.
-pub(crate) fn run(statement: &Statement, runs: i64) -> (Vec<Cell>, c_int) {
-    let site: &Site = Box::leak(Box::new(Site::new()));
+/// What to do with a statement.
+pub(crate) struct Runs {
+    pub(crate) count: usize,
+    pub(crate) takes_one_row: bool,
+    /// Those of every run, one after another.
+    pub(crate) parameters: Vec<Cell>,
+}
+
+/// The cells of every row, and the last status. The `site` of the client's loop must outlive this thread's traces.
+pub(crate) fn run(statement: &Statement, site: &Site, runs: &Runs) -> (Vec<Cell>, c_int) {
+    let parameters: Vec<_> = runs.parameters.iter().map(Parameter::new).collect();
     let mut client = Client {
         activation: Activation::new(&CLIENT),
         statement: statement.address(),
         site,
         phase: RESET,
         run: 0,
-        runs,
+        runs: runs.count as i64,
+        takes_one_row: runs.takes_one_row.into(),
+        parameters: parameters.as_ptr(),
         status: 0,
     };
     let address = &raw mut client;
@@ -136,71 +185,29 @@ pub(crate) fn run(statement: &Statement, runs: i64) -> (Vec<Cell>, c_int) {
     (CELLS.take(), unsafe { (*address).status } as c_int)
 }
 
-/// `same(x)` is `x`, unless that is 1313.
-pub(crate) unsafe extern "C" fn same(
-    context: *mut ffi::sqlite3_context,
-    _: c_int,
-    arguments: *mut *mut ffi::sqlite3_value,
-) {
-    // SAFETY: SQLite passes one argument.
+/// The same, by SQLite's API alone.
+pub(crate) fn run_stock(statement: &Statement, runs: &Runs) -> (Vec<Cell>, c_int) {
+    let (statement, mut parameters) = (statement.raw(), runs.parameters.iter());
+    let (mut cells, mut status) = (Vec::new(), ffi::SQLITE_DONE);
+    // SAFETY: plain use of SQLite's API, on a statement that never runs in our loop.
     unsafe {
-        match Cell::of(*arguments) {
-            Cell::Integer(1313) => ffi::sqlite3_result_error(context, c"unlucky".as_ptr(), -1),
-            Cell::Null => {}
-            Cell::Integer(integer) => ffi::sqlite3_result_int64(context, integer),
-            Cell::Real(bits) => ffi::sqlite3_result_double(context, f64::from_bits(bits)),
-            Cell::Text(text) => {
-                ffi::sqlite3_result_text(context, text.as_ptr().cast(), text.len() as c_int, ffi::SQLITE_TRANSIENT())
+        for _ in 0..runs.count {
+            ffi::sqlite3_reset(statement);
+            for (index, value) in (1..=ffi::sqlite3_bind_parameter_count(statement)).zip(&mut parameters) {
+                value.bind(statement, index);
             }
-            Cell::Blob(blob) => {
-                ffi::sqlite3_result_blob(context, blob.as_ptr().cast(), blob.len() as c_int, ffi::SQLITE_TRANSIENT())
+            loop {
+                status = ffi::sqlite3_step(statement);
+                match status {
+                    ffi::SQLITE_ROW => cells.extend(Cell::row(statement)),
+                    ffi::SQLITE_DONE => break,
+                    error => return (cells, error),
+                }
+                if runs.takes_one_row {
+                    break;
+                }
             }
         }
     }
+    (cells, status)
 }
-
-fn call_same<M: Machine>(m: M, call: Call<M>) -> bool {
-    let Some(value) = call.argument(0) else { return false };
-    let is_unlucky = matches!(value, Value::Integer(integer) if m.branch(integer.eq(1313)));
-    call.accept();
-    if is_unlucky {
-        refuse(m, call.statement());
-    } else {
-        let result: Return<M> = call.result();
-        result.set(value);
-    }
-    true
-}
-
-/// `parity(x)` is the exclusive or of a group's integers.
-pub(crate) unsafe extern "C" fn parity(
-    context: *mut ffi::sqlite3_context,
-    _: c_int,
-    arguments: *mut *mut ffi::sqlite3_value,
-) {
-    // SAFETY: SQLite passes one argument, and gives eight zeroed bytes.
-    unsafe {
-        let state = ffi::sqlite3_aggregate_context(context, 8).cast::<i64>();
-        if let Cell::Integer(integer) = Cell::of(*arguments) {
-            *state ^= integer;
-        }
-    }
-}
-
-pub(crate) unsafe extern "C" fn finish_parity(context: *mut ffi::sqlite3_context) {
-    // SAFETY: as above.
-    unsafe { ffi::sqlite3_result_int64(context, *ffi::sqlite3_aggregate_context(context, 8).cast::<i64>()) }
-}
-
-fn call_parity<M: Machine>(m: M, call: Call<M>) -> bool {
-    const STATE: Field = Field::new("parity", Class(Class::FIRST_FREE + 1), 0, Width::Word);
-    let (Some(state), Some(value)) = (call.aggregate_state(), call.argument(0)) else { return false };
-    call.accept();
-    if let Value::Integer(integer) = value {
-        m.store(state, STATE, m.load(state, STATE) ^ integer);
-    }
-    true
-}
-
-pub(crate) static SAME: Host = Host { callback: same, call: dual!(call_same), finish: None };
-pub(crate) static PARITY: Host = Host { callback: parity, call: dual!(call_parity), finish: None };

@@ -1,99 +1,27 @@
-//! Plays a script against a new database, with SQLite's loop or with ours, and notes all that can be observed.
+//! A connection that performs a script's actions, with SQLite's loop or with ours, and notes all that can be observed.
 
 use std::collections::HashMap;
-use std::ffi::{CStr, CString, c_int, c_void};
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::{fmt, fs, ptr, slice};
+use std::ffi::{CStr, CString, c_int};
+use std::path::Path;
+use std::ptr;
 
 use sqpyte_sqlvm::{Statement, ffi};
-use sqpyte_tracer::{Options, driver};
+use sqpyte_tracer::{Options, Site, driver};
 
-use crate::client;
-
-#[derive(Clone, PartialEq)]
-pub(crate) enum Cell {
-    Null,
-    Integer(i64),
-    /// As bits.
-    Real(u64),
-    Text(Vec<u8>),
-    Blob(Vec<u8>),
-}
-
-impl fmt::Debug for Cell {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Cell::Null => write!(f, "NULL"),
-            Cell::Integer(integer) => write!(f, "{integer}"),
-            Cell::Real(bits) => write!(f, "{:?}", f64::from_bits(*bits)),
-            Cell::Text(text) => write!(f, "'{}'", text.escape_ascii()),
-            Cell::Blob(blob) => write!(f, "b'{}'", blob.escape_ascii()),
-        }
-    }
-}
-
-impl Cell {
-    pub(crate) unsafe fn of(value: *mut ffi::sqlite3_value) -> Cell {
-        // SAFETY: the caller passes a value.
-        unsafe {
-            let bytes = |start: *const u8| match ffi::sqlite3_value_bytes(value) {
-                0 => Vec::new(),
-                len => slice::from_raw_parts(start, len as usize).to_vec(),
-            };
-            match ffi::sqlite3_value_type(value) {
-                ffi::SQLITE_INTEGER => Cell::Integer(ffi::sqlite3_value_int64(value)),
-                ffi::SQLITE_FLOAT => Cell::Real(ffi::sqlite3_value_double(value).to_bits()),
-                ffi::SQLITE_TEXT => Cell::Text(bytes(ffi::sqlite3_value_text(value))),
-                ffi::SQLITE_BLOB => Cell::Blob(bytes(ffi::sqlite3_value_blob(value).cast())),
-                _ => Cell::Null,
-            }
-        }
-    }
-
-    pub(crate) unsafe fn row(statement: *mut ffi::sqlite3_stmt) -> Vec<Cell> {
-        // SAFETY: the caller passes a statement that is at a row.
-        unsafe {
-            let cell = |i| {
-                let copy = ffi::sqlite3_value_dup(ffi::sqlite3_column_value(statement, i));
-                (Cell::of(copy), ffi::sqlite3_value_free(copy)).0
-            };
-            (0..ffi::sqlite3_column_count(statement)).map(cell).collect()
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Action {
-    /// Runs a statement so many times, with the run's number as each parameter.
-    Run(String, i64),
-    /// Takes up to so many more rows from a statement, and leaves it waiting.
-    Fetch(String, usize),
-    Reset(String),
-    /// Sets or clears a progress handler, which moves waiting statements from one loop to the other.
-    Progress(bool),
-}
-
-impl Action {
-    fn sql(&self) -> &str {
-        match self {
-            Action::Run(sql, _) | Action::Fetch(sql, _) | Action::Reset(sql) => sql,
-            Action::Progress(_) => "SELECT 1",
-        }
-    }
-}
-
-extern "C" fn carry_on(_: *mut c_void) -> c_int {
-    0
-}
+use crate::callbacks;
+use crate::cell::Cell;
+use crate::client::{self, Runs};
+use crate::script::{Action, parameter};
 
 /// What an action showed.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Outcome {
     pub(crate) cells: Vec<Cell>,
     pub(crate) error: Option<String>,
+    /// What the hooks were told.
+    pub(crate) events: Vec<String>,
     /// Changes, total changes, the last rowid, and autocommit.
-    counters: [i64; 4],
+    pub(crate) counters: [i64; 4],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -107,149 +35,59 @@ pub(crate) enum Mode {
 
 pub(crate) const OUR_MODES: [Mode; 4] = [Mode::Interpreted, Mode::Eager, Mode::Stress, Mode::NoInline];
 
-/// A file that is removed with its journals.
-pub(crate) struct Scratch(pub(crate) PathBuf);
-
-impl Scratch {
-    pub(crate) fn new() -> Scratch {
-        static NEXT: AtomicU32 = AtomicU32::new(0);
-        let name = format!("sqlvm-{}-{}.db", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
-        Scratch(std::env::temp_dir().join(name))
-    }
-}
-
-impl Drop for Scratch {
-    fn drop(&mut self) {
-        for extension in ["db", "db-journal", "db-wal", "db-shm"] {
-            _ = fs::remove_file(self.0.with_extension(extension));
-        }
+impl Mode {
+    fn configure(self, may_compile: bool) {
+        let (stock, no_inline) = (self == Mode::Stock, self == Mode::NoInline);
+        sqpyte_sqlvm::configure(sqpyte_sqlvm::Options { stock, no_inline, no_flags: no_inline });
+        let enabled = may_compile && !matches!(self, Mode::Stock | Mode::Interpreted);
+        let stress = (self == Mode::Stress).then_some(1);
+        driver::configure(Options { enabled, stress, ..Options::default().with_threshold(2) });
     }
 }
 
 pub(crate) struct Database {
     pub(crate) raw: *mut ffi::sqlite3,
+    path: CString,
     mode: Mode,
-    statements: HashMap<String, Statement>,
+    /// In the order in which they were prepared. They end in that order too, since ending one may commit.
+    statements: Vec<(String, Statement)>,
+    /// The client's loop for each statement.
+    sites: HashMap<String, Box<Site>>,
+    blobs: Vec<*mut ffi::sqlite3_blob>,
 }
 
-unsafe extern "C" fn backwards(
-    _: *mut c_void,
-    a_len: c_int,
-    a: *const c_void,
-    b_len: c_int,
-    b: *const c_void,
-) -> c_int {
-    // SAFETY: SQLite passes two texts.
-    let text = |start: *const c_void, len| {
-        if len == 0 { &[] } else { unsafe { slice::from_raw_parts(start.cast::<u8>(), len as usize) } }
-    };
-    text(b, b_len).cmp(text(a, a_len)) as c_int
+fn connect(path: &CStr) -> *mut ffi::sqlite3 {
+    let mut db = ptr::null_mut();
+    // SAFETY: plain use of SQLite's API.
+    unsafe {
+        assert_eq!(ffi::sqlite3_open(path.as_ptr(), &mut db), ffi::SQLITE_OK);
+        callbacks::register(db);
+        ffi::sqlite3_exec(db, c"PRAGMA synchronous = OFF".as_ptr(), None, ptr::null_mut(), ptr::null_mut());
+    }
+    db
+}
+
+fn terminated(text: &str) -> CString {
+    CString::new(text).unwrap()
 }
 
 impl Database {
     pub(crate) fn open(path: &Path, mode: Mode) -> Database {
-        let (stock, no_inline) = (mode == Mode::Stock, mode == Mode::NoInline);
-        sqpyte_sqlvm::configure(sqpyte_sqlvm::Options { stock, no_inline, no_flags: no_inline });
-        let (enabled, stress) = (!matches!(mode, Mode::Stock | Mode::Interpreted), (mode == Mode::Stress).then_some(1));
-        driver::configure(Options { enabled, stress, ..Options::default().with_threshold(2) });
-        sqpyte_sqlvm::register_host(&client::SAME);
-        sqpyte_sqlvm::register_host(&client::PARITY);
-
-        let (mut raw, path) = (ptr::null_mut(), CString::new(path.to_str().unwrap()).unwrap());
-        // SAFETY: plain use of SQLite's API.
-        unsafe {
-            assert_eq!(ffi::sqlite3_open(path.as_ptr(), &mut raw), ffi::SQLITE_OK);
-            let (utf8, none) = (ffi::SQLITE_UTF8, ptr::null_mut());
-            ffi::sqlite3_create_function_v2(raw, c"same".as_ptr(), 1, utf8, none, Some(client::same), None, None, None);
-            let (step, finish) = (client::parity, client::finish_parity);
-            ffi::sqlite3_create_function_v2(
-                raw,
-                c"parity".as_ptr(),
-                1,
-                utf8,
-                none,
-                None,
-                Some(step),
-                Some(finish),
-                None,
-            );
-            ffi::sqlite3_create_collation_v2(raw, c"backwards".as_ptr(), utf8, none, Some(backwards), None);
-            ffi::sqlite3_exec(raw, c"PRAGMA synchronous = OFF".as_ptr(), None, none, ptr::null_mut());
-        }
-        Database { raw, mode, statements: HashMap::new() }
+        mode.configure(true);
+        let path = terminated(path.to_str().unwrap());
+        Database { raw: connect(&path), path, mode, statements: Vec::new(), sites: HashMap::new(), blobs: Vec::new() }
     }
 
-    fn prepare(&mut self, sql: &str) -> Option<&Statement> {
-        if !self.statements.contains_key(sql) {
-            let mut raw = ptr::null_mut();
-            // SAFETY: plain use of SQLite's API.
-            unsafe {
-                ffi::sqlite3_prepare_v2(self.raw, sql.as_ptr().cast(), sql.len() as c_int, &mut raw, ptr::null_mut())
-            };
-            // SAFETY: it has just been prepared.
-            self.statements.insert(sql.to_owned(), (!raw.is_null()).then(|| unsafe { Statement::from_raw(raw) })?);
-        }
-        self.statements.get(sql)
-    }
-
-    /// The cells and the last status, by SQLite's API alone.
-    fn run_stock(statement: *mut ffi::sqlite3_stmt, runs: i64) -> (Vec<Cell>, c_int) {
-        let mut cells = Vec::new();
-        // SAFETY: plain use of SQLite's API, on a statement that never runs in our loop.
-        unsafe {
-            for run in 0..runs {
-                ffi::sqlite3_reset(statement);
-                (1..=ffi::sqlite3_bind_parameter_count(statement))
-                    .for_each(|i| _ = ffi::sqlite3_bind_int64(statement, i, run));
-                loop {
-                    match ffi::sqlite3_step(statement) {
-                        ffi::SQLITE_ROW => cells.extend(Cell::row(statement)),
-                        ffi::SQLITE_DONE => break,
-                        error => return (cells, error),
-                    }
-                }
-            }
-        }
-        (cells, ffi::SQLITE_DONE)
-    }
-
-    pub(crate) fn perform(&mut self, action: &Action) -> Outcome {
-        let (db, stock) = (self.raw, self.mode == Mode::Stock);
-        let (cells, status) = match (self.prepare(action.sql()), action) {
-            (_, &Action::Progress(is_on)) => {
-                // SAFETY: plain use of SQLite's API.
-                unsafe {
-                    ffi::sqlite3_progress_handler(db, if is_on { 10 } else { 0 }, Some(carry_on), ptr::null_mut())
-                };
-                (Vec::new(), ffi::SQLITE_OK)
-            }
-            (None, _) => (Vec::new(), ffi::SQLITE_ERROR),
-            (Some(statement), &Action::Run(_, runs)) if stock => Database::run_stock(statement.raw(), runs),
-            (Some(statement), &Action::Run(_, runs)) => client::run(statement, runs),
-            // SAFETY: plain use of SQLite's API.
-            (Some(statement), Action::Reset(_)) if stock => {
-                (Vec::new(), unsafe { ffi::sqlite3_reset(statement.raw()) })
-            }
-            (Some(statement), Action::Reset(_)) => (Vec::new(), statement.reset()),
-            (Some(statement), &Action::Fetch(_, rows)) => {
-                let (mut cells, mut status) = (Vec::new(), ffi::SQLITE_ROW);
-                // SAFETY: plain use of SQLite's API. A waiting row must outlast whatever has happened since.
-                cells.extend(
-                    unsafe { (ffi::sqlite3_data_count(statement.raw()) > 0).then(|| Cell::row(statement.raw())) }
-                        .into_iter()
-                        .flatten(),
-                );
-                for _ in 0..rows {
-                    status = statement.step();
-                    if status != ffi::SQLITE_ROW {
-                        break;
-                    }
-                    // SAFETY: it is at a row.
-                    cells.extend(unsafe { Cell::row(statement.raw()) });
-                }
-                (cells, status)
-            }
+    pub(crate) fn perform(&mut self, action: &str) -> Outcome {
+        let (cells, status) = match Action::parse(action) {
+            Action::Repeat(count, sql) => self.repeat(sql, count, false),
+            Action::First(count, sql) => self.repeat(sql, count, true),
+            Action::Fetch(rows, sql) => self.fetch(sql, rows),
+            Action::Other(sql) => (vec![Cell::Integer(self.run_elsewhere(sql).into())], ffi::SQLITE_OK),
+            Action::ReadBlobs => (self.blobs.iter().flat_map(|&blob| read_blob(blob)).collect(), ffi::SQLITE_OK),
+            other => (Vec::new(), self.command(other)),
         };
+        let db = self.raw;
         // SAFETY: plain use of SQLite's API.
         unsafe {
             let failed = !matches!(status, ffi::SQLITE_OK | ffi::SQLITE_ROW | ffi::SQLITE_DONE);
@@ -257,100 +95,173 @@ impl Database {
             let error = failed.then(|| format!("{status} {} {}", ffi::sqlite3_extended_errcode(db), message()));
             let (changes, total) = (ffi::sqlite3_changes64(db), ffi::sqlite3_total_changes64(db));
             let counters = [changes, total, ffi::sqlite3_last_insert_rowid(db), ffi::sqlite3_get_autocommit(db).into()];
-            Outcome { cells, error, counters }
+            Outcome { cells, error, events: callbacks::take_events(), counters }
         }
+    }
+
+    fn find(&self, sql: &str) -> Option<usize> {
+        self.statements.iter().position(|(text, _)| text == sql)
+    }
+
+    /// The position of a statement, unless it cannot be prepared.
+    fn prepare(&mut self, sql: &str) -> Option<usize> {
+        self.find(sql).or_else(|| {
+            let mut raw = ptr::null_mut();
+            // SAFETY: plain use of SQLite's API.
+            unsafe {
+                ffi::sqlite3_prepare_v2(self.raw, sql.as_ptr().cast(), sql.len() as c_int, &mut raw, ptr::null_mut());
+                self.statements.push((sql.to_owned(), (!raw.is_null()).then(|| Statement::from_raw(raw))?));
+            }
+            Some(self.statements.len() - 1)
+        })
+    }
+
+    fn repeat(&mut self, sql: &str, count: usize, takes_one_row: bool) -> (Vec<Cell>, c_int) {
+        let Some(at) = self.prepare(sql) else { return (Vec::new(), ffi::SQLITE_ERROR) };
+        let statement = &self.statements[at].1;
+        // SAFETY: plain use of SQLite's API.
+        let width = unsafe { ffi::sqlite3_bind_parameter_count(statement.raw()) } as usize;
+        let parameters = (0..count * width).map(|i| parameter(sql, i % width, i / width)).collect();
+        let runs = Runs { count, takes_one_row, parameters };
+        match self.mode {
+            Mode::Stock => client::run_stock(statement, &runs),
+            _ => client::run(statement, self.sites.entry(sql.to_owned()).or_default(), &runs),
+        }
+    }
+
+    fn fetch(&mut self, sql: &str, rows: usize) -> (Vec<Cell>, c_int) {
+        let Some(at) = self.prepare(sql) else { return (Vec::new(), ffi::SQLITE_ERROR) };
+        let statement = &self.statements[at].1;
+        // SAFETY: plain use of SQLite's API. A waiting row must outlast whatever has happened since.
+        unsafe {
+            let raw = statement.raw();
+            let mut cells = if ffi::sqlite3_data_count(raw) > 0 { Cell::row(raw) } else { Vec::new() };
+            for _ in 0..rows {
+                match if self.mode == Mode::Stock { ffi::sqlite3_step(raw) } else { statement.step() } {
+                    ffi::SQLITE_ROW => cells.extend(Cell::row(raw)),
+                    status => return (cells, status),
+                }
+            }
+            (cells, ffi::SQLITE_ROW)
+        }
+    }
+
+    fn reset(&self, statement: &Statement) -> c_int {
+        // SAFETY: plain use of SQLite's API.
+        if self.mode == Mode::Stock { unsafe { ffi::sqlite3_reset(statement.raw()) } } else { statement.reset() }
+    }
+
+    /// The status of running a statement on a new connection.
+    fn run_elsewhere(&self, sql: &str) -> c_int {
+        let other = connect(&self.path);
+        // SAFETY: plain use of SQLite's API.
+        unsafe {
+            let status = ffi::sqlite3_exec(other, terminated(sql).as_ptr(), None, ptr::null_mut(), ptr::null_mut());
+            ffi::sqlite3_close(other);
+            status
+        }
+    }
+
+    /// Performs an action that gives only a status.
+    fn command(&mut self, action: Action) -> c_int {
+        let (db, none, mut status) = (self.raw, ptr::null_mut(), ffi::SQLITE_OK);
+        // SAFETY: plain use of SQLite's API.
+        unsafe {
+            match action {
+                Action::Reset(sql) => status = self.find(sql).map_or(status, |at| self.reset(&self.statements[at].1)),
+                Action::Finalize(sql) => self.statements.retain(|(text, _)| text != sql),
+                // The reference has a progress handler of its own, to bound its work.
+                Action::Hook("progress", _) if self.mode == Mode::Stock => {}
+                Action::Hook("progress", is_on) => {
+                    ffi::sqlite3_progress_handler(db, if is_on { 10 } else { 0 }, Some(callbacks::carry_on), none)
+                }
+                Action::Hook("update", is_on) => {
+                    _ = ffi::sqlite3_update_hook(db, is_on.then_some(callbacks::on_update), none)
+                }
+                Action::Hook("trace", is_on) => {
+                    let events = if is_on { ffi::SQLITE_TRACE_STMT } else { 0 };
+                    status = ffi::sqlite3_trace_v2(db, events, Some(callbacks::on_statement), none);
+                }
+                Action::Config(name, is_on) => {
+                    status = ffi::sqlite3_db_config(db, option(name), c_int::from(is_on), none)
+                }
+                Action::Limit("length", limit) => {
+                    // SQLite lets a longer value into a register that has room for it, so a statement that was
+                    // waiting would obey the limit or not by chance.
+                    self.statements.iter().for_each(|(_, statement)| _ = self.reset(statement));
+                    ffi::sqlite3_limit(db, ffi::SQLITE_LIMIT_LENGTH, limit);
+                }
+                Action::Limit("like_pattern", limit) => {
+                    _ = ffi::sqlite3_limit(db, ffi::SQLITE_LIMIT_LIKE_PATTERN_LENGTH, limit)
+                }
+                Action::Jit(is_on) => self.mode.configure(is_on),
+                Action::Redefine => callbacks::register(db),
+                Action::Interrupt => ffi::sqlite3_interrupt(db),
+                Action::Reconnect => {
+                    self.close();
+                    self.raw = connect(&self.path);
+                }
+                Action::OpenBlob { table, column, rowid, writable } => {
+                    let (table, column, mut blob) = (terminated(table), terminated(column), ptr::null_mut());
+                    let (main, table, column) = (c"main".as_ptr(), table.as_ptr(), column.as_ptr());
+                    status = ffi::sqlite3_blob_open(db, main, table, column, rowid, writable.into(), &mut blob);
+                    self.blobs.extend((!blob.is_null()).then_some(blob));
+                }
+                Action::MoveBlob(rowid) => {
+                    status = self.blobs.last().map_or(status, |&blob| ffi::sqlite3_blob_reopen(blob, rowid))
+                }
+                Action::WriteBlobs => self
+                    .blobs
+                    .iter()
+                    .for_each(|&blob| status = ffi::sqlite3_blob_write(blob, c"new".as_ptr().cast(), 3, 0)),
+                Action::CloseBlob => status = self.blobs.pop().map_or(status, |blob| ffi::sqlite3_blob_close(blob)),
+                _ => panic!("no such hook or limit"),
+            }
+        }
+        status
     }
 
     pub(crate) fn finalize_all(&mut self) {
         self.statements.clear();
     }
 
-    pub(crate) fn run(&mut self, sql: &str) -> Outcome {
-        self.perform(&Action::Run(sql.to_owned(), 1))
+    fn close(&mut self) {
+        self.finalize_all();
+        // SAFETY: the blobs are open, and then nothing else of the connection's is.
+        unsafe {
+            self.blobs.drain(..).for_each(|blob| _ = ffi::sqlite3_blob_close(blob));
+            assert_eq!(ffi::sqlite3_close(self.raw), ffi::SQLITE_OK);
+        }
+        callbacks::take_events();
     }
 }
 
 impl Drop for Database {
     fn drop(&mut self) {
-        self.finalize_all();
-        // SAFETY: its statements have gone.
-        assert_eq!(unsafe { ffi::sqlite3_close(self.raw) }, ffi::SQLITE_OK);
+        self.close();
         driver::discard_traces();
         sqpyte_sqlvm::discard_idle_programs();
         assert_eq!(sqpyte_sqlvm::program_count(), 0);
     }
 }
 
-/// The outcome of each action, and the file that is left.
-pub(crate) fn play(script: &[Action], mode: Mode) -> (Vec<Outcome>, Vec<u8>) {
-    let file = Scratch::new();
-    let mut database = Database::open(&file.0, mode);
-    let outcomes = script.iter().map(|action| database.perform(action)).collect();
-    // Statements end in a fixed order, since ending one may commit.
-    script.iter().for_each(|action| drop(database.statements.remove(action.sql())));
-    drop(database);
-    let mut bytes = fs::read(&file.0).unwrap_or_default();
-    // An update that changes nothing may or may not count as a change to the file.
-    for counter in [24..28, 92..96] {
-        bytes.get_mut(counter).unwrap_or_default().fill(0);
+fn option(name: &str) -> c_int {
+    match name {
+        "defensive" => ffi::SQLITE_DBCONFIG_DEFENSIVE,
+        "triggers" => ffi::SQLITE_DBCONFIG_ENABLE_TRIGGER,
+        "foreign_keys" => ffi::SQLITE_DBCONFIG_ENABLE_FKEY,
+        "legacy_format" => ffi::SQLITE_DBCONFIG_LEGACY_FILE_FORMAT,
+        "stable_plans" => ffi::SQLITE_DBCONFIG_ENABLE_QPSG,
+        _ => panic!("no option is named {name}"),
     }
-    blank_free_pages(&mut bytes);
-    (outcomes, bytes)
 }
 
-/// What is left in a free page depends on when the cache happened to write it out.
-fn blank_free_pages(file: &mut [u8]) -> Option<()> {
-    let number = |file: &[u8], at: usize| Some(u32::from_be_bytes(*file.get(at..)?.first_chunk()?) as usize);
-    let (mut trunk, size) = (number(file, 32)?, page_size(file));
-    while trunk != 0 {
-        let (start, count) = ((trunk - 1) * size, number(file, (trunk - 1) * size + 4)?);
-        for i in 0..count {
-            let leaf = number(file, start + 8 + 4 * i)?;
-            file.get_mut((leaf - 1) * size..leaf * size)?.fill(0);
-        }
-        file[start + 8 + 4 * count..start + size].fill(0);
-        trunk = number(file, start)?;
+/// The status of reading a blob, and its bytes.
+fn read_blob(blob: *mut ffi::sqlite3_blob) -> [Cell; 2] {
+    // SAFETY: the blob is open.
+    unsafe {
+        let mut bytes = vec![0; ffi::sqlite3_blob_bytes(blob) as usize];
+        let status = ffi::sqlite3_blob_read(blob, bytes.as_mut_ptr().cast(), bytes.len() as c_int, 0);
+        [Cell::Integer(status.into()), Cell::Blob(bytes)]
     }
-    Some(())
-}
-
-pub(crate) fn page_size(file: &[u8]) -> usize {
-    usize::from(file[16]) << 8 | usize::from(file[17]) << 16
-}
-
-/// All that a file holds but its page numbers: the rows, the shape of each tree and the size of each page's records.
-///
-/// SQLite overwrites a row's overflow pages in place only if its cursor happens to have parsed the old cell, and
-/// otherwise takes new ones. Our loop parses at other times, so those pages may lie elsewhere. A file with no such page
-/// gives `None`, and must match to the byte.
-fn content(bytes: &[u8]) -> Option<Vec<Outcome>> {
-    let file = Scratch::new();
-    fs::write(&file.0, bytes).unwrap();
-    let mut database = Database::open(&file.0, Mode::Stock);
-    let trees = database.run("SELECT name, path, pagetype, ncell, payload FROM dbstat");
-    assert_eq!(trees.error, None);
-    trees.cells.contains(&Cell::Text(b"overflow".to_vec())).then_some(())?;
-    let mut content =
-        vec![trees, database.run("PRAGMA integrity_check"), database.run("SELECT name, sql FROM sqlite_schema")];
-    for table in database.run("SELECT name FROM sqlite_schema WHERE type = 'table'").cells {
-        content.extend(["_rowid_", "*"].map(|columns| database.run(&format!("SELECT {columns} FROM {table:?}"))));
-    }
-    Some(content)
-}
-
-/// How a script's results in `mode` first differ from `expected`.
-pub(crate) fn difference(script: &[Action], expected: &(Vec<Outcome>, Vec<u8>), mode: Mode) -> Option<String> {
-    let (outcomes, file) = play(script, mode);
-    let Some(at) = (0..script.len()).find(|&at| outcomes[at] != expected.0[at]) else {
-        let at = file.iter().zip(&expected.1).take_while(|(a, b)| a == b).count();
-        let excerpt = |file: &[u8]| file[at..].iter().take(24).map(|byte| format!("{byte:02x}")).collect::<String>();
-        return (file != expected.1 && content(&expected.1).is_none_or(|theirs| content(&file) != Some(theirs)))
-            .then(|| format!("byte {at}:\n  ours   {}\n  theirs {}", excerpt(&file), excerpt(&expected.1)));
-    };
-    let (ours, theirs) = (&outcomes[at], &expected.0[at]);
-    let same = ours.cells.iter().zip(&theirs.cells).take_while(|(a, b)| a == b).count();
-    let describe = |it: &Outcome| {
-        format!("{:?} {:?} {:?}", it.cells.iter().skip(same).take(8).collect::<Vec<_>>(), it.error, it.counters)
-    };
-    Some(format!("{:?}, from cell {same}:\n  ours   {}\n  theirs {}", script[at], describe(ours), describe(theirs)))
 }

@@ -1,60 +1,111 @@
 //! Random scripts must give the same rows, errors and file in our loop as in SQLite's.
 
-use std::ops::Range;
+use std::collections::BTreeSet;
+use std::{env, io};
 
-use crate::database::{Action, Mode, OUR_MODES, difference, play};
-use crate::generate::{Random, script};
+use crate::cell::Cell;
+use crate::compare::{assert_agrees, difference, play_within_budget};
+use crate::database::{Database, Mode, OUR_MODES};
+use crate::file::Scratch;
+use crate::generate::Generator;
+use crate::script::{self, Action};
+use crate::workers::{self, Failure};
 
-/// The seeds to try: a few, or as many as the environment asks for.
-pub(crate) fn seeds(few: u64) -> Range<u64> {
-    let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect("a number"));
-    let first = number("SQLVM_SEED", 0);
-    first..first + number("SQLVM_CASES", few)
+fn generate(seed: u64) -> String {
+    Generator::new(seed).generate("script")
 }
 
-/// Names the seed if the test panics.
-pub(crate) struct Seed(pub(crate) u64);
+/// Compiling takes most of a case's time, and three scripts in one JIT mode each compile more that is new than one
+/// script in all three. So the modes take turns, unless `SQLVM_ALL_MODES` is set.
+fn modes(seed: u64) -> Vec<Mode> {
+    let [interpreted, compiled @ ..] = OUR_MODES;
+    let turn = compiled[seed as usize % compiled.len()];
+    if env::var_os("SQLVM_ALL_MODES").is_some() { OUR_MODES.into() } else { vec![interpreted, turn] }
+}
 
-impl Drop for Seed {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("to repeat this: SQLVM_SEED={} SQLVM_CASES=1", self.0);
+fn check(seed: u64) -> usize {
+    let script = generate(seed);
+    let mut actions = script::split(&script);
+    let expected = play_within_budget(&mut actions);
+    for mode in modes(seed) {
+        if let Some(difference) = difference(&actions, &expected, mode) {
+            panic!("{difference}");
         }
     }
-}
-
-/// Removes every action that the difference does not need.
-fn shrink(mut script: Vec<Action>, mode: Mode) -> Vec<Action> {
-    for at in (0..script.len()).rev() {
-        let mut shorter = script.clone();
-        shorter.remove(at);
-        if difference(&shorter, &play(&shorter, Mode::Stock), mode).is_some() {
-            script = shorter;
-        }
-    }
-    script
-}
-
-pub(crate) fn assert_agrees(script: Vec<Action>) {
-    let expected = play(&script, Mode::Stock);
-    if let Some(mode) = OUR_MODES.into_iter().find(|&mode| difference(&script, &expected, mode).is_some()) {
-        let script = shrink(script, mode);
-        let difference = difference(&script, &play(&script, Mode::Stock), mode).unwrap_or_default();
-        let listing: String = script.iter().map(|action| format!("{action:?}\n")).collect();
-        panic!("{mode:?} differs from SQLite on\n{listing}\n{difference}");
-    }
-}
-
-#[test]
-fn most_random_statements_succeed() {
-    let outcomes: Vec<_> = (0..4).flat_map(|seed| play(&script(&mut Random::new(seed)), Mode::Stock).0).collect();
-    let errors: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.error.as_ref()).collect();
-    assert!(errors.len() * 5 < outcomes.len(), "{errors:#?}");
+    actions.len()
 }
 
 #[test]
 fn random_scripts_agree_with_sqlite() {
-    for seed in seeds(6).map(Seed) {
-        assert_agrees(script(&mut Random::new(seed.0)));
+    let failures = workers::check_seeds("random::random_scripts_agree_with_sqlite", 400, check);
+    assert!(failures.is_empty(), "{}", failures.iter().map(shrink).collect::<String>());
+}
+
+/// Checks the script on the standard input, such as one that a failure has shown.
+#[test]
+#[ignore = "a tool"]
+fn replay() {
+    let script = io::read_to_string(io::stdin()).unwrap();
+    if !workers::is_worker() {
+        let output = workers::spawn("random::replay", &[], &script);
+        return assert!(output.status.success(), "{}", workers::complaint(&output));
     }
+    let mut actions = script::split(&script);
+    workers::expect_progress();
+    play_within_budget(&mut actions);
+    assert_agrees(&actions);
+}
+
+/// Describes a failure, without any action that it does not need.
+fn shrink(Failure { seed, message }: &Failure) -> String {
+    let (script, mut message) = (generate(*seed), message.clone());
+    let mut actions = script::split(&script);
+    for at in (0..actions.len()).rev() {
+        let shorter = [&actions[..at], &actions[at + 1..]].concat();
+        let output = workers::spawn("random::replay", &[], &script::join(&shorter));
+        if !output.status.success() {
+            (actions, message) = (shorter, workers::complaint(&output));
+        }
+    }
+    format!("\nSQLVM_SEED={seed} SQLVM_CASES=1 fails, and so does this:\n\n{}\n{message}\n", script::join(&actions))
+}
+
+#[test]
+fn most_random_actions_succeed() {
+    let play = |seed| play_within_budget(&mut script::split(&generate(seed))).outcomes;
+    let outcomes: Vec<_> = workers::seeds(300).into_iter().take(300).flat_map(play).collect();
+    let errors: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.error.as_ref()).collect();
+    assert!(errors.len() * 10 < outcomes.len(), "{errors:#?}");
+    assert!(!errors.iter().any(|error| error.contains("syntax error")), "{errors:#?}");
+}
+
+/// Prints the scripts themselves.
+#[test]
+#[ignore = "a tool"]
+fn list_scripts() {
+    workers::seeds(1).into_iter().for_each(|seed| println!("\n-- {seed}\n{};", generate(seed)));
+}
+
+/// Prints the opcodes that the scripts' statements compile to, for `coverage.py`.
+#[test]
+#[ignore = "a tool"]
+fn list_opcodes() {
+    let mut opcodes = BTreeSet::new();
+    for script in workers::seeds(1500).into_iter().map(generate) {
+        let mut actions = script::split(&script);
+        play_within_budget(&mut actions);
+        let file = Scratch::new();
+        let mut database = Database::open(&file.0, Mode::Stock);
+        for action in actions {
+            if let Action::Repeat(_, sql) | Action::First(_, sql) | Action::Fetch(_, sql) = Action::parse(action) {
+                let listing = database.perform(&format!("EXPLAIN {sql}")).cells;
+                opcodes.extend(listing.into_iter().skip(1).step_by(8).filter_map(|cell| match cell {
+                    Cell::Text(name) => String::from_utf8(name).ok(),
+                    _ => None,
+                }));
+            }
+            database.perform(action);
+        }
+    }
+    opcodes.iter().for_each(|name| println!("OP_{name}"));
 }

@@ -6,20 +6,20 @@ use std::path::Path;
 
 use sqpyte_tracer::driver::{self, TraceInfo, TraceKind};
 
-use crate::database::{Action, Database, Mode};
+use crate::database::{Database, Mode};
 use crate::scripts::fill;
 
 fn items(mode: Mode) -> Database {
     let mut database = Database::open(Path::new(":memory:"), mode);
-    database.run("CREATE TABLE items (quantity INTEGER, price REAL, name TEXT)");
-    database.run(&fill("items", 600, "i * i * i % 70000, i * 0.25, 'item ' || i"));
+    database.perform("CREATE TABLE items (quantity INTEGER, price REAL, name TEXT)");
+    database.perform(&fill("items", 600, "i * i * i % 70000, i * 0.25, 'item ' || i"));
     database
 }
 
 /// The traces that running a statement makes.
 fn traces(database: &mut Database, sql: &str, runs: i64) -> Vec<TraceInfo> {
     let before = driver::traces().len();
-    assert_eq!(database.perform(&Action::Run(sql.to_owned(), runs)).error, None);
+    assert_eq!(database.perform(&format!(".repeat {runs} {sql}")).error, None);
     driver::traces().split_off(before)
 }
 
@@ -53,7 +53,7 @@ fn a_text_that_is_only_compared_is_not_copied() {
 #[test]
 fn inside_a_transaction_a_short_statement_only_seeks_or_inserts() {
     let mut database = items(Mode::Eager);
-    database.run("BEGIN");
+    database.perform("BEGIN");
     assert_eq!(calls(&traces(&mut database, "SELECT price FROM items WHERE rowid = ?1", 100)), ["seek_row"]);
     let insert = "INSERT INTO items (quantity, price) VALUES (?1, ?1)";
     assert_eq!(calls(&traces(&mut database, insert, 100)), ["next_rowid", "insert_row"]);
