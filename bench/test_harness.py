@@ -95,7 +95,7 @@ class Plans(unittest.TestCase):
         options, tasks = cli.plan(["--paper"])
         self.assertEqual((options.processes, options.scale), (5, 1))
         self.assertEqual(
-            [(t.suite.name, len(t.systems), t.iterations) for t in tasks], [("micro", 9, 50), ("tpch", 9, 50)]
+            [(t.suite.name, len(t.systems), t.iterations) for t in tasks], [("micro", 10, 50), ("tpch", 10, 50)]
         )
 
     def test_filters(self) -> None:

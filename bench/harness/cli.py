@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import shlex
+import shutil
 import signal
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -53,14 +54,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--benchmark", type=_some_of(benchmarks), help="such as select,q6")
     add("--system", type=_some_of(systems.NAMES), help=", ".join(systems.NAMES))
     add("--processes", type=_count, help="fresh processes for each benchmark and system (default: 3)")
-    add("--iterations", type=_count, help="repeats in each process (default: 2 to 5, by suite)")
+    add("--iterations", type=_count, help="repeats in each process (default: 1)")
     add("--timeout", type=_count, default=60, help="seconds allowed for each repeat (default: 60)")
     data = parser.add_mutually_exclusive_group().add_argument
     data("--scale", type=float, help="of the TPC-H database to write (default: 0.1)")
     data("--database", type=Path, help="an existing TPC-H database")
     add("--sqpyte", type=Path, help="the binary to measure (default: build one)")
-    add("--cpython", default="/usr/bin/python3" if os.path.exists("/usr/bin/python3") else "python3")
-    add("--pypy", default="pypy3")
+    add("--cpython", default=shutil.which("python3.14") or "python3", metavar="PATH", help="(default: %(default)s)")
+    add("--pypy", default="pypy3", metavar="PATH", help="(default: %(default)s)")
     add("--h2", type=Path, default=Path("/usr/share/java/h2.jar"), metavar="JAR")
     add("--output", type=Path, default=build.OUTPUT / "results", help="the folder for the reports")
     return parser
@@ -84,14 +85,7 @@ def plan(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[Task]]:
         wanted = options.system or preset or suite.systems
         names = [name for name in systems.NAMES if name in wanted and systems.runs(name, suite)]
         if benchmarks and names:
-            tasks.append(
-                Task(
-                    suite,
-                    benchmarks,
-                    names,
-                    options.iterations or (50 if options.paper else 3 if options.quick else suite.iterations),
-                )
-            )
+            tasks.append(Task(suite, benchmarks, names, options.iterations or (50 if options.paper else 1)))
     if not tasks:
         parser.error("none of those systems runs any of those benchmarks")
     return options, tasks
@@ -130,12 +124,12 @@ def _run(options: argparse.Namespace, tasks: Sequence[Task]) -> int:
         database = options.database.resolve() if options.database else build.tpch_database(options.scale)
     binary = (lambda: options.sqpyte.resolve()) if options.sqpyte else build.sqpyte
     tools = Tools(binary, options.cpython, options.pypy, options.h2, database)
-    repeats = ", ".join(f"{task.iterations} iterations of {task.suite.name}" for task in tasks)
+    repeats = "the first run" if tasks[0].iterations == 1 else f"{tasks[0].iterations} runs"
     setting = {
         "command": f"`{shlex.join(['python3', *sys.argv])}`",
         "hardware": _hardware(),
         "database": database.name,
-        "runs": f"{options.processes} processes, each of {repeats}",
+        "runs": f"{options.processes} fresh processes, and {repeats} in each",
     }
     ready: dict[str, System] = {}
     for name in dict.fromkeys(name for task in tasks for name in task.systems):

@@ -11,9 +11,8 @@ WORKLOADS = BENCH / "workloads"
 class Suite:
     name: str
     benchmarks: tuple[str, ...]
-    #: The systems and the repeats of a default run, chosen to keep it to a few minutes.
+    #: The systems of a default run, chosen to keep it to a few minutes.
     systems: tuple[str, ...]
-    iterations: int
     uses_database: bool = True
 
     @property
@@ -35,26 +34,30 @@ SUITES = {
         Suite(
             "micro",
             _words("select innerjoin pythonjoin pyfunction pyaggregate filltable"),
-            _words("sqpyte no-inline no-flags stock-sql off cpython pypy c h2"),
-            iterations=5,
+            _words("sqpyte no-inline no-flags stock-loop stock-sql off cpython pypy c h2"),
         ),
         Suite(
             "tpch",
             tuple(f"q{number}" for number in range(1, 23)),
-            _words("sqpyte no-flags stock-sql c"),
-            iterations=2,
+            _words("sqpyte stock-loop stock-sql cpython"),
         ),
         Suite(
             "everyday",
             _words("csv_import json_export group_report log_parse graph_walk find_or_insert"),
             _words("sqpyte cpython pypy"),
-            iterations=2,
+        ),
+        Suite(
+            "jobs",
+            _words(
+                "log_into_indexed_table remove_duplicates flatten_json_lines export_json_and_csv import_xml"
+                " dump_and_restore compare_two_files zipped_csv_with_guessed_types upsert_with_search_index"
+            ),
+            _words("sqpyte cpython"),
         ),
         Suite(
             "kernels",
             _words("sieve orbit recursion edit_distance word_count generators"),
             _words("sqpyte off cpython pypy"),
-            iterations=3,
             uses_database=False,
         ),
         Suite(
@@ -64,7 +67,6 @@ SUITES = {
                 " nested_scan table_copy bulk_copy point_updates fetchone_loop"
             ),
             _words("sqpyte cpython pypy"),
-            iterations=2,
         ),
     )
 }

@@ -9,7 +9,7 @@ from . import build
 from .suites import WORKLOADS, Suite
 
 #: sqpyte's variants, by the words that `--jit` takes.
-VARIANTS = ("no-inline", "no-flags", "stock-sql", "off")
+VARIANTS = ("no-inline", "no-flags", "stock-loop", "stock-sql", "off")
 NAMES = ("sqpyte", *VARIANTS, "cpython", "pypy", "c", "h2")
 
 #: The peers that run no Python have these suites written out in their own language.

@@ -282,7 +282,6 @@ int main(int argc, char **argv) {
     if (!strcmp(suite, "tpch")) query.sql = read_query(argv[1], atoi(name));
     Benchmark *benchmark = query.sql ? fetch_all : micro_benchmark(name);
     db = open_database(argv[2]);
-    execute(db, "PRAGMA mmap_size = 2147418112");
     double *seconds = checked(calloc(repeats, sizeof *seconds));
     for (int i = 0; i < repeats; i++) {
         double start = now();

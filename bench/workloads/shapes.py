@@ -134,7 +134,6 @@ def fetchone_loop(conn):
 
 def main():
     conn = sqlite3.connect(sys.argv[1])
-    conn.execute("PRAGMA mmap_size = 2147418112").fetchall()
     benchmark = globals()[sys.argv[2]]
     seconds = []
     for _ in range(int(sys.argv[3])):

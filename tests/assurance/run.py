@@ -11,7 +11,9 @@ import faults
 import limits
 import mixtures
 import patterns
+import power
 import programs
+import rivals
 import scaling
 from compare import CPYTHON, JIT_MODES, Comparison
 
@@ -31,6 +33,8 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "mixture-valgrind": (Comparison(mixtures.generate, STOCK, JIT_MODES[:1], wrapper=VALGRIND), 0),
     "kills": (faults.kills, 10),
     "faults": (faults.refusals, len(faults.REFUSALS)),
+    "power-cuts": (power.check, 2),
+    "rivals": (rivals.check, 20),
     "limits": (limits.check, len(limits.LIMITS)),
     "scaling": (scaling.check, 0),
 }

@@ -39,7 +39,8 @@ The JIT:
       off            interpret both languages
       no-inline      trace each language apart
       no-flags       never forward SQL registers' type flags
-      stock-sql      run statements in SQLite's own C loop
+      stock-sql      run SQL on stock SQLite: its own C loop and storage
+      stock-loop     run statements in SQLite's own C loop, on our storage
       threshold=N    iterations before a loop, or failures before an exit, is traced
       stress[=SEED]  make guards fail at seeded random moments
       perf-map       name traces for perf, in /tmp/perf-PID.map

@@ -3,6 +3,7 @@
 mod edits;
 mod layout;
 mod source;
+mod storage;
 
 use std::path::PathBuf;
 use std::{env, fs};
@@ -48,7 +49,7 @@ fn main() {
     let include = PathBuf::from(env::var_os("DEP_SQLITE3_INCLUDE").expect("libsqlite3-sys bundles SQLite"));
     let original = fs::read_to_string(include.join("sqlite3.c")).expect("sqlite3.c is readable");
 
-    let edited = edits::apply(original) + include_str!("shim.c");
+    let edited = edits::apply(storage::apply(original)) + include_str!("shim.c") + include_str!("storage.c");
     fs::write(out.join("sqlite_edited.c"), &edited).expect("OUT_DIR is writable");
     fs::write(out.join("internals.rs"), layout::declarations(&edited, &out)).expect("OUT_DIR is writable");
 

@@ -38,7 +38,7 @@ EXPORT(sqlite3BinaryCompare) EXPORT(nocaseCollatingFunc) EXPORT(rtrimCollFunc)
 
 EXPORT(sqlite3BtreeLast) EXPORT(sqlite3BtreeNext) EXPORT(sqlite3BtreePrevious) EXPORT(sqlite3BtreeInsert)
 EXPORT(sqlite3BtreeTableMoveto) EXPORT(sqlite3BtreeIndexMoveto) EXPORT(sqlite3BtreeIntegerKey)
-EXPORT(moveToChild) EXPORT(moveToParent) EXPORT(unixFetch)
+EXPORT(moveToRoot) EXPORT(moveToChild) EXPORT(moveToParent)
 
 EXPORT(vdbeSorterOpenTempFile) EXPORT(sqlite3OsCloseFree)
 

@@ -1,28 +1,31 @@
-//! Times the statements of an SQL file in SQLite's own loop and in ours, and checks that their rows are the same.
+//! Times the statements of an SQL file on stock SQLite and on ours, and checks that their rows are the same.
 //!
 //!     cargo run --release -p sqpyte-sqlvm --example queries -- DATABASE FILE.sql [REPEATS [NUMBER...]]
 //!
-//! Each time is the best of the repeats, in CPU milliseconds. With `LISTINGS` set, it prints the traces too, and with
-//! `INTERPRET` it makes none.
+//! Times are in milliseconds, and the speed-up is that of our first run over stock's best. With `LISTINGS` set, it
+//! prints the traces too, and with `INTERPRET` it makes none.
 
 use std::ffi::CString;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::Instant;
 use std::{env, fs, ptr, slice};
 
-use sqpyte_sqlvm::{Options, Statement, configure, ffi};
+use sqpyte_sqlvm::{Options, Statement, configure, ffi, vfs};
 use sqpyte_tracer::driver;
 
-fn cpu_milliseconds() -> f64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: it fills in the struct.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
-    time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+fn open(path: &CString, stock: bool) -> *mut ffi::sqlite3 {
+    configure(Options { stock_storage: stock, ..Options::default() });
+    let mut db = ptr::null_mut();
+    // SAFETY: plain use of SQLite's API.
+    let opened = unsafe { ffi::sqlite3_open_v2(path.as_ptr(), &mut db, ffi::SQLITE_OPEN_READONLY, vfs()) };
+    assert_eq!(opened, ffi::SQLITE_OK, "cannot open {path:?}");
+    db
 }
 
 /// Runs a statement, and gives its time and a hash of its rows.
 fn measure(db: *mut ffi::sqlite3, sql: &str, stock: bool) -> (f64, u64) {
     configure(Options { stock, ..Options::default() });
-    let (start, mut hasher, mut raw) = (cpu_milliseconds(), DefaultHasher::new(), ptr::null_mut());
+    let (start, mut hasher, mut raw) = (Instant::now(), DefaultHasher::new(), ptr::null_mut());
     // SAFETY: plain use of SQLite's API.
     unsafe {
         ffi::sqlite3_prepare_v2(db, sql.as_ptr().cast(), sql.len() as i32, &mut raw, ptr::null_mut());
@@ -43,7 +46,7 @@ fn measure(db: *mut ffi::sqlite3, sql: &str, stock: bool) -> (f64, u64) {
         }
         assert_eq!(statement.reset(), ffi::SQLITE_OK, "{sql} failed");
     }
-    (cpu_milliseconds() - start, hasher.finish())
+    (start.elapsed().as_secs_f64() * 1e3, hasher.finish())
 }
 
 fn main() {
@@ -62,29 +65,24 @@ fn main() {
         ..Default::default()
     });
 
-    let (mut db, path) = (ptr::null_mut(), CString::new(database.as_str()).expect("a path"));
-    // SAFETY: plain use of SQLite's API.
-    let opened = unsafe { ffi::sqlite3_open_v2(path.as_ptr(), &mut db, ffi::SQLITE_OPEN_READONLY, ptr::null()) };
-    assert_eq!(opened, ffi::SQLITE_OK, "cannot open {database}");
-    measure(db, "PRAGMA mmap_size = 2147418112", true);
-
+    let path = CString::new(database.as_str()).expect("a path");
     let (text, mut ratios) = (fs::read_to_string(file).expect("the file is readable"), Vec::new());
     println!("query    stock    first     best  speed-up  traces");
     for (number, sql) in (1..).zip(text.split(';').filter(|sql| sql.contains("SELECT"))) {
         if !chosen.is_empty() && !chosen.contains(&number) {
             continue;
         }
-        let before = driver::traces().len();
-        let runs: Vec<_> = (0..repeats).map(|_| (measure(db, sql, true), measure(db, sql, false))).collect();
+        let (before, [theirs, ours]) = (driver::traces().len(), [true, false].map(|stock| open(&path, stock)));
+        let runs: Vec<_> = (0..repeats).map(|_| (measure(theirs, sql, true), measure(ours, sql, false))).collect();
         assert!(runs.iter().all(|(theirs, ours)| theirs.1 == ours.1), "the rows of query {number} differ");
         let stock = runs.iter().map(|run| run.0.0).fold(f64::INFINITY, f64::min);
         let (first, best) = (runs[0].1.0, runs.iter().map(|run| run.1.0).fold(f64::INFINITY, f64::min));
         println!(
             "{number:5} {stock:8.1} {first:8.1} {best:8.1} {:9.2} {:7}",
-            stock / best,
+            stock / first,
             driver::traces().len() - before
         );
-        ratios.push(stock / best);
+        ratios.push(stock / first);
     }
     println!("geometric mean {:.2}", (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp());
     if listings {

@@ -13,7 +13,7 @@ use crate::program::{Op, P4};
 use crate::run::Flow;
 use crate::statement::State;
 use crate::sys::*;
-use crate::view::fields::{context, function, mem, op, vdbe};
+use crate::view::fields::{context, db, function, mem, op, vdbe};
 use crate::view::{Value, Vm};
 
 type Start<M> = fn(M, Call<M>) -> bool;
@@ -61,6 +61,7 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, host: HostId) -> Option<Flo
         OP_AggFinal => host.finish.as_ref()?,
         _ => vm.output(op.p3).map(|_| &host.call)?,
     };
+    vm.require(vm.db().get(db::MAP_FAULT).eq(0))?;
     // SAFETY: it is a pair of `Start`s.
     let start: Start<M> = unsafe { vm.m.pick(start) };
     start(vm.m, Call { vm, pc }).then_some(Flow::Leave)

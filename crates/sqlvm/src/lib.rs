@@ -5,7 +5,7 @@
 //!
 //! A host owns a [`Statement`], and reaches it from traceable code through a [`Handle`]. `program` decodes and
 //! interns the bytecode, `run` dispatches it to the handlers in `ops`, which see SQLite's memory through `view`, and
-//! call `native` for what is not worth tracing.
+//! call `native` for what is not worth tracing. `storage` lies under SQLite's pager.
 
 // Opcodes and flags keep the names that SQLite gives them.
 #![allow(non_upper_case_globals)]
@@ -18,6 +18,7 @@ mod ops;
 mod program;
 mod run;
 mod statement;
+mod storage;
 mod sys;
 mod view;
 
@@ -28,6 +29,7 @@ pub use host::{Call, Host, Return, fail_call, register_host};
 pub use libsqlite3_sys as ffi;
 pub use program::{discard_idle_programs, program_count};
 pub use statement::{Statement, statement_count};
+pub use storage::vfs;
 pub use view::{Bytes, CLASSES, CONTENT, Connection, Value};
 
 /// How this thread runs statements.
@@ -35,6 +37,8 @@ pub use view::{Bytes, CLASSES, CONTENT, Connection, Value};
 pub struct Options {
     /// Run them in SQLite's own loop.
     pub stock: bool,
+    /// Open files with SQLite's own VFS.
+    pub stock_storage: bool,
     /// Keep them out of their callers' traces, and host functions out of theirs.
     pub no_inline: bool,
     /// Never forward a register's type flags from one instruction to the next.
@@ -42,7 +46,7 @@ pub struct Options {
 }
 
 sqpyte_tracer::interpreter_local! {
-    static OPTIONS: Cell<Options> = const { Cell::new(Options { stock: false, no_inline: false, no_flags: false }) };
+    static OPTIONS: Cell<Options> = const { Cell::new(Options { stock: false, stock_storage: false, no_inline: false, no_flags: false }) };
 }
 
 /// Sets this thread's options. Call it before preparing any statement.

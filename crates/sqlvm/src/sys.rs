@@ -39,9 +39,12 @@ functions! {
     sqlite3BtreeIndexMoveto(*mut BtCursor, *mut UnpackedRecord, *mut c_int) -> c_int;
     sqlite3BtreeIntegerKey(*mut BtCursor) -> i64;
     sqlite3BtreeInsert(*mut BtCursor, *const BtreePayload, c_int, c_int) -> c_int;
+    moveToRoot(*mut BtCursor) -> c_int;
     moveToChild(*mut BtCursor, u32) -> c_int;
     moveToParent(*mut BtCursor);
-    unixFetch();
+
+    sqlite3PcacheSetCachesize(*mut PCache, c_int);
+    sqlite3WalFindFrame(*mut u8, u32, *mut u32) -> c_int;
 
     vdbeSorterOpenTempFile(*mut sqlite3, i64, *mut *mut sqlite3_file) -> c_int;
     sqlite3OsCloseFree(*mut sqlite3_file);

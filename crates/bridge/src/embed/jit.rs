@@ -2,7 +2,7 @@
 
 use sqpyte_tracer::driver;
 
-const WORDS: &str = "off, no-inline, no-flags, stock-sql, threshold=N, stress, stress=SEED, perf-map";
+const WORDS: &str = "off, no-inline, no-flags, stock-sql, stock-loop, threshold=N, stress, stress=SEED, perf-map";
 
 /// How the JIT runs, and what it keeps for reports. The default is the fastest.
 #[derive(Clone, Debug, Default)]
@@ -19,7 +19,8 @@ impl Jit {
                 ("off", None) => self.tracer.enabled = false,
                 ("no-inline", None) => self.sql.no_inline = true,
                 ("no-flags", None) => self.sql.no_flags = true,
-                ("stock-sql", None) => self.sql.stock = true,
+                ("stock-sql", None) => (self.sql.stock, self.sql.stock_storage) = (true, true),
+                ("stock-loop", None) => self.sql.stock = true,
                 ("perf-map", None) => (self.tracer.perf_map, self.tracer.locations) = (true, true),
                 ("stress", None) => self.tracer.stress = Some(1),
                 ("stress", Some(seed)) => {

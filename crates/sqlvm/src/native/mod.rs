@@ -1,7 +1,6 @@
 //! Work that is not worth tracing, but is worth doing faster than SQLite does it.
 
 pub(crate) mod btree;
-mod search;
 pub(crate) mod sorter;
 pub(crate) mod text;
 

@@ -12,7 +12,7 @@ pub(crate) unsafe fn bytes<'a>(start: *const u8, len: usize) -> &'a [u8] {
 }
 
 /// The order of `memcmp`, and then of length.
-#[inline]
+#[inline(always)]
 pub(crate) fn compare(a: &[u8], b: &[u8]) -> Ordering {
     let common = a.len().min(b.len());
     let four = |text: &[u8], at: usize| u64::from(u32::from_be_bytes(text[at..at + 4].try_into().expect("four bytes")));

@@ -6,7 +6,7 @@ use crate::native::text;
 use crate::program::{Collation, Op, P4};
 use crate::run::{Flow, counter};
 use crate::sys::*;
-use crate::view::fields::vdbe;
+use crate::view::fields::{EIGHT_BYTES, vdbe};
 use crate::view::{Bytes, CONTENT, Value, Vm};
 
 /// Every integer up to this size is exactly a float.
@@ -43,6 +43,14 @@ impl<M: Machine> Order<M> {
 
     #[inline]
     fn of_bytes(m: M, a: Bytes<M>, b: Bytes<M>) -> Self {
+        // Dates and codes have one length, and two words that overlap hold all of each.
+        let is_pair_of_words = a.len.eq(b.len) & (a.len - 8).below(9);
+        if is_pair_of_words.word().peek() != 0 && !m.crowded() && m.branch(is_pair_of_words) {
+            let word = |at: Word<M>| m.load(at, EIGHT_BYTES).swap_bytes() ^ i64::MIN;
+            let starts_alike = word(a.start).eq(word(b.start));
+            let deciding = |text: Bytes<M>| starts_alike.select(word(text.start + text.len - 8), word(text.start));
+            return Order::Integers(deciding(a), deciding(b));
+        }
         Order::Integers(compare_bytes(m, a.start, a.len, b.start, b.len), m.word(0))
     }
 

@@ -106,7 +106,7 @@ external! {
     fn turn_page(cursor: *mut VdbeCursor, forwards: bool, more: i64, done: i64) -> i64 where MOVES => {
         // SAFETY: it is an open cursor on a tree.
         unsafe {
-            let result = if forwards { btree::next(cursor) } else { sqlite3BtreePrevious((*cursor).pCursor, 0) };
+            let result = btree::turn(&mut *cursor, forwards);
             ((*cursor).cacheStatus, (*cursor).nullRow) = (0, u8::from(result != SQLITE_OK));
             outcome(result, more, done)
         }

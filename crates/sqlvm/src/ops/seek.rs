@@ -7,7 +7,7 @@ use super::scan::MOVES;
 use crate::ffi::{SQLITE_CORRUPT, SQLITE_DONE, SQLITE_OK};
 use crate::native::btree::{self, IndexKey};
 use crate::native::text;
-use crate::program::{Collation, CursorKind, KeyField, Op};
+use crate::program::{Collation, CursorKind, Deferral, KeyField, Op};
 use crate::run::{Flow, counter};
 use crate::sys::*;
 use crate::view::fields::{BYTE, BYTES, CURSORS, REGISTER, csr, vdbe};
@@ -21,20 +21,24 @@ pub(crate) fn rowid<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>
     vm.require(key.is_integer())?;
     let missing = if op.p2 == 0 { (-SQLITE_CORRUPT).into() } else { counter(vm.program, pc, op.p2) };
     cursor.note_seek(OP_SeekRowid);
-    Some(go_to_row(vm, cursor, key.number(), pc as i64 + 1, missing))
-}
-
-#[inline]
-fn go_to_row<M: Machine>(vm: Vm<M>, cursor: Cursor<M>, key: Word<M>, found: i64, missing: i64) -> Flow<M> {
     cursor.will_move();
-    Flow::Computed(seek_row(vm.m, cursor.address, key, found.into(), missing.into()))
+    let (found, no_index) = ((pc as i64 + 1).into(), vm.m.word(0));
+    Some(Flow::Computed(seek_row(vm.m, cursor.address, key.number(), no_index, found, missing.into())))
 }
 
 /// Makes the seek that is pending on a table cursor, and goes on at `then`.
 #[inline]
 pub(super) fn catch_up<M: Machine>(vm: Vm<M>, cursor: i32, then: usize) -> Flow<M> {
-    let cursor = vm.cursor(cursor);
-    go_to_row(vm, cursor, cursor.get(csr::TARGET), then as i64, (-SQLITE_CORRUPT).into())
+    let (m, cursor) = (vm.m, vm.cursor(cursor));
+    let mut index = m.word(0);
+    if let Deferral::At(seek) = cursor.info().deferral {
+        let entries = vm.cursor(vm.program.op(seek).p1);
+        m.barrier(Effects::PURE.reading(Classes::of(&[entries.class()])));
+        index = entries.address;
+    }
+    let (key, missing) = (cursor.get(csr::TARGET), i64::from(-SQLITE_CORRUPT).into());
+    cursor.will_move();
+    Flow::Computed(seek_row(m, cursor.address, key, index, (then as i64).into(), missing))
 }
 
 /// `FinishSeek`: makes any seek that is pending on cursor P1.
@@ -197,12 +201,12 @@ external! {
         ends.wrapping_add(len as u64)
     }
 
-    fn seek_row(cursor: *mut VdbeCursor, key: i64, found: i64, missing: i64) -> i64 where MOVES => {
+    fn seek_row(cursor: *mut VdbeCursor, key: i64, index: *mut VdbeCursor, found: i64, missing: i64) -> i64 where MOVES => {
         // SAFETY: it is an open cursor on a table.
         let cursor = unsafe { &mut *cursor };
         (cursor.movetoTarget, cursor.nullRow, cursor.deferredMoveto, cursor.cacheStatus) = (key, 0, 0, 0);
         // SAFETY: as above.
-        match unsafe { btree::seek_rowid(cursor.pCursor, key) } {
+        match unsafe { btree::seek_rowid(cursor, key, index) } {
             Ok(side) => {
                 cursor.seekResult = side;
                 if side == 0 { found } else { missing }

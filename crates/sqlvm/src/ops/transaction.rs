@@ -100,6 +100,7 @@ pub(crate) fn may_park<M: Machine>(vm: Vm<M>) -> Option<Parking<M>> {
     vm.require((own | connection.get(db::OUT_OF_MEMORY) | connection.get(db::SCHEMA_RESET_PENDING)).eq(0))?;
     // SQLite checks a value's length only if its register has to grow, so the next run must not inherit their memory.
     vm.require(connection.get(MAX_LENGTH).eq(SQLITE_MAX_LENGTH))?;
+    vm.require(connection.get(db::MAP_FAULT).eq(0))?;
     if program.is(SQPYTE_READER) && m.branch(connection.autocommit()) {
         // Another reader holds the transaction open, and there is nothing to commit.
         program.is(SQPYTE_READ_ONLY).then_some(())?;

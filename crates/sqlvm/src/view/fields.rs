@@ -191,6 +191,7 @@ fields! {
         PROGRESS_HANDLER = xProgress in CONNECTION,
         VIRTUAL_TRANSACTIONS = nVTrans in CONNECTION,
         BUSY_COUNT = nBusy in INTERRUPT,
+        MAP_FAULT = rcMapFault in INTERRUPT.volatile,
         SAVEPOINTS = nSavepoint in CONNECTION,
         PARKED = pParked in CONNECTION,
     }

@@ -30,32 +30,34 @@ pub(crate) unsafe fn eval(trace: &Trace, params: impl Fn(usize) -> i64) -> Evalu
             (position, looping) = (loop_start, true);
             continue;
         };
+        let get = |operand: Ref| values[operand.index()];
+        let mut result = values[position];
         // SAFETY: the caller's promise.
         unsafe {
-            let result = &raw mut values[position];
-            match op.map(|operand| values[operand.index()]) {
-                Op::Param(index, _) => *result = params(index as usize),
-                Op::Const(value) | Op::Real(value) => *result = value,
-                Op::Unary(op, a) => *result = op.apply(a),
-                Op::Binary(op, a, b) => *result = op.apply(a, b),
-                Op::Select(condition, yes, no) => *result = if condition != 0 { yes } else { no },
-                Op::Load(field, base) => *result = field.read(base),
-                Op::Store(field, base, value) => field.write(base, value),
-                Op::Guard { condition, holds, exit } if (condition != 0) != holds => {
+            match *op {
+                Op::Param(index, _) => result = params(index as usize),
+                Op::Const(value) | Op::Real(value) => result = value,
+                Op::Unary(op, a) => result = op.apply(get(a)),
+                Op::Binary(op, a, b) => result = op.apply(get(a), get(b)),
+                Op::Select(condition, yes, no) => result = get(if get(condition) != 0 { yes } else { no }),
+                Op::Load(field, base) => result = field.read(get(base)),
+                Op::Store(field, base, value) => field.write(get(base), get(value)),
+                Op::Guard { condition, holds, exit } if (get(condition) != 0) != holds => {
                     return Evaluation { exit: Some(exit), values };
                 }
-                Op::Call(callee, arguments) => Pair(*result, second) = call(callee, arguments.iter().collect()),
-                Op::Second(_) => *result = second,
-                Op::Alloc(layout) => *result = heap::alloc(layout.size as usize) as i64,
-                Op::Free(layout, object) => heap::free(object as *mut u8, layout.size as usize),
-                Op::Retain(tag, object) if tag & 1 != 0 => heap::retain(object as *mut u8),
-                Op::Release(tag, object) if tag & 1 != 0 => heap::release(object as *mut u8),
-                Op::Count(object) => *result = *(object as *const i64),
+                Op::Call(callee, arguments) => Pair(result, second) = call(callee, arguments.iter().map(get).collect()),
+                Op::Second(_) => result = second,
+                Op::Alloc(layout) => result = heap::alloc(layout.size as usize) as i64,
+                Op::Free(layout, object) => heap::free(get(object) as *mut u8, layout.size as usize),
+                Op::Retain(tag, object) if get(tag) & 1 != 0 => heap::retain(get(object) as *mut u8),
+                Op::Release(tag, object) if get(tag) & 1 != 0 => heap::release(get(object) as *mut u8),
+                Op::Count(object) => result = *(get(object) as *const i64),
                 Op::Loop => loop_start = position,
-                Op::Phi(_, first) if !looping => *result = first,
+                Op::Phi(_, first) if !looping => result = get(first),
                 _ => {}
             }
         }
+        values[position] = result;
         position += 1;
     }
 }
