@@ -73,8 +73,8 @@ impl Notes {
     /// Interpreted SQL keeps up with SQLite's own loop, so only a long loop repays its compilation.
     fn new() -> Notes {
         Notes {
-            loop_site: Site::patient(),
-            entry_site: Site::patient(),
+            loop_site: Site::low_yield(),
+            entry_site: Site::low_yield(),
             classes: Cell::new(0),
             borrows: OnceCell::new(),
         }

@@ -62,7 +62,8 @@ impl Guarded {
     pub(super) unsafe fn new(descriptor: c_int, len: usize, connection: *mut sqlite3) -> Option<Guarded> {
         let mut registry = registry();
         registry.install_handler()?;
-        let (map, is_broken) = (MmapOptions::new().len(len).map_raw_read_only(descriptor).ok()?, Arc::<AtomicBool>::default());
+        let (map, is_broken) =
+            (MmapOptions::new().len(len).map_raw_read_only(descriptor).ok()?, Arc::<AtomicBool>::default());
         let (start, connection) = (map.as_ptr() as usize, connection as usize);
         registry.entries.push(Entry { start, len, descriptor, connection, is_broken: is_broken.clone() });
         Some(Guarded { map, is_broken })

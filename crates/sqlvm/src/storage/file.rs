@@ -59,7 +59,9 @@ impl Unix {
     pub(super) fn write(self, bytes: &[u8], offset: i64) -> c_int {
         let pieces = bytes.chunks(MAX_WRITE).zip((offset..).step_by(MAX_WRITE));
         // SAFETY: as above.
-        let write = |(piece, at): (&[u8], _)| unsafe { forward!(self, xWrite, piece.as_ptr().cast(), piece.len() as c_int, at) };
+        let write = |(piece, at): (&[u8], _)| unsafe {
+            forward!(self, xWrite, piece.as_ptr().cast(), piece.len() as c_int, at)
+        };
         pieces.map(write).find(|&result| result != SQLITE_OK).unwrap_or(SQLITE_OK)
     }
 }
@@ -114,7 +116,8 @@ fn is_on_local_file_system(descriptor: c_int) -> bool {
     const EROFS: u32 = 0xe0f5_e1e2;
     let mut system = MaybeUninit::<libc::statfs>::uninit();
     // SAFETY: the call fills the struct if it succeeds.
-    let kind = unsafe { (libc::fstatfs(descriptor, system.as_mut_ptr()) == 0).then(|| system.assume_init().f_type as u32) };
+    let kind =
+        unsafe { (libc::fstatfs(descriptor, system.as_mut_ptr()) == 0).then(|| system.assume_init().f_type as u32) };
     matches!(kind, Some(EXT | XFS | BTRFS | F2FS | ZFS | BCACHEFS | TMPFS | OVERLAY | SQUASHFS | EROFS))
 }
 
@@ -252,6 +255,10 @@ unsafe extern "C" fn fetch(file: *mut sqlite3_file, offset: i64, len: c_int, pag
 unsafe extern "C" fn unfetch(file: *mut sqlite3_file, _offset: i64, page: *mut c_void) -> c_int {
     // SAFETY: see above.
     let mapping = unsafe { &mut own(file).mapping };
-    if page.is_null() { mapping.forget_size() } else { mapping.release() }
+    if page.is_null() {
+        mapping.forget_size()
+    } else {
+        mapping.release()
+    }
     SQLITE_OK
 }

@@ -106,7 +106,9 @@ unsafe extern "C" fn sqpyteFlush(file: *mut sqlite3_file, result: c_int) -> c_in
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sqpyteIsUnchanged(file: *mut sqlite3_file) -> c_int {
     // SAFETY: see above.
-    unsafe { state(file) }.is_some_and(|state| state.is_local && state.stamps.is_unchanged(state.unix.descriptor())).into()
+    unsafe { state(file) }
+        .is_some_and(|state| state.is_local && state.stamps.is_unchanged(state.unix.descriptor()))
+        .into()
 }
 
 #[unsafe(no_mangle)]

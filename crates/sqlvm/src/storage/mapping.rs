@@ -218,7 +218,8 @@ impl Reader {
         (number > 1 && number as usize * self.page_size <= self.reach).then_some(())?;
         let mut frame = 0;
         // SAFETY: any log is in a read transaction.
-        let is_logged = !self.log.is_null() && (unsafe { sqlite3WalFindFrame(self.log, number, &mut frame) } != SQLITE_OK || frame != 0);
+        let is_logged = !self.log.is_null()
+            && (unsafe { sqlite3WalFindFrame(self.log, number, &mut frame) } != SQLITE_OK || frame != 0);
         (!is_logged).then(|| self.address(number) as *mut u8)
     }
 
@@ -238,7 +239,8 @@ impl Reader {
 /// `tree` must be open, and stay so.
 pub(crate) unsafe fn sparingly<T>(tree: *mut BtShared, work: impl FnOnce() -> T) -> T {
     // SAFETY: an open tree has a pager, and that has a file.
-    let set = |is_sparing| unsafe { file::state((*(*tree).pPager).fd.cast()).map(|it| it.mapping.is_sparing = is_sparing) };
+    let set =
+        |is_sparing| unsafe { file::state((*(*tree).pPager).fd.cast()).map(|it| it.mapping.is_sparing = is_sparing) };
     set(true);
     let result = work();
     set(false);

@@ -69,7 +69,11 @@ impl Residency {
         self.streams[..=end].rotate_right(1);
         self.streams[0] = Stream { first, last: chunk, steps: steps + 1 };
         (steps >= MIN_STEPS).then_some(())?;
-        let tail = if chunk > last { last.saturating_sub(TAIL).max(first)..last } else { last + 1..(last + TAIL).min(first) + 1 };
+        let tail = if chunk > last {
+            last.saturating_sub(TAIL).max(first)..last
+        } else {
+            last + 1..(last + TAIL).min(first) + 1
+        };
         self.visits.get_mut(tail.clone())?.fill(0);
         Some(tail.start * CHUNK..tail.end * CHUNK)
     }

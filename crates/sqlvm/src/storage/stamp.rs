@@ -36,7 +36,8 @@ fn file_clock() -> (i64, i64) {
 impl Stamps {
     /// Compares the file, which has just been locked for reading, with the one that was last checked.
     pub(super) fn is_unchanged(&mut self, descriptor: c_int) -> bool {
-        let stamp = status(descriptor).map(|file| Stamp { size: file.st_size, changed: (file.st_ctime, file.st_ctime_nsec) });
+        let stamp =
+            status(descriptor).map(|file| Stamp { size: file.st_size, changed: (file.st_ctime, file.st_ctime_nsec) });
         // A file system that gives no nanoseconds may keep whole seconds only. SQLite takes one byte for none.
         self.present = stamp.filter(|&Stamp { size, changed: (seconds, nanoseconds) }| {
             size > 1 && (seconds + i64::from(nanoseconds == 0), nanoseconds) < file_clock()

@@ -10,7 +10,7 @@ use super::{Anchor, SiteKind, TraceInfo, TraceKind, Tree, stats};
 use crate::backend::{ARENA_FULL, Backend};
 use crate::ir::{Ending, Op};
 use crate::opt::{self, Input, Optimized};
-use crate::record::{End, Manner, Path, Recording, on_entry, record};
+use crate::record::{End, Mode, Path, Recording, on_entry, record};
 
 /// The most traces that a tree may have. Its other exits stay with the interpreter.
 const MAX_TREE: usize = 400;
@@ -33,13 +33,9 @@ struct Parent<'a> {
 }
 
 impl Jit {
-    fn manner(&self) -> Manner {
+    fn mode(&self) -> Mode {
         let options = self.options.borrow();
-        Manner {
-            locations: options.locations || options.listings,
-            stress: options.stress.is_some(),
-            ..Manner::default()
-        }
+        Mode { locations: options.locations || options.listings, stress: options.stress.is_some(), ..Mode::default() }
     }
 
     fn note_abort(&self, reason: &'static str) {
@@ -55,7 +51,7 @@ impl Jit {
         // Recursion through native code may come here again before this recording ends.
         anchor.wait(self.loop_threshold());
         let tree = Tree::new(anchor.clone());
-        let recording = record(tree.clone(), Path::root(&anchor, anchor.kind), self.manner());
+        let recording = record(tree.clone(), Path::root(&anchor, anchor.kind), self.mode());
         let next = destination(&recording);
         let enclosing = recording.path.enclosing_loop().filter(|outer| outer.trace().is_none());
         if let Some(outer) = enclosing.filter(|_| !anchor.has_deferred.replace(true)) {
@@ -63,7 +59,7 @@ impl Jit {
             // nothing is in flight there, and the producer may have other consumers.
             outer.hurry(0);
             anchor.wait(self.loop_threshold().max(16));
-        } else if !anchor.audition(fingerprint(&recording)) {
+        } else if !anchor.is_typical(fingerprint(&recording)) {
             anchor.wait(0);
         } else if anchor.trace().is_none() {
             match self.install(backend, recording, None) {
@@ -76,25 +72,25 @@ impl Jit {
         next
     }
 
-    /// Records from a hot exit, whose debts have been paid. Gives the site at which the recording ended, if any.
+    /// Records from a hot exit, whose recovery has run. Gives the site at which the recording ended, if any.
     pub(super) fn grow_side(&self, backend: &Backend, compiled: &Compiled, exit: usize) -> Option<Rc<Anchor>> {
         let (state, tree) = (&compiled.exits[exit], &compiled.tree);
         state.failures.set(0);
-        state.setbacks.update(|setbacks| setbacks.saturating_add(1));
+        state.back_offs.update(|back_offs| back_offs.saturating_add(1));
         if tree.size.get() >= MAX_TREE {
-            state.setbacks.set(u32::MAX);
+            state.back_offs.set(u32::MAX);
             self.note_abort("too many side traces");
             return None;
         }
-        let position = compiled.debts.recorded_at(exit).index();
+        let position = compiled.snapshots.recorded_at(exit).index();
         let retries = if position < compiled.first_step { compiled.retries + 1 } else { 1 };
-        let manner = Manner {
+        let mode = Mode {
             keeps_failing: retries >= MAX_RETRIES,
             crowded: retries >= MAX_RETRIES || tree.size.get() >= CROWDED_TREE || compiled.depth >= CROWDED_DEPTH,
-            ..self.manner()
+            ..self.mode()
         };
         let passed = compiled.loops.iter().filter(|(at, _)| *at <= position).map(|(_, anchor)| anchor);
-        let recording = record(tree.clone(), Path::side(passed), manner);
+        let recording = record(tree.clone(), Path::side(passed), mode);
         let next = destination(&recording);
         if !state.patched.get()
             && let Err(reason) = self.install(backend, recording, Some(Parent { compiled, exit, retries }))
@@ -131,9 +127,9 @@ impl Jit {
             }
         };
         let entered = on_entry(&tree);
-        let inherited = Some(parent.map_or(&entered, |parent| parent.compiled.payment(parent.exit)));
+        let inherited = Some(parent.map_or(&entered, |parent| parent.compiled.recovery(parent.exit)));
         let input = Input { inherited, recorded: &recording.trace, observed: &recording.observed };
-        let Optimized { trace, debts } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
+        let Optimized { trace, snapshots } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
 
         let first_exit = self.next_exit.get();
         let from = parent.map(|parent| &parent.compiled.exits[parent.exit]);
@@ -171,15 +167,15 @@ impl Jit {
         let exit = |point| ExitState {
             point,
             failures: Cell::new(0),
-            setbacks: Cell::new(0),
+            back_offs: Cell::new(0),
             patched: Cell::new(false),
-            payment: OnceCell::new(),
+            recovery: OnceCell::new(),
         };
         self.traces.borrow_mut().push(Rc::new(Compiled {
             tree,
             root,
             trace,
-            debts,
+            snapshots,
             first_exit,
             exits: code.exits.into_iter().map(exit).collect(),
             loops: recording.path.loops().collect(),

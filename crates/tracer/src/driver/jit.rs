@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::{Anchor, Options, TraceInfo, Tree, stress};
 use crate::backend::{Backend, ExitPoint, MachineState, Outcome};
 use crate::ir::{self, Trace};
-use crate::opt::Debts;
+use crate::opt::Snapshots;
 
 /// A trace in machine code.
 pub(super) struct Compiled {
@@ -17,7 +17,7 @@ pub(super) struct Compiled {
     /// The position of its tree's root in the history.
     pub(super) root: usize,
     pub(super) trace: Trace,
-    pub(super) debts: Debts,
+    pub(super) snapshots: Snapshots,
     pub(super) first_exit: u32,
     pub(super) exits: Vec<ExitState>,
     /// The loop headers that it and its parents passed, with their positions in its recording.
@@ -36,15 +36,15 @@ pub(super) struct ExitState {
     pub(super) point: ExitPoint,
     /// Failures since the last recording from here.
     pub(super) failures: Cell<u64>,
-    pub(super) setbacks: Cell<u32>,
+    pub(super) back_offs: Cell<u32>,
     pub(super) patched: Cell<bool>,
-    pub(super) payment: OnceCell<Trace>,
+    pub(super) recovery: OnceCell<Trace>,
 }
 
 impl Compiled {
     /// The work that an exit leaves to do.
-    pub(super) fn payment(&self, exit: usize) -> &Trace {
-        self.exits[exit].payment.get_or_init(|| self.debts.payment(&self.trace, exit))
+    pub(super) fn recovery(&self, exit: usize) -> &Trace {
+        self.exits[exit].recovery.get_or_init(|| self.snapshots.recovery(&self.trace, exit))
     }
 }
 
@@ -132,22 +132,23 @@ impl Jit {
         let index = (number - compiled.first_exit) as usize;
         let exit = &compiled.exits[index];
         // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
-        unsafe { ir::eval(compiled.payment(index), |param| exit.point.value(param, state)) };
+        unsafe { ir::eval(compiled.recovery(index), |param| exit.point.value(param, state)) };
         if stress::after_exit() || !compiled.tree.is_valid() {
             return None;
         }
         exit.failures.set(exit.failures.get() + 1);
-        let is_hot = exit.failures.get() >= self.exit_threshold(&compiled.tree, exit.setbacks.get());
+        let is_hot = exit.failures.get() >= self.exit_threshold(&compiled.tree, exit.back_offs.get());
         if is_hot { self.grow_side(backend, &compiled, index) } else { None }
     }
 
     /// A trace costs as much to make as some hundreds of runs cost to interpret. A tree's first side traces nearly
     /// always repay that, and later ones ever less often.
-    fn exit_threshold(&self, tree: &Tree, setbacks: u32) -> u64 {
+    fn exit_threshold(&self, tree: &Tree, back_offs: u32) -> u64 {
         let options = self.options.borrow();
-        let patience = (tree.size.get() as u32).min(options.patience) * tree.anchor.patience;
-        let back_off = if setbacks == 0 { 1 } else { 2 << setbacks.min(20) };
-        (u64::from(options.exit_threshold) * u64::from(patience.min(2 * options.patience))).saturating_mul(back_off)
+        let threshold_factor = (tree.size.get() as u32).min(options.threshold_factor) * tree.anchor.threshold_factor;
+        let back_off = if back_offs == 0 { 1 } else { 2 << back_offs.min(20) };
+        (u64::from(options.exit_threshold) * u64::from(threshold_factor.min(2 * options.threshold_factor)))
+            .saturating_mul(back_off)
     }
 
     pub(super) fn discard_all(&self) {

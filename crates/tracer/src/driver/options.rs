@@ -9,8 +9,8 @@ pub struct Options {
     pub loop_threshold: u32,
     /// Failures before an exit is traced.
     pub exit_threshold: u32,
-    /// How many times longer a [patient](super::Site::patient) site waits, and an exit of a large tree.
-    pub patience: u32,
+    /// How many times longer a [low-yield](super::Site::low_yield) site waits, and an exit of a large tree.
+    pub threshold_factor: u32,
     /// A seed with which to make guards fail at random moments.
     pub stress: Option<u64>,
     /// Whether to keep each trace's guest locations, for [`traces`](super::traces).
@@ -29,7 +29,7 @@ impl Default for Options {
             enabled: true,
             loop_threshold: 400,
             exit_threshold: 50,
-            patience: 8,
+            threshold_factor: 8,
             stress: None,
             locations: false,
             listings: false,
@@ -43,6 +43,6 @@ impl Options {
     /// Sets both thresholds, for every site alike.
     #[must_use]
     pub fn with_threshold(self, threshold: u32) -> Options {
-        Options { loop_threshold: threshold, exit_threshold: threshold, patience: 1, ..self }
+        Options { loop_threshold: threshold, exit_threshold: threshold, threshold_factor: 1, ..self }
     }
 }

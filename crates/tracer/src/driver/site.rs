@@ -7,9 +7,9 @@ use std::rc::Rc;
 use super::jit::Jit;
 
 /// Calls and returns are counted more slowly than loops, so that a loop inlines a function before it is traced alone.
-const ENTRY_PATIENCE: u32 = 3;
+const ENTRY_FACTOR: u32 = 3;
 /// How many iterations may be recorded in search of a typical one.
-const MAX_AUDITIONS: usize = 5;
+const MAX_SAMPLES: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SiteKind {
@@ -23,7 +23,7 @@ pub struct Site {
     /// Arrivals until the driver is next consulted.
     countdown: Cell<i32>,
     started: Cell<bool>,
-    is_patient: bool,
+    is_low_yield: bool,
     anchor: OnceCell<Rc<Anchor>>,
 }
 
@@ -35,17 +35,17 @@ impl fmt::Debug for Site {
 
 impl Site {
     pub const fn new() -> Site {
-        Site { countdown: Cell::new(0), started: Cell::new(false), is_patient: false, anchor: OnceCell::new() }
+        Site { countdown: Cell::new(0), started: Cell::new(false), is_low_yield: false, anchor: OnceCell::new() }
     }
 
     /// A site in code that gains little from each compiled iteration. It and its exits wait
-    /// [`patience`](super::Options::patience) times as long, unless another trace comes to need it.
-    pub fn patient() -> Site {
-        Site { is_patient: true, ..Site::new() }
+    /// [`threshold_factor`](super::Options::threshold_factor) times as long, unless another trace comes to need it.
+    pub fn low_yield() -> Site {
+        Site { is_low_yield: true, ..Site::new() }
     }
 
-    fn patience(&self) -> u32 {
-        if self.is_patient { Jit::with(|jit| jit.options.borrow().patience) } else { 1 }
+    fn threshold_factor(&self) -> u32 {
+        if self.is_low_yield { Jit::with(|jit| jit.options.borrow().threshold_factor) } else { 1 }
     }
 
     /// Counts an arrival by the interpreter. Tells whether the driver has something to do here.
@@ -71,8 +71,8 @@ impl Site {
     }
 
     fn start(&self, kind: SiteKind) {
-        let patience = self.patience() * if kind == SiteKind::Entry { ENTRY_PATIENCE } else { 1 };
-        let threshold = Jit::with(|jit| jit.loop_threshold()).saturating_mul(patience);
+        let threshold_factor = self.threshold_factor() * if kind == SiteKind::Entry { ENTRY_FACTOR } else { 1 };
+        let threshold = Jit::with(|jit| jit.loop_threshold()).saturating_mul(threshold_factor);
         self.countdown.set(i32::try_from(threshold.saturating_sub(2)).unwrap_or(i32::MAX));
         self.started.set(true);
     }
@@ -83,7 +83,7 @@ impl Site {
             if !self.started.get() {
                 self.start(kind);
             }
-            Rc::new(Anchor::new(kind, self.countdown.replace(0).unsigned_abs(), self.patience()))
+            Rc::new(Anchor::new(kind, self.countdown.replace(0).unsigned_abs(), self.threshold_factor()))
         })
     }
 }
@@ -95,7 +95,7 @@ pub(crate) struct Anchor {
     entry: Cell<usize>,
     pub(super) kind: SiteKind,
     /// Raises the threshold of its tree's exits.
-    pub(super) patience: u32,
+    pub(super) threshold_factor: u32,
     /// The position of its trace among all traces.
     trace: Cell<Option<usize>>,
     /// Whether its trace comes back to it, and so is worth jumping to.
@@ -105,24 +105,24 @@ pub(crate) struct Anchor {
     /// Whether it has already let an enclosing loop go first.
     pub(super) has_deferred: Cell<bool>,
     countdown: Cell<u32>,
-    setbacks: Cell<u32>,
+    back_offs: Cell<u32>,
     /// The paths that recent recordings took.
-    auditions: RefCell<Vec<u64>>,
+    sampled_paths: RefCell<Vec<u64>>,
 }
 
 impl Anchor {
-    fn new(kind: SiteKind, countdown: u32, patience: u32) -> Anchor {
+    fn new(kind: SiteKind, countdown: u32, threshold_factor: u32) -> Anchor {
         Anchor {
             entry: Cell::new(0),
             kind,
-            patience,
+            threshold_factor,
             trace: Cell::new(None),
             loops: Cell::new(false),
             recursive: Cell::new(false),
             has_deferred: Cell::new(false),
             countdown: Cell::new(countdown),
-            setbacks: Cell::new(0),
-            auditions: RefCell::default(),
+            back_offs: Cell::new(0),
+            sampled_paths: RefCell::default(),
         }
     }
 
@@ -162,7 +162,7 @@ impl Anchor {
 
     /// Records after at most this many more arrivals, unless it is backing off.
     pub(super) fn hurry(&self, arrivals: u32) {
-        if self.setbacks.get() == 0 {
+        if self.back_offs.get() == 0 {
             self.countdown.set(self.countdown.get().min(arrivals));
         }
     }
@@ -173,15 +173,15 @@ impl Anchor {
 
     /// Waits twice as long after each recording that is wasted.
     pub(super) fn back_off(&self, threshold: u32) {
-        let setbacks = self.setbacks.replace(self.setbacks.get() + 1);
-        self.wait(threshold.saturating_mul(1 << setbacks.min(20)));
+        let back_offs = self.back_offs.replace(self.back_offs.get() + 1);
+        self.wait(threshold.saturating_mul(1 << back_offs.min(20)));
     }
 
     /// Whether to compile a recording that took this path. One iteration may be a rare one, such as the last on a
     /// page, and would make a poor root for all the others. So wait for a path to come up twice.
-    pub(super) fn audition(&self, path: u64) -> bool {
-        let mut paths = self.auditions.borrow_mut();
-        let chosen = paths.contains(&path) || paths.len() >= MAX_AUDITIONS;
+    pub(super) fn is_typical(&self, path: u64) -> bool {
+        let mut paths = self.sampled_paths.borrow_mut();
+        let chosen = paths.contains(&path) || paths.len() >= MAX_SAMPLES;
         if chosen {
             paths.clear()
         } else {

@@ -135,7 +135,7 @@ impl Recorder<'_, '_> {
 
 /// # Safety
 /// The trace's memory must be alive.
-unsafe fn run(Optimized { trace, debts }: &Optimized) {
+unsafe fn run(Optimized { trace, snapshots }: &Optimized) {
     // SAFETY: the caller's promise.
     unsafe {
         loop {
@@ -143,7 +143,7 @@ unsafe fn run(Optimized { trace, debts }: &Optimized) {
             let evaluation = ir::eval(trace, |_| 0);
             if let Some(exit) = evaluation.exit {
                 let live = &trace.exits[exit as usize].live;
-                ir::eval(&debts.payment(trace, exit as usize), |index| evaluation.values[live[index].index()]);
+                ir::eval(&snapshots.recovery(trace, exit as usize), |index| evaluation.values[live[index].index()]);
                 return;
             }
         }

@@ -1,16 +1,16 @@
 //! Reference counts. Each retain and release only changes a running total for its object, so most cancel out.
 //!
 //! Delaying a release just lets an object live a little longer. Delaying a retain is safe until some count really
-//! falls, since that could free the object through another name: so retains are always paid before releases.
+//! falls, since that could free the object through another name: so retains are always flushed before releases.
 //!
 //! A guest that must see objects die on time passes a *safe point* between its instructions. That costs nothing unless
-//! a release is owed whose destructor could be noticed.
+//! a release is delayed whose destructor could be noticed.
 
 use super::{Abort, Optimizer};
 use crate::heap;
 use crate::ir::{Binary, Op, Ref};
 
-/// A change owed to the count of `object`, if `tag` says that it has one.
+/// A delayed change to the count of `object`, if `tag` says that it has one.
 #[derive(Clone, Copy)]
 pub(super) struct Delta {
     pub(super) tag: Ref,
@@ -35,8 +35,8 @@ impl Optimizer {
     /// recording, it guards that this stays so instead: the same test as a release makes, and nothing is written back.
     pub(super) fn safe_point(&mut self, inert_tags: u64, recorded: Ref) -> Result<(), Abort> {
         self.inert_tags = inert_tags;
-        let owed = self.counts.iter().filter(|delta| delta.amount < 0 && !self.is_inert(delta.tag));
-        let tags: Vec<Ref> = owed.map(|delta| delta.tag).collect();
+        let delayed = self.counts.iter().filter(|delta| delta.amount < 0 && !self.is_inert(delta.tag));
+        let tags: Vec<Ref> = delayed.map(|delta| delta.tag).collect();
         let was_uncounted = |&tag: &Ref| {
             self.is_counted(tag).is_none() && self.info[tag.index()].observed.is_some_and(|tag| tag & 1 == 0)
         };
@@ -88,15 +88,15 @@ impl Optimizer {
         self.emit(Op::Count(object))
     }
 
-    pub(super) fn pay_retains(&mut self) {
+    pub(super) fn flush_retains(&mut self) {
         for Delta { tag, object, amount } in self.take_counts(|amount| amount > 0) {
             (0..amount).for_each(|_| _ = self.emit(Op::Retain(tag, object)));
         }
     }
 
-    /// Pays every count.
+    /// Flushes every count.
     pub(super) fn settle_counts(&mut self) {
-        self.pay_retains();
+        self.flush_retains();
         let are_inert = self.counts.iter().all(|delta| self.is_inert(delta.tag));
         let releases = self.take_counts(|amount| amount < 0);
         if releases.is_empty() {
@@ -112,7 +112,7 @@ impl Optimizer {
         }
     }
 
-    /// Removes the chosen debts, and gives those that guards have not since shown to be needless.
+    /// Removes the chosen changes, and gives those that guards have not since shown to be needless.
     fn take_counts(&mut self, chosen: impl Fn(i32) -> bool) -> Vec<Delta> {
         let mut taken: Vec<Delta> = self.counts.extract_if(.., |delta| chosen(delta.amount)).collect();
         if !taken.is_empty() {

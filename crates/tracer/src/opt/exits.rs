@@ -1,6 +1,6 @@
 //! What a failed guard must do to bring memory up to date.
 //!
-//! An exit's debts become a small trace of their own, whose parameters are the exit's live values. The driver
+//! An exit's snapshot of delayed work becomes a small trace, its *recovery*, whose parameters are the exit's live values. The driver
 //! evaluates it when the guard fails. If the exit grows hot, the same trace goes to the optimiser in front of the newly
 //! recorded one, which so inherits delayed stores and virtual objects with no machinery of its own.
 
@@ -20,15 +20,15 @@ struct Snapshot {
     /// Each virtual object, with its count.
     objects: Box<[(Ref, Layout, i32)]>,
     interiors: Box<[Interior]>,
-    /// Indices into [`Debts::cells`].
+    /// Indices into [`Snapshots::cells`].
     cells: Box<[u32]>,
     counts: Box<[Delta]>,
 }
 
-/// The debts at each of a trace's exits. Most cells outlast many guards, so exits share them.
+/// The snapshot at each of a trace's exits. Most cells outlast many guards, so exits share them.
 #[derive(Clone, Default)]
-pub(crate) struct Debts {
-    snapshots: Vec<Snapshot>,
+pub(crate) struct Snapshots {
+    exits: Vec<Snapshot>,
     cells: Vec<Cell>,
 }
 
@@ -62,7 +62,7 @@ impl Live<'_> {
 }
 
 impl Optimizer {
-    /// An exit that describes the present debts.
+    /// An exit that describes the present state.
     pub(super) fn exit(&mut self, recorded: Ref) -> u32 {
         if let Some(exit) = self.current_exit {
             return exit;
@@ -84,7 +84,7 @@ impl Optimizer {
         self.memory.cells().chain(fields).filter(|cell| cell.is_dirty()).for_each(|cell| live.add(cell.value));
         self.counts.iter().flat_map(|delta| [delta.tag, delta.object]).for_each(|value| live.add(value));
 
-        let (saved, mut cells) = (&mut self.debts.cells, Vec::with_capacity(64));
+        let (saved, mut cells) = (&mut self.snapshots.cells, Vec::with_capacity(64));
         let known = self.virtuals.cells_mut().chain(self.memory.cells_mut());
         known.filter(|cell| live.has(cell.base) && live.has(cell.value)).for_each(|cell| {
             if saved.get(cell.saved as usize) != Some(cell) {
@@ -93,7 +93,7 @@ impl Optimizer {
             }
             cells.push(cell.saved);
         });
-        self.debts.snapshots.push(Snapshot {
+        self.snapshots.exits.push(Snapshot {
             recorded,
             objects: self.virtuals.objects.iter().map(|object| (object.name, object.layout, object.count)).collect(),
             interiors: self.virtuals.interiors[..].into(),
@@ -106,56 +106,56 @@ impl Optimizer {
     }
 }
 
-impl Debts {
+impl Snapshots {
     /// Where an exit's first guard was recorded.
     pub(crate) fn recorded_at(&self, exit: usize) -> Ref {
-        self.snapshots[exit].recorded
+        self.exits[exit].recorded
     }
 
-    /// The trace that pays the debts at one of `trace`'s exits.
-    pub(crate) fn payment(&self, trace: &Trace, exit: usize) -> Trace {
-        let snapshot = &self.snapshots[exit];
-        let mut payment = Payment { trace, out: Trace::default(), names: HashMap::new() };
+    /// The trace that does the delayed work at one of `trace`'s exits.
+    pub(crate) fn recovery(&self, trace: &Trace, exit: usize) -> Trace {
+        let snapshot = &self.exits[exit];
+        let mut recovery = Recovery { trace, out: Trace::default(), names: HashMap::new() };
         for (index, &value) in trace.exits[exit].live.iter().enumerate() {
-            payment.define(value, Op::Param(index as u32, trace[value].result().unwrap_or(Type::Word)));
+            recovery.define(value, Op::Param(index as u32, trace[value].result().unwrap_or(Type::Word)));
         }
-        let counted = payment.out.push(Op::Const(1));
+        let counted = recovery.out.push(Op::Const(1));
         for &(name, layout, count) in &snapshot.objects {
-            let object = payment.define(name, Op::Alloc(layout));
-            (1..count).for_each(|_| _ = payment.out.push(Op::Retain(counted, object)));
+            let object = recovery.define(name, Op::Alloc(layout));
+            (1..count).for_each(|_| _ = recovery.out.push(Op::Retain(counted, object)));
         }
         for pointer in &snapshot.interiors {
-            let (object, offset) = (payment.name(pointer.object), payment.out.push(Op::Const(pointer.offset)));
-            payment.define(pointer.name, Op::Binary(Binary::Add, object, offset));
+            let (object, offset) = (recovery.name(pointer.object), recovery.out.push(Op::Const(pointer.offset)));
+            recovery.define(pointer.name, Op::Binary(Binary::Add, object, offset));
         }
         // All that memory is known to hold comes first, while no store is yet delayed.
         let cells = || snapshot.cells.iter().map(|&index| &self.cells[index as usize]);
         for cell in cells() {
             if let Some(stored) = cell.stored.filter(|&stored| !cell.is_dirty() || trace.constant(stored).is_some()) {
-                payment.add(Op::Assume(cell.field, cell.base, stored));
+                recovery.add(Op::Assume(cell.field, cell.base, stored));
             }
         }
         cells()
             .filter(|cell| cell.is_dirty())
-            .for_each(|cell| payment.add(Op::Store(cell.field, cell.base, cell.value)));
+            .for_each(|cell| recovery.add(Op::Store(cell.field, cell.base, cell.value)));
         for delta in &snapshot.counts {
-            (0..delta.amount).for_each(|_| payment.add(Op::Retain(delta.tag, delta.object)));
+            (0..delta.amount).for_each(|_| recovery.add(Op::Retain(delta.tag, delta.object)));
         }
         for delta in &snapshot.counts {
-            (delta.amount..0).for_each(|_| payment.add(Op::Release(delta.tag, delta.object)));
+            (delta.amount..0).for_each(|_| recovery.add(Op::Release(delta.tag, delta.object)));
         }
-        payment.out
+        recovery.out
     }
 }
 
 /// Builds an exit's trace from operations on the names of the trace that it leaves.
-struct Payment<'a> {
+struct Recovery<'a> {
     trace: &'a Trace,
     out: Trace,
     names: HashMap<Ref, Ref>,
 }
 
-impl Payment<'_> {
+impl Recovery<'_> {
     fn define(&mut self, value: Ref, op: Op<Ref>) -> Ref {
         let name = self.out.push(op);
         self.names.insert(value, name);

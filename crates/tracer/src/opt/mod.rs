@@ -1,9 +1,9 @@
-//! The optimiser: one forward pass, which re-emits a recorded trace while it tracks what is known and what is owed.
+//! The optimiser: one forward pass, which re-emits a recorded trace while it tracks what is known and what is delayed.
 //!
 //! *Known* are [`facts`] about values, the operations already computed ([`fold`]) and the content of [`memory`].
-//! *Owed* are delayed stores, removed allocations ([`virtuals`]) and changes to reference [`counts`]. A debt is paid
+//! *Delayed* are stores, removed allocations ([`virtuals`]) and changes to reference [`counts`]. Each is flushed
 //! only when something could notice: a call that declares so, an access that may overlap, or the trace's end. Most
-//! never are, because a later operation cancels them. A guard pays nothing; its [`exits`] entry lists the debts.
+//! never are, because a later operation cancels them. A guard flushes nothing: its exit keeps a snapshot of them ([`exits`]).
 //!
 //! That one mechanism unboxes an interpreter's variables and removes its frames, with no knowledge of either.
 //! [`peel`] then runs the pass again over a loop, and [`dead`] sweeps up.
@@ -21,7 +21,7 @@ mod virtuals;
 
 use hashbrown::HashMap;
 
-pub(crate) use exits::Debts;
+pub(crate) use exits::Snapshots;
 
 use crate::ir::{Binary, Ending, Op, Ref, Trace};
 use crate::{Classes, Effects, heap};
@@ -36,7 +36,7 @@ type Abort = &'static str;
 /// What the optimiser takes.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    /// What holds on entry, and not on every iteration. For a side trace that is the debts of its parent's exit.
+    /// What holds on entry, and not on every iteration. For a side trace that is the recovery of its parent's exit.
     pub(crate) inherited: Option<&'a Trace>,
     pub(crate) recorded: &'a Trace,
     /// What each recorded operation gave, or empty. Every forwarded load is checked against it.
@@ -45,7 +45,7 @@ pub(crate) struct Input<'a> {
 
 pub(crate) struct Optimized {
     pub(crate) trace: Trace,
-    pub(crate) debts: Debts,
+    pub(crate) snapshots: Snapshots,
 }
 
 /// Optimises a trace. A recorded loop that cannot run twice in a row ends with `unpeeled` instead.
@@ -62,7 +62,7 @@ pub(crate) fn optimize(input: Input, unpeeled: Ending) -> Result<Optimized, Abor
         }
         ending = unpeeled;
     }
-    optimizer.pay(Effects::ANYTHING);
+    optimizer.flush_for(Effects::ANYTHING);
     optimizer.out.ending = ending;
     Ok(optimizer.finish())
 }
@@ -100,8 +100,8 @@ struct Optimizer {
     counts: Vec<Delta>,
     /// The tags whose destructor only frees memory, as the last safe point gave them.
     inert_tags: u64,
-    debts: Debts,
-    /// The exit that still describes the present debts, if any.
+    snapshots: Snapshots,
+    /// The exit that still describes the present state, if any.
     current_exit: Option<u32>,
     /// On a trial run, guards get no exits.
     trial: bool,
@@ -157,7 +157,7 @@ impl Optimizer {
                     Op::Retain(tag, object) => self.adjust_count(tag, object, 1),
                     Op::Release(tag, object) => self.adjust_count(tag, object, -1),
                     Op::Barrier(effects) if effects.inert_tags != 0 => self.safe_point(effects.inert_tags, recorded)?,
-                    Op::Barrier(effects) => self.pay(effects),
+                    Op::Barrier(effects) => self.flush_for(effects),
                     Op::Prefetch(address) if self.is_virtual(address) => {}
                     Op::Prefetch(_) | Op::Mark(_) => _ = self.emit(op),
                     _ => {}
@@ -229,7 +229,7 @@ impl Optimizer {
         if let Some(&earlier) = self.pure_calls.iter().find(|&&call| pure && self.out[call] == op) {
             return earlier;
         }
-        self.pay(callee.effects);
+        self.flush_for(callee.effects);
         let call = self.emit(op);
         self.emit(Op::Second(call));
         if pure {
@@ -238,16 +238,16 @@ impl Optimizer {
         call
     }
 
-    /// Pays whatever code with these effects could see, and forgets whatever it could change.
-    fn pay(&mut self, mut effects: Effects) {
-        // With no release owed, a barrier has nothing to hurry along.
+    /// Flushes whatever code with these effects could see, and forgets whatever it could change.
+    fn flush_for(&mut self, mut effects: Effects) {
+        // With no release delayed, a barrier has nothing to hurry along.
         if effects.settles && self.counts.iter().any(|delta| delta.amount < 0) {
             self.settle_counts();
         }
         if effects.releases {
             let destructor = heap::destructor().1;
             effects = effects.reading(destructor.reads).writing(destructor.writes);
-            self.pay_retains();
+            self.flush_retains();
         }
         self.flush(effects.reads);
         if effects.reads == Classes::ALL {
@@ -268,7 +268,7 @@ impl Optimizer {
         dead::sweep(&mut self.out);
         debug_assert_eq!(self.out.verify(), Ok(()), "in\n{}", self.out);
         self.out.ops.shrink_to_fit();
-        Optimized { trace: self.out, debts: self.debts }
+        Optimized { trace: self.out, snapshots: self.snapshots }
     }
 
     /// Splits a value into a base and a constant offset.

@@ -1,5 +1,5 @@
 //! Loop peeling. The first pass over a loop becomes a preamble, and a second pass, which starts from all that the
-//! first came to know and to owe, becomes the body. Invariant loads and guards so fall out of the body by ordinary
+//! first came to know and to delay, becomes the body. Invariant loads and guards so fall out of the body by ordinary
 //! forwarding, and delayed stores and virtual objects are carried round it.
 //!
 //! For that to be right, the state at the body's end must fit the state at its start. We begin by hoping that nothing
@@ -105,7 +105,7 @@ impl Optimizer {
         phis
     }
 
-    /// Pays what the start of the loop does not expect to be owed, and compares the rest.
+    /// Flushes what the start of the loop does not expect to be delayed, and compares the rest.
     fn close_loop(&mut self, start: &Optimizer, plan: &Plan) -> Comparison {
         self.settle_counts();
         let carried = start.memory.cells().filter(|cell| !plan.clean.contains(&place(cell)));

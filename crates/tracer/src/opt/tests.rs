@@ -1,4 +1,4 @@
-//! Each pass, as text in and text out. A guard is followed by what its exit must pay, if anything.
+//! Each pass, as text in and text out. A guard is followed by what its exit must do, if anything.
 
 use super::{Input, Optimized, optimize};
 use crate::ir::parse::OBJECT;
@@ -10,7 +10,7 @@ fn optimized(inherited: Option<&Trace>, text: &str) -> Optimized {
     optimize(Input { inherited, recorded: &parse(text), observed: &[] }, Ending::Jump(0)).expect("it compiles")
 }
 
-fn show(Optimized { trace, debts }: &Optimized) -> String {
+fn show(Optimized { trace, snapshots }: &Optimized) -> String {
     let mut shown = trace.clone();
     // Bits that only an exit takes make no code.
     for (at, op) in trace.iter() {
@@ -24,11 +24,11 @@ fn show(Optimized { trace, debts }: &Optimized) -> String {
     let lines = shown.iter().filter_map(|(at, op)| {
         let line = printer.line(at)?;
         let &Op::Guard { exit, .. } = op else { return Some(line) };
-        let (payment, live) = (debts.payment(trace, exit as usize), &trace.exits[exit as usize].live);
-        let inner = Printer::naming(&payment, 'e', |index| Some(printer.name(live[index]).to_owned()));
-        let owed = payment.iter().filter(|(_, op)| !matches!(op, Op::Param(..) | Op::Assume(..)));
-        let owed: Vec<String> = owed.filter_map(|(at, _)| inner.line(at)).collect();
-        Some(if owed.is_empty() { line } else { format!("{line} else {{ {} }}", owed.join(" | ")) })
+        let (recovery, live) = (snapshots.recovery(trace, exit as usize), &trace.exits[exit as usize].live);
+        let inner = Printer::naming(&recovery, 'e', |index| Some(printer.name(live[index]).to_owned()));
+        let delayed = recovery.iter().filter(|(_, op)| !matches!(op, Op::Param(..) | Op::Assume(..)));
+        let delayed: Vec<String> = delayed.filter_map(|(at, _)| inner.line(at)).collect();
+        Some(if delayed.is_empty() { line } else { format!("{line} else {{ {} }}", delayed.join(" | ")) })
     });
     lines.chain([printer.ending()]).collect::<Vec<_>>().join("; ")
 }
@@ -269,7 +269,7 @@ mod peel {
 #[test]
 fn a_side_trace_inherits_virtual_objects_and_known_pointers() {
     let parent = optimized(None, "f = load 4096.y; o = alloc 32; store f.x, o; s = load f.signal; guard s; repeat");
-    let payment = parent.debts.payment(&parent.trace, 0);
-    let side = optimized(Some(&payment), "f = load 4096.y; o = load f.x; store f.x, 0; release 1, o");
+    let recovery = parent.snapshots.recovery(&parent.trace, 0);
+    let side = optimized(Some(&recovery), "f = load 4096.y; o = load f.x; store f.x, 0; release 1, o");
     assert_eq!(show(&side), "v0 = param; store v0.x, 0; leave");
 }

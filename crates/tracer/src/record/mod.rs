@@ -28,7 +28,7 @@ const VALID: Field = Field::new("valid", Class::WATCHES, 0, Width::Word);
 
 /// How the driver wants a trace recorded.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Manner {
+pub(crate) struct Mode {
     pub(crate) keeps_failing: bool,
     pub(crate) crowded: bool,
     pub(crate) locations: bool,
@@ -48,7 +48,7 @@ pub(crate) struct Recording {
     pub(crate) kept: Vec<Box<dyn Any>>,
     /// The number of operations in the first step that did anything.
     pub(crate) first_step: Option<usize>,
-    manner: Manner,
+    mode: Mode,
     constants: HashMap<i64, Ref>,
     /// Whether the present step has had an effect.
     acted: bool,
@@ -64,7 +64,7 @@ fn with<T: Default>(work: impl FnOnce(&mut Recording) -> T) -> T {
 }
 
 /// Runs activations from the top of the stack, recording, until the trace ends.
-pub(crate) fn record(tree: Rc<Tree>, path: Path, manner: Manner) -> Box<Recording> {
+pub(crate) fn record(tree: Rc<Tree>, path: Path, mode: Mode) -> Box<Recording> {
     let m = Recorder;
     let outer = RECORDING.replace(Some(Box::new(Recording {
         tree,
@@ -76,7 +76,7 @@ pub(crate) fn record(tree: Rc<Tree>, path: Path, manner: Manner) -> Box<Recordin
         locations: Vec::new(),
         kept: Vec::new(),
         first_step: None,
-        manner,
+        mode,
         constants: HashMap::new(),
         acted: false,
     })));
@@ -215,14 +215,14 @@ impl Machine for Recorder {
     }
 
     fn checkpoint(self) {
-        if with(|recording| recording.end_step() && recording.manner.stress) {
+        if with(|recording| recording.end_step() && recording.mode.stress) {
             stress::maybe_fail(self);
             with(|recording| recording.acted = false);
         }
     }
 
     fn locate(self, location: impl FnOnce() -> Location) {
-        if with(|recording| recording.manner.locations) {
+        if with(|recording| recording.mode.locations) {
             let location = location();
             with(|recording| {
                 recording.push(Op::Mark(recording.locations.len() as u32), 0);
@@ -244,11 +244,11 @@ impl Machine for Recorder {
     }
 
     fn keeps_failing(self) -> bool {
-        with(|recording| recording.manner.keeps_failing && recording.first_step.is_none())
+        with(|recording| recording.mode.keeps_failing && recording.first_step.is_none())
     }
 
     fn crowded(self) -> bool {
-        with(|recording| recording.manner.crowded)
+        with(|recording| recording.mode.crowded)
     }
 }
 

@@ -19,7 +19,7 @@ use crate::ir::Ending;
 pub(super) struct Undo(pub(super) Alu, pub(super) Reg, pub(super) Arg);
 
 /// One guard's way to its exit.
-pub(super) struct Departure {
+pub(super) struct ExitStub {
     exit: u32,
     target: Label,
     /// The ends of the guard's jumps.
@@ -36,7 +36,7 @@ pub(super) struct Survivors {
 }
 
 /// A call that is seldom made, and so saves registers for itself.
-pub(super) struct Detour {
+pub(super) struct SlowPath {
     start: Label,
     resume: Label,
     function: usize,
@@ -100,7 +100,7 @@ impl Generator<'_> {
             Ending::Loop(_) => return self.loop_end(),
             Ending::Leave => {
                 self.asm.load(RAX, Arg::Constant(0));
-                self.asm.jump(Target::Arena(self.host.gates.leave as i32));
+                self.asm.jump(Target::Arena(self.host.trampolines.leave as i32));
             }
             Ending::Jump(cell) => {
                 self.asm.load(RAX, Arg::Constant(cell as i64));
@@ -184,8 +184,8 @@ impl Generator<'_> {
             let slot = self.slot(self.holders[register.index()]);
             back.add(Place::Reg(register), Source::Place(Place::Slot(slot)));
         }
-        for detour in &mut self.detours {
-            detour.survivors.firm = detour.survivors.firm | (invariants & !self.written & RegSet::CALLER_SAVED);
+        for slow_path in &mut self.slow_paths {
+            slow_path.survivors.firm = slow_path.survivors.firm | (invariants & !self.written & RegSet::CALLER_SAVED);
         }
         let head = self.asm.here();
         self.asm.commit();
@@ -248,13 +248,13 @@ impl Generator<'_> {
             let held = self.keep(value);
             self.held.push(held);
         }
-        self.departures.push(Departure { exit, target, jumps: SmallVec::new(), undo, first_held });
+        self.exit_stubs.push(ExitStub { exit, target, jumps: SmallVec::new(), undo, first_held });
     }
 
     pub(super) fn depart_if(&mut self, condition: Condition) {
-        let departure = self.departures.last_mut().expect("a departure has been prepared");
-        self.asm.jump_if(condition, departure.target);
-        departure.jumps.push(self.asm.here());
+        let exit_stub = self.exit_stubs.last_mut().expect("a exit_stub has been prepared");
+        self.asm.jump_if(condition, exit_stub.target);
+        exit_stub.jumps.push(self.asm.here());
     }
 
     pub(super) fn survivors(&self) -> Survivors {
@@ -272,7 +272,7 @@ impl Generator<'_> {
         let start = self.asm.label();
         self.asm.jump_if(Condition::EQUAL, start);
         let resume = self.asm.here();
-        self.detours.push(Detour { start, resume, function, argument, result, survivors });
+        self.slow_paths.push(SlowPath { start, resume, function, argument, result, survivors });
     }
 
     pub(super) fn call_function(&mut self, function: usize) {
@@ -283,39 +283,39 @@ impl Generator<'_> {
     }
 
     pub(super) fn cold_paths(&mut self, first_exit: u32) -> Vec<ExitPoint> {
-        std::mem::take(&mut self.detours).into_iter().for_each(|detour| self.detour(detour));
+        std::mem::take(&mut self.slow_paths).into_iter().for_each(|slow_path| self.slow_path(slow_path));
 
         let report = self.asm.here();
         self.asm.push_number(self.slots.count() as u32);
-        self.asm.jump(Target::Arena(self.host.gates.exit as i32));
+        self.asm.jump(Target::Arena(self.host.trampolines.exit as i32));
 
         let mut exits = vec![ExitPoint::default(); self.program.trace.exits.len()];
         let mut stubs = vec![None; exits.len()];
-        for departure in std::mem::take(&mut self.departures) {
-            let exit = &mut exits[departure.exit as usize];
-            let held = self.program.live(departure.exit).zip(&self.held[departure.first_held..]);
+        for exit_stub in std::mem::take(&mut self.exit_stubs) {
+            let exit = &mut exits[exit_stub.exit as usize];
+            let held = self.program.live(exit_stub.exit).zip(&self.held[exit_stub.first_held..]);
             let places = held.map(|(value, &held)| self.locate(value, held));
 
             // An exit has its values where its last guard does. Any other guard first moves them there.
             let mut moves = Moves::default();
-            let stub = if let Some(stub) = stubs[departure.exit as usize] {
+            let stub = if let Some(stub) = stubs[exit_stub.exit as usize] {
                 let in_registers = exit.places.iter().zip(places).filter(|(to, _)| matches!(to, Place::Reg(_)));
                 in_registers.for_each(|(&to, from)| moves.add(to, Source::Place(from)));
                 stub
             } else {
                 exit.places = places.collect();
                 let stub = self.asm.here();
-                self.asm.push_number(first_exit + departure.exit);
+                self.asm.push_number(first_exit + exit_stub.exit);
                 self.asm.jump(Target::Label(report));
-                *stubs[departure.exit as usize].insert(stub)
+                *stubs[exit_stub.exit as usize].insert(stub)
             };
 
-            if moves.is_empty() && departure.undo.is_none() {
-                self.asm.alias(departure.target, stub);
-                exit.jumps.extend(departure.jumps.iter().map(|&end| self.asm.offset(end)));
+            if moves.is_empty() && exit_stub.undo.is_none() {
+                self.asm.alias(exit_stub.target, stub);
+                exit.jumps.extend(exit_stub.jumps.iter().map(|&end| self.asm.offset(end)));
             } else {
-                self.asm.bind(departure.target);
-                if let Some(Undo(alu, register, operand)) = departure.undo {
+                self.asm.bind(exit_stub.target);
+                if let Some(Undo(alu, register, operand)) = exit_stub.undo {
                     self.asm.alu(alu, Width::Word, Arg::Direct(register), operand);
                 }
                 moves.emit(&mut self.asm);
@@ -327,8 +327,8 @@ impl Generator<'_> {
         exits
     }
 
-    fn detour(&mut self, detour: Detour) {
-        let Survivors { firm: mut saved, weak } = detour.survivors;
+    fn slow_path(&mut self, slow_path: SlowPath) {
+        let Survivors { firm: mut saved, weak } = slow_path.survivors;
         weak.iter().filter(|(_, value)| self.life(*value).slot.is_none()).for_each(|&(reg, _)| saved.insert(reg));
         let words: SmallVec<[Reg; 9]> = (saved & RegSet::WORDS).iter().collect();
         let floats = || (saved & RegSet::FLOATS).iter().zip((0..).map(|index| Address::at(RSP, 8 * index)));
@@ -340,16 +340,16 @@ impl Generator<'_> {
                 asm.alu(alu, Width::Word, Arg::Direct(RSP), Arg::Constant(room));
             }
         };
-        self.asm.bind(detour.start);
+        self.asm.bind(slow_path.start);
         words.iter().for_each(|&register| self.asm.push(register));
         adjust_stack(&mut self.asm, Alu::Sub);
         floats().for_each(|(register, at)| self.asm.store(Width::Word, at, Arg::Direct(register)));
-        self.asm.load(RDI, detour.argument);
-        self.call_function(detour.function);
-        detour.result.into_iter().for_each(|result| self.asm.load(result, Arg::Direct(RAX)));
+        self.asm.load(RDI, slow_path.argument);
+        self.call_function(slow_path.function);
+        slow_path.result.into_iter().for_each(|result| self.asm.load(result, Arg::Direct(RAX)));
         floats().for_each(|(register, at)| self.asm.load(register, Arg::Memory(at)));
         adjust_stack(&mut self.asm, Alu::Add);
         words.iter().rev().for_each(|&register| self.asm.pop(register));
-        self.asm.jump(Target::Label(detour.resume));
+        self.asm.jump(Target::Label(slow_path.resume));
     }
 }

@@ -1,4 +1,4 @@
-//! The native frame that all traces share, and the gates into and out of it.
+//! The native frame that all traces share, and the trampolines into and out of it.
 //!
 //! From the stack pointer up, the frame holds the spill slots, the address of the [`MachineState`], and the caller's
 //! registers. Addressing it by `rsp` leaves all fifteen other registers to the allocator.
@@ -34,14 +34,14 @@ impl MachineState {
             Place::Reg(register) => &self.registers[register.index()],
             Place::Slot(slot) => &self.slots[usize::from(slot)],
         };
-        // SAFETY: an exit is read only once it has been taken, and its gate saves every place that the trace uses.
+        // SAFETY: an exit is read only once it has been taken, and its trampoline saves every place that the trace uses.
         unsafe { word.assume_init() }
     }
 }
 
 /// Offsets in the arena, which starts with the way in.
 #[derive(Clone, Copy)]
-pub(super) struct Gates {
+pub(super) struct Trampolines {
     /// Expects the exit's number to have been pushed, and then how many slots to save.
     pub(super) exit: usize,
     /// Returns `rax`, which is zero or the address of a jump's cell.
@@ -50,7 +50,7 @@ pub(super) struct Gates {
 }
 
 #[expect(clippy::useless_conversion, reason = "dynasm converts the numbers of registers")]
-pub(super) fn gates() -> (Vec<u8>, Gates) {
+pub(super) fn trampolines() -> (Vec<u8>, Trampolines) {
     let mut code = VecAssembler::<X64Relocation>::new(0);
     dynasm!(code
         ; .arch x64
@@ -86,16 +86,16 @@ pub(super) fn gates() -> (Vec<u8>, Gates) {
         ; ret
     );
     let end = code.offset().0;
-    (code.finalize().expect("the gates have no labels"), Gates { exit, leave, end })
+    (code.finalize().expect("the trampolines have no labels"), Trampolines { exit, leave, end })
 }
 
 /// # Safety
-/// `gates` must be the address of the code from [`gates`], and `entry` that of a trace which is safe to run.
+/// `trampolines` must be the address of the code from [`trampolines`], and `entry` that of a trace which is safe to run.
 #[inline]
-pub(super) unsafe fn enter(gates: usize, entry: usize, state: &mut MachineState) -> Outcome {
+pub(super) unsafe fn enter(trampolines: usize, entry: usize, state: &mut MachineState) -> Outcome {
     type Gate = unsafe extern "C" fn(usize, *mut MachineState) -> usize;
-    // SAFETY: the caller's promise. The gates keep to the C calling convention.
-    match unsafe { std::mem::transmute::<usize, Gate>(gates)(entry, state) } {
+    // SAFETY: the caller's promise. The trampolines keep to the C calling convention.
+    match unsafe { std::mem::transmute::<usize, Gate>(trampolines)(entry, state) } {
         0 => Outcome::Left,
         odd if odd & 1 != 0 => Outcome::Exit((odd >> 1) as u32),
         cell => Outcome::Unlinked(cell),

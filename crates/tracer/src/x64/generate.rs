@@ -1,7 +1,7 @@
 //! The backward pass, and what it must know beforehand of each value's life.
 
 use super::assembler::Assembler;
-use super::edges::{Departure, Detour};
+use super::edges::{ExitStub, SlowPath};
 use super::moves::Place;
 use super::operands::{Label, Reg, RegSet};
 use super::program::{Input, Inst, Program, Value};
@@ -56,10 +56,10 @@ pub(super) struct Generator<'a> {
     pub(super) written: RegSet,
     pub(super) slots: Slots,
 
-    pub(super) departures: Vec<Departure>,
-    /// How the live values of each departure are held, end to end.
+    pub(super) exit_stubs: Vec<ExitStub>,
+    /// How the live values of each exit stub are held, end to end.
     pub(super) held: Vec<Held>,
-    pub(super) detours: Vec<Detour>,
+    pub(super) slow_paths: Vec<SlowPath>,
 }
 
 pub(super) struct Output {
@@ -87,9 +87,9 @@ pub(super) fn generate(program: &Program, host: &Host, inherited: &[Place], firs
         reserved: RegSet::EMPTY,
         written: RegSet::EMPTY,
         slots: Slots::default(),
-        departures: Vec::with_capacity(program.trace.exits.len()),
+        exit_stubs: Vec::with_capacity(program.trace.exits.len()),
         held: Vec::new(),
-        detours: Vec::new(),
+        slow_paths: Vec::new(),
     };
     generator.measure_lives();
     let head = generator.main_line(inherited);

@@ -34,7 +34,7 @@ pub(crate) use frame::MachineState;
 use crate::backend::{ARENA_FULL, Abort, Code, Outcome};
 use crate::ir::Trace;
 use arena::Arena;
-use frame::Gates;
+use frame::Trampolines;
 use moves::Place;
 
 /// A loop's head starts a block of this size, which is what the processor fetches at once.
@@ -47,7 +47,7 @@ struct Host {
     arena: usize,
     /// The base of the `fs` segment. What lies near it, such as thread-locals, is addressed relative to that.
     thread: Option<usize>,
-    gates: Gates,
+    trampolines: Trampolines,
     /// Whether there are `shlx`, `lzcnt` and their kin.
     bit_instructions: bool,
 }
@@ -92,12 +92,12 @@ impl Backend {
     /// Gives `None` if the system refuses executable memory.
     pub(crate) fn new() -> Option<Backend> {
         let arena = Arena::new()?;
-        let (code, gates) = frame::gates();
+        let (code, trampolines) = frame::trampolines();
         arena.edit(0..code.len(), |bytes| bytes.copy_from_slice(&code)).ok()?;
         let bit_instructions =
             is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("lzcnt");
-        let host = Host { arena: arena.address(), thread: arena::thread_pointer(), gates, bit_instructions };
-        Some(Backend { arena, host, used: Cell::new(gates.end) })
+        let host = Host { arena: arena.address(), thread: arena::thread_pointer(), trampolines, bit_instructions };
+        Some(Backend { arena, host, used: Cell::new(trampolines.end) })
     }
 
     /// Compiles a trace whose exits are numbered from `first_exit`. A side trace finds its parameters where its
@@ -134,7 +134,7 @@ impl Backend {
 
     /// What a jump's cell holds while there is no trace to jump to.
     pub(crate) fn leave_address(&self) -> usize {
-        self.host.arena + self.host.gates.leave
+        self.host.arena + self.host.trampolines.leave
     }
 
     /// Runs a root trace, and those that it leads to. `state` is filled in only if a guard fails.
@@ -143,12 +143,12 @@ impl Backend {
     /// `entry` must come from this back end since it was last cleared, and the trace's accesses and calls be valid.
     #[inline]
     pub(crate) unsafe fn run(&self, entry: usize, state: &mut MachineState) -> Outcome {
-        // SAFETY: the arena starts with the gates, and the rest is the caller's promise.
+        // SAFETY: the arena starts with the trampolines, and the rest is the caller's promise.
         unsafe { frame::enter(self.host.arena, entry, state) }
     }
 
     /// Forgets every trace. None may be running.
     pub(crate) fn clear(&self) {
-        self.used.set(self.host.gates.end);
+        self.used.set(self.host.trampolines.end);
     }
 }

@@ -6,12 +6,12 @@ use crate::ir::{Binary, Op, Ref, Type};
 use crate::x64::operands::{Address, Base};
 use crate::x64::program::{Input, Inst, Value};
 
-/// How many operations may lie between two uses of a landmark.
-const LANDMARK_REACH: usize = 24;
+/// How many operations may lie between two uses of a base address.
+const BASE_ADDRESS_REACH: usize = 24;
 
 /// A constant address in a value, which the instructions selected so far use but do not define.
 #[derive(Clone, Copy)]
-pub(super) struct Landmark {
+pub(super) struct BaseAddress {
     value: Value,
     address: i64,
     /// The earliest operation that uses it.
@@ -116,28 +116,31 @@ impl Selector<'_> {
     /// A base for a constant address that no address mode reaches. Neighbouring accesses share one, as look-ups in
     /// the same tables do.
     fn far_base(&mut self, address: i64) -> (Base<Value>, i32) {
-        let landmark =
-            self.landmark.unwrap_or_else(|| Landmark { value: self.fresh(Type::Word), address, used: self.at });
-        match i32::try_from(address.wrapping_sub(landmark.address)) {
+        let base_address =
+            self.base_address.unwrap_or_else(|| BaseAddress { value: self.fresh(Type::Word), address, used: self.at });
+        match i32::try_from(address.wrapping_sub(base_address.address)) {
             Ok(offset) => {
-                self.landmark = Some(Landmark { used: self.at, ..landmark });
-                (Base::At(landmark.value), offset)
+                self.base_address = Some(BaseAddress { used: self.at, ..base_address });
+                (Base::At(base_address.value), offset)
             }
             Err(_) => (Base::At(self.materialize(Type::Word, address)), 0),
         }
     }
 
-    /// Defines the landmark just after this operation, if it would otherwise live too long, or across a call or the
+    /// Defines the base address just after this operation, if it would otherwise live too long, or across a call or the
     /// loop's start.
-    pub(super) fn retire_landmark(&mut self, at: Ref) {
+    pub(super) fn retire_base_address(&mut self, at: Ref) {
         let is_barrier = matches!(self.trace[at], Op::Call(..) | Op::Loop);
-        if self.landmark.is_some_and(|landmark| is_barrier || landmark.used.index() - at.index() > LANDMARK_REACH) {
-            self.define_landmark();
+        if self
+            .base_address
+            .is_some_and(|base_address| is_barrier || base_address.used.index() - at.index() > BASE_ADDRESS_REACH)
+        {
+            self.define_base_address();
         }
     }
 
-    pub(super) fn define_landmark(&mut self) {
-        if let Some(Landmark { value, address, .. }) = self.landmark.take() {
+    pub(super) fn define_base_address(&mut self) {
+        if let Some(BaseAddress { value, address, .. }) = self.base_address.take() {
             self.define(value, Inst::Move(Width::Word, Input::Constant(address)));
         }
     }

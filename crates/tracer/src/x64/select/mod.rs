@@ -42,7 +42,7 @@ struct Selector<'a> {
     loop_start: usize,
     /// The operation being selected.
     at: Ref,
-    landmark: Option<address::Landmark>,
+    base_address: Option<address::BaseAddress>,
     program: Program<'a>,
 }
 
@@ -52,7 +52,7 @@ pub(super) fn select<'a>(trace: &'a Trace, host: &'a Host) -> Program<'a> {
     let program = Program { trace, steps, types, params: Vec::new(), phis: Vec::new() };
     let usage = vec![Usage::default(); trace.ops.len()];
     let mut selector =
-        Selector { trace, host, usage, loop_start: 0, at: Ref::new(trace.ops.len()), landmark: None, program };
+        Selector { trace, host, usage, loop_start: 0, at: Ref::new(trace.ops.len()), base_address: None, program };
     selector.survey();
     selector.run();
     selector.program
@@ -141,7 +141,7 @@ impl Selector<'_> {
             }
         }
         for (at, op) in trace.iter().rev() {
-            self.retire_landmark(at);
+            self.retire_base_address(at);
             let usage = self.usage[at.index()];
             if matches!(op, Op::Loop) && std::mem::take(&mut loop_is_open) {
                 self.effect(Inst::Loop);
@@ -157,7 +157,7 @@ impl Selector<'_> {
                 self.program.steps[start..].reverse();
             }
         }
-        self.define_landmark();
+        self.define_base_address();
         if loop_is_open {
             self.effect(Inst::Loop);
         }
