@@ -11,8 +11,9 @@ class Doubling(OrderedDict):
     def __getitem__(self, key):
         return 2 * super().__getitem__(key)
 MAPPING = """pass|b[9] = 0|b[1] = 7|del b[0]|del b[3]|b[9] = 0; del b[9]|b.clear()|b.popitem()|b.pop(9, 0)|b.setdefault(1)|b.update({1: 2})
-c = dict(b); b.clear(); b.update(c)|k, v = b.popitem(); b[k] = v|b.update(dict.fromkeys(range(9, 40))); [b.pop(k) for k in range(9, 40)]"""
-ORDERED = MAPPING + "|del b[0]; b[0] = 0|b.move_to_end(3)|b.move_to_end(0)|b.move_to_end(0, False)|b.move_to_end(2, False)|b.popitem(False)"
+c = dict(b); b.clear(); b.update(c)|k, v = b.popitem(); b[k] = v|b.update(dict.fromkeys(range(9, 40))); [b.pop(k) for k in range(9, 40)]
+del b[0]; b[0] = 0|del b[3]; b[8] = 0|del b[0], b[1]; b[7] = b[8] = 0"""
+ORDERED = MAPPING + "|b.move_to_end(3)|b.move_to_end(0)|b.move_to_end(0, False)|b.move_to_end(2, False)|b.popitem(False)"
 SEQUENCE = "pass|b.append(7)|b.pop()|b.clear()|b[1] = 7|del b[0]|b.insert(0, 7)|b.reverse()|b.extend([])|b *= 1|b *= 2|b *= 0|b.remove(2)|b.remove(9)|b += b[:] if hasattr(b, 'hex') else b|b.pop(); b.append(7)|b.clear(); b.pop()"
 QUEUE = SEQUENCE + "|b.rotate(0)|b.rotate(4)|b.rotate()|b.popleft()|b.appendleft(7)|b.__init__(range(4))|b.insert(2, 7)|b.count(1)|b.copy()"
 SET = "pass|b.add(9)|b.add(1)|b.discard(0)|b.discard(3); b.add(7)|b.discard(0); b.add(0)|b.clear()|b.pop()|b &= {0, 1, 2, 3}|b ^= {0, 6}|b -= {9}"

@@ -80,6 +80,11 @@ pub fn attention_flag() -> *const AtomicBool {
 }
 
 #[inline]
+pub(crate) fn is_safe_point_requested() -> bool {
+    ATTENTION.with(|flag| flag.load(Relaxed))
+}
+
+#[inline]
 pub(crate) fn request_attention() {
     ATTENTION.with(|flag| flag.store(true, Relaxed));
 }
@@ -92,7 +97,7 @@ pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
 /// A safe point, where finalizers, the cycle collector and signal handlers may run.
 #[inline]
 pub fn check_signals() -> PyResult<()> {
-    if ATTENTION.with(|flag| flag.load(Relaxed)) { attend() } else { Ok(()) }
+    if is_safe_point_requested() { attend() } else { Ok(()) }
 }
 
 #[cold]

@@ -53,7 +53,7 @@ impl<T> Local<T> {
     #[doc(hidden)]
     #[inline(always)]
     pub fn shared(own: &'static LocalKey<ManuallyDrop<T>>) -> *const T {
-        ptr::with_exposed_provenance(own.with(ptr::from_ref).expose_provenance().wrapping_add(DISTANCE.get()))
+        ptr::with_exposed_provenance(own.with(ptr::from_ref).expose_provenance().wrapping_add(DISTANCE.with(Cell::get)))
     }
 
     /// Its address, which never changes.

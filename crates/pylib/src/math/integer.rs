@@ -46,7 +46,7 @@ fn isqrt(n: &Value) -> PyResult {
     }
     match big_index(n)? {
         n if n.is_negative() => raise!(ValueError, "isqrt() argument must be nonnegative"),
-        n => Ok(n.sqrt().into()),
+        n => Ok(sqpyte_pyvm::number::long::square_root(&n)?.into()),
     }
 }
 

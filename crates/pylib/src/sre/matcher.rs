@@ -60,7 +60,7 @@ impl<'a> Matcher<'a> {
     pub(super) fn find(&mut self, mode: Mode) -> PyResult<Option<Groups<'_>>> {
         let (memory, mut polled) = (self.memory.as_mut().expect("it is not being dropped"), Ok(()));
         let mut poll = || {
-            polled = check_signals();
+            polled = sqpyte_pyvm::trace::check_signals_or_restart();
             polled.is_ok()
         };
         match memory.find(self.program, self.subject.bytes(), self.window, mode, &mut poll) {

@@ -9,7 +9,8 @@ use crate::runtime::{SCANT_GROWTH, has_room, note_shortage};
 
 const FREE: u32 = u32::MAX;
 const DELETED: u32 = u32::MAX - 1;
-const MAX_UNINDEXED: usize = 8;
+/// The number of slots up to which a table does without its index.
+const MAX_UNINDEXED: usize = 16;
 
 #[derive(Clone)]
 pub(super) struct Entry {
@@ -133,8 +134,9 @@ impl Table {
         if self.len < self.entries.len() {
             self.entries.retain(|entry| !entry.key.is_empty());
         }
-        let size = if wanted <= MAX_UNINDEXED { 0 } else { (wanted * 3).div_ceil(2).next_power_of_two() };
-        let capacity = if size == 0 { wanted.max(4) } else { size * 2 / 3 };
+        // An iterator can tell when holes are closed, so tables fill up at the same sizes as CPython's.
+        let slots = (wanted * 3).div_ceil(2).next_power_of_two().max(8);
+        let (size, capacity) = (if slots <= MAX_UNINDEXED { 0 } else { slots }, slots * 2 / 3);
         self.entries.shrink_to(capacity);
         self.entries.reserve_exact(capacity - self.len);
         (self.index, self.used, self.first) = (vec![FREE; size].into(), 0, 0);

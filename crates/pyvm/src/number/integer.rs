@@ -1,11 +1,10 @@
 //! Python's integer operators: on machine words where the result fits, and otherwise on big integers.
 
 use num_bigint::BigInt;
-use num_integer::Integer;
-use num_traits::{Pow, Signed, ToPrimitive, Zero};
+use num_traits::{Signed, ToPrimitive, Zero};
 use sqpyte_tracer::Direct;
 
-use super::{division_by_zero, true_divide};
+use super::{division_by_zero, long, true_divide};
 use crate::prelude::*;
 use crate::trace::number::integers;
 
@@ -37,20 +36,20 @@ fn big_binary(op: BinaryOp, left: Int, right: Int) -> PyResult {
         BinaryOp::LShift | BinaryOp::RShift if b.is_negative() => raise!(ValueError, "negative shift count"),
         BinaryOp::Add => a + b,
         BinaryOp::Sub => a - b,
-        BinaryOp::Mul => a * b,
+        BinaryOp::Mul => long::multiply(a, b)?,
         BinaryOp::MatMul => return Ok(Value::NOT_IMPLEMENTED),
         BinaryOp::TrueDiv => match true_divide(a, b) {
             quotient if quotient.is_finite() => return Ok(quotient.into()),
             _ => raise!(OverflowError, "integer division result too large for a float"),
         },
-        BinaryOp::FloorDiv => a.div_floor(b),
-        BinaryOp::Mod => a.mod_floor(b),
+        BinaryOp::FloorDiv => long::divide(a, b)?.0,
+        BinaryOp::Mod => long::divide(a, b)?.1,
         BinaryOp::Pow if b.is_negative() => return Value::from(left.to_f64()?).binary(op, &right.to_f64()?.into()),
         BinaryOp::Pow => {
             if a.bits() > 1 {
                 check_size(b.to_usize().unwrap_or(usize::MAX) / 4, a.bits() as usize)?;
             }
-            Pow::pow(a, b.magnitude())
+            long::power(a, b.magnitude())?
         }
         BinaryOp::LShift if a.is_zero() => BigInt::ZERO,
         BinaryOp::LShift => {
@@ -83,8 +82,8 @@ pub(crate) fn int_power_mod(base: Int, exponent: Int, modulus: Int) -> PyResult 
         return Ok(0.into());
     }
     if exponent.is_negative() {
-        let inverse = base.modinv(&modulus.abs());
+        let inverse = long::inverse(&base, &modulus.abs())?;
         base = inverse.ok_or_else(|| error!(ValueError, "base is not invertible for the given modulus"))?;
     }
-    Ok(base.modpow(&exponent.abs(), &modulus).into())
+    Ok(long::power_mod(&base, exponent.magnitude(), &modulus)?.into())
 }

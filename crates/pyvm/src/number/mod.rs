@@ -3,6 +3,7 @@
 mod complex;
 mod exact;
 mod integer;
+pub mod long;
 mod parse;
 mod real;
 
@@ -53,7 +54,7 @@ pub fn float_to_int(float: f64) -> PyResult {
 pub fn big_to_decimal(int: &BigInt) -> PyResult<String> {
     let limit = max_str_digits();
     // A decimal digit holds less than four bits, so a hopeless case is not converted first.
-    let text = (limit == 0 || int.bits() / 4 <= limit as u64).then(|| int.to_string());
+    let text = (limit == 0 || int.bits() / 4 <= limit as u64).then(|| long::to_decimal(int)).transpose()?;
     text.filter(|text| limit == 0 || text.trim_start_matches('-').len() <= limit).ok_or_else(|| {
         error!(
             ValueError,

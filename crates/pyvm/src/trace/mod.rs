@@ -18,6 +18,7 @@ pub(crate) mod number;
 pub(crate) mod objects;
 pub(crate) mod outcome;
 pub(crate) mod reduce;
+mod restart;
 pub(crate) mod shape;
 pub(crate) mod text;
 mod value;
@@ -36,6 +37,7 @@ pub use objects::{
     TUPLE_ITEMS, TUPLE_LEN, allocate, build_tuple, bytes_bytes, items, list_append, new_list, str_bytes,
 };
 pub use outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result};
+pub use restart::check_signals_or_restart;
 use sqpyte_tracer::{Class, Classes, Effects, Field, Machine, Width, heap};
 pub use value::{Val, ValueField, lent, lent_object};
 

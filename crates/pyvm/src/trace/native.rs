@@ -7,7 +7,7 @@ use sqpyte_tracer::{Classes, Effects, Machine, Word, external};
 use super::invoke::TracedFn;
 use super::objects::word_field;
 use super::outcome::{deliver, encode};
-use super::{HEAP_CLASSES, Invocation, Reply, Val, class, lent};
+use super::{HEAP_CLASSES, Invocation, Reply, Val, class, lent, restart};
 use crate::classes::builtin::Builtin;
 use crate::native::def::{Body, Native};
 use crate::prelude::*;
@@ -25,12 +25,11 @@ fn call_leaf(native: *const Native, tags: i64, payloads: [i64; MAX_LEAF_ARGS]) -
     // SAFETY: `ManuallyDrop` is transparent, and natives never die.
     let (args, native) = unsafe { (std::slice::from_raw_parts(args.as_ptr().cast::<Value>(), count), &*native) };
     THREAD.with(|thread| thread.in_leaf.set(true));
-    let result = match (native.def.body, args) {
-        (Body::Next(next), [iterator]) => next(iterator),
-        (Body::Getter(get, _), [object]) => get(object).map(Some),
-        _ => native.call(Args::new(args)).map(Some),
-    };
+    let result = native.call_plainly(args);
     THREAD.with(|thread| thread.in_leaf.set(false));
+    if result.is_err() {
+        restart::keep_if_asked(native, args);
+    }
     encode(result)
 }
 
@@ -47,6 +46,16 @@ external! {
 }
 
 impl Native {
+    /// Calls the function with positional arguments. `None` is the end of an iteration.
+    #[inline(always)]
+    pub(super) fn call_plainly(&'static self, args: &[Value]) -> PyResult<Option<Value>> {
+        match (self.def.body, args) {
+            (Body::Next(next), [iterator]) => next(iterator),
+            (Body::Getter(get, _), [object]) => get(object).map(Some),
+            _ => self.call(Args::new(args)).map(Some),
+        }
+    }
+
     /// **G.** Makes the function of a [`Builtin`] a constant.
     #[inline(always)]
     pub(super) fn of_builtin<M: Machine>(m: M, builtin: Word<M>) -> &'static Native {

@@ -5,7 +5,7 @@
 
 use sqpyte_tracer::{Machine, Word};
 
-use super::{Val, ValueField, class};
+use super::{Val, ValueField, class, restart};
 use crate::prelude::*;
 use crate::thread::THREAD;
 
@@ -70,14 +70,14 @@ pub fn deliver_result(result: PyResult<Option<Value>>) {
     THREAD.with(|thread| thread.outcome.set(words));
 }
 
-/// Empties the register from native code.
+/// Empties the register from native code, which must be free to run guest code.
 #[inline]
 pub fn take_result() -> PyResult<Option<Value>> {
     // SAFETY: the register owned what it held.
     unsafe {
         match THREAD.with(|thread| thread.outcome.take()) {
             [0, 0] => Ok(None),
-            [0, exception] => Err(PyErr(Ref::from_raw(exception as *mut _))),
+            [0, exception] => restart::resolve(PyErr(Ref::from_raw(exception as *mut _))),
             [tag, payload] => Ok(Some(Value::from_words(tag, payload))),
         }
     }

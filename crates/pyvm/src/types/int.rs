@@ -169,7 +169,7 @@ fn power(base: &Value, exponent: &Value, modulus: Option<&Value>) -> PyResult {
 fn divmod(a: &Value, b: &Value) -> PyResult {
     match (a.as_int(), b.as_int()) {
         (Some(Int::Big(a)), Some(b)) if b != Int::Small(0) => {
-            Ok(num_integer::Integer::div_mod_floor(a, &b.to_big()).into())
+            Ok(number::long::divide(a, &b.to_big())?.into())
         }
         (Some(a), Some(b)) => Ok(tuple![int_binary(BinaryOp::FloorDiv, a, b)?, int_binary(BinaryOp::Mod, a, b)?]),
         _ => Ok(Value::NOT_IMPLEMENTED),
@@ -194,7 +194,7 @@ fn round(this: Int, places: Option<&Value>) -> PyResult {
     if places.unsigned_abs() as u64 > big.bits() {
         return Ok(0.into());
     }
-    let unit = BigInt::from(10).pow(places.unsigned_abs());
+    let unit = number::long::power(&10.into(), &places.unsigned_abs().into())?;
     Ok((number::divide_to_nearest(&big, &unit) * unit).into())
 }
 

@@ -197,6 +197,7 @@ native_type!(
 
 impl CallableIter {
     fn next(&self) -> PyResult<Option<Value>> {
+        check_signals()?;
         let Some(function) = live(&self.function) else { return Ok(None) };
         match function.call(&[]) {
             Ok(item) if live(&self.function).is_some() && !self.sentinel.equals(&item)? => return Ok(Some(item)),

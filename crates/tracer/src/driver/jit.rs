@@ -147,7 +147,7 @@ impl Jit {
         let options = self.options.borrow();
         let threshold_factor = (tree.size.get() as u32).min(options.threshold_factor) * tree.anchor.threshold_factor;
         let back_off = if back_offs == 0 { 1 } else { 2 << back_offs.min(20) };
-        (u64::from(options.exit_threshold) * u64::from(threshold_factor.min(2 * options.threshold_factor)))
+        (u64::from(options.exit_threshold) * u64::from(threshold_factor.min(options.threshold_factor)))
             .saturating_mul(back_off)
     }
 

@@ -51,7 +51,7 @@ impl Database {
         let mut raw = ptr::null_mut();
         // SAFETY: SQLite gives a handle, which we must close, even when it fails.
         unsafe {
-            let code = ffi::sqlite3_open_v2(path.as_ptr(), &mut raw, flags, ptr::null());
+            let code = ffi::sqlite3_open_v2(path.as_ptr(), &mut raw, flags, sqpyte_sqlvm::vfs());
             let database = Database(Rc::new(Open { raw, access: access.clone() }));
             database.check(code)?;
             ffi::sqlite3_busy_timeout(raw, timeout_ms);
