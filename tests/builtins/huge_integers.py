@@ -8,7 +8,7 @@ show(a, a * b, a * c, b * b, (-12) ** 300_001)
 for x, y in (a, b), (a, c), (b, c), (-a, -c), (a, a >> 300_000), (c, a):
     show(*divmod(x, y))
 show(math.isqrt(c), math.isqrt(c * c), math.isqrt(c * c - 1), round(c, -50_000))
-show(pow(5, 3 ** 6000, 7 ** 1500 + 2), pow(-5, 3 ** 6000, -(7 ** 1500)), pow(3 ** 500, -1, 2 ** 900 + 5))
+show(pow(5, 3 ** 6000, 7 ** 1500 + 2), pow(-5, 3 ** 6000, -(7 ** 1500)), pow(3 ** 500, -1, 2 ** 900 + 3))
 sys.set_int_max_str_digits(0)
 print(zlib.crc32(str(-c).encode()), zlib.crc32(str(10 ** 90_000 + 1).encode()))
 

@@ -54,7 +54,7 @@ static METHODS: &[Def] = &[
     method!("__copy__()", |this: &Array| this.like(this.to_vec())),
     method!("__deepcopy__(unused, /)", |this: &Array, _: &Value| this.like(this.to_vec())),
     method!("__reduce_ex__(value, /)", |this: &This, _: i64| {
-        this.to_list().map(|items| (this.class(), (this.type_code(), items), this.value().instance_dict()))
+        this.to_list().map(|items| (this.class().value(), (this.type_code(), items), this.value().instance_dict()))
     }),
     method!("__sizeof__()", |this: &Array| size_of::<This>() + this.len() * this.item.size),
     method!("__buffer__(flags, /)", MemoryView::with_flags),
@@ -112,7 +112,7 @@ fn item_for(code: &Value) -> PyResult<Item> {
 }
 
 /// Unpickles an array from the bytes that CPython saves, in one of its numbered machine formats.
-fn reconstruct(class: &'static Type, code: &Value, format: i32, bytes: &Bytes) -> PyResult<Ref<Array>> {
+fn reconstruct(class: &Type, code: &Value, format: i32, bytes: &Bytes) -> PyResult<Ref<Array>> {
     if !class.is_subclass(Array::class()) {
         raise!(TypeError, "{} is not a subtype of array.array", class.full_name());
     }
@@ -134,7 +134,7 @@ fn reconstruct(class: &'static Type, code: &Value, format: i32, bytes: &Bytes) -
 }
 
 impl Array {
-    fn create(class: &'static Type, code: &Value, initial: Option<&Value>, keywords: Keywords) -> PyResult<Ref<Array>> {
+    fn create(class: &Type, code: &Value, initial: Option<&Value>, keywords: Keywords) -> PyResult<Ref<Array>> {
         if !keywords.is_empty() && class.inherits(Special::Init, &OBJECT) {
             raise!(TypeError, "array.array() takes no keyword arguments");
         }

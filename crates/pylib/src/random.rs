@@ -82,7 +82,7 @@ traverse!(Random);
 native_type!(Random, "_random.Random", &[METHODS], .subclassable());
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **kwargs)", |class: &'static Type, _: Args| {
+    static_method!("__new__(cls, /, *args, **kwargs)", |class: &Type, _: Args| {
         Ref::with_class(class, Random(RefCell::new(Box::new(Twister::from_entropy()))))
     }),
     method!("__init__(n=None, /)", seed),

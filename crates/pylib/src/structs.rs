@@ -42,10 +42,7 @@ traverse!(Struct);
 native_type!(Struct, "_struct.Struct", &[METHODS], .subclassable().weakrefs());
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, *args, **kwargs)", |class: &'static Type, _: Args| Ref::with_class(
-        class,
-        Struct::default()
-    )),
+    static_method!("__new__(cls, *args, **kwargs)", |class: &Type, _: Args| Ref::with_class(class, Struct::default())),
     method!("__init__(format)", |this: &Struct, format: &Value| Format::parse(format)
         .map(|it| drop(this.0.replace(Some(it))))),
     method!("__repr__()", |this: &Obj<Struct>| {

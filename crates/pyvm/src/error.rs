@@ -36,13 +36,13 @@ impl PyErr {
         PyErr::new(class.class(), message.to_string())
     }
 
-    pub fn new(class: &'static Type, message: impl Into<Value>) -> PyErr {
+    pub fn new(class: &Type, message: impl Into<Value>) -> PyErr {
         PyErr::with_args(class, &[message.into()])
     }
 
     /// The exception `class(*args)`, or else the one that making it raised.
     #[cold]
-    pub fn with_args(class: &'static Type, args: &[Value]) -> PyErr {
+    pub fn with_args(class: &Type, args: &[Value]) -> PyErr {
         if class.slot_count == 0 && !class.is_heap() && class.has_payload(Exception::def()) {
             return PyErr(Exception::new(class, args));
         }
@@ -85,7 +85,7 @@ impl PyErr {
         PyErr::with_args(exc::OSError.class(), &args)
     }
 
-    pub fn class(&self) -> &'static Type {
+    pub fn class(&self) -> &Type {
         self.0.class()
     }
 

@@ -161,7 +161,7 @@ pub fn import(name: &str) -> PyResult {
 }
 
 /// Issues a warning at the running Python line.
-pub fn warn(category: &'static Type, message: &str) -> PyResult<()> {
+pub fn warn(category: &Type, message: &str) -> PyResult<()> {
     import("warnings")?.call_method("warn", &[message.into(), category.value()]).map(drop)
 }
 

@@ -31,7 +31,7 @@ pub(crate) struct State {
     program: Cell<Option<Rc<Program>>>,
 }
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static COUNT: Cell<usize> = const { Cell::new(0) };
 }
 

@@ -43,7 +43,7 @@ pub(crate) static DEFS: &[Def] = &[
     function!("jit_report()", report),
 ];
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static STARTED: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 

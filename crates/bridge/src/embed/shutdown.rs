@@ -1,8 +1,8 @@
 //! The end of a program. Scripts rely on it to flush their files, close their databases and run
 //! their `__del__` methods.
 //!
-//! Classes are immortal, and their methods keep their modules' globals alive, so dropping a module
-//! would free nothing. Instead the globals of the program's own modules are cleared: first the
+//! Functions and their modules' globals refer to each other, so dropping a module would free
+//! nothing in any useful order. Instead the globals of the program's own modules are cleared: first the
 //! instances, whose finalisers may still use the rest, and then the containers.
 
 use sqpyte_pyvm::prelude::*;

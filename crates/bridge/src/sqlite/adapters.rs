@@ -18,7 +18,7 @@ static PREPARE_PROTOCOL: TypeDef = TypeDef::derived("sqlite3.PrepareProtocol", &
     .subclassable()
     .doc("PEP 246 style object adaption protocol type.");
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static ADAPTERS: &'static Obj<Dict> = Dict::new().leak();
     static CONVERTERS: &'static Obj<Dict> = Dict::new().leak();
     /// 1 once a type that SQLite takes as it is has an adapter. Traces read it.

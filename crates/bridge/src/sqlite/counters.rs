@@ -9,7 +9,7 @@ use sqpyte_tracer::{Field, Machine, Width};
 
 use super::class;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     /// For each counter, what native code has counted and what traces have, so that neither disturbs the other.
     static COUNTS: [[Cell<i64>; 2]; 2] = const { [const { [Cell::new(0), Cell::new(0)] }; 2] };
     static LANGUAGES_APART: Cell<bool> = const { Cell::new(false) };

@@ -102,6 +102,6 @@ static DEFS: &[Def] = &[
 ];
 
 /// **G.** Whether a value is this class itself.
-fn is_the_class<M: Machine>(value: Val<M>, class: &'static Type) -> bool {
+fn is_the_class<M: Machine>(value: Val<M>, class: &Type) -> bool {
     value.is(Tag::Type) && M::default().branch(value.payload.eq(class.value().bits()))
 }

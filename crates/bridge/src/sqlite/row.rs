@@ -1,7 +1,5 @@
 //! `sqlite3.Row`: a tuple whose items can also be had by column name.
 
-use std::mem::ManuallyDrop;
-
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
     Invocation, Reply, TUPLE_ITEMS, TUPLE_LEN, Val, ValueField, allocate, lent, lent_object, payload_of,
@@ -27,7 +25,7 @@ traverse!(Row: data, description);
 native_type!(Row, "sqlite3.Row", &[DEFS], .subclassable().sequence().wraps_tuple().plain_mapping(to_dict));
 
 static DEFS: &[Def] = &[
-    static_method!("__new__(cls, cursor, data, /)", |class: &'static Type, cursor: &Cursor, data: &Tuple| {
+    static_method!("__new__(cls, cursor, data, /)", |class: &Type, cursor: &Cursor, data: &Tuple| {
         Ref::with_class(class, Row { data: data.value(), description: cursor.description.get() })
     }),
     method!("keys()", |this: &Row| names(&this.description).map(Value::from).collect::<Vec<_>>()),
@@ -60,9 +58,9 @@ fn position(description: &Value, name: &Str) -> Option<usize> {
 
 /// `dict(row)`, if each name leads to its own column.
 fn to_dict(row: &Value) -> Option<Ref<Dict>> {
-    thread_local! {
+    sqpyte_tracer::interpreter_local! {
         /// The description that last passed that test.
-        static DISTINCT: ManuallyDrop<Slot> = ManuallyDrop::default();
+        static DISTINCT: Slot = Slot::default();
     }
     let row = row.exact::<Row>()?;
     let (description, data) = (&row.description, row.data.exact::<Tuple>()?.as_slice());

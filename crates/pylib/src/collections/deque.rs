@@ -26,7 +26,7 @@ traverse!(Deque: items);
 native_type!(Deque, "collections.deque", &[METHODS, comparisons!(&Deque, compare)], .subclassable().weakrefs().sequence().concatenates());
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, _: Args| {
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, _: Args| {
         Ref::with_class(class, Deque { items: RefCell::default(), max_len: UNBOUNDED.into(), version: 0.into() })
     }),
     method!("__init__(iterable=(), maxlen=None)", init),

@@ -134,7 +134,7 @@ fn character(name: &str, value: &Value, may_be_none: bool) -> PyResult<Option<u3
 }
 
 impl Dialect {
-    fn create(class: &'static Type, base: Option<&Value>, options: Keywords) -> PyResult<Ref<Dialect>> {
+    fn create(class: &Type, base: Option<&Value>, options: Keywords) -> PyResult<Ref<Dialect>> {
         const NAMES: [&str; 8] = [
             "delimiter",
             "doublequote",

@@ -31,29 +31,27 @@ fn iso_calendar_date(fields: [i64; 3]) -> Ref<Tuple> {
     Tuple::with_class(ISO_CALENDAR_DATE.class(), fields.map(Value::from))
 }
 
-type Class = &'static Type;
-
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, year=?, month=?, day=?)", new),
     class_method!("today()", today),
-    class_method!("fromtimestamp(timestamp, /)", |class: Class, seconds: &Value| {
+    class_method!("fromtimestamp(timestamp, /)", |class: &Type, seconds: &Value| {
         local::to_local(local::timestamp(seconds, f64::floor)?)?.0.instance(class)
     }),
-    class_method!("fromordinal(ordinal, /)", |class: Class, ordinal: i32| match ordinal {
+    class_method!("fromordinal(ordinal, /)", |class: &Type, ordinal: i32| match ordinal {
         ..1 => Err(error!(ValueError, "ordinal must be >= 1")),
         _ => Date::from_ordinal(ordinal.into())?.instance(class),
     })
     .leaf(),
-    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_date(text)?.instance(class))
+    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| parse::iso_date(text)?.instance(class))
         .leaf(),
-    class_method!("fromisocalendar(year, week, day)", |class: Class, year: &Value, week: &Value, day: &Value| {
+    class_method!("fromisocalendar(year, week, day)", |class: &Type, year: &Value, week: &Value, day: &Value| {
         let part = |value: &Value| match value.index()?.extract::<i32>() {
             Ok(part) => Ok(part.into()),
             Err(_) => Err(error!(ValueError, "ISO calendar component out of range")),
         };
         Date::from_iso_week(part(year)?, part(week)?, part(day)?)?.instance(class)
     }),
-    class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| match parse::plain_strptime(
+    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| match parse::plain_strptime(
         text, format
     ) {
         Some((date, _)) => date.instance(class),
@@ -72,7 +70,7 @@ static METHODS: &[Def] = &[
     )),
     method!("__str__()", |this: &Value| this.call_method(name!("isoformat"), &[])),
     super::FORMAT,
-    method!("__reduce__()", |this: &Obj<Date>| (this.class(), (Bytes::new(&this.state()),))),
+    method!("__reduce__()", |this: &Obj<Date>| (this.class().value(), (Bytes::new(&this.state()),))),
     method!("__replace__(*, year=?, month=?, day=?)", replace),
     method!("replace(year=?, month=?, day=?)", replace),
     method!("isoformat()", |this: &Date| build(|out| {
@@ -104,7 +102,7 @@ static METHODS: &[Def] = &[
 
 impl Date {
     /// An instance of `date`, or whatever a subclass's constructor makes.
-    fn instance(self, class: Class) -> PyResult {
+    fn instance(self, class: &Type) -> PyResult {
         match class.is_native(&DATE) {
             true => Ok(Ref::with_class(class, self).into()),
             false => class.call(&[self.year.into(), self.month.into(), self.day.into()]),
@@ -129,7 +127,7 @@ impl Date {
     }
 }
 
-fn new(class: Class, year: Option<&Value>, month: Option<&Value>, day: Option<&Value>) -> PyResult<Ref<Date>> {
+fn new(class: &Type, year: Option<&Value>, month: Option<&Value>, day: Option<&Value>) -> PyResult<Ref<Date>> {
     let date = match pickled_state(year) {
         Some(state @ [_, _, 1..=12, _]) if month.is_none() => Date::from_state(state)?,
         _ => Date::from_arguments(year, month, day)?,
@@ -137,7 +135,7 @@ fn new(class: Class, year: Option<&Value>, month: Option<&Value>, day: Option<&V
     Ok(Ref::with_class(class, date))
 }
 
-fn today(class: Class) -> PyResult {
+fn today(class: &Type) -> PyResult {
     let (seconds, micros) = local::now();
     class.value().call_method("fromtimestamp", &[(seconds as f64 + micros as f64 / 1e6).into()])
 }

@@ -52,7 +52,7 @@ static METHODS: &[Def] = &[
     method!("__repr__()", repr),
     method!("__str__()", Delta::to_string),
     method!("__reduce__()", |this: &Obj<Delta>| (
-        this.class(),
+        this.class().value(),
         (this.days, this.micros / SECOND, this.micros % SECOND)
     )),
     method!("total_seconds()", |this: &Delta| Value::from(this.total()).binary(BinaryOp::TrueDiv, &SECOND.into()))
@@ -138,7 +138,7 @@ fn scale(this: &Delta, number: &Value, divide: bool) -> PyResult {
 
 #[expect(clippy::too_many_arguments, reason = "the signature is Python's")]
 fn new(
-    class: &'static Type,
+    class: &Type,
     days: &Value,
     seconds: &Value,
     microseconds: &Value,

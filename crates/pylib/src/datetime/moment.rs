@@ -33,7 +33,6 @@ unsafe impl Payload for DateTime {
     }
 }
 
-type Class = &'static Type;
 type This = Obj<DateTime>;
 type Given = Option<i32>;
 
@@ -42,12 +41,12 @@ static METHODS: &[Def] = &[
         "__new__(cls, /, year=?, month=?, day=?, hour=0, minute=0, second=0, microsecond=0, tzinfo=None, *, fold=0)",
         new
     ),
-    class_method!("now(tz=None)", |class: Class, zone: &Value| at(class, local::now(), zone)),
-    class_method!("fromtimestamp(timestamp, tz=None)", |class: Class, seconds: &Value, zone: &Value| {
+    class_method!("now(tz=None)", |class: &Type, zone: &Value| at(class, local::now(), zone)),
+    class_method!("fromtimestamp(timestamp, tz=None)", |class: &Type, seconds: &Value, zone: &Value| {
         at(class, local::timestamp(seconds, f64::round_ties_even)?, zone)
     }),
-    class_method!("utcnow()", |class: Class| naive_utc(class, local::now(), "utcnow", "now(")),
-    class_method!("utcfromtimestamp(timestamp, /)", |class: Class, seconds: &Value| {
+    class_method!("utcnow()", |class: &Type| naive_utc(class, local::now(), "utcnow", "now(")),
+    class_method!("utcfromtimestamp(timestamp, /)", |class: &Type, seconds: &Value| {
         naive_utc(
             class,
             local::timestamp(seconds, f64::round_ties_even)?,
@@ -55,14 +54,14 @@ static METHODS: &[Def] = &[
             "fromtimestamp(timestamp, ",
         )
     }),
-    class_method!("combine(date, time, tzinfo=?)", |class: Class, date: &Date, time: &Time, zone: Option<&Value>| {
+    class_method!("combine(date, time, tzinfo=?)", |class: &Type, date: &Date, time: &Time, zone: Option<&Value>| {
         instance(class, *date, time.replaced([None; 4], zone, None)?)
     }),
-    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| {
+    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| {
         parse::iso_datetime(text).and_then(|(date, time)| instance(class, date, time))
     })
     .leaf(),
-    class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| match parse::plain_strptime(
+    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| match parse::plain_strptime(
         text, format
     ) {
         Some((date, clock)) if class.is_native(&DATETIME) => instance(class, date, Time::naive(clock)),
@@ -151,7 +150,7 @@ impl DateTime {
 }
 
 /// An instance of `datetime`, or whatever a subclass's constructor makes.
-fn instance(class: Class, date: Date, time: Time) -> PyResult {
+fn instance(class: &Type, date: Date, time: Time) -> PyResult {
     match class.is_native(&DATETIME) {
         true => Ok(Ref::with_class(class, DateTime { date, time }).into()),
         false => time.construct(class, &[date.year.into(), date.month.into(), date.day.into()]),
@@ -160,7 +159,7 @@ fn instance(class: Class, date: Date, time: Time) -> PyResult {
 
 #[expect(clippy::too_many_arguments, reason = "the signature is Python's")]
 fn new(
-    class: Class,
+    class: &Type,
     year: Option<&Value>,
     month: Option<&Value>,
     day: Option<&Value>,
@@ -204,7 +203,7 @@ fn replace(
 }
 
 /// The time at an instant in a zone, or with `None` in the system's.
-fn at(class: Class, instant: Timestamp, zone: &Value) -> PyResult {
+fn at(class: &Type, instant: Timestamp, zone: &Value) -> PyResult {
     if zone::checked(zone)?.is_none() {
         let (date, clock, fold) = local::to_local(instant)?;
         return instance(class, date, Time { clock, fold, zone: Value::NONE });
@@ -212,11 +211,11 @@ fn at(class: Class, instant: Timestamp, zone: &Value) -> PyResult {
     from_utc(class, local::split(instant)?, zone)
 }
 
-fn from_utc(class: Class, (date, clock): (Date, Clock), zone: &Value) -> PyResult {
+fn from_utc(class: &Type, (date, clock): (Date, Clock), zone: &Value) -> PyResult {
     zone.call_method(name!("fromutc"), &[instance(class, date, Time { clock, fold: false, zone: zone.clone() })?])
 }
 
-fn naive_utc(class: Class, instant: Timestamp, name: &str, successor: &str) -> PyResult {
+fn naive_utc(class: &Type, instant: Timestamp, name: &str, successor: &str) -> PyResult {
     let message = format!(
         "datetime.datetime.{name}() is deprecated and scheduled for removal in a future version. \
          Use timezone-aware objects to represent datetimes in UTC: datetime.datetime.{successor}datetime.UTC)."

@@ -164,6 +164,6 @@ pub(super) fn plain_strptime(text: &Str, format: &Str) -> Option<(Date, Clock)> 
 }
 
 /// Calls one of `_strptime`'s functions.
-pub(super) fn strptime(function: &str, class: &'static Type, text: &Str, format: &Str) -> PyResult {
+pub(super) fn strptime(function: &str, class: &Type, text: &Str, format: &Str) -> PyResult {
     import("_strptime")?.call_method(function, &[class.value(), text.value(), format.value()])
 }

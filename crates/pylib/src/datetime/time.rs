@@ -19,13 +19,12 @@ pub(super) struct Time {
 traverse!(Time: zone);
 native_type!(Time, "datetime.time", &[METHODS, comparisons!(&Time, compare)], .subclassable());
 
-type Class = &'static Type;
 type Given = Option<i32>;
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, hour=0, minute=?, second=0, microsecond=0, tzinfo=None, *, fold=0)", new),
-    class_method!("fromisoformat(string, /)", |class: Class, text: &Value| parse::iso_time(text)?.instance(class)),
-    class_method!("strptime(string, format, /)", |class: Class, text: &Str, format: &Str| {
+    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| parse::iso_time(text)?.instance(class)),
+    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| {
         parse::strptime("_strptime_datetime_time", class, text, format)
     }),
     method!("__hash__()", |this: &Time| this
@@ -95,12 +94,12 @@ impl Time {
     }
 
     /// Calls a subclass's constructor with `leading` arguments and then this time's.
-    pub(super) fn construct(self, class: Class, leading: &[Value]) -> PyResult {
+    pub(super) fn construct(self, class: &Type, leading: &[Value]) -> PyResult {
         let arguments = [leading, &self.clock.parts().map(Value::from), &[self.zone]].concat();
         class.value().call_with_keywords(&arguments, &[("fold", 1.into())][..self.fold.into()])
     }
 
-    fn instance(self, class: Class) -> PyResult {
+    fn instance(self, class: &Type) -> PyResult {
         if class.is(Time::class()) { Ok(Ref::new(self).into()) } else { self.construct(class, &[]) }
     }
 
@@ -124,7 +123,7 @@ impl Time {
     }
 
     /// The result of `__reduce__`. From protocol 4, the top bit of one byte of the state is the fold.
-    pub(super) fn reduce(&self, class: Class, state: &mut [u8], fold_byte: usize, protocol: i32) -> Value {
+    pub(super) fn reduce(&self, class: &Type, state: &mut [u8], fold_byte: usize, protocol: i32) -> Value {
         state[fold_byte] |= u8::from(self.fold && protocol > 3) << 7;
         let state = Bytes::new(state);
         tuple![class, if self.zone.is_none() { tuple![state] } else { tuple![state, &self.zone] }]
@@ -145,7 +144,7 @@ impl Time {
 }
 
 fn new(
-    class: Class,
+    class: &Type,
     hour: &Value,
     minute: Option<&Value>,
     second: i32,

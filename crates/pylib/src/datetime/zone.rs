@@ -20,7 +20,7 @@ pub(super) static TZINFO: TypeDef = TypeDef::plain("datetime.tzinfo").subclassab
     method!("fromutc(dt, /)", from_utc),
     method!("__reduce__()", |this: &Value| {
         let arguments = this.getattr_opt("__getinitargs__")?.map_or(Ok(tuple![]), |method| method.call(&[]))?;
-        PyResult::Ok((this.class(), arguments, this.call_method("__getstate__", &[])?))
+        PyResult::Ok((this.class().value(), arguments, this.call_method("__getstate__", &[])?))
     }),
 ]]);
 

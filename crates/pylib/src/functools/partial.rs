@@ -53,7 +53,7 @@ static METHODS: &[Def] = &[
     method!("__reduce__()", |this: &Obj<Partial>| {
         let Frozen { function, args, keywords } = this.frozen();
         let attributes = this.value().instance_dict().filter(|attributes| !attributes.is_empty());
-        (this.class(), (function.clone(),), (function, args, keywords, attributes))
+        (this.class().value(), (function.clone(),), (function, args, keywords, attributes))
     }),
     method!("__setstate__(state, /)", set_state),
     getter!("func", |this: &Partial| this.frozen().function),
@@ -90,7 +90,7 @@ fn merged(frozen: &Dict, given: Keywords) -> Ref<Dict> {
     all
 }
 
-fn new(class: &'static Type, Args { positional, keywords }: Args) -> PyResult<Ref<Partial>> {
+fn new(class: &Type, Args { positional, keywords }: Args) -> PyResult<Ref<Partial>> {
     let Some((function, args)) = positional.split_first() else {
         raise!(TypeError, "type 'partial' takes at least one argument")
     };

@@ -32,7 +32,7 @@ macro_rules! abstract_method {
 }
 
 static IO_METHODS: &[Def] = &[
-    static_method!("__new__(cls, *args, **kwargs)", |class: &'static Type, _: Args| {
+    static_method!("__new__(cls, *args, **kwargs)", |class: &Type, _: Args| {
         OBJECT.class().value().call_method(name!("__new__"), &[class.value()])
     }),
     abstract_method!("seek"),

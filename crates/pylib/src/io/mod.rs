@@ -148,6 +148,6 @@ const NO_PICKLING: Def = method!("__getstate__()", |this: &Value| -> PyResult {
 });
 
 /// `__new__` for a class whose `__init__` does the work.
-fn blank<T: Payload + Default>(class: &'static Type, _: Args) -> Ref<T> {
+fn blank<T: Payload + Default>(class: &Type, _: Args) -> Ref<T> {
     Ref::with_class(class, T::default())
 }

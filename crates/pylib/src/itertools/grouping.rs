@@ -192,7 +192,7 @@ traverse!(Tee: block);
 native_type!(Tee, "itertools._tee", &[TEE_METHODS], .weakrefs());
 
 static TEE_METHODS: &[Def] = &[
-    static_method!("__new__(cls, iterable, /)", |_: &'static Type, items: &Value| Tee::over(items).map(Ref::new)),
+    static_method!("__new__(cls, iterable, /)", |_: &Type, items: &Value| Tee::over(items).map(Ref::new)),
     method!("__copy__()", |this: &Tee| Ref::new(this.clone())),
     next!(Tee::next),
     SELF_ITER,

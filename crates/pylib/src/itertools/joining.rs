@@ -20,7 +20,7 @@ iterator_type!(
     "chain",
     "(cls, /, *iterables)",
     |sources: &[Value]| Chain::new(&Tuple::from_slice(sources).into())?,
-    class_method!("from_iterable(iterable, /)", |class: &'static Type, sources: &Value| {
+    class_method!("from_iterable(iterable, /)", |class: &Type, sources: &Value| {
         Chain::new(sources).map(|chain| Ref::with_class(class, chain))
     }),
     CLASS_GETITEM

@@ -8,7 +8,7 @@
 macro_rules! iterator_type {
     ($payload:ident, $name:literal, $signature:literal, |$($argument:ident: $type:ty),*| $new:expr $(, $extra:expr)*) => {
         native_type!($payload, concat!("itertools.", $name), &[&[
-            static_method!(concat!("__new__", $signature), |class: &'static Type, $($argument: $type),*| -> PyResult {
+            static_method!(concat!("__new__", $signature), |class: &Type, $($argument: $type),*| -> PyResult {
                 Ok(Ref::with_class(class, $new).into())
             }),
             next!(|this: &Obj<$payload>| check_signals().and_then(|()| $payload::next(this))),

@@ -41,7 +41,7 @@ static METHODS: &[Def] = &[
 ];
 
 impl Scanner {
-    fn create(_: &'static Type, context: &Value) -> PyResult<Ref<Scanner>> {
+    fn create(_: &Type, context: &Value) -> PyResult<Ref<Scanner>> {
         Ok(Ref::new(Scanner {
             strict: context.getattr("strict")?.truth()?,
             object_hook: context.getattr("object_hook")?,

@@ -97,7 +97,7 @@ static METHODS: &[Def] = &[
 ];
 
 impl Encoder {
-    fn create(_: &'static Type, args: &[Value]) -> PyResult<Ref<Encoder>> {
+    fn create(_: &Type, args: &[Value]) -> PyResult<Ref<Encoder>> {
         let [markers, default, encoder, indent, key_separator, item_separator, sort_keys, skip_keys, allow_nan] = args
         else {
             raise!(TypeError, "make_encoder() takes exactly 9 arguments ({} given)", args.len());

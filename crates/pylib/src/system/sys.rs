@@ -77,7 +77,7 @@ static FUNCTIONS: &[Def] = &[
     function!("is_finalizing()", || IS_FINALIZING.get()),
     function!("_is_gil_enabled()", || true),
     function!("_get_cpu_count_config()", || -1),
-    function!("_clear_type_descriptors(type, /)", |class: &'static Type| {
+    function!("_clear_type_descriptors(type, /)", |class: &Type| {
         [name!("__dict__"), name!("__weakref__")]
             .into_iter()
             .filter(|_| class.is_heap())

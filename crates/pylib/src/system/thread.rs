@@ -50,7 +50,7 @@ native_type!(Local, "_thread._local", &[LOCAL_METHODS], .subclassable().with_dic
 static LOCAL_METHODS: &[Def] = &[static_method!("__new__(cls, /, *arguments, **keywords)", Local::new)];
 
 impl Local {
-    fn new(class: &'static Type, arguments: Args) -> PyResult<Ref<Local>> {
+    fn new(class: &Type, arguments: Args) -> PyResult<Ref<Local>> {
         if !arguments.is_empty() && class.inherits(Special::Init, &OBJECT) {
             raise!(TypeError, "Initialization arguments are not supported");
         }
@@ -117,10 +117,7 @@ traverse!(RLock);
 native_type!(RLock, "_thread.RLock", &[RLOCK_METHODS], .subclassable().weakrefs());
 
 static RLOCK_METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *arguments, **keywords)", |class: &'static Type| Ref::with_class(
-        class,
-        RLock::default()
-    )),
+    static_method!("__new__(cls, /, *arguments, **keywords)", |class: &Type| Ref::with_class(class, RLock::default())),
     method!("acquire(blocking=True, timeout=-1)", |lock: &RLock, blocking: bool, timeout: f64| {
         patience(blocking, timeout).map(|_| lock.acquire())
     }),

@@ -207,7 +207,7 @@ impl Decompressor {
 
 /// The decompressor that `gzip` uses, which keeps its own unread input.
 static BUFFERED: TypeDef = TypeDef::derived("zlib._ZlibDecompressor", &DECOMPRESSOR).defs(&[&[
-    static_method!("__new__(cls, /, wbits=15, zdict=?)", |class: &'static Type, window: i32, words: Option<Buffer>| {
+    static_method!("__new__(cls, /, wbits=15, zdict=?)", |class: &Type, window: i32, words: Option<Buffer>| {
         Inflation::new(window, words).map(|state| Ref::with_class(class, Decompressor(state.into())))
     }),
     getter!("needs_input", |this: &Decompressor| {

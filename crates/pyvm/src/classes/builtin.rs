@@ -105,13 +105,12 @@ native_type!(
     &[
         naming!(ClassMethodDescriptor, 0),
         &[
-            method!(
-                "__call__(cls, /, *args, **keywords)",
-                |this: &ClassMethodDescriptor, class: &'static Type, args: Args| { this.bind(class)?.call(args) }
-            ),
+            method!("__call__(cls, /, *args, **keywords)", |this: &ClassMethodDescriptor, class: &Type, args: Args| {
+                this.bind(class)?.call(args)
+            }),
             method!(
                 "__get__(instance, owner=None, /)",
-                |this: &ClassMethodDescriptor, instance: &Value, owner: Option<&'static Type>| {
+                |this: &ClassMethodDescriptor, instance: &Value, owner: Option<&Type>| {
                     this.bind(owner.unwrap_or(instance.class()))
                 }
             ),
@@ -207,7 +206,7 @@ impl ClassMethodDescriptor {
         self.0.owner.is_none_or(|owner| class.is_subclass(owner)).then(|| self.1.value())
     }
 
-    fn bind(&self, class: &'static Type) -> PyResult<Ref<Builtin>> {
+    fn bind(&self, class: &Type) -> PyResult<Ref<Builtin>> {
         if let Some(owner) = self.0.owner.filter(|owner| !class.is_subclass(owner)) {
             let (name, owner, given) = (self.0.def.name(), owner.full_name(), class.full_name());
             raise!(TypeError, "descriptor '{name}' requires a subtype of '{owner}' but received '{given}'");

@@ -295,9 +295,7 @@ fn run_hooks(class: &Type, keywords: Keywords) -> PyResult<()> {
         }
     }
     match class.mro().iter().skip(1).find_map(|base| base.dict().get_name(name!("__init_subclass__"))) {
-        Some(hook) => {
-            hook.bind(None, class.value().extract()?)?.call_with(Args { positional: &[], keywords }).map(drop)
-        }
+        Some(hook) => hook.bind(None, class)?.call_with(Args { positional: &[], keywords }).map(drop),
         None => Ok(()),
     }
 }

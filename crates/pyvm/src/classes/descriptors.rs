@@ -37,10 +37,7 @@ traverse!(Property: get, set, delete, doc, name);
 native_type!(Property, "property", &[PROPERTY], .subclassable());
 
 static PROPERTY: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type| Ref::with_class(
-        class,
-        Property::default()
-    )),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type| Ref::with_class(class, Property::default())),
     method!("__init__(fget=None, fset=None, fdel=None, doc=None)", init_property),
     method!("__get__(instance, owner=None, /)", |this: &Obj<Property>, instance: &Value| {
         if instance.is_none() { Ok(this.value()) } else { this.apply(&this.get, "getter", slice::from_ref(instance)) }
@@ -117,7 +114,7 @@ pub(crate) struct StaticMethod(pub(crate) Slot);
 macro_rules! wrapper {
     ($payload:ident) => {
         &[
-            static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type| Ref::with_class(
+            static_method!("__new__(cls, /, *args, **keywords)", |class: &Type| Ref::with_class(
                 class,
                 $payload(Slot::default())
             )),
@@ -183,10 +180,7 @@ traverse!(Super: after, receiver, within);
 native_type!(Super, "super", &[SUPER], .subclassable());
 
 static SUPER: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type| Ref::with_class(
-        class,
-        Super::default()
-    )),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type| Ref::with_class(class, Super::default())),
     method!("__init__(type=?, object=None, /)", Super::init),
     method!("__getattribute__(name, /)", super_attribute),
     method!("__get__(instance, owner=None, /)", |this: &Obj<Super>, instance: &Value| {

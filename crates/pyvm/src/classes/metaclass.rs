@@ -12,8 +12,6 @@ use crate::prelude::*;
 pub static TYPE: TypeDef =
     TypeDef::metaclass("type").subclassable().weakrefs().defs(&[METHODS, crate::types::UNION_OPERATORS]);
 
-type Class = &'static Type;
-
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", creation::new),
     method!("__init__(*args, **keywords)", |_: &Value, args: &[Value]| match args.len() {
@@ -21,59 +19,59 @@ static METHODS: &[Def] = &[
         _ => raise!(TypeError, "type.__init__() takes 1 or 3 arguments"),
     }),
     method!("__call__(*args, **keywords)", Type::construct),
-    method!("__repr__()", |this: Class| format!("<class '{}'>", this.dotted_name())),
-    method!("__getattribute__(name, /)", |this: Class, name: &Value| {
+    method!("__repr__()", |this: &Type| format!("<class '{}'>", this.dotted_name())),
+    method!("__getattribute__(name, /)", |this: &Type, name: &Value| {
         let name = attribute_name(name)?;
         this.find_attribute(name)?.ok_or_else(|| this.value().no_attribute(name))
     }),
-    method!("__setattr__(name, value, /)", |this: Class, name: &Value, value: &Value| assign(this, name, Some(value))),
-    method!("__delattr__(name, /)", |this: Class, name: &Value| assign(this, name, None)),
+    method!("__setattr__(name, value, /)", |this: &Type, name: &Value, value: &Value| assign(this, name, Some(value))),
+    method!("__delattr__(name, /)", |this: &Type, name: &Value| assign(this, name, None)),
     method!("__instancecheck__(instance, /)", Type::has_instance),
     method!("__subclasscheck__(subclass, /)", Type::has_subclass),
-    method!("__subclasses__()", |this: Class| this.subclasses().into_iter().map(Value::from).collect::<Vec<_>>()),
-    method!("mro()", |this: Class| creation::linearize(this, this.bases()).map(|mro| values(&mro))),
-    method!("__dir__()", |this: Class| {
+    method!("__subclasses__()", |this: &Type| this.subclasses().into_iter().map(Value::from).collect::<Vec<_>>()),
+    method!("mro()", |this: &Type| creation::linearize(this, this.bases()).map(|mro| values(&mro))),
+    method!("__dir__()", |this: &Type| {
         let names = Dict::new();
         add_names(this, &names).map(|()| names.keys().collect::<Vec<_>>())
     }),
     class_method!("__prepare__(*args, **keywords)", |_: &Value| Dict::new()),
-    getter!("__name__", |this: Class| this.name(), |this: Class, name: &Value| rename(
+    getter!("__name__", |this: &Type| this.name(), |this: &Type, name: &Value| rename(
         this, "__name__", &this.name, name
     )),
-    getter!("__qualname__", |this: Class| this.qualname(), |this: Class, name: &Value| {
+    getter!("__qualname__", |this: &Type| this.qualname(), |this: &Type, name: &Value| {
         rename(this, "__qualname__", &this.qualname, name)
     }),
     getter!(
         "__module__",
-        |this: Class| this.module().ok_or_else(|| error!(AttributeError, "__module__")),
-        |this: Class, module: Value| {
+        |this: &Type| this.module().ok_or_else(|| error!(AttributeError, "__module__")),
+        |this: &Type, module: Value| {
             store(this, "__module__", Some(module)).map(|_| drop(this.set(name!("__firstlineno__"), None)))
         }
     ),
-    getter!("__doc__", doc, |this: Class, doc: Value| store(this, "__doc__", Some(doc))),
-    getter!("__dict__", |this: Class| crate::types::mappingproxy::new(this.dict().value())),
-    getter!("__mro__", |this: Class| Tuple::new(values(this.mro()))),
-    getter!("__base__", |this: Class| this.base().map(Type::value)),
-    getter!("__bases__", |this: Class| Tuple::new(values(this.bases())), |this: Class, bases: &Value| {
+    getter!("__doc__", doc, |this: &Type, doc: Value| store(this, "__doc__", Some(doc))),
+    getter!("__dict__", |this: &Type| crate::types::mappingproxy::new(this.dict().value())),
+    getter!("__mro__", |this: &Type| Tuple::new(values(this.mro()))),
+    getter!("__base__", |this: &Type| this.base().map(Type::value)),
+    getter!("__bases__", |this: &Type| Tuple::new(values(this.bases())), |this: &Type, bases: &Value| {
         check_mutable(this, "__bases__").and_then(|()| creation::set_bases(this, bases))
     }),
     getter!("__flags__", flags),
-    getter!("__basicsize__", |this: Class| this.layout.size + this.slot_count * size_of::<Value>()),
-    getter!("__itemsize__", |this: Class| if this.layout.tail.is_some() { size_of::<usize>() } else { 0 }),
-    getter!("__dictoffset__", |this: Class| -i64::from(this.has(Flags::DICT))),
-    getter!("__weakrefoffset__", |this: Class| -32 * i64::from(this.has(Flags::WEAKREFS))),
-    getter!("__text_signature__", |this: Class| this.is_native(&OBJECT).then_some("()")),
+    getter!("__basicsize__", |this: &Type| this.layout.size + this.slot_count * size_of::<Value>()),
+    getter!("__itemsize__", |this: &Type| if this.layout.tail.is_some() { size_of::<usize>() } else { 0 }),
+    getter!("__dictoffset__", |this: &Type| -i64::from(this.has(Flags::DICT))),
+    getter!("__weakrefoffset__", |this: &Type| -32 * i64::from(this.has(Flags::WEAKREFS))),
+    getter!("__text_signature__", |this: &Type| this.is_native(&OBJECT).then_some("()")),
     getter!(
         "__type_params__",
-        |this: Class| own(this, "__type_params__").unwrap_or_else(|| Tuple::empty().into()),
-        |this: Class, parameters: Value| { store(this, "__type_params__", Some(parameters)) }
+        |this: &Type| own(this, "__type_params__").unwrap_or_else(|| Tuple::empty().into()),
+        |this: &Type, parameters: Value| { store(this, "__type_params__", Some(parameters)) }
     ),
     getter!(
         "__abstractmethods__",
-        |this: Class| own(this, "__abstractmethods__").ok_or_else(|| error!(AttributeError, "__abstractmethods__")),
+        |this: &Type| own(this, "__abstractmethods__").ok_or_else(|| error!(AttributeError, "__abstractmethods__")),
         set_abstract_methods,
     ),
-    getter!("__annotate__", annotate, |this: Class, annotate: Value| {
+    getter!("__annotate__", annotate, |this: &Type, annotate: Value| {
         store(this, "__annotations_cache__", None).and_then(|_| store(this, "__annotate_func__", Some(annotate)))
     }),
     getter!("__annotations__", annotations, set_annotations),
@@ -89,22 +87,22 @@ pub(super) fn add_names(class: &Type, names: &Dict) -> PyResult<()> {
 }
 
 /// An attribute in a Python class's own dict.
-fn own(class: Class, name: &str) -> Option<Value> {
+fn own(class: &Type, name: &str) -> Option<Value> {
     class.dict().get_str(name).filter(|_| !class.is_native(&TYPE))
 }
 
-fn check_mutable(class: Class, name: &str) -> PyResult<()> {
+fn check_mutable(class: &Type, name: &str) -> PyResult<()> {
     if !class.has(Flags::MUTABLE) {
         raise!(TypeError, "cannot set '{name}' attribute of immutable type '{}'", class.full_name());
     }
     Ok(())
 }
 
-fn store(class: Class, name: &str, value: Option<Value>) -> PyResult<Option<Value>> {
+fn store(class: &Type, name: &str, value: Option<Value>) -> PyResult<Option<Value>> {
     check_mutable(class, name).map(|()| class.set(intern(name), value))
 }
 
-fn assign(class: Class, name: &Value, value: Option<&Value>) -> PyResult<()> {
+fn assign(class: &Type, name: &Value, value: Option<&Value>) -> PyResult<()> {
     let name = attribute_name(name)?;
     check_mutable(class, &name.to_lossy())?;
     if let Some(descriptor) = class.class().lookup(name).filter(Value::is_data_descriptor) {
@@ -116,7 +114,7 @@ fn assign(class: Class, name: &Value, value: Option<&Value>) -> PyResult<()> {
     Ok(())
 }
 
-fn rename(class: Class, attribute: &str, field: &RefCell<String>, name: &Value) -> PyResult<()> {
+fn rename(class: &Type, attribute: &str, field: &RefCell<String>, name: &Value) -> PyResult<()> {
     check_mutable(class, attribute)?;
     let Some(name) = name.as_str() else {
         raise!(TypeError, "can only assign string to {}.{attribute}, not '{}'", class.name(), name.type_name());
@@ -125,7 +123,7 @@ fn rename(class: Class, attribute: &str, field: &RefCell<String>, name: &Value) 
     Ok(())
 }
 
-fn doc(class: Class) -> PyResult {
+fn doc(class: &Type) -> PyResult {
     if !class.is_heap() {
         return Ok(class.def.doc.into());
     }
@@ -133,19 +131,19 @@ fn doc(class: Class) -> PyResult {
 }
 
 /// CPython's `tp_flags`, as far as the library reads them.
-fn flags(class: Class) -> u32 {
+fn flags(class: &Type) -> u32 {
     let bits =
         [(Flags::SEQUENCE, 5), (Flags::MAPPING, 6), (Flags::HEAP, 9), (Flags::SUBCLASSABLE, 10), (Flags::ABSTRACT, 20)];
     bits.into_iter().map(|(flag, bit)| u32::from(class.has(flag)) << bit).sum::<u32>()
         | u32::from(!class.has(Flags::MUTABLE)) << 8
 }
 
-fn set_abstract_methods(class: Class, names: Option<Value>) -> PyResult<()> {
+fn set_abstract_methods(class: &Type, names: Option<Value>) -> PyResult<()> {
     let is_abstract = names.as_ref().map_or(Ok(false), Value::truth)?;
     store(class, "__abstractmethods__", names).map(|_| class.set_flag(Flags::ABSTRACT, is_abstract))
 }
 
-fn annotate(class: Class) -> PyResult {
+fn annotate(class: &Type) -> PyResult {
     if !class.is_heap() {
         return Err(class.value().no_attribute(name!("__annotate__")));
     }
@@ -162,7 +160,7 @@ pub(super) fn evaluate_annotations(annotate: Option<Value>) -> PyResult {
     Ok(annotations)
 }
 
-fn annotations(class: Class) -> PyResult {
+fn annotations(class: &Type) -> PyResult {
     if !class.is_heap() {
         return Err(class.value().no_attribute(name!("__annotations__")));
     }
@@ -174,7 +172,7 @@ fn annotations(class: Class) -> PyResult {
     Ok(annotations)
 }
 
-fn set_annotations(class: Class, annotations: Option<Value>) -> PyResult<()> {
+fn set_annotations(class: &Type, annotations: Option<Value>) -> PyResult<()> {
     let key = if own(class, "__annotations__").is_some() { "__annotations__" } else { "__annotations_cache__" };
     let deleting = annotations.is_none();
     if store(class, key, annotations)?.is_none() && deleting {

@@ -40,7 +40,7 @@ impl Module {
         module
     }
 
-    fn empty(class: &'static Type) -> Ref<Module> {
+    fn empty(class: &Type) -> Ref<Module> {
         let module = Ref::with_class(class, Module { dict: Dict::new() });
         if let Some(attributes) = module.header.attributes() {
             attributes.set_dict(module.dict.clone());

@@ -55,7 +55,7 @@ static METHODS: &[Def] = &[
     method!("__delattr__(name, /)", |this: &Value, name: &Value| assign(this, name, None)),
     method!("__dir__()", dir),
     method!("__sizeof__()", |this: &Value| this.header().map_or(size_of::<Value>(), |header| header.base_size())),
-    class_method!("__init_subclass__(**keywords)", |class: &'static Type, keywords: Keywords| {
+    class_method!("__init_subclass__(**keywords)", |class: &Type, keywords: Keywords| {
         if !keywords.is_empty() {
             raise!(TypeError, "{}.__init_subclass__() takes no keyword arguments", class.qualname());
         }
@@ -80,7 +80,7 @@ pub(crate) fn attribute_name(name: &Value) -> PyResult<&Str> {
     name.as_str().ok_or_else(|| error!(TypeError, "attribute name must be string, not '{}'", name.type_name()))
 }
 
-fn new(class: &'static Type, args: Args) -> PyResult<Ref<Object>> {
+fn new(class: &Type, args: Args) -> PyResult<Ref<Object>> {
     if !args.is_empty() {
         if !class.inherits(Special::New, &OBJECT) {
             raise!(TypeError, "object.__new__() takes exactly one argument (the type to instantiate)");

@@ -22,9 +22,7 @@ traverse!(Exception: args, traceback, context, cause);
 native_type!(pub BaseException = Exception, "BaseException", &[METHODS], .subclassable().with_dict());
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, args: &[Value]| Exception::new(
-        class, args
-    )),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, args: &[Value]| Exception::new(class, args)),
     method!("__init__(*args, **keywords)", init),
     method!("__str__()", Exception::message),
     method!("__repr__()", repr),
@@ -50,7 +48,7 @@ static METHODS: &[Def] = &[
 
 impl Exception {
     /// An instance whose `__init__` has not run.
-    pub(crate) fn new(class: &'static Type, args: &[Value]) -> Ref<Exception> {
+    pub(crate) fn new(class: &Type, args: &[Value]) -> Ref<Exception> {
         Ref::with_class(class, Exception { args: Slot::new(Tuple::from_slice(args).into()), ..Exception::default() })
     }
 

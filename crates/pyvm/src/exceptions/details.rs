@@ -137,7 +137,7 @@ fn class_for_errno(errno: i32) -> &'static TypeDef {
     }
 }
 
-fn new_os_error(class: &'static Type, args: &[Value]) -> Ref<Exception> {
+fn new_os_error(class: &Type, args: &[Value]) -> Ref<Exception> {
     match args.first().and_then(Value::as_i64).and_then(|errno| i32::try_from(errno).ok()) {
         Some(errno) if class.is_native(&exc::OSError) && (2..=5).contains(&args.len()) => {
             Exception::new(class_for_errno(errno).class(), args)

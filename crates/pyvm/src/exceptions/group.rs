@@ -45,7 +45,7 @@ fn members(group: &Value) -> Ref<Tuple> {
     group.slot(EXCEPTIONS).get().exact::<Tuple>().map_or_else(Tuple::empty, Obj::to_ref)
 }
 
-fn new(mut class: &'static Type, message: &Value, exceptions: &Value) -> PyResult {
+fn new(mut class: &Type, message: &Value, exceptions: &Value) -> PyResult {
     if message.as_str().is_none() {
         raise!(TypeError, "BaseExceptionGroup.__new__() argument 1 must be str, not {}", message.type_name());
     }
@@ -75,7 +75,7 @@ fn new(mut class: &'static Type, message: &Value, exceptions: &Value) -> PyResul
 }
 
 /// The classes that an `except` clause names, if it names only exception classes.
-pub(crate) fn exception_classes(classes: &Value) -> Option<Vec<&'static Type>> {
+pub(crate) fn exception_classes(classes: &Value) -> Option<Vec<&Type>> {
     let items = classes.downcast::<Tuple>().map_or(slice::from_ref(classes), |tuple| tuple.as_slice());
     items.iter().map(|item| item.as_type().filter(|class| class.is_subclass(Exception::class()))).collect()
 }

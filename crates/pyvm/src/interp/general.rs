@@ -267,7 +267,8 @@ impl Obj<Frame> {
             }
             Instr::LeaveHandler { saved } => _ = self.handled().map(|handled| handled.set(self.take(saved))),
             Instr::JumpIfNotCaught { exception, class, target } => {
-                let Some(classes) = crate::exceptions::exception_classes(&self.read(class)) else {
+                let named = self.read(class);
+                let Some(classes) = crate::exceptions::exception_classes(&named) else {
                     raise!(TypeError, "catching classes that do not inherit from BaseException is not allowed");
                 };
                 let exception = self.slot(exception).get();

@@ -37,7 +37,7 @@ impl Dict {
 
     /// An empty instance of a subclass.
     #[inline]
-    pub fn with_class(class: &'static Type) -> Ref<Dict> {
+    pub fn with_class(class: &Type) -> Ref<Dict> {
         Ref::with_class(class, Dict { globals: OnceCell::new(), table: UnsafeCell::default() })
     }
 

@@ -42,7 +42,7 @@ impl List {
 
     /// An empty instance of a subclass.
     #[inline]
-    pub fn with_class(class: &'static Type) -> Ref<List> {
+    pub fn with_class(class: &Type) -> Ref<List> {
         let items = Cell::new(NonNull::dangling().as_ptr());
         Ref::with_class(class, List { len: Cell::new(0), capacity: Cell::new(0), items, inline: 0 })
     }

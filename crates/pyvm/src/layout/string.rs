@@ -7,7 +7,6 @@
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::fmt;
-use std::mem::ManuallyDrop;
 
 use hashbrown::HashTable;
 use sqpyte_tracer::{heap, short};
@@ -83,7 +82,7 @@ impl Tail {
 /// Allocates `payload` followed by the `len` bytes of `parts`, a NUL, and an empty table if `tail` has one.
 #[inline(always)]
 fn with_bytes<'a, T: Payload>(
-    class: &'static Type,
+    class: &Type,
     payload: T,
     len: usize,
     tail: Tail,
@@ -115,9 +114,9 @@ fn cached_hash(cache: &Cell<i64>, bytes: &[u8]) -> i64 {
     cache.get()
 }
 
-thread_local! {
-    static INTERNED: ManuallyDrop<RefCell<HashTable<&'static Str>>> =
-        const { ManuallyDrop::new(RefCell::new(HashTable::new())) };
+sqpyte_tracer::interpreter_local! {
+    static INTERNED: RefCell<HashTable<&'static Str>> =
+        const { RefCell::new(HashTable::new()) };
     static LATIN_1: [Cell<Option<&'static Str>>; 256] = const { [const { Cell::new(None) }; 256] };
 }
 
@@ -138,14 +137,14 @@ impl Str {
     }
 
     #[inline]
-    pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Str> {
+    pub fn with_class(class: &Type, bytes: &[u8]) -> Ref<Str> {
         let char_len = if short::is_ascii(bytes) { bytes.len() } else { wtf8::count(bytes) };
         Str::from_parts(class, bytes.len(), char_len, [bytes])
     }
 
     #[inline(always)]
     fn from_parts<'a>(
-        class: &'static Type,
+        class: &Type,
         len: usize,
         char_len: usize,
         parts: impl IntoIterator<Item = &'a [u8]>,
@@ -259,7 +258,7 @@ impl Str {
     /// The address of a table of the one-character ASCII strings.
     #[inline]
     pub(crate) fn ascii_table() -> *const u8 {
-        thread_local! {
+        sqpyte_tracer::interpreter_local! {
             static TABLE: [&'static Obj<Str>; 0x80] = std::array::from_fn(|code| intern_wtf8(&[code as u8]).to_ref().leak());
         }
         TABLE.with(|table| table.as_ptr().cast())
@@ -380,7 +379,7 @@ fn intern_with(bytes: &[u8], hash: i64, make: impl FnOnce() -> Ref<Str>) -> &'st
 #[macro_export]
 macro_rules! name {
     ($text:expr) => {{
-        thread_local! {
+        $crate::__macros::interpreter_local! {
             static NAME: ::std::cell::Cell<Option<&'static $crate::Str>> = const { ::std::cell::Cell::new(None) };
         }
         NAME.get().unwrap_or_else(|| {
@@ -441,7 +440,7 @@ impl Bytes {
         Bytes::with_class(Bytes::class(), bytes)
     }
 
-    pub fn with_class(class: &'static Type, bytes: &[u8]) -> Ref<Bytes> {
+    pub fn with_class(class: &Type, bytes: &[u8]) -> Ref<Bytes> {
         with_bytes(
             class,
             Bytes { hash: Cell::new(0), len: bytes.len() },

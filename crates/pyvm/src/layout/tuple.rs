@@ -48,10 +48,7 @@ impl Tuple {
     }
 
     #[inline]
-    pub fn with_class(
-        class: &'static Type,
-        items: impl IntoIterator<Item = Value, IntoIter: ExactSizeIterator>,
-    ) -> Ref<Tuple> {
+    pub fn with_class(class: &Type, items: impl IntoIterator<Item = Value, IntoIter: ExactSizeIterator>) -> Ref<Tuple> {
         let mut items = items.into_iter();
         let len = items.len();
         let tuple = Ref::with_tail(class, Tuple { len: Cell::new(len) }, len * size_of::<Value>());

@@ -9,8 +9,6 @@ use crate::object::class::Flags;
 use crate::object::class_ref::{TypeRef, WeakType};
 use crate::prelude::*;
 
-type Class = &'static Type;
-
 #[derive(Default)]
 struct Data {
     registry: RefCell<Vec<WeakType>>,
@@ -40,13 +38,13 @@ pub static ABC: ModuleDef = ModuleDef::new(
         function!("_abc_register(cls, subclass, /)", register),
         function!("_abc_instancecheck(cls, instance, /)", instance_check),
         function!("_abc_subclasscheck(cls, subclass, /)", subclass_check),
-        function!("_reset_registry(cls, /)", |class: Class| data(class).map(|data| data.registry.borrow_mut().clear())),
-        function!("_reset_caches(cls, /)", |class: Class| data(class).map(|data| data.cache.borrow_mut().clear())),
+        function!("_reset_registry(cls, /)", |class: &Type| data(class).map(|data| data.registry.borrow_mut().clear())),
+        function!("_reset_caches(cls, /)", |class: &Type| data(class).map(|data| data.cache.borrow_mut().clear())),
         function!("_get_dump(cls, /)", dump),
     ]],
 );
 
-fn data(class: Class) -> PyResult<Ref<Data>> {
+fn data(class: &Type) -> PyResult<Ref<Data>> {
     let data = class.lookup(name!("_abc_impl")).ok_or_else(|| class.value().no_attribute(name!("_abc_impl")))?;
     data.exact().map(Obj::to_ref).ok_or_else(|| error!(TypeError, "_abc_impl is set to a wrong type"))
 }
@@ -55,7 +53,7 @@ fn is_abstract(attribute: &Value) -> PyResult<bool> {
     attribute.getattr_opt(name!("__isabstractmethod__"))?.map_or(Ok(false), |flag| flag.truth())
 }
 
-fn init(class: Class) -> PyResult<()> {
+fn init(class: &Type) -> PyResult<()> {
     let (object, mut names) = (class.value(), Vec::new());
     for (name, attribute) in class.dict().iter().collect::<Vec<_>>() {
         names.extend(is_abstract(&attribute)?.then_some(name));
@@ -90,7 +88,7 @@ fn set_collection_flag(class: &Type, flag: Flags) {
     }
 }
 
-fn register(class: Class, object: &Value) -> PyResult {
+fn register(class: &Type, object: &Value) -> PyResult {
     let Some(subclass) = object.as_type() else { raise!(TypeError, "Can only register classes") };
     if !issubclass(object, &class.value())? {
         if issubclass(&class.value(), object)? {
@@ -135,7 +133,7 @@ impl Data {
     }
 }
 
-fn instance_check(class: Class, instance: &Value) -> PyResult<bool> {
+fn instance_check(class: &Type, instance: &Value) -> PyResult<bool> {
     let (claimed, actual) = (instance.getattr(name!("__class__"))?, instance.class().value());
     let check = |subclass: &Value| match subclass.as_type().and_then(|subclass| data(class).ok()?.cached(subclass)) {
         Some(answer) => Ok(answer),
@@ -144,7 +142,7 @@ fn instance_check(class: Class, instance: &Value) -> PyResult<bool> {
     Ok(check(&claimed)? || (!claimed.is(&actual) && check(&actual)?))
 }
 
-fn subclass_check(class: Class, object: &Value) -> PyResult<bool> {
+fn subclass_check(class: &Type, object: &Value) -> PyResult<bool> {
     let Some(subclass) = object.as_type() else { raise!(TypeError, "issubclass() arg 1 must be a class") };
     let data = data(class)?;
     if let Some(answer) = data.cached(subclass) {
@@ -168,7 +166,7 @@ fn subclass_check(class: Class, object: &Value) -> PyResult<bool> {
 }
 
 /// The registry, the classes known to be subclasses, those known not to be, and the token.
-fn dump(class: Class) -> PyResult {
+fn dump(class: &Type) -> PyResult {
     let data = data(class)?;
     let set = |classes: Vec<Value>| crate::types::FrozenSet::collect(&classes.into());
     let cached = |wanted: bool| {

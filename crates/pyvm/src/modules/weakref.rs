@@ -82,12 +82,7 @@ impl Drop for Weak {
 
 impl Weak {
     /// A reference of `class`, which `wrap` makes. One without a callback is shared.
-    fn create(
-        class: &'static Type,
-        object: &Value,
-        callback: Value,
-        wrap: fn(&'static Type, Weak) -> Value,
-    ) -> PyResult {
+    fn create(class: &Type, object: &Value, callback: Value, wrap: fn(&Type, Weak) -> Value) -> PyResult {
         let Some(header) = object.header().filter(|_| object.class().has(Flags::WEAKREFS)) else {
             raise!(TypeError, "cannot create weak reference to '{}' object", object.type_name());
         };
@@ -138,7 +133,7 @@ impl Weak {
 
 traverse!(Weak: callback);
 native_type!(Weak, "weakref.ReferenceType", &[&[
-    static_method!("__new__(cls, object, callback=None, /, **keywords)", |class: &'static Type, object: &Value, callback: Value| {
+    static_method!("__new__(cls, object, callback=None, /, **keywords)", |class: &Type, object: &Value, callback: Value| {
         Weak::create(class, object, callback, |class, weak| Ref::with_class(class, weak).into())
     }),
     method!("__init__(object, callback=None, /)", |_: &Value| ()),

@@ -61,7 +61,7 @@ from_value! {
     [] &'a str => |value, place| <&Str>::from_value(value, place)?.to_str();
     [] String => |value, place| <&str>::from_value(value, place).map(str::to_owned);
     [] Buffer => |value, _| value.buffer();
-    [] &'static Type => |value, place| value.as_type().ok_or_else(|| place.mismatch("type", value));
+    [] &'a Type => |value, place| value.as_type().ok_or_else(|| place.mismatch("type", value));
     [T] &'a Obj<T> => |value, place| value.downcast().ok_or_else(|| place.mismatch(T::def().name, value));
     [T] &'a T => |value, place| <&Obj<T>>::from_value(value, place).map(|object| &**object);
     [T] Ref<T> => |value, place| <&Obj<T>>::from_value(value, place).map(Obj::to_ref);

@@ -221,7 +221,7 @@ impl Type {
 
     /// The metaclass.
     #[inline]
-    pub fn class(&self) -> &'static Type {
+    pub fn class(&self) -> &Type {
         self.header.class()
     }
 

@@ -23,7 +23,7 @@ impl Header {
     }
 
     #[inline(always)]
-    pub(crate) fn class(&self) -> &'static Type {
+    pub(crate) fn class(&self) -> &Type {
         // SAFETY: an object keeps alive its class, and every class that it has had.
         unsafe { &*self.class.get() }
     }
@@ -122,7 +122,7 @@ impl<T> Obj<T> {
     }
 
     #[inline(always)]
-    pub fn class(&self) -> &'static Type {
+    pub fn class(&self) -> &Type {
         self.header.class()
     }
 

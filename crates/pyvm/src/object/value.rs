@@ -179,7 +179,7 @@ impl Value {
     }
 
     #[inline]
-    pub fn class(&self) -> &'static Type {
+    pub fn class(&self) -> &Type {
         match self.header() {
             Some(header) if self.tag != Tag::BigInt => header.class(),
             _ => self.tag.immediate_class(),
@@ -224,7 +224,7 @@ impl Value {
     }
 
     #[inline(always)]
-    pub fn as_type(&self) -> Option<&'static Type> {
+    pub fn as_type(&self) -> Option<&Type> {
         // SAFETY: the tag says that this is a class.
         (self.tag == Tag::Type).then(|| unsafe { &*self.payload.cast() })
     }

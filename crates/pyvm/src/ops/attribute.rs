@@ -141,7 +141,7 @@ impl Value {
     }
 
     /// What this attribute of `class` gives when it is read through `instance`, or through the class: `__get__`.
-    pub fn bind(self, instance: Option<&Value>, class: &'static Type) -> PyResult {
+    pub fn bind(self, instance: Option<&Value>, class: &Type) -> PyResult {
         let (access, target) = self.reading(class, instance.is_some());
         match (access, instance) {
             (Access::Constant, _) => Ok(target),
@@ -187,7 +187,7 @@ impl Value {
 
 impl Type {
     /// `type.__getattribute__`, with `None` for an attribute that is nowhere.
-    pub(crate) fn find_attribute(&'static self, name: &Str) -> PyResult<Option<Value>> {
+    pub(crate) fn find_attribute(&self, name: &Str) -> PyResult<Option<Value>> {
         match self.class().resolve(name, || self.lookup(name)) {
             Source::Own(own) => own.bind(None, self).map(Some),
             Source::Class(found) => found.bind(Some(&self.value()), self.class()).map(Some),

@@ -85,7 +85,7 @@ impl Type {
     }
 
     /// `type.__call__`: `__new__`, then `__init__`.
-    pub(crate) fn construct(&'static self, args: Args) -> PyResult {
+    pub(crate) fn construct(&self, args: Args) -> PyResult {
         if let ([object], true) = (args.positional, self.is_native(&TYPE) && args.keywords.is_empty()) {
             return Ok(object.class().value());
         }
@@ -98,7 +98,7 @@ impl Type {
 
     /// Calls `__init__` on what this class's `__new__` has given, if that is an instance.
     #[inline]
-    pub(crate) fn initialize(&'static self, object: Value, args: Args) -> PyResult {
+    pub(crate) fn initialize(&self, object: Value, args: Args) -> PyResult {
         if object.is_instance(self)
             && let Some(init) = object.class().initializer()
         {

@@ -70,16 +70,16 @@ fn check_claims(derived: &Value, base: &Value) -> PyResult<bool> {
 
 impl Type {
     /// `type.__instancecheck__`, which also believes `__class__`.
-    pub(crate) fn has_instance(&'static self, object: &Value) -> PyResult<bool> {
+    pub(crate) fn has_instance(&self, object: &Value) -> PyResult<bool> {
         if object.is_instance(self) || !object.class().is_heap() && object.tag() != Tag::Object {
             return Ok(object.is_instance(self));
         }
-        let claimed = object.getattr_opt(name!("__class__"))?.as_ref().and_then(Value::as_type);
-        Ok(claimed.is_some_and(|claimed| claimed.is_subclass(self)))
+        let claimed = object.getattr_opt(name!("__class__"))?;
+        Ok(claimed.as_ref().and_then(Value::as_type).is_some_and(|claimed| claimed.is_subclass(self)))
     }
 
     /// `type.__subclasscheck__`, which also believes `__bases__`.
-    pub(crate) fn has_subclass(&'static self, derived: &Value) -> PyResult<bool> {
+    pub(crate) fn has_subclass(&self, derived: &Value) -> PyResult<bool> {
         derived.as_type().map_or_else(|| check_claims(derived, &self.value()), |derived| Ok(derived.is_subclass(self)))
     }
 }

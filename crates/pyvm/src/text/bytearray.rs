@@ -21,7 +21,7 @@ native_type!(ByteArray, "bytearray", &[METHODS, BINARY_METHODS, shared::METHODS,
     .subclassable().concatenates().matches_self().buffer(|this| Ok(this.extract::<&ByteArray>()?.lend(this))));
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, *args, **kwargs)", |class: &'static Type, _: Args| Ref::with_class(
+    static_method!("__new__(cls, *args, **kwargs)", |class: &Type, _: Args| Ref::with_class(
         class,
         ByteArray::default()
     )),

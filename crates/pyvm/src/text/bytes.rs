@@ -37,7 +37,7 @@ pub(super) static BINARY_METHODS: &[Def] = &[
     static_method!("maketrans(frm, to, /)", make_table),
 ];
 
-fn create(class: &'static Type, source: Option<&Value>, encoding: Option<&str>, errors: Option<&str>) -> PyResult {
+fn create(class: &Type, source: Option<&Value>, encoding: Option<&str>, errors: Option<&str>) -> PyResult {
     let converted = match source {
         Some(source) if encoding.is_none() && errors.is_none() => call_dunder_bytes(source)?,
         _ => None,
@@ -154,7 +154,7 @@ pub fn hex(bytes: &[u8], separator: Option<&Value>, group: i32) -> PyResult<Ref<
     })
 }
 
-fn from_hex(class: &'static Type, source: &Value) -> PyResult {
+fn from_hex(class: &Type, source: &Value) -> PyResult {
     let text = match source.as_str() {
         Some(string) => string.as_bytes().to_vec(),
         None if source.has_buffer() => source.buffer()?.to_vec(),

@@ -44,8 +44,8 @@ macro_rules! attribute {
 }
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, object)", |_: &'static Type, object: &Value| MemoryView::new(object)),
-    class_method!("_from_flags(object, flags)", |_: &'static Type, object: &Value, flags: i32| MemoryView::with_flags(
+    static_method!("__new__(cls, object)", |_: &Type, object: &Value| MemoryView::new(object)),
+    class_method!("_from_flags(object, flags)", |_: &Type, object: &Value, flags: i32| MemoryView::with_flags(
         object, flags
     )),
     CLASS_GETITEM,

@@ -54,12 +54,7 @@ pub(crate) static ITERATOR_METHODS: &[Def] = &[
     }),
 ];
 
-fn create(
-    class: &'static Type,
-    object: Option<&Value>,
-    encoding: Option<&str>,
-    errors: Option<&str>,
-) -> PyResult<Ref<Str>> {
+fn create(class: &Type, object: Option<&Value>, encoding: Option<&str>, errors: Option<&str>) -> PyResult<Ref<Str>> {
     let string = match object {
         None => Str::new(""),
         Some(object) if encoding.is_none() && errors.is_none() => object.str()?,

@@ -84,7 +84,7 @@ impl Plan {
     }
 
     #[inline(never)]
-    fn for_class_read(class: &'static Type, name: &Str) -> Plan {
+    fn for_class_read(class: &Type, name: &Str) -> Plan {
         let metaclass = class.class();
         match metaclass.resolve(name, || class.lookup(name)) {
             Source::Own(found) if metaclass.reader() == Reader::Type => Plan::class(found.reading(class, false)),

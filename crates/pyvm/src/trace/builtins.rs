@@ -162,7 +162,7 @@ intrinsics! {
 }
 
 /// **G.** Whether a metaclass leaves `isinstance` to `type`.
-fn has_plain_check<M: Machine>(m: M, metaclass: &'static Type) -> bool {
+fn has_plain_check<M: Machine>(m: M, metaclass: &Type) -> bool {
     metaclass.is_native(&TYPE) || metaclass.inherits(Special::InstanceCheck, &TYPE) && metaclass.watch(m)
 }
 

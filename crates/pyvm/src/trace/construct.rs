@@ -41,7 +41,7 @@ external! {
 }
 
 /// **GE.** Calls a class, with the last arguments named by `names`.
-pub(super) fn call<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, names: &[Value]) -> Option<Reply<M>> {
+pub(super) fn call<M: Machine>(m: M, class: &Type, call: Invocation<M>, names: &[Value]) -> Option<Reply<M>> {
     if !class.is_heap() {
         return names.is_empty().then(|| native(m, class, call));
     }
@@ -55,7 +55,7 @@ pub(super) fn call<M: Machine>(m: M, class: &'static Type, call: Invocation<M>, 
 
 /// **GE.** Calls a class that leaves `__new__` to `object`.
 #[inline(always)]
-fn by_init<M: Machine>(m: M, class: &'static Type, args: &[Val<M>], names: &[Value]) -> Option<Reply<M>> {
+fn by_init<M: Machine>(m: M, class: &Type, args: &[Val<M>], names: &[Value]) -> Option<Reply<M>> {
     let instantiate = plain_maker(m, class)?;
     let Some(init) = class.initializer() else { return args.is_empty().then(|| Reply::Value(instantiate())) };
     let init = (init.tag() == Tag::Function).then(|| Val::constant(&init))?;
@@ -73,7 +73,7 @@ fn by_init<M: Machine>(m: M, class: &'static Type, args: &[Val<M>], names: &[Val
 }
 
 /// **GE.** Calls a native class.
-fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<M> {
+fn native<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Reply<M> {
     if let Some(reply) = construct_inline(m, class, call) {
         return reply;
     }
@@ -86,7 +86,7 @@ fn native<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Reply<
     }
 }
 
-fn construct_inline<M: Machine>(m: M, class: &'static Type, call: Invocation<M>) -> Option<Reply<M>> {
+fn construct_inline<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Option<Reply<M>> {
     Some(Reply::Value(match (class.tag, call.args) {
         (Tag::Type, &[object]) => Val::constant(&object.class().value()).retain(),
         (Tag::Bool, &[value]) => Val::bool(truth(m, value)?),
@@ -170,7 +170,7 @@ fn dict_of<M: Machine>(m: M, call: Invocation<M>, source: Val<M>) -> Option<Repl
 }
 
 /// **GE.** Calls a class whose `__new__` is a Python function, such as a named tuple.
-fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) -> Option<Reply<M>> {
+fn by_new<M: Machine>(m: M, class: &Type, args: &[Val<M>]) -> Option<Reply<M>> {
     let new = class.special(Special::New).filter(|_| class.watch(m))?;
     let (Access::Constant, function) = new.reading(class, false) else { return None };
     let function = (function.tag() == Tag::Function).then(|| Val::constant(&function))?;
@@ -182,7 +182,7 @@ fn by_new<M: Machine>(m: M, class: &'static Type, args: &[Val<M>]) -> Option<Rep
 
 /// **G.** Gives the effect that makes an empty instance, if the class has no native data and no `__del__`.
 #[inline]
-fn plain_maker<M: Machine>(m: M, class: &'static Type) -> Option<impl Fn() -> Val<M>> {
+fn plain_maker<M: Machine>(m: M, class: &Type) -> Option<impl Fn() -> Val<M>> {
     let is_plain = class.tag == Tag::Instance && !class.has(Flags::ABSTRACT.with(Flags::FINALIZER)) && class.watch(m);
     let shape = class.root_shape().filter(|_| is_plain)?;
     Some(move || {

@@ -74,7 +74,7 @@ pub(crate) const CELL: ValueField = value_field!(CellObject.0 in CELL);
 
 /// **E.** An object of a class that has no attribute block. The caller sets every field of the payload.
 #[inline(always)]
-pub fn allocate<M: Machine>(m: M, class: &'static Type, layout: Layout) -> Word<M> {
+pub fn allocate<M: Machine>(m: M, class: &Type, layout: Layout) -> Word<M> {
     let object = m.alloc(layout);
     m.store(object, CLASS, m.address(class));
     object
@@ -99,7 +99,7 @@ pub fn build_tuple<M: Machine>(m: M, len: usize, item: impl FnMut(usize) -> Val<
 #[inline(always)]
 pub(super) fn build_tuple_of<M: Machine>(
     m: M,
-    class: &'static Type,
+    class: &Type,
     len: usize,
     mut item: impl FnMut(usize) -> Val<M>,
 ) -> Val<M> {

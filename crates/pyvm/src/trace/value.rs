@@ -135,15 +135,15 @@ impl<M: Machine> Val<M> {
         unsafe { &*(self.payload.peek() as *const Obj<T>) }
     }
 
-    /// **G.** Makes the class a constant.
+    /// **G.** Makes the class a constant. It is good until guest code next runs, since only a collection frees a class.
     #[inline(always)]
-    pub fn class(self) -> &'static Type {
+    pub fn class<'a>(self) -> &'a Type {
         let m = M::default();
         if matches!(self.promote_tag(), Tag::Object | Tag::Instance | Tag::Type | Tag::Module | Tag::DictIter) {
             m.promote(m.load(self.payload, CLASS));
-            return self.peek().class().pin(m);
         }
-        self.peek().class()
+        // SAFETY: the value is live, and see above.
+        unsafe { &*std::ptr::from_ref(self.peek().class()) }.pin(m)
     }
 
     /// **G.** Whether the value's class is exactly `class`.
@@ -154,9 +154,10 @@ impl<M: Machine> Val<M> {
 
     /// **G.** The class that this value is, as a constant.
     #[inline]
-    pub(crate) fn promote_type(self) -> Option<&'static Type> {
+    pub(crate) fn promote_type<'a>(self) -> Option<&'a Type> {
         M::default().promote(self.expect(Tag::Type)?);
-        self.peek().as_type().map(|class| class.pin(M::default()))
+        // SAFETY: as for `class`.
+        Some(unsafe { &*(self.payload.peek() as *const Type) }.pin(M::default()))
     }
 
     /// The payload of a float. A NaN keeps its serial number, so take its bytes from [`Value::as_float`] instead.

@@ -33,7 +33,7 @@ static METHODS: &[Def] = &[
     }),
     method!("__getnewargs__()", |this: &Complex| (this.re, this.im)),
     method!("conjugate()", |this: &Complex| this.conjugate()),
-    class_method!("from_number(number, /)", |class: &'static Type, number: &Value| {
+    class_method!("from_number(number, /)", |class: &Type, number: &Value| {
         let number =
             if number.exact::<Complex>().is_some() { number.clone() } else { Complex::convert(number)?.into() };
         class.call(&[number])
@@ -65,7 +65,7 @@ fn part(value: &Value, name: &str, complex: Option<Complex>) -> PyResult<(f64, O
     }
 }
 
-fn new(class: &'static Type, real: Option<&Value>, imaginary: Option<&Value>) -> PyResult {
+fn new(class: &Type, real: Option<&Value>, imaginary: Option<&Value>) -> PyResult {
     let complex = match (real, imaginary) {
         (Some(only), None) if class.is(Complex::class()) && only.exact::<Complex>().is_some() => {
             return Ok(only.clone());

@@ -12,7 +12,7 @@ use crate::trace::collections as twins;
 pub(crate) static DEFS: &[&[Def]] = &[METHODS, comparisons!(&Dict, compare)];
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, _: Args| Dict::with_class(class)),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, _: Args| Dict::with_class(class)),
     method!("__init__(iterable=?, /, **keywords)", update),
     method!("__len__()", Dict::len).traced(dual!(twins::dict_len)),
     method!("__getitem__(key, /)", get_item).traced(dual!(twins::dict_get_item)),
@@ -78,7 +78,7 @@ fn union(left: &Value, right: &Value) -> PyResult {
     result.update(right).map(|()| result.into())
 }
 
-pub(super) fn from_keys(class: &'static Type, keys: &Value, value: &Value) -> PyResult {
+pub(super) fn from_keys(class: &Type, keys: &Value, value: &Value) -> PyResult {
     let result = class.call(&[])?;
     keys.iterate()?.try_for_each(|key| result.set_item(&key?, value.clone()))?;
     Ok(result)

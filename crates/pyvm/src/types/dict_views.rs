@@ -20,7 +20,7 @@ where
         View::with_class(Self::class(), dict)
     }
 
-    pub(super) fn with_class(class: &'static Type, dict: &Dict) -> Ref<Self> {
+    pub(super) fn with_class(class: &Type, dict: &Dict) -> Ref<Self> {
         Ref::with_class(class, View(dict.to_ref()))
     }
 }

@@ -45,7 +45,7 @@ static METHODS: &[Def] = &[
     method!("as_integer_ratio()", as_integer_ratio),
     method!("hex()", hex),
     class_method!("fromhex(string, /)", from_hex),
-    class_method!("from_number(number, /)", |class: &'static Type, number: &Value| {
+    class_method!("from_number(number, /)", |class: &Type, number: &Value| {
         if class.is_native(&FLOAT) { exact(number) } else { instance(class, number.to_f64()?) }
     }),
     class_method!("__getformat__(typestr, /)", |_: &Value, kind: &str| match kind {
@@ -62,7 +62,7 @@ fn exact(number: &Value) -> PyResult {
     if number.tag() == Tag::Float { Ok(number.clone()) } else { number.to_f64().map(Value::from) }
 }
 
-fn new(class: &'static Type, source: &Value) -> PyResult {
+fn new(class: &Type, source: &Value) -> PyResult {
     if class.is_native(&FLOAT) && source.tag() == Tag::Float {
         return Ok(source.clone());
     }
@@ -70,7 +70,7 @@ fn new(class: &'static Type, source: &Value) -> PyResult {
     Ok(if class.is_native(&FLOAT) { float.into() } else { Ref::with_class(class, FloatObject(float)).into() })
 }
 
-fn instance(class: &'static Type, float: f64) -> PyResult {
+fn instance(class: &Type, float: f64) -> PyResult {
     if class.is_native(&FLOAT) { Ok(float.into()) } else { class.call(&[float.into()]) }
 }
 
@@ -177,7 +177,7 @@ fn hex(this: f64) -> String {
     }
 }
 
-fn from_hex(class: &'static Type, text: &Str) -> PyResult {
+fn from_hex(class: &Type, text: &Str) -> PyResult {
     match number::parse_hex_float(text.as_bytes()) {
         Some((float, false)) => instance(class, float),
         Some((_, true)) => raise!(OverflowError, "hexadecimal value too large to represent as a float"),

@@ -32,7 +32,7 @@ const OWN: &[&str] = &[
 ];
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, origin, args, /)", |class: &'static Type, origin: Value, args: &Value| {
+    static_method!("__new__(cls, origin, args, /)", |class: &Type, origin: Value, args: &Value| {
         Ref::with_class(class, GenericAlias { origin, args: as_tuple(args), unpacked: false })
     }),
     method!("__repr__()", repr),

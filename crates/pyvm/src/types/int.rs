@@ -1,7 +1,6 @@
 //! The methods of `int`.
 
 use num_bigint::{BigInt, Sign};
-use num_traits::Pow;
 
 use crate::number::{self, ParsedInt, Real, int_binary, operators};
 use crate::prelude::*;
@@ -74,7 +73,7 @@ fn exact(this: Int) -> Value {
     this.into()
 }
 
-fn new(class: &'static Type, source: Option<&Value>, base: Option<&Value>) -> PyResult {
+fn new(class: &Type, source: Option<&Value>, base: Option<&Value>) -> PyResult {
     let int = match (source, base) {
         (None, None) => 0.into(),
         (None, Some(_)) => raise!(TypeError, "int() missing string argument"),
@@ -168,9 +167,7 @@ fn power(base: &Value, exponent: &Value, modulus: Option<&Value>) -> PyResult {
 
 fn divmod(a: &Value, b: &Value) -> PyResult {
     match (a.as_int(), b.as_int()) {
-        (Some(Int::Big(a)), Some(b)) if b != Int::Small(0) => {
-            Ok(number::long::divide(a, &b.to_big())?.into())
-        }
+        (Some(Int::Big(a)), Some(b)) if b != Int::Small(0) => Ok(number::long::divide(a, &b.to_big())?.into()),
         (Some(a), Some(b)) => Ok(tuple![int_binary(BinaryOp::FloorDiv, a, b)?, int_binary(BinaryOp::Mod, a, b)?]),
         _ => Ok(Value::NOT_IMPLEMENTED),
     }
@@ -225,7 +222,7 @@ fn to_bytes(this: Int, length: isize, order: &Str, signed: bool) -> PyResult<Ref
     Ok(Bytes::new(&bytes))
 }
 
-fn from_bytes(class: &'static Type, source: &Value, order: &Str, signed: bool) -> PyResult {
+fn from_bytes(class: &Type, source: &Value, order: &Str, signed: bool) -> PyResult {
     let big_endian = is_big_endian(order)?;
     if (source.has_index() || source.as_str().is_some()) && source.lookup_special("__bytes__")?.is_none() {
         raise!(TypeError, "cannot convert '{}' object to bytes", source.type_name());

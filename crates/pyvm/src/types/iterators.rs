@@ -61,7 +61,7 @@ pub(crate) static LIST_ITER: &[Def] = indexed!(ListIter, list: List);
 pub(crate) static TUPLE_ITER: &[Def] = indexed!(TupleIter, tuple: Tuple);
 
 pub(crate) static ENUMERATE: &[&[Def]] = &[&[
-    static_method!("__new__(cls, /, iterable, start=0)", |class: &'static Type, items: &Value, start: &Value| {
+    static_method!("__new__(cls, /, iterable, start=0)", |class: &Type, items: &Value, start: &Value| {
         PyResult::Ok(Ref::with_class(class, Enumerate { index: start.index()?.into(), iterator: items.iter()? }))
     }),
     SELF_ITER,
@@ -99,17 +99,14 @@ fn next_row(iterators: &[Value], strict: bool, caller: &str) -> PyResult<Option<
     Ok((!row.is_empty() && row.len() == iterators.len()).then_some(row))
 }
 
-fn reduce_strict(class: &'static Type, arguments: Value, strict: bool) -> Value {
+fn reduce_strict(class: &Type, arguments: Value, strict: bool) -> Value {
     if strict { tuple![class, arguments, true] } else { tuple![class, arguments] }
 }
 
 pub(crate) static ZIP: &[&[Def]] = &[&[
-    static_method!(
-        "__new__(cls, /, *iterables, strict=False)",
-        |class: &'static Type, sources: &[Value], strict: bool| {
-            PyResult::Ok(Ref::with_class(class, Zip { strict: strict.into(), iterators: iterators(sources)?.into() }))
-        }
-    ),
+    static_method!("__new__(cls, /, *iterables, strict=False)", |class: &Type, sources: &[Value], strict: bool| {
+        PyResult::Ok(Ref::with_class(class, Zip { strict: strict.into(), iterators: iterators(sources)?.into() }))
+    }),
     SELF_ITER,
     next!(|this: &Zip| {
         let row = next_row(this.iterators.extract::<&Tuple>()?.as_slice(), this.strict.get(), "zip")?;
@@ -131,7 +128,7 @@ traverse!(Map: function, iterators);
 native_type!(Map, "map", &[MAP], .subclassable());
 
 static MAP: &[Def] = &[
-    static_method!("__new__(cls, /, *args, strict=False)", |class: &'static Type, args: &[Value], strict: bool| {
+    static_method!("__new__(cls, /, *args, strict=False)", |class: &Type, args: &[Value], strict: bool| {
         match args {
             [function, sources @ ..] if !sources.is_empty() => Ok(Ref::with_class(
                 class,
@@ -162,7 +159,7 @@ traverse!(Filter: predicate, iterator);
 native_type!(Filter, "filter", &[FILTER], .subclassable());
 
 static FILTER: &[Def] = &[
-    static_method!("__new__(cls, function, iterable, /)", |class: &'static Type, predicate: Value, items: &Value| {
+    static_method!("__new__(cls, function, iterable, /)", |class: &Type, predicate: Value, items: &Value| {
         PyResult::Ok(Ref::with_class(class, Filter { predicate, iterator: items.iter()? }))
     }),
     SELF_ITER,

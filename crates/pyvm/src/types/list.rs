@@ -10,7 +10,7 @@ use crate::text::index::{Bounds, Subscript, position};
 pub(crate) static DEFS: &[&[Def]] = &[METHODS, comparisons!(&List, compare)];
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, _: Args| List::with_class(class)),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, _: Args| List::with_class(class)),
     method!("__init__(iterable=(), /, **keywords)", |this: &List, source: &Value, keywords: Keywords| {
         if !keywords.is_empty() && this.object().class().inherits(Special::New, &LIST) {
             raise!(TypeError, "list() takes no keyword arguments");

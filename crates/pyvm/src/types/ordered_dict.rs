@@ -106,7 +106,7 @@ fn update(this: &Value, source: Option<&Value>, keywords: Keywords) -> PyResult<
     keywords.iter().try_for_each(|(name, value)| this.set_item(&name.value(), value.clone()))
 }
 
-fn union(class: &'static Type, left: &Value, right: &Value) -> PyResult {
+fn union(class: &Type, left: &Value, right: &Value) -> PyResult {
     if left.downcast::<Dict>().is_none() || right.downcast::<Dict>().is_none() {
         return Ok(Value::NOT_IMPLEMENTED);
     }

@@ -12,7 +12,7 @@ pub static NAMESPACE: TypeDef = TypeDef::plain("types.SimpleNamespace")
 static NAMESPACE_METHODS: &[Def] = &[
     method!("__init__(mapping_or_iterable=?, /, **keywords)", init),
     method!("__repr__()", repr),
-    method!("__reduce__()", |this: &Value| (this.class(), Tuple::empty(), this.instance_dict())),
+    method!("__reduce__()", |this: &Value| (this.class().value(), Tuple::empty(), this.instance_dict())),
     method!("__replace__(**changes)", |this: &Value, changes: Keywords| {
         let copy = this.class().call(&[])?;
         init(&copy, Some(&fields(this).into()), changes).map(|()| copy)
@@ -78,7 +78,7 @@ macro_rules! struct_sequence {
             $crate::TypeDef::derived($name, &$crate::TUPLE).slots(FIELDS.hidden.len()).defs(&[&[
                 $crate::static_method!(
                     "__new__(cls, /, sequence, dict=?)",
-                    |class: &'static $crate::Type, items: &$crate::Value, named: Option<&$crate::Value>| FIELDS.construct(class, items, named)
+                    |class: &$crate::Type, items: &$crate::Value, named: Option<&$crate::Value>| FIELDS.construct(class, items, named)
                 ),
                 $crate::method!("__repr__()", |this: &$crate::Value| FIELDS.repr(this)),
                 $crate::method!("__reduce__()", |this: &$crate::Value| FIELDS.reduce(this)),
@@ -119,7 +119,7 @@ impl Fields {
         .unwrap_or_default()
     }
 
-    pub fn construct(&self, class: &'static Type, items: &Value, named: Option<&Value>) -> PyResult {
+    pub fn construct(&self, class: &Type, items: &Value, named: Option<&Value>) -> PyResult {
         let (name, least, most) = (class.full_name(), self.visible.len(), self.visible.len() + self.hidden.len());
         if !items.is_iterable() {
             raise!(TypeError, "constructor requires a sequence");

@@ -44,7 +44,7 @@ native_type!(
     ]]
 );
 
-fn new(class: &'static Type, sequence: &Value) -> PyResult {
+fn new(class: &Type, sequence: &Value) -> PyResult {
     match sequence.class().special(Special::Reversed) {
         Some(method) if !method.is_none() => method.call_unbound(sequence, Args::default()),
         None if sequence.class().special(Special::GetItem).is_some() => {

@@ -43,7 +43,7 @@ static SHARED: &[Def] = &[
     method!("__repr__()", repr),
     method!("__reduce__()", |this: AnySet| {
         let state = this.object.call_method("__getstate__", &[])?;
-        PyResult::Ok((this.object.class(), (this.keys().collect::<Vec<_>>(),), state))
+        PyResult::Ok((this.object.class().value(), (this.keys().collect::<Vec<_>>(),), state))
     }),
     method!("__sizeof__()", |this: AnySet| size_of::<Obj<Set>>() + this.size_in_bytes()),
     method!("copy()", |this: AnySet| match this.object.exact::<FrozenSet>() {
@@ -79,7 +79,7 @@ static SHARED: &[Def] = &[
 ];
 
 static SET_METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **keywords)", |class: &'static Type, _: Args| Ref::with_class(
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, _: Args| Ref::with_class(
         class,
         Set(SetTable::default())
     )),
@@ -114,9 +114,7 @@ static SET_METHODS: &[Def] = &[
 ];
 
 static FROZEN_METHODS: &[Def] = &[
-    static_method!("__new__(cls, iterable=(), /)", |class: &'static Type, source: &Value| match source
-        .exact::<FrozenSet>()
-    {
+    static_method!("__new__(cls, iterable=(), /)", |class: &Type, source: &Value| match source.exact::<FrozenSet>() {
         Some(frozen) if class.is(frozen.class()) => Ok(frozen.to_ref()),
         _ => SetTable::collect(source).map(|table| Ref::with_class(class, FrozenSet(table, OnceCell::new()))),
     }),

@@ -37,7 +37,7 @@ fn is_exact(tuple: &Tuple) -> bool {
     tuple.object().class().is_native(&TUPLE)
 }
 
-fn new(class: &'static Type, source: &Value) -> PyResult<Ref<Tuple>> {
+fn new(class: &Type, source: &Value) -> PyResult<Ref<Tuple>> {
     Ok(match (class.is_native(&TUPLE), source.exact::<Tuple>()) {
         (true, Some(tuple)) => tuple.to_ref(),
         (true, None) => Tuple::new(source.to_vec()?),

@@ -13,7 +13,7 @@ use sqpyte_pyvm::trace::ValueField;
 use super::{Access, Connection};
 use crate::sqlite::class::SETTINGS;
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     static SHOWS_TRACEBACKS: Cell<bool> = const { Cell::new(false) };
 }
 

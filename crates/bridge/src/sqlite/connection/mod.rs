@@ -74,7 +74,7 @@ native_type!(
 );
 
 static DEFS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **kwargs)", |class: &'static Type, _: Args| {
+    static_method!("__new__(cls, /, *args, **kwargs)", |class: &Type, _: Args| {
         Ref::with_class(class, Connection::blank())
     }),
     method!("__init__(*args, **kwargs)", |this: Value, args: Args| {

@@ -62,7 +62,7 @@ traverse!(Cursor: connection, guard, description, row_factory, converters);
 native_type!(Cursor, "sqlite3.Cursor", &[DEFS], .subclassable().weakrefs().doc("SQLite database cursor class."));
 
 static DEFS: &[Def] = &[
-    static_method!("__new__(cls, /, *args, **kwargs)", |class: &'static Type, _: Args| {
+    static_method!("__new__(cls, /, *args, **kwargs)", |class: &Type, _: Args| {
         Ref::with_class(class, Cursor::blank())
     }),
     method!("__init__(connection, /)", attach),

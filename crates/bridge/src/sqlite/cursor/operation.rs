@@ -88,7 +88,7 @@ const LAYOUT: Layout = Layout::new(size_of::<Operation>(), offset_of!(Operation,
 
 static KIND: Kind = Kind { language: "", run: dual!(run) };
 
-thread_local! {
+sqpyte_tracer::interpreter_local! {
     /// The loop header of operations that native code has started.
     static SHARED_SITE: &'static Site = Box::leak(Box::default());
 }

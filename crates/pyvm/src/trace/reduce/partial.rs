@@ -173,7 +173,7 @@ impl Partial {
             Op::Map => self.total = item,
             Op::New => {
                 let arguments = Args::new(self.total.extract::<&Tuple>()?.as_slice());
-                return self.helper.extract::<&'static Type>()?.initialize(item, arguments).map(Some);
+                return self.helper.extract::<&Type>()?.initialize(item, arguments).map(Some);
             }
             Op::Enumerate => return self.total.extract::<&Enumerate>()?.number(item).map(Some),
             Op::Init => return crate::ops::call::check_init_result(&item).map(|()| Some(self.total.clone())),
