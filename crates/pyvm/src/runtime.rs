@@ -121,13 +121,16 @@ pub(crate) fn finalize() {
     }
 }
 
-/// Finalizers do not nest: one that is running finishes before the next starts.
+/// What a finalizer drops is finalized at once. In a long chain of those, the later links wait for the earlier.
 #[cold]
 fn run_finalizers() {
+    const MAX_DEPTH: u32 = 24;
     THREAD.with(|thread| {
-        if !thread.in_finalizer.replace(true) {
+        let depth = thread.finalizer_depth.get();
+        if depth < MAX_DEPTH {
+            thread.finalizer_depth.set(depth + 1);
             destroy::run_finalizers();
-            thread.in_finalizer.set(false);
+            thread.finalizer_depth.set(depth);
         }
     });
 }

@@ -26,7 +26,8 @@ pub(crate) struct Thread {
     pub(crate) stack_limit: Cell<usize>,
     /// A call with narrow effects is running, so this is no safe point.
     pub(crate) in_leaf: Cell<bool>,
-    pub(crate) in_finalizer: Cell<bool>,
+    /// How many finalizers are running, one inside another.
+    pub(crate) finalizer_depth: Cell<u32>,
     /// The addresses of the containers whose `repr` is being made.
     pub(crate) in_repr: RefCell<BTreeSet<i64>>,
     /// Its `contextvars.Context`, or empty before it has needed one.
@@ -41,7 +42,7 @@ impl Thread {
             outcome: Cell::new([0, 0]),
             stack_limit: Cell::new(0),
             in_leaf: Cell::new(false),
-            in_finalizer: Cell::new(false),
+            finalizer_depth: Cell::new(0),
             in_repr: RefCell::new(BTreeSet::new()),
             context: Slot::empty(),
         }
@@ -85,13 +86,13 @@ impl Parked {
     /// collector looks at the running stack alone, so it must not run while a generator's frame is on a parked one.
     pub unsafe fn swap(&mut self) {
         THREAD.with(|running| {
-            let Thread { depth, depth_limit: _, outcome, stack_limit, in_leaf, in_finalizer, in_repr, context } =
+            let Thread { depth, depth_limit: _, outcome, stack_limit, in_leaf, finalizer_depth, in_repr, context } =
                 running;
             depth.swap(&self.thread.depth);
             outcome.swap(&self.thread.outcome);
             stack_limit.swap(&self.thread.stack_limit);
             in_leaf.swap(&self.thread.in_leaf);
-            in_finalizer.swap(&self.thread.in_finalizer);
+            finalizer_depth.swap(&self.thread.finalizer_depth);
             in_repr.swap(&self.thread.in_repr);
             self.thread.context.set(context.replace(self.thread.context.get()));
         });

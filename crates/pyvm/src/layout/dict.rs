@@ -324,7 +324,12 @@ impl Dict {
         self.advance(position).map(|entry| &raw const entry.value)
     }
 
-    /// As [`Dict::next_entry`], backwards. Start with a `position` of `usize::MAX`.
+    /// The position after the last entry.
+    pub(crate) fn end_position(&self) -> usize {
+        self.table().entries.len()
+    }
+
+    /// As [`Dict::next_entry`], backwards. Start at any `position` past the last entry.
     pub fn previous_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
         let entries = &self.table().entries;
         *position = entries[..entries.len().min(*position)].iter().rposition(|entry| !entry.key.is_empty())?;

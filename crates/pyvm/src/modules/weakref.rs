@@ -57,10 +57,21 @@ pub(crate) fn clear(target: &Header, alive: impl Fn(&Header) -> bool) {
     }
 }
 
+/// Runs guest code that must not be interrupted by the callbacks that are due already.
+pub(crate) fn without_due_callbacks<T>(work: impl FnOnce() -> T) -> T {
+    let mut waiting = TABLES.with(|tables| tables.due.take());
+    let result = work();
+    TABLES.with(|tables| {
+        waiting.extend(tables.due.take());
+        tables.due.replace(waiting);
+    });
+    result
+}
+
 /// Runs one callback, and gives whether any was due.
 pub(crate) fn run_callback() -> bool {
     let Some((callback, weak)) = TABLES.with(|tables| tables.due.borrow_mut().pop_front()) else { return false };
-    if let Err(error) = callback.call(&[weak]) {
+    if let Err(error) = without_due_callbacks(|| callback.call(&[weak])) {
         runtime::write_unraisable(error, "while calling weakref callback", Some(&callback));
     }
     true

@@ -144,7 +144,13 @@ pub(crate) fn run_finalizers() {
             // SAFETY: the object is dead, and at a safe point no trace has a store for it.
             unsafe { dispose(object) };
         } else if let Some(object) = STATE.with(|state| state.queue.borrow_mut().pop_front()) {
-            finalize(object);
+            // Those that died beside it wait for it. What it leaves behind comes before them.
+            let mut waiting = STATE.with(|state| state.queue.take());
+            weakref::without_due_callbacks(|| finalize(object));
+            STATE.with(|state| {
+                state.queue.take().into_iter().rev().for_each(|object| waiting.push_front(object));
+                state.queue.replace(waiting);
+            });
         } else if !weakref::run_callback() {
             return;
         }

@@ -230,5 +230,5 @@ pub(super) fn backwards<const PART: usize>(dict: &Dict) -> Value
 where
     Iter<PART, true>: Payload,
 {
-    Ref::new(Iter::<PART, true>(DictIter::new(dict, PART, usize::MAX))).into()
+    Ref::new(Iter::<PART, true>(DictIter::new(dict, PART, dict.end_position()))).into()
 }

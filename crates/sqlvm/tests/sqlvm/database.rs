@@ -38,7 +38,7 @@ pub(crate) const OUR_MODES: [Mode; 4] = [Mode::Interpreted, Mode::Eager, Mode::S
 impl Mode {
     fn configure(self, may_compile: bool) {
         let (stock, no_inline) = (self == Mode::Stock, self == Mode::NoInline);
-        sqpyte_sqlvm::configure(sqpyte_sqlvm::Options { stock, no_inline, no_flags: no_inline });
+        sqpyte_sqlvm::configure(sqpyte_sqlvm::Options { stock, stock_storage: stock, no_inline, no_flags: no_inline });
         let enabled = may_compile && !matches!(self, Mode::Stock | Mode::Interpreted);
         let stress = (self == Mode::Stress).then_some(1);
         driver::configure(Options { enabled, stress, ..Options::default().with_threshold(2) });
@@ -60,7 +60,8 @@ fn connect(path: &CStr) -> *mut ffi::sqlite3 {
     let mut db = ptr::null_mut();
     // SAFETY: plain use of SQLite's API.
     unsafe {
-        assert_eq!(ffi::sqlite3_open(path.as_ptr(), &mut db), ffi::SQLITE_OK);
+        let flags = ffi::SQLITE_OPEN_READWRITE | ffi::SQLITE_OPEN_CREATE;
+        assert_eq!(ffi::sqlite3_open_v2(path.as_ptr(), &mut db, flags, sqpyte_sqlvm::vfs()), ffi::SQLITE_OK);
         callbacks::register(db);
         ffi::sqlite3_exec(db, c"PRAGMA synchronous = OFF".as_ptr(), None, ptr::null_mut(), ptr::null_mut());
     }
