@@ -25,7 +25,8 @@ def disturb(where):
     calls[where] = n = calls.get(where, 0) + 1
     if (where, n) in plan: plan[where, n]()
 def fail(error): raise error
-def see(row): log(row if row is None else tuple(row)); disturb('body')
+def cells(row): return tuple(map(cells, row)) if isinstance(row, (sqlite3.Row, tuple, list)) else row
+def see(row): log(cells(row)); disturb('body')
 def attempt(work):
     try: work()
     except Exception as e: log((type(e).__name__, str(e)))

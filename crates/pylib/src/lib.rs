@@ -33,7 +33,9 @@ mod system;
 mod unicodedata;
 mod zlib;
 
-pub use system::{handles_signals, print_exception, run_exit_callbacks, set_interrupt_hooks};
+pub use system::{
+    handles_signals, is_keyboard_interrupt_due, print_exception, run_exit_callbacks, set_interrupt_hooks,
+};
 
 pub use boot::{Boot, boot};
 pub use import::compile_module;

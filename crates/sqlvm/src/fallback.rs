@@ -76,6 +76,9 @@ pub(crate) unsafe fn single_step(vdbe: *mut Vdbe, failure: i32) -> Result<i64, i
         statement::expire_column_caches(vdbe);
         let (program, from) = (&*(*vdbe).pHostProgram.cast::<Program>(), (*vdbe).pc as usize);
         let op = program.op(from);
+        if op.code == OP_MakeRecord {
+            shrink_kept_buffer(vdbe, program, from);
+        }
         if op.code == OP_Delete {
             // It expires the blobs on the row whose key the cursor last parsed, and our own reads parse none.
             btree::parse_cell((**(*vdbe).apCsr.add(op.p1 as usize)).pCursor);
@@ -89,6 +92,23 @@ pub(crate) unsafe fn single_step(vdbe: *mut Vdbe, failure: i32) -> Result<i64, i
             0 if op.code == OP_AggStep && (*db).mallocFailed != 0 => Ok((-SQLITE_NOMEM).into()),
             0 => Ok(run::counter(program, from, (*vdbe).pc)),
             result => Err(result),
+        }
+    }
+}
+
+/// `MakeRecord` checks the length limit only if its register has to grow. A statement that was parked before a callback
+/// lowered the limit still has the buffer of an earlier run, so take that away where SQLite would have none yet.
+unsafe fn shrink_kept_buffer(vdbe: *mut Vdbe, program: &Program, pc: usize) {
+    let (ops, register) = (&program.code.ops, program.op(pc).p3);
+    let repeats = |op: &Op| matches!(op.code, OP_Next | OP_Prev | OP_Yield | OP_Gosub);
+    let writes = |op: &Op| matches!(op.code, OP_MakeRecord | OP_Column | OP_Function | OP_Concat) && op.p3 == register;
+    // SAFETY: the caller passes a statement that is about to overwrite this register.
+    unsafe {
+        let out = (*vdbe).aMem.add(register as usize);
+        let limit = (*(*vdbe).db).aLimit[crate::ffi::SQLITE_LIMIT_LENGTH as usize];
+        if (*out).szMalloc > limit && program.parks && !ops.iter().any(repeats) && !ops[..pc].iter().any(writes) {
+            sqlite3VdbeMemSetNull(out);
+            sqlite3VdbeMemGrow(out, 1, 0);
         }
     }
 }

@@ -187,6 +187,7 @@ pub(crate) fn enter<M: Machine>(vm: Vm<M>, commit: impl FnOnce()) -> Option<()> 
     vm.require((watchers | connection.get(db::BUSY_COUNT) | vm.get(vdbe::ERROR)).eq(0))?;
     (!m.branch(connection.is_poll_due())).then_some(())?;
     vm.require(connection.is_utf8())?;
+    vm.require(connection.has_ample_length())?;
     vm.require(connection.get(db::MAP_FAULT).eq(0))?;
     let pc = if m.branch(vm.get(vdbe::RUN_STATE).eq(VDBE_RUN_STATE)) {
         let pc = m.promote(vm.get(vdbe::PC));

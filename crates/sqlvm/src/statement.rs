@@ -10,7 +10,7 @@ use sqpyte_tracer::{Activation, Direct, Machine, driver};
 use crate::handle::{self, Handle};
 use crate::program::{self, Program};
 use crate::sys::*;
-use crate::view::Vm;
+use crate::view::{Connection, Vm};
 use crate::{ffi, options, run};
 
 /// How often in a row a step may be prepared again and come back to us. After that SQLite's own limit applies.
@@ -141,8 +141,10 @@ unsafe fn begin(state: *mut State) -> bool {
         if c_int::from((*db).enc) != ffi::SQLITE_UTF8 {
             (*vdbe).pHostProgram = ptr::null();
         }
-        // Callbacks that watch the loop itself need SQLite's own.
-        if options().stock || (*db).xProgress != 0 || (*db).mTrace != 0 || running && (*vdbe).pHostProgram.is_null() {
+        // Callbacks that watch the loop itself need SQLite's own, and so does a limit that it checks only now and then.
+        let is_limited = !Direct.branch(Connection::new(Direct, Direct.address(db)).has_ample_length());
+        let needs_c = options().stock || (*db).xProgress != 0 || (*db).mTrace != 0 || is_limited;
+        if needs_c || running && (*vdbe).pHostProgram.is_null() {
             return step_in_c(state);
         }
         (*state).retries.set(0);

@@ -26,7 +26,7 @@ mod time;
 pub use atexit::run_exit_callbacks;
 pub use hooks::print_exception;
 pub(crate) use signal::handle_signals;
-pub use signal::{handles_signals, set_interrupt_hooks};
+pub use signal::{handles_signals, is_keyboard_interrupt_due, set_interrupt_hooks};
 use sqpyte_pyvm::ModuleDef;
 pub(crate) use sys::{fill_sys, open_streams};
 

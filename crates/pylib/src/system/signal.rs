@@ -18,8 +18,6 @@ const SIGNAL_COUNT: i32 = 65;
 static PENDING: AtomicU64 = AtomicU64::new(0);
 /// The attention flag of the interpreter that handles signals.
 static ATTENTION: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
-/// Whether Ctrl-C is certain to raise `KeyboardInterrupt`.
-static INTERRUPTS: AtomicBool = AtomicBool::new(false);
 static INTERRUPT_HOOKS: OnceLock<[fn(); 2]> = OnceLock::new();
 
 sqpyte_tracer::interpreter_local! {
@@ -95,7 +93,13 @@ impl FromValue<'_> for Signal {
     }
 }
 
-/// Sets functions that stop long work outside the interpreter when Ctrl-C is going to raise `KeyboardInterrupt`.
+/// Whether Ctrl-C is waiting, and is certain to raise `KeyboardInterrupt`.
+pub fn is_keyboard_interrupt_due() -> bool {
+    let handler = || HANDLERS.with(|handlers| handlers.get(&libc::SIGINT.into())).ok().flatten();
+    PENDING.load(Relaxed) & 1 << (libc::SIGINT - 1) != 0 && handler().is_some_and(|it| it.is(&default_int_handler()))
+}
+
+/// Sets functions by which long work outside the interpreter learns that a signal waits for its handler.
 /// `arrived` runs inside the signal handler, and `noticed` when the interpreter gets to it. The first pair set stays.
 pub fn set_interrupt_hooks(arrived: fn(), noticed: fn()) {
     INTERRUPT_HOOKS.get_or_init(|| [arrived, noticed]);
@@ -123,9 +127,7 @@ extern "C" fn note_signal(number: i32) {
     if let Some(flag) = unsafe { ATTENTION.load(Relaxed).as_ref() } {
         flag.store(true, Relaxed);
     }
-    if number == libc::SIGINT && INTERRUPTS.load(Relaxed) {
-        INTERRUPT_HOOKS.get().inspect(|[arrived, _]| arrived());
-    }
+    INTERRUPT_HOOKS.get().inspect(|[arrived, _]| arrived());
 }
 
 /// `_thread.interrupt_main`.
@@ -137,22 +139,20 @@ pub(super) fn simulate(signal: Signal) -> PyResult<()> {
 }
 
 fn run_handlers() -> PyResult<()> {
-    while let pending @ 1.. = PENDING.load(Relaxed) {
+    loop {
+        INTERRUPT_HOOKS.get().inspect(|[_, noticed]| noticed());
+        let pending @ 1.. = PENDING.load(Relaxed) else { return Ok(()) };
         let bit = pending.trailing_zeros();
         if PENDING.fetch_and(!(1 << bit), Relaxed) != 1 << bit {
             // If this handler raises, the others run at the next safe point.
             // SAFETY: the flag is this thread's.
             unsafe { &*runtime::attention_flag() }.store(true, Relaxed);
         }
-        if bit + 1 == libc::SIGINT as u32 {
-            INTERRUPT_HOOKS.get().inspect(|[_, noticed]| noticed());
-        }
         let number = Value::from(bit + 1);
         if let Some(handler) = HANDLERS.with(|handlers| handlers.get(&number))? {
             handler.call(&[number, interp::current_frame(0).into()])?;
         }
     }
-    Ok(())
 }
 
 fn disposition(signal: Signal) -> PyResult<libc::sighandler_t> {
@@ -197,9 +197,6 @@ fn set_handler(signal: Signal, new: &Value) -> PyResult {
         true => handlers.set(signal.0.into(), new.clone()),
         false => handlers.remove(&signal.0.into()).map(drop),
     })?;
-    if signal.0 == libc::SIGINT {
-        INTERRUPTS.store(new.is(&default_int_handler()), Relaxed);
-    }
     Ok(old)
 }
 

@@ -108,6 +108,7 @@ impl<'a> Parser<'a> {
             _ => match (mnemonic, &self.values(words)[..]) {
                 ("loop", []) => Op::Loop,
                 ("barrier", []) => Op::Barrier(Effects::SETTLE),
+                ("safe_point", []) => Op::Barrier(Effects::safe_point(1 << 3)),
                 ("phi" | "phi_float", &[first]) => Op::Phi(ty, first),
                 ("second", &[call]) => Op::Second(call),
                 ("prefetch", &[address]) => Op::Prefetch(address),

@@ -207,6 +207,12 @@ mod counts {
     }
 
     #[test]
+    fn a_safe_point_hurries_only_the_releases_that_could_be_noticed() {
+        assert_optimizes("release 1, v1; safe_point; guard v0", "release 1, v1; guard v0");
+        assert_optimizes("release 3, v1; safe_point; guard v0", "guard v0 else { release 3, v1 }; release 1, v1");
+    }
+
+    #[test]
     fn retains_and_the_stores_that_a_destructor_reads_come_before_releases() {
         assert_optimizes(
             "release 1, v1; retain 1, v0; store v0.a, 1; store v0.x, 2",

@@ -48,6 +48,10 @@ impl Access {
         self.usable.set(if is_usable { self.address.get() } else { 0 });
     }
 
+    pub(crate) fn address(&self) -> Option<usize> {
+        Some(self.address.get()).filter(|&address| address != 0)
+    }
+
     pub(super) fn set_address(&self, address: usize) {
         self.address.set(address);
         self.update();
@@ -93,7 +97,9 @@ impl Access {
 
     /// Runs the handlers of pending signals for SQLite, and tells whether it should stop its work.
     pub(crate) fn run_signal_handlers(&self, point: SafePoint) -> bool {
-        if !sqpyte_pylib::handles_signals() {
+        // A program's own handler may want to commit, or count on a write being done, as it would be in CPython.
+        let may_run = || point == SafePoint::Reading || sqpyte_pylib::is_keyboard_interrupt_due();
+        if !(sqpyte_pylib::handles_signals() && may_run()) {
             return false;
         }
         let partner = self.partner.borrow().clone();

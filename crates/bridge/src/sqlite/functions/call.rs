@@ -431,5 +431,9 @@ fn failure(callback: &Callback, role: Role, stage: Stage, error: PyErr) -> (i32,
         None => (ffi::SQLITE_ERROR, "user-defined function raised exception".to_owned()),
     };
     callback.report(error);
-    (code, CString::new(message).unwrap_or_default())
+    // SAFETY: the address is that of an open database.
+    let limit = |db: usize| unsafe { ffi::sqlite3_limit(db as *mut _, ffi::SQLITE_LIMIT_LENGTH, -1) };
+    // SQLite's C drops a message that is longer than any text may be.
+    let is_too_long = callback.access.address().is_some_and(|db| message.len() > limit(db) as usize);
+    (code, CString::new(if is_too_long { "" } else { &message }).unwrap_or_default())
 }
