@@ -20,7 +20,8 @@ static int sqpyteReadPage(Pager *pPager, Pgno pgno, DbPage **ppPage, int flags){
 
 /* Lists, after a page that is to be spilled, the following pages of the file that may be spilled just as well. */
 static void sqpyteListRun(Pager *pPager, PgHdr *pPg){
-  int bMayJoin = sqpyteIsOurs(pPager->fd) && !(pagerUseWal(pPager) && pPager->nSavepoint);
+  BtShared *pBt = pPager->pBusyHandlerArg;
+  int bMayJoin = sqpyteIsOurs(pPager->fd) && !pBt->db->bCacheSizeSet && !(pagerUseWal(pPager) && pPager->nSavepoint);
   int nLeft = bMayJoin ? MIN(64, sqlite3PcachePagecount(pPager->pPCache)/4) : 0;
   for(; nLeft>0; nLeft--){
     PgHdr *pNext = sqlite3PagerLookup(pPager, pPg->pgno+1);

@@ -128,6 +128,10 @@ impl Mapping {
 
     pub(super) fn release(&mut self) {
         self.held -= 1;
+        // The limit may have been lowered while pages were held.
+        if self.held == 0 && self.limit.zip(self.region.as_ref()).is_some_and(|(limit, it)| it.map.len() > limit) {
+            self.unmap();
+        }
     }
 
     /// Notes that a page within reach is about to be read, and says whether that should be from the mapping.

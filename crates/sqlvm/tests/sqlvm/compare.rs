@@ -24,7 +24,9 @@ pub(crate) fn play_by(
     perform: impl Fn(&mut Database, usize, &str) -> Option<Outcome>,
 ) -> Result<Transcript, usize> {
     let file = Scratch::new();
-    let mut database = Database::open(&file.0, mode);
+    // SQLite checks that limit or not as a register happens to have been given a roomy slot.
+    let has_lookaside = !actions.iter().any(|action| action.trim_start().starts_with(".limit length"));
+    let mut database = Database::open_with(&file.0, mode, has_lookaside);
     let outcomes = actions.iter().enumerate().map(|(at, action)| {
         // Once the largest rowid is taken, new ones are random. The source of those is shared by the whole process.
         if workers::is_worker() {
@@ -35,6 +37,7 @@ pub(crate) fn play_by(
     });
     let outcomes = outcomes.collect::<Result<_, _>>()?;
     drop(database);
+    file.checkpoint();
     Ok(Transcript { outcomes, file: file.read() })
 }
 

@@ -32,6 +32,13 @@ impl Scratch {
         file
     }
 
+    /// Moves into it whatever is still in its log, as happens when a connection closes after an interrupt.
+    pub(crate) fn checkpoint(&self) {
+        if self.0.with_extension("db-wal").exists() {
+            Database::open(&self.0, Mode::Stock).perform("PRAGMA wal_checkpoint");
+        }
+    }
+
     /// Its bytes, with zeros for those that mean nothing.
     pub(crate) fn read(&self) -> Vec<u8> {
         let mut bytes = fs::read(&self.0).unwrap_or_default();
