@@ -1,22 +1,33 @@
 //! Binding the arguments of a Python function to its parameters. Traces, the interpreter and native callers all use
 //! [`Binding`]. Their one fast path is for a [`Program::plain_arity`], whose arguments go to the frame as they are.
 
-#![forbid(unsafe_code)]
-
 use smallvec::SmallVec;
 use sqpyte_tracer::{Direct, Machine, driver};
 
-use super::entry::{has_depth, promote_program};
-use super::frame::{Frame, FrameView};
-use super::generator;
-use super::mismatch::Mismatch;
-use super::program::Program;
-use crate::classes::function::Function;
-use crate::native::arity::Destination;
-use crate::prelude::*;
-use crate::trace::direct::vals;
-use crate::trace::objects::{MAX_UNROLLED, Sequence, build_tuple, value_field};
-use crate::trace::{Reply, Val, Vals, container, payload_of, take_result};
+use crate::algorithm::arity::Destination;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::dict::layout::traced::{dict_get, dict_new, dict_put};
+use crate::builtins::sequence::layout::Sequence;
+use crate::builtins::tuple::layout::Tuple;
+use crate::builtins::tuple::layout::traced::build_tuple;
+use crate::interp::entry::{enter_plain, has_depth, plain_program, promote_program};
+use crate::interp::frame::{Frame, FrameView};
+use crate::interp::function::Function;
+use crate::interp::generator;
+use crate::interp::mismatch::Mismatch;
+use crate::interp::program::Program;
+use crate::object::args::Args;
+use crate::object::error::PyResult;
+use crate::object::limits::check_recursion;
+use crate::object::reference::Obj;
+use crate::object::safe_point::check_finalizers;
+use crate::object::traced::direct::vals;
+use crate::object::traced::fields::{MAX_UNROLLED, payload_of};
+use crate::object::traced::outcome::take_result;
+use crate::object::traced::reply::{Reply, Vals};
+use crate::object::traced::val::Val;
+use crate::object::value::{Tag, Value};
+use crate::{raise, value_field};
 
 /// A call of a Python function that its guards have allowed. It borrows the function and every argument.
 pub(crate) struct Binding<'a, M: Machine> {
@@ -98,7 +109,7 @@ impl<'a, M: Machine> Binding<'a, M> {
         let name = self.program.unit().code.variable_names()[index];
         if M::RECORDING {
             // This look-up may also decline. The call is then left to native code, whose look-up never does.
-            return container::dict_get(m, defaults.expect(Tag::Dict)?, Val::constant(&name.value()))?;
+            return dict_get(m, defaults.expect(Tag::Dict)?, Val::constant(&name.value()))?;
         }
         defaults.peek().downcast::<Dict>()?.get_name(name).map(|default| Val::constant(&default))
     }
@@ -125,10 +136,10 @@ impl<'a, M: Machine> Binding<'a, M> {
             });
         }
         if program.arity.has_keywords {
-            let dict = container::dict_new(m, m.word(self.keywords.len() as i64));
+            let dict = dict_new(m, m.word(self.keywords.len() as i64));
             for (name, value) in &self.keywords {
                 let value = value.retain();
-                container::dict_put(m, dict, m.word(name.bits()), value.tag, value.payload);
+                dict_put(m, dict, m.word(name.bits()), value.tag, value.payload);
             }
             named.push(Val::of(Tag::Dict, dict));
         }
@@ -139,7 +150,7 @@ impl<'a, M: Machine> Binding<'a, M> {
     pub(crate) fn start(&mut self, m: M) -> Reply<M> {
         let frame = self.allocate(m);
         if self.program.generator_slot.is_some() {
-            return Reply::Value(generator::wrap(m, frame, self.function));
+            return Reply::Value(generator::traced::wrap(m, frame, self.function));
         }
         frame.push(m);
         Reply::Pending
@@ -170,7 +181,7 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
     });
     let result = take_result();
     // The function's variables have died, and the caller may be about to look at what their finalizers do.
-    crate::runtime::finalize();
+    check_finalizers();
     result.map(Option::unwrap_or_default)
 }
 
@@ -194,6 +205,23 @@ pub(super) fn bind(function: &Obj<Function>, args: Args) -> PyResult<Called> {
     let frame = binding.allocate(Direct);
     Ok(match program.generator_slot {
         None => Called::Frame(frame),
-        Some(_) => Called::Result(generator::wrap(Direct, frame, callable).into_value()),
+        Some(_) => Called::Result(generator::traced::wrap(Direct, frame, callable).into_value()),
     })
+}
+
+/// **GE.**
+#[inline]
+pub(crate) fn invoke_function<M: Machine>(m: M, function: Val<M>, args: &[Val<M>], names: &[Value]) -> Reply<M> {
+    match plain_program(m, function.payload, args.len()).filter(|_| names.is_empty()) {
+        Some(program) => enter_plain(m, program, function, |index| args[index]),
+        None => bind_and_call(m, function, args, names),
+    }
+}
+
+#[inline(never)]
+fn bind_and_call<M: Machine>(m: M, function: Val<M>, args: &[Val<M>], names: &[Value]) -> Reply<M> {
+    match &mut Binding::prepare(m, function, args, names) {
+        Some(binding) => binding.start(m),
+        None => Reply::Declined,
+    }
 }

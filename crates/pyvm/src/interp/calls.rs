@@ -4,22 +4,30 @@
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Slot};
 use sqpyte_tracer::{Bool, Layout, Machine};
 
-use super::entry::plain_program;
-use super::frame::{Frame, FrameView, PC, SKIPS_SITE, WAITING};
-use super::generator;
-use super::run::{Flow, Vm};
-use crate::classes::builtin::{Builtin, MethodDescriptor};
-use crate::classes::descriptors::Super;
-use crate::classes::function::Function;
-use crate::prelude::*;
-use crate::trace::attribute::Found;
-use crate::trace::direct::vals;
-use crate::trace::objects::{HEADER, MAX_UNROLLED, build_tuple, value_field};
-use crate::trace::shape::initialize_block;
-use crate::trace::{
-    Invocation, Outcome, Reply, Val, Vals, allocate, clear_outcome, deliver, deliver_exhausted, invoke_with, items,
-    outcome,
-};
+use crate::builtins::native_function::layout::{Builtin, MethodDescriptor};
+use crate::builtins::sequence::layout::items;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::traced::build_tuple;
+use crate::interp::entry::plain_program;
+use crate::interp::frame::{Frame, FrameView, PC, SKIPS_SITE, WAITING};
+use crate::interp::function::Function;
+use crate::interp::generator;
+use crate::interp::run::{Flow, Vm};
+use crate::interp::super_object::Super;
+use crate::object::reference::{Obj, Payload};
+use crate::object::special::Special;
+use crate::object::traced::direct::vals;
+use crate::object::traced::fields::{HEADER, MAX_UNROLLED, allocate};
+use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, outcome};
+use crate::object::traced::reply::{Invocation, Reply, Vals};
+use crate::object::traced::shape::initialize_block;
+use crate::object::traced::val::Val;
+use crate::object::value::{Tag, Value};
+use crate::protocol::attribute::traced::Found;
+use crate::protocol::call::traced::invoke_with;
+use crate::protocol::iterate::traced::try_advance;
+use crate::protocol::{call, container};
+use crate::{name, value_field};
 
 /// The name of a method that `with` calls.
 pub(super) fn special_name(which: bytecode::Special) -> &'static Str {
@@ -144,10 +152,10 @@ impl<M: Machine> Vm<M> {
     #[inline(never)]
     pub(super) fn call_spread(self, dst: Dst, base: Slot) -> Option<Flow<M>> {
         let keywords = self.load(base.plus(2));
-        if !keywords.is(Tag::None) && !self.m.branch(crate::trace::container::len(self.m, keywords)?.eq(0)) {
+        if !keywords.is(Tag::None) && !self.m.branch(container::traced::len(self.m, keywords)?.eq(0)) {
             return None;
         }
-        let reply = crate::trace::invoke(self.load(base), &items(self.load(base.plus(1)), 8)?);
+        let reply = call::traced::invoke(self.load(base), &items(self.load(base.plus(1)), 8)?);
         self.finish_reply(dst, reply, [0, 1, 2].map(|index| Operand::consume(base.plus(index))))
     }
 
@@ -188,7 +196,7 @@ impl<M: Machine> Vm<M> {
         let parent = frame.pop(m);
         if let Some(owner) = owner {
             let generator = owner.take(frame.address);
-            generator::FRAME.store(generator.payload, Val::none());
+            generator::traced::FRAME.store(generator.payload, Val::none());
             deliver_exhausted(m);
             frame.free(m);
             generator.release();
@@ -215,9 +223,9 @@ impl<M: Machine> Vm<M> {
     pub(super) fn send(self, iterator: Slot) -> Option<Flow<M>> {
         let (receiver, sent) = (self.load(iterator), self.load(iterator.plus(1)));
         let reply = if receiver.is(Tag::Generator) {
-            generator::resume(self.m, receiver, sent)?
+            generator::traced::resume(self.m, receiver, sent)?
         } else {
-            sent.is(Tag::None).then(|| crate::trace::iterate::try_advance(self.m, receiver))?
+            sent.is(Tag::None).then(|| try_advance(self.m, receiver))?
         };
         self.await_reply(reply, [Operand::consume(iterator.plus(1))])
     }

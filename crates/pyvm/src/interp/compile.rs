@@ -4,8 +4,14 @@ use std::rc::Rc;
 
 use sqpyte_pycompile::{ErrorKind, Mode, Options, SyntaxError};
 
-use super::Code;
-use crate::prelude::*;
+use crate::builtins::code::Code;
+use crate::builtins::codec;
+use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::string::layout::Str;
+use crate::object::error::{PyErr, PyResult};
+use crate::object::reference::Ref;
+use crate::object::value::Value;
+use crate::{raise, tuple};
 
 /// Compiles a string, or bytes in the encoding that they declare.
 pub fn compile(source: &Value, filename: &Str, mode: Mode) -> PyResult<Ref<Code>> {
@@ -24,7 +30,7 @@ pub fn compile_with(source: &Value, filename: &Str, options: &Options, allow_inc
 
 fn decode(bytes: &[u8], filename: &Str) -> PyResult<Ref<Str>> {
     let encoding = sqpyte_pycompile::declared_encoding(bytes).unwrap_or("utf-8");
-    crate::text::decode(bytes, encoding, "strict").map_err(|error| {
+    codec::decode(bytes, encoding, "strict").map_err(|error| {
         let (message, offset) = match error.value().str() {
             Ok(_) if error.matches(&exc::LookupError) => (format!("unknown encoding: {encoding}"), 0),
             Ok(reason) if error.matches(&exc::UnicodeDecodeError) => {

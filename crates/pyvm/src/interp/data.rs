@@ -3,14 +3,29 @@
 use sqpyte_pycompile::bytecode::{Conversion, Dst, Operand, Slot, Target};
 use sqpyte_tracer::Machine;
 
-use super::frame::FUNCTION;
-use super::run::{Flow, Vm};
-use crate::classes::function::Function;
-use crate::prelude::*;
-use crate::trace::attribute::Found;
-use crate::trace::iterate::{Iterable, try_advance};
-use crate::trace::objects::{self, CELL, MAX_UNROLLED, Sequence, TUPLE_ITEMS, new_cell, value_field};
-use crate::trace::{Reply, Val, container, invoke, invoke_special, text};
+use crate::builtins::cell::{CONTENTS, new_cell};
+use crate::builtins::dict::layout::traced::{DICT_LEN, dict_new, dict_put};
+use crate::builtins::format;
+use crate::builtins::list::layout::traced::{append_with, build_list};
+use crate::builtins::sequence::layout::Sequence;
+use crate::builtins::set::Set;
+use crate::builtins::string::layout::traced as strings;
+use crate::builtins::string::layout::traced::{MAX_PARTS, concat_many};
+use crate::builtins::tuple::layout::traced::{TUPLE_ITEMS, build_tuple};
+use crate::interp::frame::FUNCTION;
+use crate::interp::function::Function;
+use crate::interp::run::{Flow, Vm};
+use crate::object::reference::Payload;
+use crate::object::special::Special;
+use crate::object::traced::fields::MAX_UNROLLED;
+use crate::object::traced::reply::Reply;
+use crate::object::traced::val::Val;
+use crate::object::value::Tag;
+use crate::protocol::attribute::traced::Found;
+use crate::protocol::call::traced::{invoke, invoke_special};
+use crate::protocol::container::traced::{get_item, get_slice, set_item};
+use crate::protocol::iterate::traced::{Iterable, try_advance};
+use crate::{name, value_field};
 
 /// The most items that a list display keeps inline.
 const MAX_INLINE_LIST: usize = 8;
@@ -36,13 +51,13 @@ impl<M: Machine> Vm<M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn load_cell(self, dst: Dst, cell: Slot) -> Option<Flow<M>> {
-        let contents = Some(CELL.load(self.load(cell).payload)).filter(|contents| !contents.is(Tag::Empty))?;
+        let contents = Some(CONTENTS.load(self.load(cell).payload)).filter(|contents| !contents.is(Tag::Empty))?;
         self.finish(dst, contents.retain(), [])
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn store_cell(self, cell: Slot, src: Operand) -> Option<Flow<M>> {
-        CELL.replace(self.load(cell).payload, self.take(src));
+        CONTENTS.replace(self.load(cell).payload, self.take(src));
         Some(Flow::Next)
     }
 
@@ -103,7 +118,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn get_item(self, dst: Dst, object: Operand, key: Operand) -> Option<Flow<M>> {
         let (container, index) = (self.get(object), self.get(key));
-        match container::get_item(self.m, container, index) {
+        match get_item(self.m, container, index) {
             Some(item) => self.finish(dst, item.retain(), [object, key]),
             None if Self::may_trace_methods(container) => {
                 self.finish_reply(dst, invoke_special(self.m, Special::GetItem, &[container, index]), [object, key])
@@ -115,7 +130,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn set_item(self, object: Operand, key: Operand, src: Operand) -> Option<Flow<M>> {
         let (container, index, item) = (self.get(object), self.get(key), self.get(src));
-        let reply = match container::set_item(self.m, container, index, item) {
+        let reply = match set_item(self.m, container, index, item) {
             Some(()) => Reply::Value(Val::none()),
             None if Self::may_trace_methods(container) => {
                 invoke_special(self.m, Special::SetItem, &[container, index, item])
@@ -127,7 +142,7 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(super) fn get_slice(self, dst: Slot, object: Operand, start: Operand, stop: Operand) -> Option<Flow<M>> {
-        let part = container::get_slice(self.m, self.get(object), self.get(start), self.get(stop))?;
+        let part = get_slice(self.m, self.get(object), self.get(start), self.get(stop))?;
         self.finish(Dst::temporary(dst), part, [object, start, stop])
     }
 
@@ -167,13 +182,13 @@ impl<M: Machine> Vm<M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn build_tuple(self, dst: Dst, first: Slot, count: usize) -> Option<Flow<M>> {
-        let build = || objects::build_tuple(self.m, count, |index| self.take_slot(first.plus(index as u16)));
+        let build = || build_tuple(self.m, count, |index| self.take_slot(first.plus(index as u16)));
         self.finish(dst, (count <= MAX_UNROLLED).then(build)?, [])
     }
 
     #[inline]
     pub(super) fn build_list(self, dst: Dst, first: Slot, count: usize) -> Option<Flow<M>> {
-        let build = || objects::build_list(self.m, count, |index| self.take_slot(first.plus(index as u16)));
+        let build = || build_list(self.m, count, |index| self.take_slot(first.plus(index as u16)));
         self.finish(dst, (count <= MAX_INLINE_LIST).then(build)?, [])
     }
 
@@ -184,10 +199,10 @@ impl<M: Machine> Vm<M> {
         if count > 2 * MAX_UNROLLED || !keys.clone().all(|key| self.load(key).is(Tag::Str)) {
             return None;
         }
-        let dict = container::dict_new(self.m, self.m.word(count as i64 / 2));
+        let dict = dict_new(self.m, self.m.word(count as i64 / 2));
         for key in keys {
             let (key, value) = (self.take_slot(key), self.take_slot(key.plus(1)));
-            container::dict_put(self.m, dict, key.payload, value.tag, value.payload);
+            dict_put(self.m, dict, key.payload, value.tag, value.payload);
             key.release();
         }
         self.finish(dst, Val::of(Tag::Dict, dict), [])
@@ -196,10 +211,10 @@ impl<M: Machine> Vm<M> {
     #[inline(never)]
     pub(super) fn build_string(self, dst: Dst, first: Slot, count: usize) -> Option<Flow<M>> {
         let parts = (0..count as u16).map(|index| first.plus(index));
-        let joined = if count <= text::MAX_PARTS {
-            text::concat(self.m, parts.clone().map(|part| self.load(part).payload))?
+        let joined = if count <= MAX_PARTS {
+            strings::concat(self.m, parts.clone().map(|part| self.load(part).payload))?
         } else if M::RECORDING && count <= MAX_UNROLLED {
-            text::concat_many(self.m, count, |index| self.load(first.plus(index as u16)))
+            concat_many(self.m, count, |index| self.load(first.plus(index as u16)))
         } else {
             return None;
         };
@@ -209,27 +224,27 @@ impl<M: Machine> Vm<M> {
 
     #[inline(never)]
     pub(super) fn format(self, conversion: Conversion, dst: Dst, src: Operand, spec: Operand) -> Option<Flow<M>> {
-        let format = || text::format(self.m, self.get(src), self.get(spec));
+        let format = || format::traced::format(self.m, self.get(src), self.get(spec));
         self.finish(dst, (conversion == Conversion::None).then(format)??, [src, spec])
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn list_append(self, list: Slot, src: Operand) -> Option<Flow<M>> {
-        objects::append_with(self.m, self.load(list).payload, || self.take(src));
+        append_with(self.m, self.load(list).payload, || self.take(src));
         Some(Flow::Next)
     }
 
     /// `**keywords` in a call, as a decorator passes on when it was given none.
     #[inline(never)]
     pub(super) fn merge_nothing(self, src: Operand) -> Option<Flow<M>> {
-        let len = self.m.load(self.get(src).expect(Tag::Dict)?, objects::DICT_LEN);
+        let len = self.m.load(self.get(src).expect(Tag::Dict)?, DICT_LEN);
         self.m.branch(len.eq(0)).then(|| self.consume([src]))?;
         Some(Flow::Next)
     }
 
     #[inline(never)]
     pub(super) fn set_add(self, set: Slot, src: Operand) -> Option<Flow<M>> {
-        let add = M::RECORDING.then(|| crate::types::Set::class().lookup(name!("add")))??;
+        let add = M::RECORDING.then(|| Set::class().lookup(name!("add")))??;
         self.discard_reply(invoke(Val::constant(&add), &[self.load(set), self.get(src)]), [src])
     }
 }

@@ -4,13 +4,15 @@ use std::mem::offset_of;
 
 use sqpyte_tracer::{Field, Machine, Width, Word};
 
-use super::frame::{DEPTH, FUNCTION, FrameView};
-use super::program::{Program, Unit};
-use crate::classes::function::Function;
-use crate::prelude::*;
-use crate::thread::{THREAD, Thread};
-use crate::trace::objects::value_field;
-use crate::trace::{Reply, Val, class};
+use crate::interp::frame::{DEPTH, FUNCTION, FrameView};
+use crate::interp::function::Function;
+use crate::interp::program::{Program, Unit};
+use crate::object::thread::{THREAD, Thread};
+use crate::object::traced::class;
+use crate::object::traced::reply::Reply;
+use crate::object::traced::val::Val;
+use crate::object::value::Tag;
+use crate::value_field;
 
 const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Thread, depth), Width::Word);
 const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Thread, depth_limit), Width::Word);

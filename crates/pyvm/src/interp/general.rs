@@ -3,17 +3,33 @@
 use sqpyte_pycompile::bytecode::{self, Conversion, Dst, Instr, Operand, Target, VariableKind};
 use sqpyte_tracer::{Direct, Effects, external};
 
-use super::binding::{self, Called};
-use super::calls::{destination, special_name};
-use super::frame::{Frame, WAITING};
-use super::unwind::handled_exception;
-use crate::classes::cell::CellObject;
-use crate::classes::function::{Function, Method};
-use crate::classes::generator::{self, Resumed};
-use crate::ops::operator::Operator;
-use crate::prelude::*;
-use crate::trace::take_result;
-use crate::types::Set;
+use crate::builtins::cell::CellObject;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::exception::group::exception_classes;
+use crate::builtins::exception::layout::{Exception, hierarchy as exc};
+use crate::builtins::format::format_value;
+use crate::builtins::list::layout::List;
+use crate::builtins::method::layout::Method;
+use crate::builtins::set::Set;
+use crate::builtins::slice::layout::Slice;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::interp::binding::{self, Called};
+use crate::interp::calls::{destination, special_name};
+use crate::interp::frame::{Frame, WAITING};
+use crate::interp::function::Function;
+use crate::interp::generator::{self, Resumed};
+use crate::interp::super_object::Super;
+use crate::interp::unwind::handled_exception;
+use crate::object::args::Args;
+use crate::object::class::Type;
+use crate::object::error::{PyErr, PyResult};
+use crate::object::reference::{Obj, Payload, Ref};
+use crate::object::safe_point::check_signals;
+use crate::object::traced::outcome::take_result;
+use crate::object::value::{Tag, Value};
+use crate::protocol::operator::Operator;
+use crate::{error, name, raise};
 
 /// Where an instruction has left control.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -168,7 +184,7 @@ impl Obj<Frame> {
             }
             Instr::LoadSuper { base, site, .. } => {
                 let [callable, class, receiver] = [0, 1, 2].map(|index| self.take(base.plus(index)));
-                let is_builtin = callable.is(&crate::classes::descriptors::Super::class().value());
+                let is_builtin = callable.is(&Super::class().value());
                 let proxy = if is_builtin { callable.call(&[class, receiver]) } else { callable.call(&[]) }?;
                 self.slot(base).set(proxy.getattr(program.attributes[site as usize].name)?);
             }
@@ -208,7 +224,7 @@ impl Obj<Frame> {
                     Conversion::Repr => value.repr()?.into(),
                     Conversion::Ascii => value.ascii()?.into(),
                 };
-                self.write(dst, crate::text::format_value(&value, spec.as_str().unwrap_or(name!("")))?);
+                self.write(dst, format_value(&value, spec.as_str().unwrap_or(name!("")))?);
             }
             Instr::ListExtend { list, src } => {
                 let items = self.read(src);
@@ -268,7 +284,7 @@ impl Obj<Frame> {
             Instr::LeaveHandler { saved } => _ = self.handled().map(|handled| handled.set(self.take(saved))),
             Instr::JumpIfNotCaught { exception, class, target } => {
                 let named = self.read(class);
-                let Some(classes) = crate::exceptions::exception_classes(&named) else {
+                let Some(classes) = exception_classes(&named) else {
                     raise!(TypeError, "catching classes that do not inherit from BaseException is not allowed");
                 };
                 let exception = self.slot(exception).get();

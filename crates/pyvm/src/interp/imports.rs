@@ -1,7 +1,11 @@
 //! `from module import ...`, once the module is loaded.
 
-use crate::prelude::*;
-use crate::runtime;
+use crate::builtins::module::layout::Module;
+use crate::builtins::string::layout::Str;
+use crate::object::error::PyResult;
+use crate::object::value::Value;
+use crate::protocol::import;
+use crate::{error, raise};
 
 pub(super) fn import_from(module: &Value, name: &Str) -> PyResult {
     if let Some(found) = module.getattr_opt(name)? {
@@ -11,7 +15,7 @@ pub(super) fn import_from(module: &Value, name: &Str) -> PyResult {
     let (package, path) = (text("__name__")?, text("__file__")?);
     let package_name = package.clone().unwrap_or_else(|| "<unknown module name>".into()).str()?;
     // In a circular import, a submodule is registered before it becomes an attribute.
-    if let Some(submodule) = runtime::modules().get_str(&format!("{package_name}.{name}")) {
+    if let Some(submodule) = import::modules().get_str(&format!("{package_name}.{name}")) {
         return Ok(submodule);
     }
     let location = path.as_ref().and_then(Value::as_str).map_or("unknown location".into(), Str::to_lossy);

@@ -1,7 +1,11 @@
 //! CPython's wording for arguments that do not fit a Python function.
 
-use crate::classes::function::Function;
-use crate::prelude::*;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::interp::function::Function;
+use crate::object::args::{Args, Keywords};
+use crate::object::error::PyErr;
+use crate::{error, name};
 
 /// Why arguments cannot be bound.
 pub(super) enum Mismatch {

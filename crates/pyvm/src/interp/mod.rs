@@ -6,34 +6,45 @@
 
 pub(crate) mod binding;
 mod calls;
-mod compile;
+pub(crate) mod compile;
+pub(crate) mod construct;
 mod data;
 pub(crate) mod entry;
 pub(crate) mod frame;
+pub(crate) mod function;
 mod general;
 pub(crate) mod generator;
 mod imports;
-mod intrinsics;
 mod mismatch;
 mod operators;
 mod patterns;
 pub(crate) mod program;
+mod rare;
 mod run;
-pub(crate) mod safe_point;
-mod unwind;
+mod safe_point;
+pub(crate) mod super_object;
+pub(crate) mod traceback;
+pub(crate) mod unwind;
 
-pub(crate) use binding::call_function;
-pub use compile::{compile, compile_with, syntax_error};
-pub use entry::{recursion_limit, set_recursion_limit};
+use crate::builtins::dict::layout::Dict;
+use crate::interp::binding::call_function;
+use crate::interp::frame::Frame;
+use crate::interp::function::Function;
+use crate::interp::program::Unit;
+use crate::name;
+use crate::object::args::Args;
+use crate::object::error::PyResult;
+use crate::object::reference::{Obj, Ref};
+use crate::object::value::Value;
+use crate::protocol::import;
+
 pub use sqpyte_pycompile::{Mode, Options};
-pub use unwind::handled_exception;
 
-pub use crate::classes::code::{Code, constant as constant_value};
-use crate::classes::function::Function;
-pub use crate::classes::traceback::format_exception;
-use crate::prelude::*;
-use frame::Frame;
-use program::Unit;
+pub use crate::builtins::code::{Code, constant as constant_value};
+pub use crate::interp::compile::{compile, compile_with, syntax_error};
+pub use crate::interp::entry::{recursion_limit, set_recursion_limit};
+pub use crate::interp::traceback::format_exception;
+pub use crate::interp::unwind::handled_exception;
 
 /// Runs a module's or an expression's code. Without `locals`, its names are its globals.
 pub fn run_code(code: &Code, globals: &Dict, locals: Option<&Value>) -> PyResult {
@@ -62,5 +73,5 @@ pub fn current_globals() -> Option<Ref<Dict>> {
 
 pub(crate) fn current_builtins() -> Ref<Dict> {
     let running = Frame::stack().next().map(|frame| frame.program().unit().builtins.clone());
-    running.unwrap_or_else(|| crate::runtime::builtins().dict().to_ref())
+    running.unwrap_or_else(|| import::builtins().dict().to_ref())
 }

@@ -3,18 +3,23 @@
 //! An operator that calls a method keeps its operands until the result comes, since that may be
 //! `NotImplemented`.
 
-use sqpyte_pycompile::bytecode::{Dst, Operand, Target};
+use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp, Dst, Operand, Target, UnaryOp};
 use sqpyte_tracer::Machine;
 
-use super::run::{Flow, Vm};
-use crate::ops::operator::Operator;
-use crate::prelude::*;
-use crate::trace::{Val, compare, container, invoke_special, number, text};
+use crate::builtins::string::layout::traced as strings;
+use crate::interp::run::{Flow, Vm};
+use crate::object::special::Special;
+use crate::object::traced::val::Val;
+use crate::object::value::Tag;
+use crate::protocol::call::traced::invoke_special;
+use crate::protocol::container::traced::native_len;
+use crate::protocol::operator::Operator;
+use crate::protocol::{compare, container, number};
 
 impl<M: Machine> Vm<M> {
     #[inline]
     pub(super) fn unary(self, op: UnaryOp, dst: Dst, src: Operand) -> Option<Flow<M>> {
-        match number::unary(self.m, op, self.get(src)) {
+        match number::traced::unary(self.m, op, self.get(src)) {
             Some(result) => self.finish(dst, result, [src]),
             None => (op == UnaryOp::Not).then(|| self.await_length(src))?,
         }
@@ -30,8 +35,9 @@ impl<M: Machine> Vm<M> {
         right: Operand,
     ) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        let by_constant = if M::RECORDING && right.is_constant() { number::by_constant(op, a, b) } else { None };
-        if let Some(result) = by_constant.or_else(|| number::arithmetic(self.m, op, a, b)) {
+        let by_constant =
+            if M::RECORDING && right.is_constant() { number::traced::by_constant(op, a, b) } else { None };
+        if let Some(result) = by_constant.or_else(|| number::traced::arithmetic(self.m, op, a, b)) {
             return self.finish(dst, result, [left, right]);
         }
         if op == BinaryOp::Add && a.expect(Tag::Str).is_some() && b.expect(Tag::Str).is_some() {
@@ -45,13 +51,13 @@ impl<M: Machine> Vm<M> {
         let (a, b) = (self.get(left).payload, self.get(right).payload);
         if dst.is_local()
             && left == Operand::borrow(dst.slot())
-            && let Some(longer) = text::append(self.m, a, b)
+            && let Some(longer) = strings::append(self.m, a, b)
         {
             self.slot(dst.slot()).store(self.frame.address, longer);
             self.consume([right]);
             return Some(Flow::Next);
         }
-        self.finish(dst, text::concat(self.m, [a, b].into_iter())?, [left, right])
+        self.finish(dst, strings::concat(self.m, [a, b].into_iter())?, [left, right])
     }
 
     /// Makes the operator's first attempt.
@@ -67,7 +73,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn compare(self, op: CompareOp, dst: Dst, left: Operand, right: Operand) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        match compare::compare(self.m, op, a, b) {
+        match compare::traced::compare(self.m, op, a, b) {
             Some(holds) => self.finish(dst, Val::bool(holds), [left, right]),
             None => self.call_operator(Operator::Compare(op), a, b),
         }
@@ -83,7 +89,7 @@ impl<M: Machine> Vm<M> {
         target: Target,
     ) -> Option<Flow<M>> {
         let (a, b) = (self.get(left), self.get(right));
-        match compare::compare(self.m, op, a, b) {
+        match compare::traced::compare(self.m, op, a, b) {
             Some(holds) => self.jump_if(self.m.branch(holds) == when, target, [left, right]),
             None => self.call_operator(Operator::Compare(op), a, b),
         }
@@ -91,7 +97,7 @@ impl<M: Machine> Vm<M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn jump_if_true(self, when: bool, src: Operand, target: Target) -> Option<Flow<M>> {
-        match compare::truth(self.m, self.get(src)) {
+        match compare::traced::truth(self.m, self.get(src)) {
             Some(is_true) => self.jump_if(self.m.branch(is_true) == when, target, [src]),
             None => self.await_length(src),
         }
@@ -102,12 +108,12 @@ impl<M: Machine> Vm<M> {
     fn await_length(self, src: Operand) -> Option<Flow<M>> {
         let value =
             Some(self.get(src)).filter(|value| M::RECORDING && value.class().truth_method() == Some(Special::Len))?;
-        self.await_reply(container::native_len(self.m, value), [src])
+        self.await_reply(native_len(self.m, value), [src])
     }
 
     #[inline]
     pub(super) fn contains(self, negate: bool, dst: Dst, item: Operand, container: Operand) -> Option<Flow<M>> {
-        match container::contains(self.m, self.get(container), self.get(item)) {
+        match container::traced::contains(self.m, self.get(container), self.get(item)) {
             Some(found) => self.finish(dst, Val::bool(found ^ negate), [item, container]),
             None => self.call_contains(item, container),
         }
@@ -121,7 +127,7 @@ impl<M: Machine> Vm<M> {
         container: Operand,
         target: Target,
     ) -> Option<Flow<M>> {
-        match container::contains(self.m, self.get(container), self.get(item)) {
+        match container::traced::contains(self.m, self.get(container), self.get(item)) {
             Some(found) => self.jump_if(self.m.branch(found) == when, target, [item, container]),
             None => self.call_contains(item, container),
         }

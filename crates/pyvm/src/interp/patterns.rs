@@ -1,7 +1,14 @@
 //! The mapping and class patterns of `match`.
 
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::list::layout::List;
+use crate::builtins::tuple::layout::Tuple;
 use crate::object::class::Flags;
-use crate::prelude::*;
+use crate::object::error::PyResult;
+use crate::object::reference::Ref;
+use crate::object::value::{Tag, Value};
+use crate::protocol::instance::isinstance;
+use crate::raise;
 
 /// The values under `keys`, if the mapping has them all.
 pub(super) fn match_keys(subject: &Value, keys: &Tuple) -> PyResult<Option<Ref<Tuple>>> {

@@ -10,14 +10,22 @@ use std::rc::Rc;
 use sqpyte_pycompile::bytecode::{self, Body, CodeFlags, Instr};
 use sqpyte_tracer::{Classes, Layout, Site, Watch};
 
-use super::Code;
-use super::frame::{FIRST_OWNED, FIRST_SLOT};
-use crate::layout::globals::Global;
-use crate::native::arity::Arity;
+use crate::algorithm::arity::Arity;
+use crate::builtins::code::Code;
+use crate::builtins::dict::layout::globals::Global;
+use crate::builtins::dict::layout::{DICT, Dict};
+use crate::builtins::module::layout::Module;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::interp::current_builtins;
+use crate::interp::frame::{FIRST_OWNED, FIRST_SLOT};
 use crate::object::class::Flags;
-use crate::prelude::*;
-use crate::trace::attribute::AttributeSite;
-use crate::trace::class;
+use crate::object::reference::{Obj, Ref};
+use crate::object::traced::class;
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::Value;
+use crate::protocol::attribute::traced::AttributeSite;
+use crate::{name, native_type, traverse};
 
 pub(crate) struct Unit {
     pub(crate) code: Ref<Code>,
@@ -41,7 +49,7 @@ impl Unit {
         let builtins = match (named.downcast::<Module>(), named.downcast::<Dict>()) {
             (Some(module), _) => module.dict().to_ref(),
             (_, Some(dict)) => dict.to_ref(),
-            _ if named.is_none() && globals.get_name(name!("__builtins__")).is_none() => super::current_builtins(),
+            _ if named.is_none() && globals.get_name(name!("__builtins__")).is_none() => current_builtins(),
             _ => Dict::new(),
         };
         Unit::with_builtins(code, globals, builtins, in_globals)

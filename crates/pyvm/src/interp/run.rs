@@ -3,12 +3,13 @@
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
 use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
 
-use super::frame::{Frame, FrameView, KIND, PC, SKIPS_SITE, WAITING};
-use super::general::{Status, execute};
-use super::program::Program;
-use super::safe_point::wants_safe_point;
-use crate::prelude::*;
-use crate::trace::{Reply, Val, ValueField};
+use crate::interp::frame::{Frame, FrameView, KIND, PC, SKIPS_SITE, WAITING};
+use crate::interp::general::{Status, execute};
+use crate::interp::program::Program;
+use crate::object::safe_point::wants_safe_point;
+use crate::object::traced::reply::Reply;
+use crate::object::traced::val::{Val, ValueField};
+use crate::object::value::Tag;
 
 /// Where control goes after an instruction's fast path.
 pub(super) enum Flow<M: Machine> {
@@ -269,7 +270,7 @@ impl<M: Machine> Vm<M> {
 
     /// Borrows the value in a slot.
     #[inline(always)]
-    pub(super) fn load(self, slot: bytecode::Slot) -> Val<M> {
+    pub(crate) fn load(self, slot: bytecode::Slot) -> Val<M> {
         self.slot(slot).load(self.frame.address)
     }
 

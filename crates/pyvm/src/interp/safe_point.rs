@@ -4,18 +4,15 @@
 //! finalizer run before any guest code that could see it, in every JIT mode. A trace pays only where it drops something
 //! that might have one: elsewhere the optimiser knows that the flag is still clear.
 
-#![forbid(unsafe_code)]
+use sqpyte_tracer::{Effects, Field, Machine, Width, external};
 
-use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
-
-use super::frame::{Frame, PC};
-use super::run::Vm;
+use crate::interp::frame::{Frame, PC};
+use crate::interp::run::Vm;
 use crate::object::destroy::has_finalizers_due;
-use crate::prelude::*;
-use crate::trace::class;
+use crate::object::safe_point::{check_signals, flag};
+use crate::object::traced::class;
+use crate::object::value::Tag;
 
-/// The flag, as anything may set it at any time.
-const REQUEST: Field = Field::new("safe point request", class::ATTENTION, 0, Width::U8).volatile();
 /// The same flag, for a trace that needs to know only whether the destructor has set it.
 const DESTRUCTOR_REQUEST: Field = Field::new("safe point request", class::FINALIZERS, 0, Width::U8);
 
@@ -27,18 +24,6 @@ external! {
     fn serve_safe_point(frame: i64) -> bool where Effects::ANYTHING => {
         check_signals().map_err(|error| Frame::at(frame).raise(error)).is_err()
     }
-}
-
-#[inline(always)]
-fn flag<M: Machine>(m: M) -> Word<M> {
-    m.address(crate::runtime::attention_flag())
-}
-
-/// **G.** Whether anything has asked for a safe point. Every loop asks this, so that signals are noticed.
-/// Recursion need not: it keeps starting traces, and each knows nothing of the flag at first.
-#[inline(always)]
-pub(crate) fn wants_safe_point<M: Machine>(m: M) -> bool {
-    m.branch(m.load(flag(m), REQUEST).ne(0))
 }
 
 impl<M: Machine> Vm<M> {

@@ -7,11 +7,15 @@
 use sqpyte_pycompile::bytecode::CodeFlags;
 use sqpyte_tracer::{Direct, Machine};
 
-use super::frame::{Frame, FrameView};
-use crate::classes::generator::Generator;
-use crate::classes::traceback::Traceback;
-use crate::prelude::*;
-use crate::trace::deliver_result;
+use crate::builtins::exception::layout::{Exception, hierarchy as exc};
+use crate::error;
+use crate::interp::frame::{Frame, FrameView};
+use crate::interp::generator::Generator;
+use crate::interp::traceback::Traceback;
+use crate::object::error::{PyErr, PyResult};
+use crate::object::reference::Obj;
+use crate::object::traced::outcome::deliver_result;
+use crate::object::value::{Slot, Tag, Value};
 
 /// The exception that the running code is handling.
 pub fn handled_exception() -> Option<PyErr> {

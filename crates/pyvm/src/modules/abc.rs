@@ -5,9 +5,16 @@ use std::slice;
 
 use hashbrown::HashMap;
 
-use crate::object::class::Flags;
+use crate::builtins::module::ModuleDef;
+use crate::builtins::set::FrozenSet;
+use crate::builtins::string::layout::Str;
+use crate::object::class::{Flags, Type};
 use crate::object::class_ref::{TypeRef, WeakType};
-use crate::prelude::*;
+use crate::object::error::PyResult;
+use crate::object::reference::{Obj, Ref};
+use crate::object::value::Value;
+use crate::protocol::instance::issubclass;
+use crate::{error, function, name, native_type, raise, traverse, tuple};
 
 #[derive(Default)]
 struct Data {
@@ -70,7 +77,7 @@ fn init(class: &Type) -> PyResult<()> {
             }
         }
     }
-    object.setattr(name!("__abstractmethods__"), crate::types::FrozenSet::collect(&names.into())?)?;
+    object.setattr(name!("__abstractmethods__"), FrozenSet::collect(&names.into())?)?;
     object.setattr(name!("_abc_impl"), Ref::new(Data::default()))?;
     if let Some(bits) = class.dict().get_name(name!("__abc_tpflags__")).and_then(|bits| bits.as_i64()) {
         class.set(name!("__abc_tpflags__"), None);
@@ -168,7 +175,7 @@ fn subclass_check(class: &Type, object: &Value) -> PyResult<bool> {
 /// The registry, the classes known to be subclasses, those known not to be, and the token.
 fn dump(class: &Type) -> PyResult {
     let data = data(class)?;
-    let set = |classes: Vec<Value>| crate::types::FrozenSet::collect(&classes.into());
+    let set = |classes: Vec<Value>| FrozenSet::collect(&classes.into());
     let cached = |wanted: bool| {
         let cache = data.cache.borrow();
         let answers = cache.values().filter(|answer| answer.is_subclass == wanted);

@@ -1,26 +1,60 @@
-//! The builtin functions that deal in classes, attributes and frames.
-
-#![forbid(unsafe_code)]
+//! The `builtins` module, and its functions that deal in classes, attributes and frames.
 
 use sqpyte_pycompile::bytecode::CodeFlags;
+use sqpyte_pycompile::{Mode, Options};
 use sqpyte_tracer::dual;
 
-use crate::classes::cell::CellObject;
-use crate::classes::coroutine::{self, NextOr};
-use crate::classes::creation::most_derived;
-use crate::classes::descriptors::{ClassMethod, Property, StaticMethod, Super};
-use crate::classes::function::Function;
-use crate::classes::object::attribute_name;
+use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::cell::CellObject;
+use crate::builtins::class::creation::most_derived;
+use crate::builtins::class::layout::TYPE;
+use crate::builtins::code::Code;
+use crate::builtins::codec::fs_decode;
+use crate::builtins::complex::arithmetic::Complex;
+use crate::builtins::descriptor::layout::{ClassMethod, Property, StaticMethod};
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::exception::group::exception_group;
+use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::float::layout::FloatObject;
+use crate::builtins::functions::{self, text};
+use crate::builtins::int::layout::{BOOL, IntObject};
+use crate::builtins::iterator::layout::{Enumerate, Zip};
+use crate::builtins::iterator::{Filter, Map, reversed};
+use crate::builtins::list::layout::List;
+use crate::builtins::module::layout::Module;
+use crate::builtins::object::attribute_name;
+use crate::builtins::object::layout::OBJECT;
+use crate::builtins::range::layout::Range;
+use crate::builtins::set::{FrozenSet, Set};
+use crate::builtins::slice::layout::Slice;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::interp::binding::call_function;
+use crate::interp::compile::compile_with;
 use crate::interp::frame::Frame;
-use crate::interp::{self, Code, Mode, Options};
-use crate::prelude::*;
-use crate::trace;
+use crate::interp::function::Function;
+use crate::interp::generator::coroutine::{self, NextOr};
+use crate::interp::super_object::Super;
+use crate::object::args::Args;
+use crate::object::class::Type;
+use crate::object::def::Def;
+use crate::object::error::PyResult;
+use crate::object::reference::{Obj, Ref};
+use crate::object::special::Special;
+use crate::object::value::Value;
+use crate::protocol::import::import;
+use crate::protocol::instance::{isinstance, issubclass};
+use crate::{class, constant, error, function, interp, name, raise};
 
 /// The `builtins` module, but for what the library adds.
 pub(crate) fn create() -> Ref<Module> {
     let module = Module::new("builtins");
-    let tables = [ENTRIES, exc::CLASSES].into_iter().chain(crate::types::BUILTINS.iter().copied());
-    tables.for_each(|defs| module.add("builtins", defs));
+    module.add("builtins", ENTRIES);
+    exc::CLASSES.iter().for_each(|def| module.set(def.name, def.class()));
+    module.set("ExceptionGroup", exception_group());
+    module.set("EnvironmentError", exc::OSError.class());
+    module.set("IOError", exc::OSError.class());
+    BUILTINS.iter().for_each(|defs| module.add("builtins", defs));
     module
 }
 
@@ -63,14 +97,14 @@ static ENTRIES: &[Def] = &[
             None => object.getattr(attribute_name(name)?),
         }
     })
-    .traced(dual!(trace::builtins::getattr)),
+    .traced(dual!(functions::intrinsics::getattr)),
     function!("globals()", || running().map(|frame| frame.program().unit().globals.clone())),
     function!("hasattr(obj, name, /)", |object: &Value, name: &Value| {
         object.getattr_opt(attribute_name(name)?).map(|found| found.is_some())
     })
-    .traced(dual!(trace::builtins::hasattr)),
+    .traced(dual!(functions::intrinsics::hasattr)),
     function!("id(obj, /)", Value::id),
-    function!("isinstance(obj, class_or_tuple, /)", isinstance).traced(dual!(trace::builtins::isinstance)),
+    function!("isinstance(obj, class_or_tuple, /)", isinstance).traced(dual!(functions::intrinsics::isinstance)),
     function!("issubclass(cls, class_or_tuple, /)", issubclass),
     function!("locals()", || running()?.locals()),
     function!("repr(obj, /)", Value::repr).leaf(),
@@ -144,7 +178,7 @@ fn build_class(body: &Obj<Function>, name: &Str, args: Args) -> PyResult {
         let owner = metaclass.as_type().map_or("<metaclass>".to_owned(), Type::name);
         raise!(TypeError, "{owner}.__prepare__() must return a mapping, not {}", namespace.type_name());
     }
-    let cell = interp::call_function(body, Args::default(), Some(&namespace))?;
+    let cell = call_function(body, Args::default(), Some(&namespace))?;
     if resolved.is_some() {
         namespace.set_item(&name!("__orig_bases__").value(), written.value())?;
     }
@@ -172,7 +206,7 @@ fn compile(source: &Value, filename: &Value, mode: &str, flags: u32, dont_inheri
     let path =
         filename.lookup_special("__fspath__")?.map_or_else(|| Ok(filename.clone()), |method| method.call(&[]))?;
     let filename = match path.downcast::<Bytes>() {
-        Some(bytes) => crate::text::fs_decode(bytes.as_bytes()),
+        Some(bytes) => fs_decode(bytes.as_bytes()),
         None => (path.as_str().map(Str::to_ref))
             .ok_or_else(|| error!(TypeError, "expected str, bytes or os.PathLike object, not {}", path.type_name()))?,
     };
@@ -199,7 +233,7 @@ fn compile(source: &Value, filename: &Value, mode: &str, flags: u32, dont_inheri
     let future_annotations =
         flags & CodeFlags::FUTURE_ANNOTATIONS != 0 || (!dont_inherit && inherits_future_annotations());
     let options = Options { mode: kind, future_annotations, optimize: optimize.max(0) as u8, ..Options::default() };
-    interp::compile_with(&source, &filename, &options, flags & ALLOW_INCOMPLETE != 0).map(Value::from)
+    compile_with(&source, &filename, &options, flags & ALLOW_INCOMPLETE != 0).map(Value::from)
 }
 
 /// `exec` or `eval`.
@@ -228,7 +262,7 @@ fn run(
             let is_indented = mode == Mode::Eval && source.class().lookup(name!("lstrip")).is_some();
             let source = if is_indented { source.call_method("lstrip", &[])? } else { source.clone() };
             let options = Options { mode, future_annotations: inherits_future_annotations(), ..Options::default() };
-            interp::compile_with(&source, name!("<string>"), &options, false)?
+            compile_with(&source, name!("<string>"), &options, false)?
         }
         None => raise!(TypeError, "{function}() arg 1 must be a string, bytes or code object"),
     };
@@ -242,3 +276,29 @@ fn run(
         closure.map(|cells| Tuple::from_slice(cells.as_slice())).into(),
     )
 }
+
+/// The data types, and the functions on them.
+pub(crate) static BUILTINS: &[&[Def]] = &[
+    text::BUILTINS,
+    functions::FUNCTIONS,
+    &[
+        class!(Complex),
+        class!(Filter),
+        class!(FrozenSet),
+        class!(Map),
+        class!(reversed::Reversed),
+        class!(Set),
+        class!(&BOOL),
+        class!(Bytes),
+        class!(Dict),
+        class!(Enumerate),
+        class!(FloatObject),
+        class!(IntObject),
+        class!(List),
+        class!(Range),
+        class!(Slice),
+        class!(Str),
+        class!(Tuple),
+        class!(Zip),
+    ],
+];

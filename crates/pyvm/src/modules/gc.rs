@@ -1,11 +1,13 @@
 //! `gc`. There is one generation, so the thresholds are kept but decide nothing.
 
-#![forbid(unsafe_code)]
-
 use std::cell::Cell;
 
-use crate::gc::{self, COLLECTIONS, IS_ENABLED};
-use crate::prelude::*;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::list::layout::List;
+use crate::builtins::module::ModuleDef;
+use crate::object::gc::{self, COLLECTIONS, IS_ENABLED};
+use crate::object::value::{Tag, Value};
+use crate::{constant, function, raise};
 
 sqpyte_tracer::interpreter_local! {
     static THRESHOLDS: Cell<(i64, i64, i64)> = const { Cell::new((2000, 10, 0)) };

@@ -1,12 +1,12 @@
 //! The native modules that reach inside the object model.
 
-mod abc;
+pub(crate) mod abc;
 pub(crate) mod builtins;
-mod gc;
-mod types;
+pub(crate) mod gc;
+pub(crate) mod types;
 pub(crate) mod weakref;
 
-pub use abc::ABC;
-pub use gc::GC;
-pub use types::TYPES;
-pub use weakref::WEAKREF;
+pub use crate::modules::abc::ABC;
+pub use crate::modules::gc::GC;
+pub use crate::modules::types::TYPES;
+pub use crate::modules::weakref::WEAKREF;

@@ -1,15 +1,24 @@
 //! `_types`: the builtin classes that have no builtin name.
 
-use crate::classes::builtin::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
-use crate::classes::cell::CellObject;
-use crate::classes::coroutine::{AsyncGenerator, Coroutine};
-use crate::classes::function::{Function, Method};
-use crate::classes::generator::Generator;
-use crate::classes::traceback::Traceback;
-use crate::interp::Code;
+use crate::builtins::cell::CellObject;
+use crate::builtins::code::Code;
+use crate::builtins::generic_alias::GenericAlias;
+use crate::builtins::mappingproxy::MappingProxy;
+use crate::builtins::method::layout::Method;
+use crate::builtins::module::ModuleDef;
+use crate::builtins::module::layout::Module;
+use crate::builtins::native_function::layout::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
+use crate::builtins::record;
+use crate::builtins::union::Union;
+use crate::constant;
 use crate::interp::frame::Frame;
-use crate::prelude::*;
-use crate::types;
+use crate::interp::function::Function;
+use crate::interp::generator::Generator;
+use crate::interp::generator::coroutine::{AsyncGenerator, Coroutine};
+use crate::interp::traceback::Traceback;
+use crate::object::reference::Payload;
+use crate::object::typedef::TypeDef;
+use crate::object::value::Value;
 
 pub static TYPES: ModuleDef = ModuleDef::new(
     "_types",
@@ -25,10 +34,10 @@ pub static TYPES: ModuleDef = ModuleDef::new(
         constant!("FrameType", Frame::class()),
         constant!("FunctionType", Function::class()),
         constant!("GeneratorType", Generator::class()),
-        constant!("GenericAlias", types::GenericAlias::class()),
+        constant!("GenericAlias", GenericAlias::class()),
         constant!("GetSetDescriptorType", Getter::class()),
         constant!("LambdaType", Function::class()),
-        constant!("MappingProxyType", types::MappingProxy::class()),
+        constant!("MappingProxyType", MappingProxy::class()),
         constant!("MemberDescriptorType", Member::class()),
         constant!("MethodDescriptorType", MethodDescriptor::class()),
         constant!("MethodType", Method::class()),
@@ -36,9 +45,9 @@ pub static TYPES: ModuleDef = ModuleDef::new(
         constant!("ModuleType", Module::class()),
         constant!("NoneType", Value::NONE.class()),
         constant!("NotImplementedType", Value::NOT_IMPLEMENTED.class()),
-        constant!("SimpleNamespace", types::NAMESPACE.class()),
+        constant!("SimpleNamespace", record::NAMESPACE.class()),
         constant!("TracebackType", Traceback::class()),
-        constant!("UnionType", types::Union::class()),
+        constant!("UnionType", Union::class()),
         constant!("WrapperDescriptorType", MethodDescriptor::class()),
         constant!("CapsuleType", CAPSULE.class()),
     ]],

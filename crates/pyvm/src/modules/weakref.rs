@@ -7,11 +7,25 @@ use std::ptr::{self, NonNull};
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
+use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp, UnaryOp};
 
-use crate::object::class::Flags;
-use crate::object::reference::Header;
-use crate::prelude::*;
-use crate::runtime;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::generic_alias::CLASS_GETITEM;
+use crate::builtins::module::ModuleDef;
+use crate::builtins::string::layout::Str;
+use crate::object::args::Args;
+use crate::object::class::{Flags, Type};
+use crate::object::def::Def;
+use crate::object::error::PyResult;
+use crate::object::reference::{Header, Obj, Payload, Ref};
+use crate::object::safe_point::request_attention;
+use crate::object::typedef::TypeDef;
+use crate::object::value::{Slot, Tag, Value};
+use crate::protocol::finalize::write_unraisable;
+use crate::protocol::import;
+use crate::{
+    class, comparisons, constant, error, function, getter, method, native_type, raise, static_method, traverse,
+};
 
 /// The payload of a weak reference or a proxy.
 pub(crate) struct Weak {
@@ -52,7 +66,7 @@ pub(crate) fn clear(target: &Header, alive: impl Fn(&Header) -> bool) {
         weak.target.set(None);
         if weak.callback.tag() != Tag::None && weak.header.count.get() > 0 && alive(&weak.header) {
             TABLES.with(|tables| tables.due.borrow_mut().push_back((weak.callback.take(), weak.value())));
-            runtime::request_attention();
+            request_attention();
         }
     }
 }
@@ -72,7 +86,7 @@ pub(crate) fn without_due_callbacks<T>(work: impl FnOnce() -> T) -> T {
 pub(crate) fn run_callback() -> bool {
     let Some((callback, weak)) = TABLES.with(|tables| tables.due.borrow_mut().pop_front()) else { return false };
     if let Err(error) = without_due_callbacks(|| callback.call(&[weak])) {
-        runtime::write_unraisable(error, "while calling weakref callback", Some(&callback));
+        write_unraisable(error, "while calling weakref callback", Some(&callback));
     }
     true
 }
@@ -177,7 +191,7 @@ macro_rules! forwarded_operators {
 
 macro_rules! forwarded_to_builtins {
     ($($name:literal)*) => {
-        &[$(method!(concat!("__", $name, "__()"), |this: &Value| runtime::builtin($name)?.call(&[unwrap(this)?]))),*]
+        &[$(method!(concat!("__", $name, "__()"), |this: &Value| import::builtin($name)?.call(&[unwrap(this)?]))),*]
     };
 }
 

@@ -1,8 +1,16 @@
 //! Conversions between Python values and the parameters and results of Rust functions.
 
-use super::def::Native;
-use super::signature::Call;
-use crate::prelude::*;
+use crate::builtins::int::layout::Int;
+use crate::builtins::string::layout::Str;
+use crate::error;
+use crate::object::args::{Args, Keywords};
+use crate::object::buffer::Buffer;
+use crate::object::class::Type;
+use crate::object::def::Native;
+use crate::object::error::{PyErr, PyResult};
+use crate::object::reference::{Obj, Payload, Ref};
+use crate::object::signature::Call;
+use crate::object::value::{Tag, Value};
 
 /// Where a value that is being converted came from, for the error message.
 #[derive(Clone, Copy)]
@@ -255,43 +263,3 @@ pub fn set<'a, T: FromValue<'a>, V: Assigned<'a>, R: IntoResult>(
 ) -> PyResult<()> {
     function(this.extract()?, V::assigned(name, value)?).into_result().map(drop)
 }
-
-impl From<()> for Value {
-    #[inline]
-    fn from((): ()) -> Value {
-        Value::NONE
-    }
-}
-
-impl From<&Value> for Value {
-    #[inline]
-    fn from(value: &Value) -> Value {
-        value.clone()
-    }
-}
-
-impl<T: Into<Value>> From<Option<T>> for Value {
-    #[inline]
-    fn from(value: Option<T>) -> Value {
-        value.map_or(Value::NONE, T::into)
-    }
-}
-
-/// A list.
-impl From<Vec<Value>> for Value {
-    fn from(items: Vec<Value>) -> Value {
-        List::from_vec(items).into()
-    }
-}
-
-macro_rules! from_tuples {
-    ($(($($item:ident $index:tt),+))*) => {$(
-        impl<$($item: Into<Value>),+> From<($($item,)+)> for Value {
-            #[inline]
-            fn from(items: ($($item,)+)) -> Value {
-                Tuple::new([$(items.$index.into()),+]).into()
-            }
-        }
-    )*};
-}
-from_tuples!((A 0) (A 0, B 1) (A 0, B 1, C 2) (A 0, B 1, C 2, D 3) (A 0, B 1, C 2, D 3, E 4));

@@ -16,9 +16,12 @@ use std::rc::Rc;
 
 use sqpyte_tracer::heap;
 
-use super::class::Flags;
-use super::reference::Header;
-use crate::prelude::*;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::list::layout::List;
+use crate::builtins::string::layout::Str;
+use crate::object::class::{Flags, Type};
+use crate::object::reference::{Header, Ref};
+use crate::object::value::{Slot, Tag, Value};
 
 const MAX_ATTRIBUTES: usize = 64;
 const MAX_INLINE: usize = 28;

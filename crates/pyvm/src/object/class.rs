@@ -12,12 +12,18 @@ use std::ptr::{self, NonNull};
 use hashbrown::{HashMap, HashSet};
 use sqpyte_tracer::{Machine, Watch, heap};
 
-use super::attributes::Shapes;
-use super::class_ref::{TypeRef, WeakType};
-use super::reference::Header;
-use super::typedef::Layout;
-use crate::classes::{OBJECT, TYPE};
-use crate::prelude::*;
+use crate::builtins::class::layout::TYPE;
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::object::layout::OBJECT;
+use crate::builtins::string::layout::{Str, intern};
+use crate::object::attributes::Shapes;
+use crate::object::class_ref::{TypeRef, WeakType};
+use crate::object::reference::{Header, Ref};
+use crate::object::special::Special;
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::typedef::{Layout, TypeDef};
+use crate::object::value::{Slot, Tag, Value};
+use crate::object::{hooks, start};
 
 /// Properties of a class.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -186,7 +192,7 @@ impl Type {
     pub(crate) fn from_def(def: &'static TypeDef) -> &'static Type {
         let (is_object, is_type) = (ptr::eq(def, &OBJECT), ptr::eq(def, &TYPE));
         if is_object {
-            crate::runtime::initialize();
+            start::initialize();
         }
         let base = (!is_object).then(|| def.base.unwrap_or(&OBJECT).class());
         if is_type && let Some(made) = base.map(Type::class).filter(|made| made.is_native(&TYPE)) {
@@ -389,7 +395,7 @@ impl Type {
     fn fill_dict(&self) -> &Ref<Dict> {
         let dict = self.dict.get_or_init(Dict::new);
         let class = self.def.class();
-        for def in self.def.defs.iter().copied().flatten() {
+        for def in self.def.defs.iter().chain(hooks::methods(self.def)).copied().flatten() {
             dict.set_name(intern(def.name()), def.materialize(Some(class), None));
         }
         if dict.get_str("__eq__").is_some() && dict.get_str("__hash__").is_none() {
@@ -399,7 +405,7 @@ impl Type {
             dict.set_str("__doc__", self.def.doc);
         }
         if self.def.flags.0 & Flags::DICT.0 != 0 && dict.get_str("__dict__").is_none() {
-            dict.set_str("__dict__", crate::classes::object::INSTANCE_DICT.materialize(Some(class), None));
+            dict.set_str("__dict__", hooks::instance_dict().materialize(Some(class), None));
         }
         dict
     }

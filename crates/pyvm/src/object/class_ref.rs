@@ -5,10 +5,10 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 use std::rc::Rc;
 
-use super::class::Type;
-use super::reference::Header;
-use super::traverse::{Traverse, Visitor};
-use super::value::Value;
+use crate::object::class::Type;
+use crate::object::reference::Header;
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::Value;
 
 /// An owned reference to a class.
 #[repr(transparent)]

@@ -9,11 +9,12 @@ use std::collections::{BTreeSet, VecDeque};
 
 use sqpyte_tracer::heap;
 
-use super::class::Flags;
-use super::reference::Header;
-use crate::modules::weakref;
-use crate::prelude::*;
-use crate::runtime;
+use crate::builtins::string::layout::Str;
+use crate::object::class::Flags;
+use crate::object::hooks;
+use crate::object::reference::Header;
+use crate::object::safe_point::request_attention;
+use crate::object::value::{Tag, Value};
 
 const MAX_DEPTH: usize = 48;
 
@@ -76,14 +77,14 @@ fn prepare(header: &Header) -> bool {
     header.count.set(1);
     if header.class().has(Flags::DIES_LATE) {
         STATE.with(|state| state.late.borrow_mut().push(std::ptr::from_ref(header).cast_mut()));
-        runtime::request_attention();
+        request_attention();
         return false;
     }
     let queued = queue_finalizer(header);
     if !queued {
         forget_finalized(header);
         if header.class().has(Flags::WEAKLY_REFERENCED) {
-            weakref::clear(header, |_| true);
+            hooks::clear_weak_references(header, |_| true);
         }
     }
     header.count.set(header.count.get() - 1);
@@ -102,7 +103,7 @@ pub(crate) fn queue_finalizer(header: &Header) -> bool {
         let due = needed && state.finalized.borrow_mut().insert(object.bits() as usize);
         if due {
             state.queue.borrow_mut().push_back(object);
-            runtime::request_attention();
+            request_attention();
         }
         due
     })
@@ -146,29 +147,13 @@ pub(crate) fn run_finalizers() {
         } else if let Some(object) = STATE.with(|state| state.queue.borrow_mut().pop_front()) {
             // Those that died beside it wait for it. What it leaves behind comes before them.
             let mut waiting = STATE.with(|state| state.queue.take());
-            weakref::without_due_callbacks(|| finalize(object));
+            hooks::finalize(object);
             STATE.with(|state| {
                 state.queue.take().into_iter().rev().for_each(|object| waiting.push_front(object));
                 state.queue.replace(waiting);
             });
-        } else if !weakref::run_callback() {
+        } else if !hooks::run_weak_callback() {
             return;
-        }
-    }
-}
-
-fn finalize(object: Value) {
-    let class = object.class();
-    let native = std::iter::successors(Some(class.def), |def| def.base).find_map(|def| def.finalizer);
-    let result = match (class.special(Special::Del), native) {
-        (Some(_), _) if class.is_heap() => object.call_special(Special::Del, &[]).map(drop),
-        (_, Some(finalizer)) => finalizer(&object),
-        _ => Ok(()),
-    };
-    if let Err(error) = result {
-        match class.special(Special::Del) {
-            Some(method) => runtime::write_unraisable(error, "while calling deallocator", Some(&method)),
-            None => runtime::write_unraisable(error, "while finalizing", Some(&object)),
         }
     }
 }

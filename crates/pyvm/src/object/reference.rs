@@ -6,7 +6,11 @@ use std::ptr::NonNull;
 
 use sqpyte_tracer::heap;
 
-use crate::prelude::*;
+use crate::object::class::Type;
+use crate::object::traverse::Traverse;
+use crate::object::typedef::TypeDef;
+use crate::object::value::{Tag, Value};
+use crate::object::{attributes, destroy};
 
 /// The two words that start every object.
 #[repr(C)]
@@ -45,7 +49,7 @@ impl Header {
             let count = (*this).count.get().wrapping_sub(1);
             (*this).count.set(count);
             if count == 0 {
-                super::destroy::destroy(this.cast());
+                destroy::destroy(this.cast());
             }
         }
     }
@@ -78,7 +82,7 @@ impl Header {
         unsafe {
             let block = match class.root_shape() {
                 None => heap::alloc(size),
-                Some(shape) => super::attributes::allocate(shape, size),
+                Some(shape) => attributes::allocate(shape, size),
             };
             (&raw mut (*block.cast::<Header>()).class).write(Cell::new(std::ptr::from_ref(class)));
             NonNull::new_unchecked(block.cast())
@@ -262,25 +266,25 @@ macro_rules! heap_only {
     ($payload:ty) => {
         impl $payload {
             #[inline(always)]
-            pub fn object(&self) -> &Obj<$payload> {
+            pub fn object(&self) -> &$crate::object::reference::Obj<$payload> {
                 // SAFETY: no constructor leaves this payload outside an object.
-                unsafe { Obj::containing(self) }
+                unsafe { $crate::object::reference::Obj::containing(self) }
             }
 
             #[inline(always)]
-            pub fn value(&self) -> Value {
+            pub fn value(&self) -> $crate::object::value::Value {
                 self.object().value()
             }
 
             #[inline(always)]
-            pub fn to_ref(&self) -> Ref<$payload> {
+            pub fn to_ref(&self) -> $crate::object::reference::Ref<$payload> {
                 self.object().to_ref()
             }
         }
 
-        impl From<&$payload> for Value {
+        impl From<&$payload> for $crate::object::value::Value {
             #[inline(always)]
-            fn from(payload: &$payload) -> Value {
+            fn from(payload: &$payload) -> $crate::object::value::Value {
                 payload.value()
             }
         }

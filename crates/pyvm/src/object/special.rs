@@ -1,7 +1,7 @@
 //! The special methods. Native and Python classes alike keep them in their dicts; a class caches
 //! each look-up in an array that this enumeration indexes.
 
-use crate::prelude::*;
+use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp};
 
 macro_rules! specials {
     ($($variant:ident $name:literal)*) => {

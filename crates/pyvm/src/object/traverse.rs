@@ -6,8 +6,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
-use super::reference::Header;
-use crate::prelude::*;
+use crate::object::reference::{Header, Ref};
+use crate::object::value::{Slot, Value};
 
 /// Receives each reference.
 pub struct Visitor<'a>(pub(crate) &'a mut dyn FnMut(&Header));

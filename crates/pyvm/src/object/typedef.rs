@@ -1,10 +1,17 @@
 //! Native classes as static data. An interpreter makes its own [`Type`] from a definition on first use.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::class::{CLASS_LAYOUT, Flags};
-use crate::prelude::*;
+use crate::builtins::dict::layout::Dict;
+use crate::object::buffer::Buffer;
+use crate::object::class::{CLASS_LAYOUT, Flags, Type};
+use crate::object::def::Def;
+use crate::object::error::PyResult;
+use crate::object::reference::{Obj, Ref};
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::{Tag, Value};
 
 /// How to measure, traverse and drop a payload, given its object's address.
 #[derive(Clone, Copy)]
@@ -248,16 +255,16 @@ macro_rules! native_type {
 /// As [`native_type!`], for a class with a tag of its own.
 macro_rules! tagged_type {
     ($tag:ident, $vis:vis $def:ident = $payload:ty, $name:expr, $defs:expr $(, $($option:tt)*)?) => {
-        $vis static $def: TypeDef = TypeDef::new::<$payload>($name).defs($defs).tagged(Tag::$tag) $($($option)*)?;
+        $vis static $def: $crate::object::typedef::TypeDef = $crate::object::typedef::TypeDef::new::<$payload>($name).defs($defs).tagged($crate::object::value::Tag::$tag) $($($option)*)?;
 
         // SAFETY: the definition is made for this payload, and has this tag.
-        unsafe impl Payload for $payload {
+        unsafe impl $crate::object::reference::Payload for $payload {
             #[inline(always)]
-            fn def() -> &'static TypeDef {
+            fn def() -> &'static $crate::object::typedef::TypeDef {
                 &$def
             }
 
-            const TAG: Tag = Tag::$tag;
+            const TAG: $crate::object::value::Tag = $crate::object::value::Tag::$tag;
         }
     };
 }

@@ -8,9 +8,12 @@ use std::cell::UnsafeCell;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;
 
-use super::reference::Header;
-use crate::classes::singletons::{ELLIPSIS, NONE, NOT_IMPLEMENTED};
-use crate::prelude::*;
+use crate::builtins::float::layout::FloatObject;
+use crate::builtins::int::layout::{BOOL, IntObject};
+use crate::builtins::singleton::layout::{ELLIPSIS, NONE, NOT_IMPLEMENTED};
+use crate::builtins::string::layout::Str;
+use crate::object::class::Type;
+use crate::object::reference::{Header, Obj, Payload};
 
 /// The exact type of a value, or [`Tag::Object`] for the types without a tag of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,168 @@
+//! What other crates may use, grouped for their convenience. Nothing in this crate imports from here, though the
+//! exported macros expand to these paths.
+
+pub use prelude::*;
+
+pub use crate::algorithm::hash_seed::HashSeed;
+pub use crate::object::class_ref::TypeRef;
+
+/// What a file of native functions needs.
+pub mod prelude {
+    pub use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp, UnaryOp};
+
+    pub use crate::algorithm::hash::{hash_address, hash_big, hash_bytes, hash_f64, hash_i64};
+    pub use crate::builtins::bytes::layout::{BYTES, Bytes};
+    pub use crate::builtins::class::creation::new_class;
+    pub use crate::builtins::class::layout::TYPE;
+    pub use crate::builtins::dict::layout::{DICT, Dict};
+    pub use crate::builtins::exception::layout::{Exception, hierarchy as exc};
+    pub use crate::builtins::float::layout::{FLOAT, FloatObject};
+    pub use crate::builtins::generic_alias::CLASS_GETITEM;
+    pub use crate::builtins::int::layout::{BOOL, INT, Int, IntObject};
+    pub use crate::builtins::iterator::layout::{Enumerate, ListIter, StrIter, TupleIter, Zip};
+    pub use crate::builtins::list::layout::{LIST, List};
+    pub use crate::builtins::method::BIND_AS_METHOD;
+    pub use crate::builtins::module::ModuleDef;
+    pub use crate::builtins::module::layout::Module;
+    pub use crate::builtins::object::layout::OBJECT;
+    pub use crate::builtins::range::layout::{Range, RangeIter};
+    pub use crate::builtins::slice::layout::Slice;
+    pub use crate::builtins::string::layout::{STR, Str, intern};
+    pub use crate::builtins::tuple::layout::{TUPLE, Tuple};
+    pub use crate::native::convert::{FromValue, Place};
+    pub use crate::native::macros::SELF_ITER;
+    pub use crate::object::args::{Args, Keywords};
+    pub use crate::object::buffer::Buffer;
+    pub use crate::object::class::Type;
+    pub use crate::object::def::Def;
+    pub use crate::object::error::{PyErr, PyResult};
+    pub use crate::object::limits::{check_memory, check_recursion, check_size};
+    pub use crate::object::reference::{Obj, Payload, Ref};
+    pub use crate::object::safe_point::check_signals;
+    pub use crate::object::special::Special;
+    pub use crate::object::traverse::{Traverse, Visitor};
+    pub use crate::object::typedef::TypeDef;
+    pub use crate::object::value::{Slot, Tag, Value};
+    pub use crate::protocol::compare::ordering_holds;
+    pub use crate::protocol::hash::hash_tuple;
+    pub use crate::protocol::import::{import, warn};
+    pub use crate::protocol::instance::{isinstance, issubclass};
+    pub use crate::protocol::iterate::Items;
+    pub use crate::protocol::text::ReprGuard;
+    pub use crate::{
+        class, class_method, comparisons, constant, error, function, getter, member, method, name, native_type, next,
+        raise, static_method, traverse, tuple,
+    };
+}
+
+/// The cycle collector.
+pub mod gc {
+    pub use crate::object::gc::{block_count, collect};
+}
+
+/// Arithmetic and conversions that the numeric classes and the library share.
+pub mod number {
+    pub use crate::algorithm::number::exact::{
+        compare_big_float, compare_int_float, decompose, divide_to_nearest, float_floor_div, float_mod, integer_ratio,
+        ldexp, round_to_places, true_divide,
+    };
+    pub use crate::algorithm::number::parse::{
+        ParsedInt, max_str_digits, parse_float, parse_int, parse_short_decimal, set_max_str_digits,
+    };
+    pub use crate::builtins::complex::arithmetic::Complex;
+    pub use crate::protocol::number::convert::{big_index, big_to_decimal, float_to_int, saturating_index};
+    pub use crate::protocol::number::long;
+}
+
+/// What an interpreter's threads share: its two root modules, its limits and its safe points.
+pub mod runtime {
+    pub use crate::object::limits::{check_memory, check_recursion, check_size};
+    pub use crate::object::safe_point::{attention_flag, check_signals, set_signal_hook};
+    pub use crate::protocol::finalize::write_unraisable;
+    pub use crate::protocol::import::{builtin, builtins, import, modules, sys, warn};
+}
+
+/// Sorting.
+pub mod sort {
+    pub use crate::protocol::compare::compare_plain;
+    pub use crate::protocol::sort::{less_than, sort};
+}
+
+/// Text and binary data, formatting and codecs.
+pub mod text {
+    pub use crate::algorithm::number::digits::{complex_repr, float_repr, write_float};
+    pub use crate::algorithm::text::scratch::with_scratch;
+    pub use crate::algorithm::text::{chars, escape, wtf8};
+    pub use crate::builtins::bytearray::ByteArray;
+    pub use crate::builtins::bytes::hex;
+    pub use crate::builtins::codec::{self, decode, encode, fs_decode, fs_encode};
+    pub use crate::builtins::format::{
+        format_builtin, format_builtin as format_float, format_builtin as format_int, format_complex, format_value,
+        template, write_formatted, write_str,
+    };
+    pub use crate::builtins::memoryview::MemoryView;
+    pub use crate::builtins::string::layout::build;
+
+    /// Positions in sequences and strings.
+    pub mod index {
+        pub use crate::builtins::string::layout::index::{byte_offset, char_index, slice, substring};
+        pub use crate::protocol::container::subscript::{Bounds, Stride, Subscript, position};
+    }
+
+    /// C's numeric types, by their letters.
+    pub mod item {
+        pub use crate::builtins::memoryview::item::Refusal;
+        pub use crate::object::buffer::{Item, Kind};
+    }
+}
+
+/// State that belongs to one thread of a Python program.
+pub mod thread {
+    pub use crate::object::thread::{Parked, with_context};
+}
+
+/// Python's objects and operations as traceable code.
+pub mod trace {
+    pub use crate::builtins::bytes::layout::bytes_bytes;
+    pub use crate::builtins::dict::intrinsics::count_items;
+    pub use crate::builtins::dict::layout::traced::dict_get;
+    pub use crate::builtins::list::layout::traced::{list_append, new_list};
+    pub use crate::builtins::sequence::layout::{items, plain_items, tuple_item};
+    pub use crate::builtins::string::layout::traced::{is_ascii, str_bytes};
+    pub use crate::builtins::tuple::layout::traced::{TUPLE_ITEMS, TUPLE_LEN, build_tuple};
+    pub use crate::object::limits::is_memory_short;
+    pub use crate::object::safe_point::is_attention_due;
+    pub use crate::object::start::destructor_reads;
+    pub use crate::object::traced::fields::{allocate, payload_of};
+    pub use crate::object::traced::outcome::{
+        Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result,
+    };
+    pub use crate::object::traced::raw::{lent, lent_object};
+    pub use crate::object::traced::reply::{Invocation, Reply, Traced};
+    pub use crate::object::traced::restart::check_signals_or_restart;
+    pub use crate::object::traced::val::{Val, ValueField};
+    pub use crate::object::traced::{FIXED, HEAP_CLASSES, OUTCOME};
+    pub use crate::protocol::attribute::traced::find_method;
+    pub use crate::protocol::call::traced::{call, invoke};
+    pub use crate::protocol::iterate::traced::advance;
+}
+
+/// The builtin types that the prelude leaves out.
+pub mod types {
+    pub use crate::builtins::dict::ordered::ORDERED_DICT;
+    pub use crate::builtins::generic_alias::GenericAlias;
+    pub use crate::builtins::mappingproxy::MappingProxy;
+    pub use crate::builtins::record::{Fields, NAMESPACE, new_namespace, new_struct_sequence};
+    pub use crate::builtins::sequence;
+    pub use crate::builtins::set::{FrozenSet, Set};
+    pub use crate::builtins::union::{OPERATORS as UNION_OPERATORS, Union};
+}
+
+/// What the exported macros expand to.
+#[doc(hidden)]
+pub mod __macros {
+    pub use sqpyte_tracer::interpreter_local;
+
+    pub use crate::native::convert::{Callable, get, next, set};
+    pub use crate::object::def::Body;
+}

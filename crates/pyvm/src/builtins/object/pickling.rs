@@ -1,0 +1,78 @@
+//! What `copy` and `pickle` ask of any object. `copyreg` does the rest.
+
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::list::layout::List;
+use crate::builtins::object::layout::OBJECT;
+use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::object::def::Def;
+use crate::object::error::PyResult;
+use crate::object::reference::Ref;
+use crate::object::value::Value;
+use crate::protocol::import::import;
+use crate::{method, name, raise, tuple};
+
+pub(super) static METHODS: &[Def] = &[
+    method!("__reduce__()", |this: &Value| reduce(this, 0)),
+    method!("__reduce_ex__(protocol, /)", |this: &Value, protocol: i64| {
+        if overrides(this, name!("__reduce__")) { this.call_method("__reduce__", &[]) } else { reduce(this, protocol) }
+    }),
+    method!("__getstate__()", state),
+];
+
+fn overrides(this: &Value, name: &Str) -> bool {
+    this.class().lookup(name).zip(OBJECT.class().lookup(name)).is_some_and(|(ours, default)| !ours.is(&default))
+}
+
+fn state(this: &Value) -> PyResult {
+    let dict = Value::from(this.instance_dict().filter(|dict| !dict.is_empty()).map(|dict| dict.copy()));
+    if this.class().slot_count == 0 {
+        return Ok(dict);
+    }
+    let slots = Dict::new();
+    for name in import("copyreg")?.call_method("_slotnames", &[this.class().value()])?.to_vec()? {
+        if let Some(value) = this.getattr_opt(name.extract::<&Str>()?)? {
+            slots.set(name, value)?;
+        }
+    }
+    Ok(if slots.is_empty() { dict } else { tuple![dict, slots] })
+}
+
+/// The positional and keyword arguments for `__new__`, if the object names any.
+fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
+    if let Some(method) = this.lookup_special("__getnewargs_ex__")? {
+        return match method.call(&[])?.downcast::<Tuple>().map(|pair| pair.as_slice()) {
+            Some([args, keywords]) => Ok(Some((args.extract()?, keywords.extract()?))),
+            _ => raise!(TypeError, "__getnewargs_ex__ should return a tuple of len 2"),
+        };
+    }
+    let Some(method) = this.lookup_special("__getnewargs__")? else { return Ok(None) };
+    let args = method.call(&[])?;
+    match args.downcast::<Tuple>() {
+        Some(args) => Ok(Some((args.to_ref(), Dict::new()))),
+        None => raise!(TypeError, "__getnewargs__ should return a tuple, not '{}'", args.type_name()),
+    }
+}
+
+fn reduce(this: &Value, protocol: i64) -> PyResult {
+    let (copyreg, class) = (import("copyreg")?, this.class());
+    if protocol < 2 {
+        return copyreg.call_method("_reduce_ex", &[this.clone(), protocol.into()]);
+    }
+    let arguments = new_arguments(this)?;
+    let (is_list, is_dict) = (this.downcast::<List>().is_some(), this.downcast::<Dict>().is_some());
+    let has_native_data = !class.has_payload(&OBJECT) && !is_list && !is_dict;
+    if has_native_data && arguments.is_none() && !overrides(this, name!("__getstate__")) {
+        raise!(TypeError, "cannot pickle '{}' object", class.full_name());
+    }
+    let (args, keywords) = arguments.unwrap_or_else(|| (Tuple::empty(), Dict::new()));
+    let (constructor, args) = if keywords.is_empty() {
+        ("__newobj__", Tuple::new([&[class.value()][..], args.as_slice()].concat()).into())
+    } else {
+        ("__newobj_ex__", tuple![class, args, keywords])
+    };
+    let state = this.call_method("__getstate__", &[])?;
+    let items = is_list.then(|| this.iter()).transpose()?;
+    let pairs = is_dict.then(|| this.call_method("items", &[])?.iter()).transpose()?;
+    Ok(tuple![copyreg.getattr(constructor)?, args, state, items, pairs])
+}

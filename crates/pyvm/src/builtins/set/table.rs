@@ -1,0 +1,302 @@
+//! The hash table of a `set` or `frozenset`.
+//!
+//! It probes, grows and merges as CPython's does, so that a set of numbers iterates in the same order.
+//! Comparing keys may run guest code, so the table is never borrowed across a comparison, and a search
+//! starts again if the table has changed meanwhile.
+
+use std::cell::RefCell;
+
+use crate::object::error::PyResult;
+use crate::object::limits::check_size;
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::Value;
+use crate::protocol::compare::plain_equals;
+
+const MIN_SIZE: usize = 8;
+/// How many neighbours are tried before each jump.
+const NEIGHBOURS: usize = 9;
+
+/// A key and its hash. Where the key is empty, the hash tells an unused slot from a vacated one.
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub(crate) hash: i64,
+    pub(crate) key: Value,
+}
+
+impl Entry {
+    const UNUSED: Entry = Entry { hash: 0, key: Value::EMPTY };
+    const VACATED: Entry = Entry { hash: -1, key: Value::EMPTY };
+
+    #[inline]
+    pub(crate) fn of(key: Value) -> PyResult<Entry> {
+        Ok(Entry { hash: key.hash_as("set element")?, key })
+    }
+}
+
+#[derive(Default)]
+struct Slots {
+    /// Empty, or a power of two long.
+    entries: Vec<Entry>,
+    len: usize,
+    /// The slots that are not unused.
+    filled: usize,
+    /// Where `pop` looks next.
+    finger: usize,
+    version: u64,
+}
+
+#[derive(Default)]
+pub struct SetTable(RefCell<Slots>);
+
+/// Gives slots to `visit` until it has an answer. Some slot is always unused.
+#[inline(always)]
+fn probe<R>(hash: i64, size: usize, mut visit: impl FnMut(usize) -> Option<R>) -> R {
+    let (mut start, mut perturb) = (hash as usize & (size - 1), hash as usize);
+    loop {
+        let end = start + if start + NEIGHBOURS < size { NEIGHBOURS + 1 } else { 1 };
+        if let Some(answer) = (start..end).find_map(&mut visit) {
+            return answer;
+        }
+        perturb >>= 5;
+        start = (start * 5 + 1).wrapping_add(perturb) & (size - 1);
+    }
+}
+
+enum Search {
+    Found(usize),
+    /// The key would go in this slot.
+    Absent(usize),
+    /// Only guest code can tell whether the key in this slot is equal.
+    Doubtful(usize),
+}
+
+impl Slots {
+    fn mask(&self) -> usize {
+        self.entries.len().max(MIN_SIZE) - 1
+    }
+
+    /// `unequal` lists the doubtful slots that have been ruled out.
+    #[inline(always)]
+    fn search(&self, key: &Value, hash: i64, unequal: &[usize]) -> Search {
+        if self.entries.is_empty() {
+            return Search::Absent(hash as usize % MIN_SIZE);
+        }
+        let mut vacated = None;
+        probe(hash, self.entries.len(), |at| match &self.entries[at] {
+            Entry { hash: 0, key } if key.is_empty() => Some(Search::Absent(vacated.unwrap_or(at))),
+            entry if entry.key.is_empty() => {
+                vacated = Some(at);
+                None
+            }
+            entry if entry.hash != hash => None,
+            entry if entry.key.is(key) => Some(Search::Found(at)),
+            entry => match plain_equals(&entry.key, key) {
+                Some(equal) => equal.then_some(Search::Found(at)),
+                None => (!unequal.contains(&at)).then_some(Search::Doubtful(at)),
+            },
+        })
+    }
+
+    /// Puts in a key that is known to be new, when no slot is vacated.
+    #[inline]
+    fn place(&mut self, entry: Entry) {
+        let at = probe(entry.hash, self.entries.len(), |at| self.entries[at].key.is_empty().then_some(at));
+        self.entries[at] = entry;
+    }
+
+    fn resize(&mut self, exceeding: usize) {
+        let size = (exceeding + 1).next_power_of_two().max(MIN_SIZE);
+        let old = std::mem::replace(&mut self.entries, (0..size).map(|_| Entry::UNUSED).collect());
+        old.into_iter().filter(|entry| !entry.key.is_empty()).for_each(|entry| self.place(entry));
+        self.filled = self.len;
+        self.version += 1;
+    }
+
+    fn rebuild(&mut self) {
+        self.resize(self.len * if self.len > 50_000 { 2 } else { 4 });
+    }
+
+    fn vacate(&mut self, at: usize) -> Value {
+        self.len -= 1;
+        self.version += 1;
+        std::mem::replace(&mut self.entries[at], Entry::VACATED).key
+    }
+}
+
+impl SetTable {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.0.borrow().len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub(super) fn size_in_bytes(&self) -> usize {
+        size_of_val(&*self.0.borrow().entries)
+    }
+
+    /// The key's slot, or else the slot for it.
+    #[inline]
+    fn find(&self, key: &Value, hash: i64) -> PyResult<Result<usize, usize>> {
+        let search = self.0.borrow().search(key, hash, &[]);
+        match search {
+            Search::Found(at) => Ok(Ok(at)),
+            Search::Absent(at) => Ok(Err(at)),
+            Search::Doubtful(_) => self.find_by_guest(key, hash),
+        }
+    }
+
+    #[inline(never)]
+    fn find_by_guest(&self, key: &Value, hash: i64) -> PyResult<Result<usize, usize>> {
+        let mut unequal = Vec::new();
+        loop {
+            let slots = self.0.borrow();
+            let at = match slots.search(key, hash, &unequal) {
+                Search::Found(at) => return Ok(Ok(at)),
+                Search::Absent(at) => return Ok(Err(at)),
+                Search::Doubtful(at) => at,
+            };
+            let (version, known) = (slots.version, slots.entries[at].key.clone());
+            drop(slots);
+            match known.equals(key)? {
+                _ if self.0.borrow().version != version => unequal.clear(),
+                true => return Ok(Ok(at)),
+                false => unequal.push(at),
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn has(&self, key: &Value, hash: i64) -> PyResult<bool> {
+        Ok(self.find(key, hash)?.is_ok())
+    }
+
+    /// Whether the key is there, if that can be told without guest code.
+    #[inline]
+    pub(crate) fn contains_plain(&self, key: &Value) -> Option<bool> {
+        match self.0.borrow().search(key, key.plain_hash()?, &[]) {
+            Search::Doubtful(_) => None,
+            search => Some(matches!(search, Search::Found(_))),
+        }
+    }
+
+    /// Adds a key, if that can be done without guest code.
+    #[inline]
+    pub(crate) fn add_plain(&self, key: &Value) -> Option<()> {
+        let hash = key.plain_hash()?;
+        let search = self.0.borrow().search(key, hash, &[]);
+        match search {
+            Search::Found(_) => Some(()),
+            Search::Absent(at) => self.fill(at, Entry { hash, key: key.clone() }).ok(),
+            Search::Doubtful(_) => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn insert(&self, entry: Entry) -> PyResult<()> {
+        self.find(&entry.key, entry.hash)?.err().map_or(Ok(()), |at| self.fill(at, entry))
+    }
+
+    #[inline]
+    fn fill(&self, at: usize, entry: Entry) -> PyResult<()> {
+        let slots = &mut *self.0.borrow_mut();
+        if slots.entries.is_empty() {
+            slots.resize(0);
+        }
+        let was_unused = slots.entries[at].hash == 0;
+        let is_crowded = was_unused && (slots.filled + 1) * 5 >= slots.mask() * 3;
+        if is_crowded {
+            check_size(slots.len * 4, size_of::<Entry>())?;
+        }
+        slots.entries[at] = entry;
+        slots.len += 1;
+        slots.version += 1;
+        slots.filled += usize::from(was_unused);
+        if is_crowded {
+            slots.rebuild();
+        }
+        Ok(())
+    }
+
+    /// Whether the key was there.
+    pub(crate) fn remove(&self, key: &Value, hash: i64) -> PyResult<bool> {
+        Ok(self.find(key, hash)?.map(|at| self.0.borrow_mut().vacate(at)).is_ok())
+    }
+
+    pub(crate) fn pop(&self) -> Option<Value> {
+        let slots = &mut *self.0.borrow_mut();
+        let (size, start) = (if slots.len == 0 { 0 } else { slots.entries.len() }, slots.finger & slots.mask());
+        let at = (start..size).chain(0..size).find(|&at| !slots.entries[at].key.is_empty())?;
+        slots.finger = at + 1;
+        Some(slots.vacate(at))
+    }
+
+    /// Takes over the contents of another table.
+    pub(crate) fn replace(&self, other: SetTable) {
+        let version = self.0.borrow().version + 1;
+        self.0.replace(Slots { version, ..other.0.into_inner() });
+    }
+
+    /// The first entry at or after `position`, which moves past it.
+    #[inline]
+    pub(crate) fn next_entry(&self, position: &mut usize) -> Option<Entry> {
+        let slots = self.0.borrow();
+        *position += slots.entries.get(*position..)?.iter().position(|entry| !entry.key.is_empty())? + 1;
+        Some(slots.entries[*position - 1].clone())
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = Entry> {
+        let mut position = 0;
+        std::iter::from_fn(move || self.next_entry(&mut position))
+    }
+
+    /// The keys. The table may change meanwhile.
+    pub fn keys(&self) -> impl Iterator<Item = Value> {
+        self.entries().map(|entry| entry.key)
+    }
+
+    /// Grows once, ahead of `more` insertions.
+    pub(crate) fn reserve(&self, more: usize) {
+        let slots = &mut *self.0.borrow_mut();
+        if (slots.filled + more) * 5 >= slots.mask() * 3 {
+            slots.resize((slots.len + more) * 2);
+        }
+    }
+
+    /// Rebuilds the table if many slots have been vacated.
+    pub(super) fn tidy(&self) {
+        let slots = &mut *self.0.borrow_mut();
+        if slots.filled - slots.len > slots.mask() / 4 {
+            slots.rebuild();
+        }
+    }
+
+    pub(crate) fn merge(&self, other: &SetTable) -> PyResult<()> {
+        if std::ptr::eq(self, other) || other.is_empty() {
+            return Ok(());
+        }
+        self.reserve(other.len());
+        if self.0.borrow().filled > 0 {
+            return other.entries().try_for_each(|entry| self.insert(entry));
+        }
+        let (slots, theirs) = (&mut *self.0.borrow_mut(), other.0.borrow());
+        if slots.mask() == theirs.mask() && theirs.filled == theirs.len {
+            slots.entries.clone_from(&theirs.entries);
+        } else {
+            slots.entries.resize(slots.mask() + 1, Entry::UNUSED);
+            other.entries().for_each(|entry| slots.place(entry));
+        }
+        (slots.len, slots.filled, slots.version) = (theirs.len, theirs.len, slots.version + 1);
+        Ok(())
+    }
+}
+
+impl Traverse for SetTable {
+    fn traverse(&self, visitor: &mut Visitor) {
+        if let Ok(slots) = self.0.try_borrow() {
+            slots.entries.iter().for_each(|entry| entry.key.traverse(visitor));
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The commonest string methods in traces, as direct calls that skip the binding of arguments.
+
+use sqpyte_tracer::{Effects, Machine, Word, external};
+
+use crate::algorithm::text::case::Case;
+use crate::algorithm::text::search::Side;
+use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::reduce::gather;
+use crate::builtins::reduce::partial::Op;
+use crate::builtins::string::layout::Str;
+use crate::builtins::string::layout::traced as strings;
+use crate::builtins::string::shared::Text;
+use crate::object::limits::has_room;
+use crate::object::traced::raw::lent;
+use crate::object::traced::reply::{Invocation, Reply, intrinsics};
+use crate::object::traced::val::Val;
+use crate::object::value::{Tag, Value};
+
+/// Runs a method on an exact string, and gives the address of the result.
+#[inline(always)]
+fn apply(string: i64, method: impl FnOnce(&Text) -> Option<Value>) -> Option<i64> {
+    method(&Text::of(&lent(Tag::Str as i64, string))?).map(|result| result.into_words().1)
+}
+
+external! {
+    fn str_lower(string: i64) -> Option<i64> where Effects::ACTS => {
+        apply(string, |text| Some(text.recase(Case::Lower)))
+    }
+
+    fn str_upper(string: i64) -> Option<i64> where Effects::ACTS => {
+        apply(string, |text| Some(text.recase(Case::Upper)))
+    }
+
+    fn str_strip(string: i64) -> Option<i64> where Effects::ACTS => {
+        apply(string, |text| text.strip("strip", Side::Both, None).ok())
+    }
+
+    /// Makes `bytes` of a `str`, or a `str` of `bytes`, if the text is valid. The encoding is a string, or zero.
+    fn recode_utf8(tag: i64, source: i64, encoding: i64) -> Option<i64> where Effects::ACTS => {
+        let is_utf8 = |name: &Str| matches!(name.as_bytes(), b"utf-8" | b"utf8" | b"UTF-8");
+        (encoding == 0 || is_utf8(lent(Tag::Str as i64, encoding).as_str()?)).then_some(())?;
+        let fits = |bytes: &&[u8]| has_room(bytes.len());
+        let source = lent(tag, source);
+        let result = match source.as_str() {
+            Some(string) => Value::from(Bytes::new(string.as_str().map(str::as_bytes).filter(fits)?)),
+            None => Str::from_utf8(Some(source.exact::<Bytes>()?.as_bytes()).filter(fits)?)?.into(),
+        };
+        Some(result.into_words().1)
+    }
+}
+
+/// **GE.** A method of an exact string that takes no argument and gives another.
+#[inline(always)]
+fn convert<M: Machine>(call: Invocation<M>, method: impl FnOnce(Word<M>) -> Option<Word<M>>) -> Reply<M> {
+    match *call.args {
+        [string] if string.is(Tag::Str) => method(string.payload).map(|result| Val::of(Tag::Str, result)).into(),
+        _ => Reply::Declined,
+    }
+}
+
+pub(super) fn lower<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    convert(call, |string| str_lower(m, string))
+}
+
+pub(super) fn upper<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    convert(call, |string| str_upper(m, string))
+}
+
+pub(super) fn strip<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    convert(call, |string| str_strip(m, string))
+}
+
+/// **GE.**
+fn recode<M: Machine>(m: M, call: Invocation<M>, from: Tag, to: Tag) -> Option<Val<M>> {
+    let (source, encoding) = match *call.args {
+        [source] => (source, m.word(0)),
+        [source, encoding] => (source, encoding.expect(Tag::Str)?),
+        _ => return None,
+    };
+    Some(Val::of(to, recode_utf8(m, m.word(from as i64), source.expect(from)?, encoding)?))
+}
+
+pub(super) fn encode<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    recode(m, call, Tag::Str, Tag::Bytes).into()
+}
+
+pub(crate) fn decode<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    recode(m, call, Tag::Bytes, Tag::Str).into()
+}
+
+intrinsics! {
+    fn join(m, call) {
+        let &[separator, items] = call.args else { return None };
+        let text = separator.expect(Tag::Str)?;
+        match items.promote_tag() {
+            Tag::List | Tag::Tuple => strings::join(m, text, items).map(Reply::Value),
+            _ => gather(m, call, Op::Join, items, separator),
+        }
+    }
+}

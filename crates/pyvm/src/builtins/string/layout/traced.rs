@@ -1,0 +1,158 @@
+//! Strings in traces: characters and equality inline, and the rest by calls that touch nothing else.
+
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external, heap};
+
+use crate::algorithm::number::parse::{parse_float, parse_short_decimal};
+use crate::algorithm::text::scratch::with_scratch;
+use crate::algorithm::text::search;
+use crate::builtins::list::layout::traced::LIST_CLASSES;
+use crate::builtins::sequence::layout::{clamp, plain_items};
+use crate::builtins::string::layout::{Str, index};
+use crate::builtins::tuple::layout::Tuple;
+use crate::builtins::tuple::layout::traced::build_tuple;
+use crate::object::reference::Obj;
+use crate::object::traced::class;
+use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::val::Val;
+use crate::object::value::{Tag, Value};
+use crate::word_field;
+
+const BYTE: Field = Field::new("Str.byte", class::FIXED, size_of::<Obj<Str>>(), Width::U8).immutable();
+const ASCII_STRING: Field = Field::new("ascii string", class::FIXED, 0, Width::Word).immutable();
+
+/// How many strings one call joins.
+pub(crate) const MAX_PARTS: usize = 6;
+
+pub(crate) type Text = *const Obj<Str>;
+
+external! {
+    fn str_differs(left: Text, right: Text) -> i64 where Effects::PURE => {
+        (**lent_object(left) != **lent_object(right)).into()
+    }
+
+    fn str_order(left: Text, right: Text) -> i64 where Effects::PURE => {
+        lent_object(left).as_bytes().cmp(lent_object(right).as_bytes()) as i64
+    }
+
+    pub(crate) fn str_contains(text: Text, part: Text) -> bool where Effects::PURE => {
+        search::find(lent_object(text).as_bytes(), lent_object(part).as_bytes()).is_some()
+    }
+
+    /// Joins the parts before the first null one.
+    fn str_concat(a: Text, b: Text, c: Text, d: Text, e: Text, f: Text) -> Option<Text> where Effects::ACTS => {
+        let parts = [a, b, c, d, e, f];
+        let parts = parts.iter().take_while(|part| !part.is_null()).map(|&part| &**lent_object(part));
+        Str::concat(parts).ok().map(|joined| joined.into_raw().cast_const())
+    }
+
+    fn str_append(text: *mut Obj<Str>, more: Text) -> Option<*mut Obj<Str>> where Effects::SETTLE.releasing() => {
+        // SAFETY: `append` below passes the reference on.
+        unsafe { Str::append(text, lent_object(more)) }
+    }
+
+    fn str_concat_tuple(parts: *const Obj<Tuple>) -> Text where Effects::ACTS => {
+        let parts = lent_object(parts).as_slice().iter().filter_map(Value::as_str);
+        with_scratch(|out| {
+            parts.clone().for_each(|part| out.extend_from_slice(part.as_bytes()));
+            Str::from_counted(out, parts.map(Str::char_len).sum()).into_raw().cast_const()
+        })
+    }
+
+    /// Joins an exact list or tuple of strings.
+    fn str_join(separator: Text, tag: i64, items: i64) -> Option<i64> where Effects::ACTS.reading(LIST_CLASSES) => {
+        let items = lent(tag, items);
+        // SAFETY: no guest code runs here.
+        let items = unsafe { plain_items(&items) }.filter(|items| items.iter().all(|item| item.tag() == Tag::Str))?;
+        lent_object(separator).join(items).ok().map(|joined| joined.into_words().1)
+    }
+
+    pub(crate) fn str_to_int(text: Text) -> Option<i64> where Effects::ACTS => {
+        parse_short_decimal(lent_object(text).as_bytes())
+    }
+
+    /// Gives the bits.
+    pub(crate) fn str_to_float(text: Text) -> Option<i64> where Effects::ACTS => {
+        let text = Some(lent_object(text)).filter(|text| text.is_ascii())?;
+        parse_float(text.as_bytes()).map(|float| Value::from(float).bits())
+    }
+
+    fn str_slice(text: Text, start: i64, stop: i64) -> Text where Effects::ACTS => {
+        let text = lent_object(text);
+        let range = clamp(start, stop, text.char_len());
+        let bytes = index::substring(text, range.clone());
+        if range.len() < 2 { Str::from_wtf8(bytes) } else { Str::from_counted(bytes, range.len()) }.into_raw().cast_const()
+    }
+}
+
+/// **G.** A word that is zero if two exact strings are equal. Unless `is_equality`, its sign is their order.
+#[inline]
+pub(crate) fn difference<M: Machine>(m: M, left: Val<M>, right: Val<M>, is_equality: bool) -> Word<M> {
+    let lens = [m.load(left.payload, STR_LEN), m.load(right.payload, STR_LEN)];
+    if lens.iter().all(|len| len.peek() == 1) && !m.keeps_failing() && lens.iter().all(|len| m.branch(len.eq(1))) {
+        return m.load(left.payload, BYTE) - m.load(right.payload, BYTE);
+    }
+    if is_equality { str_differs(m, left.payload, right.payload) } else { str_order(m, left.payload, right.payload) }
+}
+
+/// **G.** Borrows the character at a byte offset within a string, if it is ASCII.
+#[inline(always)]
+pub(crate) fn ascii_at<M: Machine>(m: M, string: Word<M>, offset: Word<M>) -> Option<Val<M>> {
+    let byte = m.load(string + offset, BYTE);
+    m.branch(byte.below(0x80))
+        .then(|| Val::of(Tag::Str, m.load(m.address(Str::ascii_table()) + (byte << 3), ASCII_STRING)))
+}
+
+/// **G.** The length of a string, if it is ASCII.
+#[inline(always)]
+pub(crate) fn ascii_len<M: Machine>(m: M, string: Word<M>) -> Option<Word<M>> {
+    Some(m.load(string, STR_LEN)).filter(|&len| m.branch(m.load(string, STR_CHARS).eq(len)))
+}
+
+/// **GE.** Joins at most [`MAX_PARTS`] strings.
+#[inline]
+pub(crate) fn concat<M: Machine>(m: M, parts: impl Iterator<Item = Word<M>>) -> Option<Val<M>> {
+    let mut words = [m.word(0); MAX_PARTS];
+    words.iter_mut().zip(parts).for_each(|(word, part)| *word = part);
+    let [a, b, c, d, e, f] = words;
+    str_concat(m, a, b, c, d, e, f).map(|joined| Val::of(Tag::Str, joined))
+}
+
+/// **GE.** Appends to a long string in place. The result takes over the caller's reference, which must be the only one.
+#[inline]
+pub(crate) fn append<M: Machine>(m: M, text: Word<M>, more: Word<M>) -> Option<Val<M>> {
+    let is_long = m.branch(m.load(text, STR_LEN).gt(heap::MAX_SMALL as i64));
+    is_long.then(|| str_append(m, text, more))?.map(|text| Val::of(Tag::Str, text))
+}
+
+/// **E.** Joins any number of borrowed strings.
+pub(crate) fn concat_many<M: Machine>(m: M, count: usize, part: impl Fn(usize) -> Val<M>) -> Val<M> {
+    let parts = build_tuple(m, count, |index| part(index).retain());
+    let joined = str_concat_tuple(m, parts.payload);
+    parts.release();
+    Val::of(Tag::Str, joined)
+}
+
+/// **GE.** `separator.join(items)`, for an exact string and an exact list or tuple.
+pub(crate) fn join<M: Machine>(m: M, separator: Word<M>, items: Val<M>) -> Option<Val<M>> {
+    str_join(m, separator, items.tag, items.payload).map(|joined| Val::of(Tag::Str, joined))
+}
+
+/// **GE.** `string[start:stop]`.
+pub(crate) fn slice<M: Machine>(m: M, string: Word<M>, start: Word<M>, stop: Word<M>) -> Option<Val<M>> {
+    Some(Val::of(Tag::Str, str_slice(m, string, start, stop)))
+}
+
+pub(crate) const STR_LEN: Field = word_field!(Str.len);
+pub(crate) const STR_CHARS: Field = word_field!(Str.char_len);
+
+/// The address and the length of the WTF-8 in a string.
+#[inline(always)]
+pub fn str_bytes<M: Machine>(string: Val<M>) -> (Word<M>, Word<M>) {
+    (string.payload + size_of::<Obj<Str>>() as i64, M::default().load(string.payload, STR_LEN))
+}
+
+/// Whether a string has one byte for each character.
+#[inline(always)]
+pub fn is_ascii<M: Machine>(string: Val<M>) -> sqpyte_tracer::Bool<M> {
+    M::default().load(string.payload, STR_LEN).eq(M::default().load(string.payload, STR_CHARS))
+}

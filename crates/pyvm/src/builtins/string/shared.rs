@@ -1,0 +1,569 @@
+//! The methods that `str`, `bytes` and `bytearray` have in common.
+
+use std::ops::Deref;
+
+use sqpyte_pycompile::bytecode::CompareOp;
+use sqpyte_tracer::dual;
+
+use crate::algorithm::text::case::{self, Case};
+use crate::algorithm::text::scratch::with_scratch;
+use crate::algorithm::text::search::{self, Side, Unit};
+use crate::algorithm::text::{chars, wtf8};
+use crate::builtins::bytearray::ByteArray;
+use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::bytes::to_byte;
+use crate::builtins::format::percent;
+use crate::builtins::sequence::layout::plain_items;
+use crate::builtins::string::intrinsics;
+use crate::builtins::string::layout::{Str, index};
+use crate::builtins::tuple::layout::Tuple;
+use crate::native::convert::{FromValue, Place};
+use crate::object::buffer::Buffer;
+use crate::object::def::Def;
+use crate::object::error::PyResult;
+use crate::object::limits::check_size;
+use crate::object::value::{Tag, Value};
+use crate::protocol::compare::ordering_holds;
+use crate::protocol::container::subscript;
+use crate::{comparisons, error, method, raise, tuple};
+
+/// The contents of a string or of a bytes-like object.
+pub(crate) struct Text<'a> {
+    object: &'a Value,
+    bytes: &'a [u8],
+    kind: Kind<'a>,
+}
+
+enum Kind<'a> {
+    Str(&'a Str),
+    Bytes,
+    /// The loan stops guest code from moving the bytes while a method runs.
+    Lent(#[expect(dead_code)] Buffer),
+}
+
+impl Deref for Text<'_> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        self.bytes
+    }
+}
+
+impl<'a> FromValue<'a> for Text<'a> {
+    #[inline(always)]
+    fn from_value(value: &'a Value, place: Place) -> PyResult<Text<'a>> {
+        Text::of(value).ok_or_else(|| place.mismatch("str, bytes or bytearray", value))
+    }
+}
+
+impl<'a> Text<'a> {
+    #[inline(always)]
+    pub(crate) fn of(object: &'a Value) -> Option<Text<'a>> {
+        match object.as_str() {
+            Some(string) => Some(Text { object, bytes: string.as_bytes(), kind: Kind::Str(string) }),
+            None if object.downcast::<Bytes>().is_some() || object.downcast::<ByteArray>().is_some() => {
+                Text::binary(object).ok()
+            }
+            None => None,
+        }
+    }
+
+    fn binary(object: &'a Value) -> PyResult<Text<'a>> {
+        if let Some(bytes) = object.downcast::<Bytes>() {
+            return Ok(Text { object, bytes: bytes.as_bytes(), kind: Kind::Bytes });
+        }
+        let loan = object.buffer()?;
+        // SAFETY: the loan keeps the bytes in place, and they are only reached through a borrow of its holder.
+        let bytes = unsafe { std::slice::from_raw_parts(loan.as_ptr(), loan.len()) };
+        Ok(Text { object, bytes, kind: Kind::Lent(loan) })
+    }
+
+    /// An argument of the same sort as this text. `complain` words the error for a string's, given the type found.
+    #[inline(always)]
+    fn operand<'b>(&self, value: &'b Value, complain: impl FnOnce(String) -> String) -> PyResult<Text<'b>> {
+        match (&self.kind, value.as_str()) {
+            (Kind::Str(_), Some(string)) => {
+                Ok(Text { object: value, bytes: string.as_bytes(), kind: Kind::Str(string) })
+            }
+            (Kind::Str(_), None) => {
+                raise!(TypeError, "{}", complain(if value.is_none() { "None".into() } else { value.type_name() }))
+            }
+            _ => Text::binary(value),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn unit(&self) -> Unit {
+        if let Kind::Str(_) = self.kind { Unit::CodePoint } else { Unit::Byte }
+    }
+
+    /// The string, if its characters are not its bytes.
+    #[inline(always)]
+    fn wide(&self) -> Option<&'a Str> {
+        if let Kind::Str(string) = self.kind { Some(string).filter(|string| !string.is_ascii()) } else { None }
+    }
+
+    /// What `len` gives.
+    #[inline(always)]
+    pub(crate) fn length(&self) -> usize {
+        self.wide().map_or(self.len(), Str::char_len)
+    }
+
+    /// A new object of this one's base class.
+    #[inline]
+    pub(crate) fn like(&self, bytes: &[u8]) -> Value {
+        match self.kind {
+            Kind::Str(_) => Str::from_wtf8(bytes).into(),
+            Kind::Bytes => Bytes::new(bytes).into(),
+            Kind::Lent(_) => ByteArray::new(bytes.to_vec()).into(),
+        }
+    }
+
+    /// As [`Text::like`], for a part of this text.
+    #[inline]
+    pub(crate) fn part(&self, part: &[u8]) -> Value {
+        match self.kind {
+            _ if part.len() == self.len() && matches!(self.object.tag(), Tag::Str | Tag::Bytes) => self.object.clone(),
+            Kind::Str(string) if string.is_ascii() && part.len() > 1 => Str::from_counted(part, part.len()).into(),
+            _ => self.like(part),
+        }
+    }
+
+    #[inline]
+    fn build(&self, write: impl FnOnce(&mut Vec<u8>) -> PyResult<()>) -> PyResult {
+        with_scratch(|out| write(out).map(|()| self.like(out)))
+    }
+
+    /// The bytes between two bounds, and the offset of the first, unless the bounds cross.
+    #[inline]
+    fn window(&self, start: Option<&Value>, end: Option<&Value>) -> PyResult<Option<(&[u8], usize)>> {
+        if start.is_none() && end.is_none() {
+            return Ok(Some((self, 0)));
+        }
+        let length = self.length();
+        let resolve = |bound: Option<&Value>, default: usize| -> PyResult<usize> {
+            let bound = bound.map(subscript::bound).transpose()?.flatten();
+            Ok(bound.map_or(default, |at| if at < 0 { length.saturating_add_signed(at) } else { at as usize }))
+        };
+        let (start, end) = (resolve(start, 0)?, resolve(end, length)?.min(length));
+        let offset = |at| self.wide().map_or(at, |string| index::byte_offset(string, at));
+        Ok((start <= end).then(|| (offset(start), offset(end))).map(|(start, end)| (&self[start..end], start)))
+    }
+
+    /// Runs a search for `needle`, which in binary data may be a number.
+    #[inline]
+    fn with_needle<T>(&self, name: &str, needle: &Value, search: impl FnOnce(&[u8]) -> PyResult<T>) -> PyResult<T> {
+        if self.unit() == Unit::Byte && !needle.has_buffer() {
+            if !needle.has_index() {
+                raise!(TypeError, "argument should be integer or bytes-like object, not '{}'", needle.type_name());
+            }
+            return search(&[to_byte(needle)?]);
+        }
+        search(&self.operand(needle, |given| format!("{name}() argument 1 must be str, not {given}"))?)
+    }
+
+    #[inline]
+    fn find(
+        &self,
+        name: &str,
+        side: Side,
+        needle: &Value,
+        start: Option<&Value>,
+        end: Option<&Value>,
+    ) -> PyResult<Option<usize>> {
+        self.with_needle(name, needle, |needle| {
+            let Some((text, base)) = self.window(start, end)? else { return Ok(None) };
+            let found = if side == Side::Left { search::find(text, needle) } else { search::rfind(text, needle) };
+            Ok(found.map(|at| self.wide().map_or(base + at, |string| index::char_index(string, base + at))))
+        })
+    }
+
+    fn index(
+        &self,
+        name: &str,
+        side: Side,
+        needle: &Value,
+        start: Option<&Value>,
+        end: Option<&Value>,
+    ) -> PyResult<usize> {
+        let what = if self.unit() == Unit::Byte { "subsection" } else { "substring" };
+        self.find(name, side, needle, start, end)?.ok_or_else(|| error!(ValueError, "{what} not found"))
+    }
+
+    fn count(self, needle: &Value, start: Option<&Value>, end: Option<&Value>) -> PyResult<usize> {
+        self.with_needle("count", needle, |needle| {
+            Ok(self.window(start, end)?.map_or(0, |(text, _)| search::count(self.unit(), text, needle)))
+        })
+    }
+
+    fn has(self, needle: &Value) -> PyResult<bool> {
+        if self.unit() == Unit::Byte && needle.has_index() {
+            return Ok(self.contains(&to_byte(needle)?));
+        }
+        let complain = |_| format!("'in <string>' requires string as left operand, not {}", needle.type_name());
+        Ok(search::find(&self, &self.operand(needle, complain)?).is_some())
+    }
+
+    #[inline]
+    fn has_affix(&self, side: Side, affixes: &Value, start: Option<&Value>, end: Option<&Value>) -> PyResult<bool> {
+        let name = if side == Side::Left { "startswith" } else { "endswith" };
+        let window = self.window(start, end)?;
+        let tuple = affixes.downcast::<Tuple>();
+        for affix in tuple.map_or(std::slice::from_ref(affixes), |tuple| tuple.as_slice()) {
+            if self.unit() == Unit::Byte && tuple.is_none() && !affix.has_buffer() {
+                raise!(TypeError, "{name} first arg must be bytes or a tuple of bytes, not {}", affix.type_name());
+            }
+            let affix = self.operand(affix, |_| match tuple {
+                Some(_) => format!("tuple for {name} must only contain str, not {}", affix.type_name()),
+                None => format!("{name} first arg must be str or a tuple of str, not {}", affix.type_name()),
+            })?;
+            if window.is_some_and(
+                |(text, _)| if side == Side::Left { text.starts_with(&affix) } else { text.ends_with(&affix) },
+            ) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn remove_affix(&self, name: &str, side: Side, affix: &Value) -> PyResult {
+        let affix = self.operand(affix, |given| format!("{name}() argument must be str, not {given}"))?;
+        let rest = if side == Side::Left { self.strip_prefix(&*affix) } else { self.strip_suffix(&*affix) };
+        Ok(self.part(rest.unwrap_or(self)))
+    }
+
+    #[inline(always)]
+    pub(super) fn strip(&self, name: &str, side: Side, set: Option<&Value>) -> PyResult {
+        let Some(set) = set else { return Ok(self.part(search::strip(self.unit(), self, None, side))) };
+        let set = self.operand(set, |_| format!("{name} arg must be None or str"))?;
+        Ok(self.part(search::strip(self.unit(), self, Some(&set), side)))
+    }
+
+    #[inline(always)]
+    fn separator<'b>(&self, value: &'b Value, expected: &str) -> PyResult<Text<'b>> {
+        let separator = self.operand(value, |_| format!("must be {expected}, not {}", value.type_name()))?;
+        if separator.is_empty() {
+            raise!(ValueError, "empty separator");
+        }
+        Ok(separator)
+    }
+
+    #[inline(always)]
+    fn split(&self, side: Side, separator: Option<&Value>, limit: isize) -> PyResult<Vec<Value>> {
+        let separator = separator.map(|separator| self.separator(separator, "str or None")).transpose()?;
+        let (mut parts, limit) = (Vec::with_capacity(8), usize::try_from(limit).unwrap_or(usize::MAX));
+        if side == Side::Left {
+            search::split(self.unit(), self, separator.as_deref(), limit, |part| parts.push(self.part(part)));
+        } else {
+            search::rsplit(self.unit(), self, separator.as_deref(), limit, |part| parts.push(self.part(part)));
+            parts.reverse();
+        }
+        Ok(parts)
+    }
+
+    fn split_lines(self, keep_ends: bool) -> Vec<Value> {
+        let mut lines = Vec::new();
+        search::split_lines(self.unit(), &self, keep_ends, |line| lines.push(self.part(line)));
+        lines
+    }
+
+    fn partition(&self, side: Side, separator: &Value) -> PyResult {
+        let separator = self.separator(separator, "str")?;
+        let (found, default) = match side {
+            Side::Left => (search::find(self, &separator), self.len()),
+            _ => (search::rfind(self, &separator), 0),
+        };
+        let (start, end) = found.map_or((default, default), |at| (at, at + separator.len()));
+        Ok(tuple![self.part(&self[..start]), self.part(&self[start..end]), self.part(&self[end..])])
+    }
+
+    pub(crate) fn replace(self, old: &Value, new: &Value, limit: isize) -> PyResult {
+        let old = self.operand(old, |given| format!("replace() argument 1 must be str, not {given}"))?;
+        let new = self.operand(new, |given| format!("replace() argument 2 must be str, not {given}"))?;
+        let count = search::count(self.unit(), &self, &old).min(usize::try_from(limit).unwrap_or(usize::MAX));
+        if count == 0 {
+            return Ok(self.part(&self));
+        }
+        let size = check_size(count, new.len())? + self.len() - count * old.len();
+        self.build(|out| {
+            out.reserve(size);
+            search::replace(self.unit(), &self, &old, &new, count, out);
+            Ok(())
+        })
+    }
+
+    fn join(self, iterable: &Value) -> PyResult {
+        let items = match iterable.tag() {
+            Tag::List | Tag::Tuple => iterable.clone(),
+            _ if iterable.is_iterable() => iterable.to_vec()?.into(),
+            _ => raise!(TypeError, "can only join an iterable"),
+        };
+        let complain = |index: usize, wanted: &str, item: &Value| {
+            error!(TypeError, "sequence item {index}: expected {wanted}, {} found", item.type_name())
+        };
+        let Kind::Str(separator) = self.kind else {
+            let items = items.to_vec()?;
+            let lend = |(index, item)| Text::binary(item).map_err(|_| complain(index, "a bytes-like object", item));
+            let parts = items.iter().enumerate().map(lend).collect::<PyResult<Vec<_>>>()?;
+            check_size(parts.iter().map(|part| part.len() + self.len()).sum(), 1)?;
+            return Ok(self.like(&parts.iter().map(|part| &**part).collect::<Vec<_>>().join(&*self)));
+        };
+        // SAFETY: no guest code runs from here on.
+        let items = unsafe { plain_items(&items) }.unwrap_or_default();
+        if let Some((index, item)) = items.iter().enumerate().find(|(_, item)| item.as_str().is_none()) {
+            return Err(complain(index, "str instance", item));
+        }
+        separator.join(items)
+    }
+
+    fn fill_character(&self, name: &str, fill: Option<&Value>) -> PyResult<Vec<u8>> {
+        let Some(fill) = fill else { return Ok(vec![b' ']) };
+        let given = fill.type_name();
+        match (Text::of(fill).filter(|fill| fill.unit() == self.unit()), self.unit()) {
+            (Some(fill), _) if fill.length() == 1 => Ok(fill.to_vec()),
+            (Some(_), Unit::CodePoint) => raise!(TypeError, "The fill character must be exactly one character long"),
+            (None, Unit::CodePoint) => raise!(TypeError, "The fill character must be a unicode character, not {given}"),
+            (Some(fill), Unit::Byte) => {
+                raise!(
+                    TypeError,
+                    "{name}(): argument 2 must be a byte string of length 1, not a {given} object of length {}",
+                    fill.len()
+                )
+            }
+            (None, Unit::Byte) => {
+                raise!(TypeError, "{name}() argument 2 must be a byte string of length 1, not {given}")
+            }
+        }
+    }
+
+    /// Pads to `width` on the given side, where padding on the left comes after `kept` bytes.
+    fn pad(&self, side: Side, width: isize, fill: &[u8], kept: usize) -> PyResult {
+        let missing = (width.max(0) as usize).saturating_sub(self.length());
+        if missing == 0 {
+            return Ok(self.part(self));
+        }
+        check_size(missing, fill.len())?;
+        let before = match side {
+            Side::Left => missing,
+            Side::Right => 0,
+            Side::Both => missing / 2 + (missing & width as usize & 1),
+        };
+        self.build(|out| {
+            out.extend_from_slice(&self[..kept]);
+            (0..before).for_each(|_| out.extend(fill));
+            out.extend_from_slice(&self[kept..]);
+            (before..missing).for_each(|_| out.extend(fill));
+            Ok(())
+        })
+    }
+
+    fn expand_tabs(self, size: i32) -> PyResult {
+        let size = size.max(0) as usize;
+        check_size(search::count(Unit::Byte, &self, b"\t"), size)?;
+        self.build(|out| {
+            search::expand_tabs(self.unit(), &self, size, |byte, count| out.resize(out.len() + count, byte));
+            Ok(())
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn recase(&self, case: Case) -> Value {
+        if self.wide().is_some() {
+            return with_scratch(|out| {
+                case.convert(self, out);
+                self.like(out)
+            });
+        }
+        if let Kind::Str(_) = self.kind
+            && self.len() > 1
+        {
+            return Str::edited_ascii(self, |copy| case.convert_ascii(copy)).into();
+        }
+        with_scratch(|out| {
+            out.extend_from_slice(self);
+            case.convert_ascii(out);
+            self.like(out)
+        })
+    }
+
+    /// Whether there are characters, and all pass `test`. No byte outside ASCII passes.
+    #[inline(always)]
+    pub(crate) fn all(&self, test: impl Fn(u32) -> bool) -> bool {
+        match self.wide() {
+            Some(_) => wtf8::code_points(self).all(test),
+            None => !self.is_empty() && self.iter().all(|&byte| byte.is_ascii() && test(byte.into())),
+        }
+    }
+
+    fn all_space(self) -> bool {
+        self.all(
+            |code| if self.unit() == Unit::Byte { chars::is_byte_space(code as u8) } else { chars::is_space(code) },
+        )
+    }
+
+    fn concatenate(self, other: &Value) -> PyResult {
+        let other = match self.kind {
+            Kind::Str(string) if let Some(other) = other.as_str() => return Ok(Str::concat([string, other])?.into()),
+            Kind::Str(_) => raise!(TypeError, "can only concatenate str (not \"{}\") to str", other.type_name()),
+            _ => Text::binary(other)
+                .map_err(|_| error!(TypeError, "can't concat {} to {}", other.type_name(), self.object.type_name()))?,
+        };
+        check_size(self.len() + other.len(), 1)?;
+        Ok(match self.kind {
+            Kind::Lent(_) => ByteArray::new([&*self, &other].concat()).into(),
+            _ if other.is_empty() => self.part(&self),
+            _ if self.is_empty() && other.object.tag() == Tag::Bytes => other.object.clone(),
+            _ => Bytes::concat(&self, &other).into(),
+        })
+    }
+
+    fn multiply(self, count: &Value) -> PyResult {
+        match repetitions(count, self.len())? {
+            1 => Ok(self.part(&self)),
+            count => Ok(self.like(&self.repeat(count))),
+        }
+    }
+
+    fn compare(self, other: &Value, op: CompareOp) -> Value {
+        let other = match self.kind {
+            Kind::Str(_) if other.as_str().is_some() => Text::of(other),
+            Kind::Bytes if other.downcast::<Bytes>().is_some() => Text::of(other),
+            Kind::Lent(_) => Text::binary(other).ok(),
+            _ => None,
+        };
+        other.map_or(Value::NOT_IMPLEMENTED, |other| ordering_holds(op, Some((*self).cmp(&other))).into())
+    }
+
+    fn interpolate(self, operand: &Value) -> PyResult {
+        self.build(|out| percent::write(out, self.unit(), &self, operand))
+    }
+
+    fn interpolate_into(self, template: &Value) -> PyResult {
+        let same_kind = |template: &Text| std::mem::discriminant(&template.kind) == std::mem::discriminant(&self.kind);
+        Text::of(template)
+            .filter(same_kind)
+            .map_or(Ok(Value::NOT_IMPLEMENTED), |template| template.interpolate(self.object))
+    }
+}
+
+/// The number of times that `*` repeats a sequence of `size` bytes.
+pub(crate) fn repetitions(count: &Value, size: usize) -> PyResult<usize> {
+    if !count.has_index() {
+        raise!(TypeError, "can't multiply sequence by non-int of type '{}'", count.type_name());
+    }
+    let too_large = || error!(OverflowError, "cannot fit '{}' into an index-sized integer", count.type_name());
+    let count = count.index()?.as_i64().ok_or_else(too_large)?.max(0);
+    if count.checked_mul(size as i64).is_none() {
+        raise!(OverflowError, "repeated string is too long");
+    }
+    check_size(count as usize, size)?;
+    Ok(count as usize)
+}
+
+type Bound<'a> = Option<&'a Value>;
+
+fn or_minus_one(found: Option<usize>) -> i64 {
+    found.map_or(-1, |at| at as i64)
+}
+
+pub(crate) static COMPARISONS: &[Def] = comparisons!(Text, Text::compare);
+
+pub(crate) static METHODS: &[Def] = &[
+    method!("__len__()", |this: Text| this.length()).leaf(),
+    method!("__contains__(key, /)", Text::has).leaf(),
+    method!("__add__(value, /)", Text::concatenate).leaf(),
+    method!("__mul__(value, /)", Text::multiply).leaf(),
+    method!("__rmul__(value, /)", Text::multiply).leaf(),
+    method!("__mod__(value, /)", Text::interpolate).leaf(),
+    method!("__rmod__(value, /)", Text::interpolate_into),
+    method!("find(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
+        this.find("find", Side::Left, sub, start, end).map(or_minus_one)
+    })
+    .leaf(),
+    method!("rfind(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
+        this.find("rfind", Side::Right, sub, start, end).map(or_minus_one)
+    })
+    .leaf(),
+    method!("index(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
+        this.index("index", Side::Left, sub, start, end)
+    })
+    .leaf(),
+    method!("rindex(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
+        this.index("rindex", Side::Right, sub, start, end)
+    })
+    .leaf(),
+    method!("count(sub, start=None, end=None, /)", Text::count).leaf(),
+    method!("startswith(prefix, start=None, end=None, /)", |this: Text, prefix: &Value, start: Bound, end: Bound| {
+        this.has_affix(Side::Left, prefix, start, end)
+    })
+    .leaf(),
+    method!("endswith(suffix, start=None, end=None, /)", |this: Text, suffix: &Value, start: Bound, end: Bound| {
+        this.has_affix(Side::Right, suffix, start, end)
+    })
+    .leaf(),
+    method!("removeprefix(prefix, /)", |this: Text, prefix: &Value| this.remove_affix(
+        "removeprefix",
+        Side::Left,
+        prefix
+    ))
+    .leaf(),
+    method!("removesuffix(suffix, /)", |this: Text, suffix: &Value| this.remove_affix(
+        "removesuffix",
+        Side::Right,
+        suffix
+    ))
+    .leaf(),
+    method!("strip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("strip", Side::Both, set))
+        .leaf()
+        .traced(dual!(intrinsics::strip)),
+    method!("lstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("lstrip", Side::Left, set)).leaf(),
+    method!("rstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("rstrip", Side::Right, set)).leaf(),
+    method!("split(sep=None, maxsplit=-1)", |this: Text, sep: Option<&Value>, limit: isize| this.split(
+        Side::Left,
+        sep,
+        limit
+    ))
+    .leaf(),
+    method!("rsplit(sep=None, maxsplit=-1)", |this: Text, sep: Option<&Value>, limit: isize| this.split(
+        Side::Right,
+        sep,
+        limit
+    ))
+    .leaf(),
+    method!("splitlines(keepends=False)", Text::split_lines).leaf(),
+    method!("partition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Left, sep)).leaf(),
+    method!("rpartition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Right, sep)).leaf(),
+    method!("join(iterable, /)", Text::join).leaf().traced(dual!(intrinsics::join)),
+    method!("center(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
+        this.pad(Side::Both, width, &this.fill_character("center", fill)?, 0)
+    })
+    .leaf(),
+    method!("ljust(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
+        this.pad(Side::Right, width, &this.fill_character("ljust", fill)?, 0)
+    })
+    .leaf(),
+    method!("rjust(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
+        this.pad(Side::Left, width, &this.fill_character("rjust", fill)?, 0)
+    })
+    .leaf(),
+    method!("zfill(width, /)", |this: Text, width: isize| {
+        this.pad(Side::Left, width, b"0", matches!(this.first(), Some(b'+' | b'-')).into())
+    })
+    .leaf(),
+    method!("expandtabs(tabsize=8)", Text::expand_tabs).leaf(),
+    method!("lower()", |this: Text| this.recase(Case::Lower)).leaf().traced(dual!(intrinsics::lower)),
+    method!("upper()", |this: Text| this.recase(Case::Upper)).leaf().traced(dual!(intrinsics::upper)),
+    method!("swapcase()", |this: Text| this.recase(Case::Swap)).leaf(),
+    method!("title()", |this: Text| this.recase(Case::Title)).leaf(),
+    method!("capitalize()", |this: Text| this.recase(Case::Capitalize)).leaf(),
+    method!("isalpha()", |this: Text| this.all(chars::is_alpha)).leaf(),
+    method!("isalnum()", |this: Text| this.all(chars::is_alnum)).leaf(),
+    method!("isdigit()", |this: Text| this.all(chars::is_digit)).leaf(),
+    method!("isspace()", Text::all_space).leaf(),
+    method!("isascii()", |this: Text| this.wide().is_none() && (this.unit() == Unit::CodePoint || this.is_ascii()))
+        .leaf(),
+    method!("islower()", |this: Text| case::is_lower(this.unit(), &this)).leaf(),
+    method!("isupper()", |this: Text| case::is_upper(this.unit(), &this)).leaf(),
+    method!("istitle()", |this: Text| case::is_title(this.unit(), &this)).leaf(),
+];

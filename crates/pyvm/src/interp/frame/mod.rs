@@ -1,0 +1,246 @@
+//! Frames. A frame is at once a Python object and an activation on the tracer's stack.
+//!
+//! The stack, or a generator, owns one count. A frame that nothing else refers to is freed by its
+//! `Return`, so a trace that sees both ends of a call never makes the frame at all.
+
+mod methods;
+
+use std::cell::Cell;
+use std::mem::offset_of;
+
+use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand};
+use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual};
+
+use crate::interp::program::Program;
+use crate::interp::run;
+use crate::object::class::Flags;
+use crate::object::reference::{Obj, Payload};
+use crate::object::traced::class;
+use crate::object::traced::fields::{HEADER, allocate};
+use crate::object::traced::val::{Val, ValueField};
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::{Slot, Value};
+use crate::{native_type, value_field, word_field};
+
+/// Set in a frame's counter while the instruction there waits for an outcome.
+pub(crate) const WAITING: usize = 1;
+
+#[repr(C)]
+pub(crate) struct Frame {
+    kind: *const Kind,
+    parent: *mut Activation,
+    /// The address of the running instruction, with the `WAITING` bit.
+    pub(crate) pc: Cell<usize>,
+    program: *const Program,
+    /// The thread's call depth below this frame.
+    depth: Cell<usize>,
+    len: u32,
+    /// A hint that steers traces past a site. In a generator: it has yielded since it last jumped back. In any
+    /// other frame: a trace has unrolled a recursive call to make it, and it has not itself recursed yet.
+    skips_site: Cell<u32>,
+    function: Value,
+}
+
+pub(crate) static KIND: Kind = Kind { language: "python", run: dual!(run::run) };
+
+pub(crate) const FIRST_OWNED: usize = HEADER + offset_of!(Frame, function);
+pub(crate) const FIRST_SLOT: usize = size_of::<Obj<Frame>>();
+
+pub(super) const PC: Field = word_field!(Frame.pc in FRAME);
+pub(super) const DEPTH: Field = word_field!(Frame.depth in FRAME);
+pub(super) const FUNCTION: ValueField = value_field!(Frame.function);
+pub(super) const SKIPS_SITE: Field =
+    Field::new("Frame.skips_site", class::FRAME, HEADER + offset_of!(Frame, skips_site), Width::U32);
+const LEN: Field = Field::new("Frame.len", class::FIXED, HEADER + offset_of!(Frame, len), Width::U32).immutable();
+
+native_type!(Frame, "frame", &[methods::METHODS], .flag(Flags::DIES_LATE)
+    // SAFETY: the layout's functions are given objects of this class.
+    .tail(|object| size_of_val(unsafe { &*object.cast::<Obj<Frame>>() }.slots())));
+
+impl Traverse for Frame {
+    fn traverse(&self, visitor: &mut Visitor) {
+        self.function.traverse(visitor);
+        self.slots().traverse(visitor);
+    }
+}
+
+impl Drop for Frame {
+    fn drop(&mut self) {
+        self.slots().iter().for_each(|slot| slot.set(Value::EMPTY));
+    }
+}
+
+/// A frame, in traceable code that knows its program.
+#[derive(Clone, Copy)]
+pub(crate) struct FrameView<M: Machine> {
+    pub(crate) address: Word<M>,
+    pub(crate) program: &'static Program,
+}
+
+impl<M: Machine> FrameView<M> {
+    /// **G.** Promotes the counter of a frame, which fixes its program.
+    #[inline(always)]
+    pub(super) fn promote(m: M, address: Word<M>) -> (Self, usize) {
+        let frame = FrameView { address, program: Frame::at(address.peek()).program() };
+        m.keep(|| frame.program.unit().to_ref());
+        // In a frame of another program the load might miss a delayed store, but even a stale counter fails the guard.
+        (frame, m.promote(frame.get(PC)) as usize)
+    }
+
+    /// Loads a field of the frame's header.
+    #[inline(always)]
+    pub(super) fn get(self, field: Field) -> Word<M> {
+        M::default().load(self.address, field.in_family(self.program.family))
+    }
+
+    /// **E.**
+    #[inline(always)]
+    pub(super) fn set(self, field: Field, value: impl Into<Word<M>>) {
+        M::default().store(self.address, field.in_family(self.program.family), value);
+    }
+
+    /// **E.** A frame that takes over `function`, and the first `count` slots from `parameter`.
+    #[inline(always)]
+    pub(super) fn allocate(
+        m: M,
+        program: &'static Program,
+        function: Val<M>,
+        count: usize,
+        mut parameter: impl FnMut(usize) -> Val<M>,
+    ) -> Self {
+        let address = allocate(m, Frame::class(), program.frame_layout());
+        let frame = FrameView { address, program };
+        m.store(address, Activation::KIND, m.address(&KIND));
+        frame.set(Activation::PARENT, 0);
+        frame.set(PC, m.address(program.instrs.as_ptr()));
+        m.store(address, word_field!(Frame.program), m.address(program));
+        frame.set(DEPTH, 0);
+        m.store(address, LEN, program.slot_count as i64);
+        frame.set(SKIPS_SITE, 0);
+        FUNCTION.store(address, function);
+        for index in 0..program.slot_count {
+            frame.slot(index).store(address, if index < count { parameter(index) } else { Val::empty() });
+        }
+        frame
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(self, index: usize) -> ValueField {
+        self.slot_at(index * size_of::<Value>())
+    }
+
+    #[inline(always)]
+    pub(super) fn slot_at(self, offset: usize) -> ValueField {
+        ValueField::new("slot", class::FRAME, FIRST_SLOT + offset).in_family(self.program.family)
+    }
+}
+
+impl Frame {
+    /// The frame at an address, which the caller keeps alive.
+    #[inline(always)]
+    pub(crate) fn at<'a>(address: i64) -> &'a Obj<Frame> {
+        // SAFETY: callers pass the address of a running or suspended frame.
+        unsafe { &*(address as *const Obj<Frame>) }
+    }
+
+    /// The running frames, innermost first. They must not be used once guest code could have ended them.
+    pub(crate) fn stack<'a>() -> impl Iterator<Item = &'a Obj<Frame>> {
+        // SAFETY: every activation on the stack is live.
+        let activations =
+            std::iter::successors(unsafe { Activation::top().as_ref() }, |above| unsafe { above.parent.as_ref() });
+        activations
+            .filter(|activation| std::ptr::eq(activation.kind, &KIND))
+            .map(|frame| Frame::at(std::ptr::from_ref(frame) as i64))
+    }
+
+    #[inline(always)]
+    pub(crate) fn program<'a>(&self) -> &'a Program {
+        // SAFETY: the frame's function keeps the program alive.
+        unsafe { &*self.program }
+    }
+
+    #[inline(always)]
+    pub(crate) fn slots(&self) -> &[Slot] {
+        // SAFETY: the slots follow the payload.
+        unsafe {
+            std::slice::from_raw_parts(
+                (self as *const Frame as usize + size_of::<Frame>()) as *const Slot,
+                self.len as usize,
+            )
+        }
+    }
+
+    /// The running instruction.
+    #[inline(always)]
+    pub(crate) fn instr(&self) -> &Instr {
+        // SAFETY: the counter points into the program.
+        unsafe { &*((self.pc.get() & !WAITING) as *const Instr) }
+    }
+
+    pub(crate) fn index(&self) -> usize {
+        self.program().index_of(self.instr())
+    }
+
+    #[inline(always)]
+    pub(super) fn jump(&self, index: usize) {
+        self.pc.set(&raw const self.program().instrs[index] as usize);
+    }
+
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.pc.get() & WAITING != 0
+    }
+
+    /// Whether a frame that outlives its call has returned or raised.
+    pub(crate) fn is_finished(&self) -> bool {
+        self.depth.get() == usize::MAX
+    }
+
+    pub(super) fn mark_finished(&self) {
+        self.depth.set(usize::MAX);
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(&self, slot: bytecode::Slot) -> &Slot {
+        &self.slots()[slot.index()]
+    }
+
+    #[inline(always)]
+    pub(super) fn take(&self, slot: bytecode::Slot) -> Value {
+        self.slot(slot).replace(Value::EMPTY)
+    }
+
+    /// An operand's value, which leaves the frame if it is consumed.
+    #[inline(always)]
+    pub(super) fn read(&self, operand: Operand) -> Value {
+        match operand {
+            // SAFETY: the verifier has checked the index.
+            _ if operand.is_constant() => unsafe { &*self.program().constants.add(operand.index()) }.clone(),
+            _ if operand.is_consumed() => self.take(operand.slot()),
+            _ => self.slot(operand.slot()).get(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn write(&self, dst: Dst, value: impl Into<Value>) {
+        self.slot(dst.slot()).set(value.into());
+    }
+
+    /// Borrows a run of temporaries. Nothing but the running instruction writes those.
+    #[inline(always)]
+    pub(super) fn run(&self, first: bytecode::Slot, count: usize) -> &[Value] {
+        let slots = &self.slots()[first.index()..][..count];
+        // SAFETY: a slot is a value, and see above.
+        unsafe { std::slice::from_raw_parts(slots.as_ptr().cast(), count) }
+    }
+
+    #[inline(always)]
+    pub(super) fn clear(&self, first: bytecode::Slot, count: usize) {
+        self.slots()[first.index()..][..count].iter().for_each(|slot| slot.set(Value::EMPTY));
+    }
+
+    /// The mapping that the name instructions use.
+    pub(crate) fn namespace(&self) -> Value {
+        let own = self.program().namespace_slot.and_then(|index| self.slots()[index].get().present());
+        own.unwrap_or_else(|| self.program().unit().globals.value())
+    }
+}

@@ -1,0 +1,87 @@
+//! Making and resuming generators, in traceable code.
+//!
+//! A generator owns its frame. To resume it is to push the frame, with what is sent as the outcome
+//! that its `Yield` has been waiting for. While it runs, the frame holds the generator too.
+
+use sqpyte_pycompile::bytecode::{CodeFlags, Instr};
+use sqpyte_tracer::{Layout, Machine, driver};
+
+use crate::interp::binding::check_depth;
+use crate::interp::entry::has_depth;
+use crate::interp::frame::{Frame, FrameView, WAITING};
+use crate::interp::generator::Generator;
+use crate::interp::generator::coroutine::{AsyncGenerator, Coroutine};
+use crate::object::error::PyResult;
+use crate::object::limits::check_recursion;
+use crate::object::reference::{Obj, Payload};
+use crate::object::traced::fields::{HEADER, allocate};
+use crate::object::traced::outcome::{deliver, deliver_result, take_result};
+use crate::object::traced::reply::Reply;
+use crate::object::traced::val::{Val, ValueField};
+use crate::object::value::{Tag, Value};
+use crate::value_field;
+
+pub(crate) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR).in_family(Tag::Generator as u32);
+
+/// **E.** A generator, coroutine or asynchronous generator that takes over a new frame of the borrowed `function`.
+#[inline]
+pub(crate) fn wrap<M: Machine>(m: M, frame: FrameView<M>, function: Val<M>) -> Val<M> {
+    let class = match frame.program.flags {
+        flags if flags.has(CodeFlags::COROUTINE) => Coroutine::class(),
+        flags if flags.has(CodeFlags::ASYNC_GENERATOR) => AsyncGenerator::class(),
+        _ => Generator::class(),
+    };
+    // Closing a generator runs code only if it has handlers.
+    let layout = Layout::new(size_of::<Obj<Generator>>(), HEADER);
+    let generator =
+        allocate(m, class, if frame.program.handled_slot.is_some() { layout.with_destructor() } else { layout });
+    FRAME.store(generator, Val::of(Tag::Object, frame.address));
+    value_field!(Generator.function).store(generator, function.retain());
+    value_field!(Generator.names in ITERATOR).store(generator, Val::none());
+    Val::of(class.tag, generator)
+}
+
+/// **GE.** Sends a borrowed value into a generator that can take it.
+#[inline]
+pub(crate) fn resume<M: Machine>(m: M, generator: Val<M>, sent: Val<M>) -> Option<Reply<M>> {
+    let (frame, pc) = FrameView::promote(m, FRAME.load(generator.payload).expect(Tag::Object)?);
+    let owner = frame.slot(frame.program.generator_slot?);
+    let has_started = pc & WAITING != 0;
+    if !owner.load(frame.address).is(Tag::Empty) || !(has_started || sent.is(Tag::None)) || !has_depth(m) {
+        return None;
+    }
+    owner.fill(frame.address, generator.retain());
+    if has_started {
+        deliver(sent.retain());
+    }
+    frame.push(m);
+    Some(Reply::Pending)
+}
+
+/// Runs a suspended generator's frame from native code, to its next stop. `input` is for the instruction that it
+/// waits at, if it does.
+pub(crate) fn run_frame(generator: &Obj<Generator>, input: Option<PyResult>) -> PyResult<Option<Value>> {
+    check_recursion("")?;
+    check_depth()?;
+    driver::run(|m| {
+        let (frame, _) = FrameView::promote(m, m.word(generator.frame.get().bits()));
+        if let Some(index) = frame.program.generator_slot {
+            Frame::at(frame.address.peek()).slots()[index].set(generator.value());
+        }
+        if let Some(input) = input {
+            deliver_result(input.map(Some));
+        }
+        frame.push(m);
+    });
+    take_result()
+}
+
+impl Frame {
+    /// Goes on after a `yield from` whose delegate has finished under `throw`.
+    pub(crate) fn finish_delegating(&self, result: Value) {
+        if let Instr::YieldDelegated { iter, exit } = *self.instr() {
+            self.slot(iter.plus(1)).set(result);
+            self.jump(exit.index());
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The arguments of a call, borrowed from the caller.
+
+use std::mem::ManuallyDrop;
+
+use smallvec::SmallVec;
+
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::string::layout::Str;
+use crate::object::error::PyResult;
+use crate::object::reference::Ref;
+use crate::object::value::Value;
+use crate::raise;
+
+/// Keyword arguments: strings, and as many values.
+#[derive(Clone, Copy, Default)]
+pub struct Keywords<'a> {
+    pub names: &'a [Value],
+    pub values: &'a [Value],
+}
+
+impl<'a> Keywords<'a> {
+    pub const NONE: Keywords<'static> = Keywords { names: &[], values: &[] };
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.names.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&'a Str, &'a Value)> + use<'a> {
+        self.names.iter().zip(self.values).filter_map(|(name, value)| Some((name.as_str()?, value)))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&'a Value> {
+        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    pub fn to_dict(&self) -> Ref<Dict> {
+        let dict = Dict::new();
+        self.iter().for_each(|(name, value)| dict.set_name(name, value.clone()));
+        dict
+    }
+}
+
+/// All the arguments of a call.
+#[derive(Clone, Copy, Default)]
+pub struct Args<'a> {
+    pub positional: &'a [Value],
+    pub keywords: Keywords<'a>,
+}
+
+impl<'a> Args<'a> {
+    #[inline]
+    pub fn new(positional: &'a [Value]) -> Args<'a> {
+        Args { positional, keywords: Keywords::NONE }
+    }
+
+    /// Arguments whose last values are named by `names`.
+    #[inline]
+    pub fn split(values: &'a [Value], names: &'a [Value]) -> Args<'a> {
+        let (positional, values) = values.split_at(values.len() - names.len());
+        Args { positional, keywords: Keywords { names, values } }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.positional.is_empty() && self.keywords.is_empty()
+    }
+
+    /// Runs `call` on these arguments with one more in front.
+    #[inline]
+    pub fn with_first<R>(self, first: &Value, call: impl FnOnce(Args) -> R) -> R {
+        if self.positional.is_empty() {
+            return call(Args { positional: std::slice::from_ref(first), ..self });
+        }
+        let mut values = Borrowed::default();
+        values.push(first);
+        self.positional.iter().for_each(|value| values.push(value));
+        call(Args { positional: values.as_slice(), ..self })
+    }
+
+    /// Runs `call` on `positional` and the items of `keywords`, as `f(*positional, **keywords)` would.
+    pub fn spread<R>(positional: &[Value], keywords: &Dict, call: impl FnOnce(Args) -> PyResult<R>) -> PyResult<R> {
+        let (names, values): (Vec<_>, Vec<_>) = keywords.iter().unzip();
+        if names.iter().any(|name| name.as_str().is_none()) {
+            raise!(TypeError, "keywords must be strings");
+        }
+        call(Args { positional, keywords: Keywords { names: &names, values: &values } })
+    }
+}
+
+/// Borrowed values side by side, with no counting.
+#[derive(Default)]
+pub(crate) struct Borrowed<'a>(SmallVec<[ManuallyDrop<Value>; 8]>, std::marker::PhantomData<&'a Value>);
+
+impl<'a> Borrowed<'a> {
+    #[inline]
+    pub(crate) fn push(&mut self, value: &'a Value) {
+        // SAFETY: the copy does not outlive `'a`.
+        self.0.push(unsafe { value.alias() });
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, index: usize, value: &'a Value) {
+        // SAFETY: as above.
+        self.0[index] = unsafe { value.alias() };
+    }
+
+    pub(crate) fn pad(&mut self, len: usize) {
+        self.0.resize_with(len, || ManuallyDrop::new(Value::EMPTY));
+    }
+
+    #[inline]
+    pub(crate) fn as_slice(&self) -> &[Value] {
+        // SAFETY: `ManuallyDrop` is transparent.
+        unsafe { std::slice::from_raw_parts(self.0.as_ptr().cast(), self.0.len()) }
+    }
+}

@@ -1,0 +1,102 @@
+//! The buffer protocol: contiguous bytes, lent by an object that may not resize them meanwhile.
+
+use std::cell::Cell;
+
+use crate::object::value::Value;
+use crate::traverse;
+
+/// A loan of an object's bytes.
+pub struct Buffer {
+    owner: Value,
+    start: *mut u8,
+    len: usize,
+    writable: bool,
+    /// What a `memoryview` takes the bytes for.
+    pub item: Item,
+    /// The owner's count of loans.
+    exports: Option<*const Cell<usize>>,
+}
+
+impl Buffer {
+    /// Lends `len` bytes, and counts the loan in `exports` until it is dropped.
+    ///
+    /// # Safety
+    /// The bytes must stay in place while `owner` lives and `exports` is not zero. `exports` must live as long as `owner`.
+    pub unsafe fn new(
+        owner: Value,
+        start: *mut u8,
+        len: usize,
+        writable: bool,
+        exports: Option<&Cell<usize>>,
+    ) -> Buffer {
+        exports.inspect(|exports| exports.update(|count| count + 1));
+        Buffer { owner, start, len, writable, item: Item::BYTE, exports: exports.map(std::ptr::from_ref) }
+    }
+
+    pub fn owner(&self) -> &Value {
+        &self.owner
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.writable
+    }
+
+    pub fn as_ptr(&self) -> *mut u8 {
+        self.start
+    }
+
+    /// The bytes. Guest code may overwrite them, so take them again after any has run.
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        // SAFETY: the loan keeps the bytes in place.
+        unsafe { std::slice::from_raw_parts(self.start, self.len) }
+    }
+
+    /// The bytes, if they may be written. They must not overlap any that are being read.
+    pub fn as_mut(&mut self) -> Option<&mut [u8]> {
+        // SAFETY: the loan keeps the bytes in place.
+        self.writable.then(|| unsafe { std::slice::from_raw_parts_mut(self.start, self.len) })
+    }
+}
+
+impl std::ops::Deref for Buffer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.as_bytes()
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        if let Some(exports) = self.exports {
+            // SAFETY: the owner's block, which holds the count, is not yet freed.
+            unsafe { &*exports }.update(|count| count - 1);
+        }
+    }
+}
+
+traverse!(Buffer: owner);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Signed,
+    Unsigned,
+    Float,
+    Bool,
+    /// A `bytes` of length 1.
+    Char,
+}
+
+/// A type of item, stored little-endian.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Item {
+    pub code: u8,
+    pub kind: Kind,
+    pub size: usize,
+}
+
+impl Item {
+    pub const BYTE: Item = Item { code: b'B', kind: Kind::Unsigned, size: 1 };
+}

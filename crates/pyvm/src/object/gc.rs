@@ -1,0 +1,216 @@
+//! The cycle collector.
+//!
+//! It needs no header and no list of objects: it walks the heap. Subtracting the references that
+//! objects hold to each other leaves a positive count on those that something else refers to, and
+//! whatever those do not reach is garbage. It runs at a safe point, when the heap has doubled.
+//!
+//! An object's reference to its class is in no count, so there is nothing to subtract, but it is followed like any other.
+
+use std::cell::Cell;
+
+use sqpyte_tracer::heap;
+
+use crate::builtins::dict::layout::Dict;
+use crate::builtins::tuple::layout::Tuple;
+use crate::object::class::{Flags, Type};
+use crate::object::reference::Header;
+use crate::object::safe_point::request_attention;
+use crate::object::traced::raw;
+use crate::object::traverse::{Traverse, Visitor};
+use crate::object::value::Tag;
+use crate::object::{destroy, hooks};
+
+/// Added to the count of each candidate during a collection. No real count is so high, nor immortal so low.
+const CANDIDATE: i64 = 1 << 60;
+
+sqpyte_tracer::interpreter_local! {
+    pub(crate) static IS_ENABLED: Cell<bool> = const { Cell::new(true) };
+    pub(crate) static COLLECTIONS: Cell<usize> = const { Cell::new(0) };
+    static IS_DUE: Cell<bool> = const { Cell::new(false) };
+    static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
+    /// How many more classes may be made before a collection is due.
+    static CLASS_ALLOWANCE: Cell<usize> = const { Cell::new(2 * MIN_CLASS_ALLOWANCE) };
+}
+
+const MIN_CLASS_ALLOWANCE: usize = 500;
+/// Each time this many bytes survive a collection, one more class may be made before the next.
+const BYTES_PER_CLASS: usize = 4096;
+
+/// Only a collection frees a class, and most of what one owns is outside the heap. So classes are counted too.
+pub(crate) fn note_new_class() {
+    match CLASS_ALLOWANCE.get() {
+        0 => on_heap_growth(),
+        allowance => CLASS_ALLOWANCE.set(allowance - 1),
+    }
+}
+
+/// What becomes of a class that only traces use.
+#[derive(Clone, Copy, PartialEq)]
+enum TracedClasses {
+    /// It stays, so that a collection that the program did not ask for discards no machine code.
+    Keep,
+    /// It goes, and its traces with it.
+    Free,
+}
+
+pub(crate) fn on_heap_growth() {
+    IS_DUE.set(true);
+    request_attention();
+}
+
+pub(crate) fn collect_if_due() {
+    if IS_DUE.take() && IS_ENABLED.get() {
+        run(TracedClasses::Keep);
+    }
+}
+
+impl Header {
+    /// Shows `visit` each object that this one owns a reference to.
+    pub(crate) fn for_each_referent(&self, mut visit: impl FnMut(&Header)) {
+        let visitor = &mut Visitor(&mut visit);
+        // SAFETY: the layout is this object's.
+        unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), visitor) };
+        self.attributes().into_iter().flat_map(|block| block.owned()).for_each(|slot| slot.traverse(visitor));
+    }
+
+    fn as_type(&self) -> Option<&Type> {
+        // SAFETY: the tag says that this header starts a class.
+        (self.class().tag == Tag::Type).then(|| unsafe { &*std::ptr::from_ref(self).cast() })
+    }
+
+    /// Rows are most of many heaps. Leaving them out spares a visit to each of their strings.
+    fn may_be_in_cycle(&self) -> bool {
+        let is_leaf = |tag: Tag| !tag.is_counted() || matches!(tag, Tag::Str | Tag::Bytes | Tag::BigInt);
+        let this = raw::lent(self.class().tag as i64, std::ptr::from_ref(self) as i64);
+        match (this.exact::<Tuple>(), this.exact::<Dict>()) {
+            (Some(tuple), _) => !tuple.as_slice().iter().all(|item| is_leaf(item.tag())),
+            (_, Some(dict)) => !dict.all_tags(is_leaf),
+            _ => !is_leaf(this.tag()),
+        }
+    }
+
+    fn add(&self, amount: i64) {
+        self.count.set(self.count.get() + amount);
+    }
+
+    fn is_candidate(&self) -> bool {
+        (CANDIDATE / 2..heap::IMMORTAL / 2).contains(&self.count.get())
+    }
+}
+
+/// Shows `visit`, which must not allocate objects, every mortal object.
+pub(crate) fn for_each_object(mut visit: impl FnMut(&'static Header)) {
+    heap::for_each(|block| {
+        // SAFETY: a live block has two words, and is an object unless the second is zero.
+        unsafe {
+            if *block.cast::<usize>().add(1) != 0 && !(*block.cast::<Header>()).is_immortal() {
+                visit(&*block.cast());
+            }
+        }
+    });
+}
+
+/// The number of live blocks, objects or not.
+pub fn block_count() -> usize {
+    let mut count = 0;
+    heap::for_each(|_| count += 1);
+    count
+}
+
+/// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
+fn find_garbage(mut objects: Vec<&'static Header>, traced: TracedClasses) -> Vec<&'static Header> {
+    objects.iter().for_each(|object| object.add(CANDIDATE));
+    let adjust = |objects: &[&Header], amount| {
+        objects.iter().for_each(|object| object.for_each_referent(|referent| referent.add(amount)));
+    };
+    adjust(&objects, -1);
+    // A running generator and its frame hold each other, and the stack counts neither.
+    let mut pending = hooks::running_frames();
+    let mark_from = |pending: &mut Vec<*const Header>| {
+        // SAFETY: nothing is freed meanwhile.
+        while let Some(object) = pending.pop().map(|object| unsafe { &*object }) {
+            if object.is_candidate() {
+                object.add(-CANDIDATE);
+                let mut reach =
+                    |referent: &Header| pending.extend(referent.is_candidate().then_some(referent as *const Header));
+                reach(&object.class().header);
+                object.for_each_referent(reach);
+            }
+        }
+    };
+    mark_from(&mut pending);
+    let is_kept = |object: &Header| traced == TracedClasses::Keep && object.as_type().is_some_and(Type::is_traced);
+    for &object in
+        objects.iter().filter(|object| object.count.get() > CANDIDATE || (object.is_candidate() && is_kept(object)))
+    {
+        pending.push(object);
+        mark_from(&mut pending);
+    }
+    adjust(&objects, 1);
+    objects.retain(|object| object.is_candidate());
+    objects
+}
+
+/// Frees every unreachable cycle, and gives the number of objects in them.
+pub fn collect() -> usize {
+    run(TracedClasses::Free)
+}
+
+fn run(traced: TracedClasses) -> usize {
+    if IS_RUNNING.replace(true) {
+        return 0;
+    }
+    COLLECTIONS.set(COLLECTIONS.get() + 1);
+    destroy::run_finalizers();
+    let (mut found, mut bytes) = (0, 0);
+    // Finalizers may revive anything, so after they have run, look again. Each runs once, but may make more.
+    for _ in 0..3 {
+        let mut objects = Vec::new();
+        bytes = 0;
+        for_each_object(|object| {
+            bytes += object.base_size();
+            if object.may_be_in_cycle() {
+                objects.push(object);
+            }
+        });
+        let garbage = find_garbage(objects, traced);
+        found = found.max(garbage.len());
+        for object in garbage.iter().filter(|object| object.class().has(Flags::WEAKLY_REFERENCED)) {
+            hooks::clear_weak_references(object, |weak| !weak.is_candidate());
+        }
+        if garbage.iter().filter(|object| destroy::queue_finalizer(object)).count() == 0 {
+            free(&garbage);
+            break;
+        }
+        garbage.iter().for_each(|object| object.add(-CANDIDATE));
+        destroy::run_finalizers();
+    }
+    destroy::run_finalizers();
+    if found > 0 {
+        // Garbage has taken its strings and rows along.
+        bytes = 0;
+        for_each_object(|object| bytes += object.base_size());
+    }
+    heap::rebase(bytes, found > 0);
+    CLASS_ALLOWANCE.set(MIN_CLASS_ALLOWANCE + bytes / BYTES_PER_CLASS);
+    IS_RUNNING.set(false);
+    found
+}
+
+/// Frees garbage. Its counts are still too high to reach zero, so every object can drop its references first.
+fn free(garbage: &[&Header]) {
+    garbage.iter().for_each(|object| destroy::forget_finalized(object));
+    let classes: Vec<&Type> = garbage.iter().filter_map(|object| object.as_type()).collect();
+    Type::unlink(&classes, Header::is_candidate);
+    let classes: Vec<*mut Type> = classes.into_iter().map(|class| std::ptr::from_ref(class).cast_mut()).collect();
+    let others = garbage.iter().filter(|object| object.as_type().is_none());
+    let others: Vec<*mut Header> = others.map(|&object| std::ptr::from_ref(object).cast_mut()).collect();
+    // SAFETY: only garbage refers to garbage, and dropping a payload looks inside no other object. Classes go last,
+    // since they tell how their instances are laid out.
+    unsafe {
+        let sizes: Vec<usize> = others.iter().map(|&object| destroy::drop_contents(object)).collect();
+        classes.iter().for_each(|class| class.drop_in_place());
+        others.into_iter().zip(sizes).for_each(|(object, size)| heap::free(object.cast(), size));
+        classes.into_iter().for_each(|class| heap::free(class.cast(), size_of::<Type>()));
+    }
+}

@@ -1,0 +1,103 @@
+//! The request for a safe point, and what runs there: finalizers, the cycle collector and signal handlers.
+
+use std::cell::Cell;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word};
+
+use crate::object::destroy;
+use crate::object::error::PyResult;
+use crate::object::gc::collect_if_due;
+use crate::object::limits::check_memory;
+use crate::object::thread::THREAD;
+use crate::object::traced::class;
+
+/// The flag, as anything may set it at any time.
+const REQUEST: Field = Field::new("safe point request", class::ATTENTION, 0, Width::U8).volatile();
+
+#[inline(always)]
+pub(crate) fn flag<M: Machine>(m: M) -> Word<M> {
+    m.address(attention_flag())
+}
+
+/// **G.** Whether anything has asked for a safe point. Every loop asks this, so that signals are noticed.
+/// Recursion need not: it keeps starting traces, and each knows nothing of the flag at first.
+#[inline(always)]
+pub(crate) fn wants_safe_point<M: Machine>(m: M) -> bool {
+    m.branch(m.load(flag(m), REQUEST).ne(0))
+}
+
+sqpyte_tracer::interpreter_local! {
+    static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
+
+    static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
+}
+
+/// The request for a safe point. A signal handler may set it, for as long as the interpreter lives.
+#[inline]
+pub fn attention_flag() -> *const AtomicBool {
+    ATTENTION.address()
+}
+
+#[inline]
+pub(crate) fn is_safe_point_requested() -> bool {
+    ATTENTION.with(|flag| flag.load(Relaxed))
+}
+
+#[inline]
+pub(crate) fn request_attention() {
+    ATTENTION.with(|flag| flag.store(true, Relaxed));
+}
+
+/// Sets the function that runs the handlers of pending signals. Every safe point that was asked for calls it.
+pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
+    SIGNAL_HOOK.set(hook);
+}
+
+/// A safe point, where finalizers, the cycle collector and signal handlers may run.
+#[inline]
+pub fn check_signals() -> PyResult<()> {
+    if is_safe_point_requested() { attend() } else { Ok(()) }
+}
+
+#[cold]
+fn attend() -> PyResult<()> {
+    if THREAD.with(|thread| thread.in_leaf.get()) {
+        return Ok(());
+    }
+    ATTENTION.with(|flag| flag.store(false, Relaxed));
+    run_finalizers();
+    // The request stays for whatever else was due.
+    check_memory().inspect_err(|_| request_attention())?;
+    collect_if_due();
+    SIGNAL_HOOK.get()()
+}
+
+/// A safe point for finalizers alone, which cannot raise. The request stays for the next full one.
+#[inline]
+pub(crate) fn check_finalizers() {
+    if ATTENTION.with(|flag| flag.load(Relaxed)) {
+        run_finalizers();
+    }
+}
+
+/// What a finalizer drops is finalized at once. In a long chain of those, the later links wait for the earlier.
+#[cold]
+fn run_finalizers() {
+    const MAX_DEPTH: u32 = 24;
+    THREAD.with(|thread| {
+        let depth = thread.finalizer_depth.get();
+        if depth < MAX_DEPTH {
+            thread.finalizer_depth.set(depth + 1);
+            destroy::run_finalizers();
+            thread.finalizer_depth.set(depth);
+        }
+    });
+}
+
+/// **G.** Whether a finalizer or a signal handler is waiting, once every dropped object has died.
+pub fn is_attention_due<M: Machine>(m: M) -> bool {
+    m.barrier(Effects::SETTLE);
+    wants_safe_point(m)
+}

@@ -1,0 +1,139 @@
+//! Comparison and truth of the values that need no method called. The interpreter, traces, sorting and every native
+//! caller run these rules.
+
+use std::cmp::Ordering;
+
+use sqpyte_pycompile::bytecode::CompareOp;
+use sqpyte_tracer::{Bool, Direct, Float, Machine, Word};
+
+use crate::builtins::string::layout::traced as strings;
+use crate::object::traced::direct::to_f64;
+use crate::object::traced::val::Val;
+use crate::object::value::Tag;
+use crate::protocol::container;
+use crate::protocol::container::traced::equal_tuples;
+use crate::protocol::number::traced::Number;
+
+/// Two machine numbers that compare as two values do.
+#[derive(Clone, Copy)]
+pub(crate) enum Comparands<M: Machine> {
+    Words(Word<M>, Word<M>),
+    Floats(Float<M>, Float<M>),
+}
+
+impl<M: Machine> Comparands<M> {
+    /// **G.** For two exact numbers or two exact strings. If `is_equality`, only `==` and `!=` may be asked.
+    #[inline(always)]
+    pub(crate) fn of(m: M, left: Val<M>, right: Val<M>, is_equality: bool) -> Option<Self> {
+        if left.peek_tag() == Tag::Str && right.peek_tag() == Tag::Str {
+            let (a, b) = (left.expect(Tag::Str)?, right.expect(Tag::Str)?);
+            let difference = strings::difference(m, Val::of(Tag::Str, a), Val::of(Tag::Str, b), is_equality);
+            return Some(Comparands::Words(difference, m.word(0)));
+        }
+        Some(match (Number::of(left)?, Number::of(right)?) {
+            (Number::Int(a), Number::Int(b)) => Comparands::Words(a, b),
+            (a, b) => Comparands::Floats(a.to_exact_float()?, b.to_exact_float()?),
+        })
+    }
+
+    #[inline(always)]
+    fn satisfy(self, op: CompareOp) -> Bool<M> {
+        macro_rules! test {
+            ($a:ident, $b:ident) => {
+                match op {
+                    CompareOp::Lt => $a.lt($b),
+                    CompareOp::Le => $a.le($b),
+                    CompareOp::Eq => $a.eq($b),
+                    CompareOp::Ne => $a.ne($b),
+                    CompareOp::Gt => $a.gt($b),
+                    CompareOp::Ge => $a.ge($b),
+                }
+            };
+        }
+        match self {
+            Comparands::Words(a, b) => test!(a, b),
+            Comparands::Floats(a, b) => test!(a, b),
+        }
+    }
+}
+
+impl Comparands<Direct> {
+    /// `None` if either is a NaN.
+    #[inline(always)]
+    pub(crate) fn order(self) -> Option<Ordering> {
+        match self {
+            Comparands::Words(a, b) => Some(a.peek().cmp(&b.peek())),
+            Comparands::Floats(a, b) => to_f64(a).partial_cmp(&to_f64(b)),
+        }
+    }
+}
+
+/// **G.** `left op right`, for numbers and strings, and for equality with `None` or between plain tuples.
+#[inline(always)]
+pub(crate) fn compare<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) -> Option<Bool<M>> {
+    if left.peek_tag() == Tag::Int && right.peek_tag() == Tag::Int {
+        return Some(Comparands::Words(left.expect(Tag::Int)?, right.expect(Tag::Int)?).satisfy(op));
+    }
+    compare_others(m, op, left, right)
+}
+
+#[inline]
+fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) -> Option<Bool<M>> {
+    let is_equality = matches!(op, CompareOp::Eq | CompareOp::Ne);
+    if let Some(comparands) = Comparands::of(m, left, right, is_equality) {
+        return Some(comparands.satisfy(op));
+    }
+    is_equality.then_some(())?;
+    let is_equal = match (Family::of(left.promote_tag())?, Family::of(right.promote_tag())?) {
+        (Family::Tuple, Family::Tuple) => equal_tuples(m, left.payload, right.payload)?,
+        (a, b) => a.settles_equality(b)?.into(),
+    };
+    Some(is_equal ^ (op == CompareOp::Ne))
+}
+
+/// The exact builtin types whose values can equal only those of the same family.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Family {
+    None,
+    Number,
+    Str,
+    Tuple,
+}
+
+impl Family {
+    #[inline(always)]
+    pub(crate) fn of(tag: Tag) -> Option<Family> {
+        Some(match tag {
+            Tag::None => Family::None,
+            Tag::Bool | Tag::Int | Tag::BigInt | Tag::Float => Family::Number,
+            Tag::Str => Family::Str,
+            Tag::Tuple => Family::Tuple,
+            _ => return None,
+        })
+    }
+
+    /// Whether two values are equal, if their families alone decide that.
+    #[inline(always)]
+    pub(crate) fn settles_equality(self, other: Family) -> Option<bool> {
+        (self != other || self == Family::None).then_some(self == other)
+    }
+}
+
+/// **G.** `bool(value)`, unless that calls a method.
+#[inline(always)]
+pub(crate) fn truth<M: Machine>(m: M, value: Val<M>) -> Option<Bool<M>> {
+    match value.promote_tag() {
+        Tag::Bool | Tag::Int => Some(value.payload.ne(0)),
+        Tag::None => Some(false.into()),
+        Tag::Float => Some(value.as_float().ne(0.0)),
+        _ => container::traced::len(m, value)
+            .map(|len| len.ne(0))
+            .or_else(|| is_always_true(m, value).then(|| true.into())),
+    }
+}
+
+#[inline(never)]
+fn is_always_true<M: Machine>(m: M, value: Val<M>) -> bool {
+    let class = value.class();
+    class.watch(m) && class.truth_method().is_none()
+}

@@ -1,0 +1,54 @@
+//! Hashing any value.
+
+use crate::algorithm::hash::{combine, hash_big, not_minus_one};
+use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::int::layout::Int;
+use crate::object::args::Args;
+use crate::object::error::{PyErr, PyResult};
+use crate::object::limits::check_recursion;
+use crate::object::special::Special;
+use crate::object::value::Value;
+use crate::{error, raise};
+
+pub fn hash_tuple(items: &[Value]) -> PyResult<i64> {
+    check_recursion(" while hashing")?;
+    combine(items.iter().map(Value::hash))
+}
+
+impl Value {
+    #[inline]
+    pub fn hash(&self) -> PyResult<i64> {
+        self.plain_hash().map_or_else(|| self.call_hash(), Ok)
+    }
+
+    /// The hash of a value that is to be a `role`, such as "dict key" or "set element".
+    #[inline]
+    pub fn hash_as(&self, role: &str) -> PyResult<i64> {
+        self.hash().map_err(|error| self.unusable_as(role, error))
+    }
+
+    #[cold]
+    fn unusable_as(&self, role: &str, error: PyErr) -> PyErr {
+        match error.value().str() {
+            Ok(reason) if error.class().is_native(&exc::TypeError) => {
+                error!(
+                    TypeError,
+                    "cannot use '{}' as a {role} ({reason})",
+                    self.class().dotted_name().trim_start_matches("__main__.")
+                )
+            }
+            _ => error,
+        }
+    }
+
+    fn call_hash(&self) -> PyResult<i64> {
+        let Some(method) = self.class().special(Special::Hash).filter(|method| !method.is_none()) else {
+            raise!(TypeError, "unhashable type: '{}'", self.type_name());
+        };
+        match method.call_unbound(self, Args::default())?.as_int() {
+            Some(Int::Small(hash)) => Ok(not_minus_one(hash)),
+            Some(Int::Big(hash)) => Ok(hash_big(hash)),
+            None => raise!(TypeError, "__hash__ method should return an integer"),
+        }
+    }
+}
