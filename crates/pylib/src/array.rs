@@ -25,7 +25,7 @@ struct Array {
 
 traverse!(Array);
 native_type!(Array, "array.array", &[METHODS, comparisons!(&Array, Array::compare)],
-    .subclassable().weakrefs().sequence().concatenates().buffer(Array::lend));
+    .subclassable().weakrefs().sequence().concatenates().buffer(Array::export));
 
 type This = Obj<Array>;
 
@@ -160,9 +160,9 @@ impl Array {
         Ok(array)
     }
 
-    fn lend(this: &Value) -> PyResult<Buffer> {
+    fn export(this: &Value) -> PyResult<Buffer> {
         let array = this.extract::<&Array>()?;
-        let mut buffer = array.bytes.lend(this);
+        let mut buffer = array.bytes.export(this);
         buffer.item = array.item;
         Ok(buffer)
     }

@@ -2,6 +2,8 @@
 //!
 //! `MAX` chooses between a heap whose top is the least item and one whose top is the greatest.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::sort::{compare_plain, less_than};
 

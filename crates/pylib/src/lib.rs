@@ -3,6 +3,8 @@
 //! The pure-Python modules are CPython's own, compiled at build time and embedded, beside ours from
 //! `python/`. The native modules under them are listed in `registry`, and `import` finds both.
 
+#![deny(unsafe_code)]
+
 mod array;
 mod binascii;
 mod bisect;

@@ -77,7 +77,7 @@ pub mod number {
 /// What an interpreter's threads share: its two root modules, its limits and its safe points.
 pub mod runtime {
     pub use crate::object::limits::{check_memory, check_recursion, check_size};
-    pub use crate::object::safe_point::{attention_flag, check_signals, set_signal_hook};
+    pub use crate::object::safe_point::{check_signals, safe_point_flag, set_signal_hook};
     pub use crate::protocol::finalize::write_unraisable;
     pub use crate::protocol::import::{builtin, builtins, import, modules, sys, warn};
 }
@@ -131,13 +131,13 @@ pub mod trace {
     pub use crate::builtins::string::layout::traced::{is_ascii, str_bytes};
     pub use crate::builtins::tuple::layout::traced::{TUPLE_ITEMS, TUPLE_LEN, build_tuple};
     pub use crate::object::limits::is_memory_short;
-    pub use crate::object::safe_point::is_attention_due;
+    pub use crate::object::safe_point::is_safe_point_due;
     pub use crate::object::start::destructor_reads;
     pub use crate::object::traced::fields::{allocate, payload_of};
     pub use crate::object::traced::outcome::{
         Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result,
     };
-    pub use crate::object::traced::raw::{lent, lent_object};
+    pub use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
     pub use crate::object::traced::reply::{Invocation, Reply, Traced};
     pub use crate::object::traced::restart::check_signals_or_restart;
     pub use crate::object::traced::val::{Val, ValueField};

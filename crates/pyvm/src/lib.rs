@@ -4,6 +4,8 @@
 //! the few functions in its `hooks` module. A builtin type's `layout` counts as part of `object`.
 //! `tests/layers.rs` checks this.
 
+#![deny(unsafe_code)]
+
 mod algorithm;
 
 mod object;

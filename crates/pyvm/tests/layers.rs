@@ -1,4 +1,5 @@
-//! No module names anything from a later layer: not in a `use`, an inline path or the body of a macro.
+//! No module names anything from a later layer: not in a `use`, an inline path or the body of a macro. And only the
+//! modules that are listed here say `unsafe`.
 
 use std::collections::HashMap;
 use std::fs;
@@ -8,6 +9,52 @@ const LAYERS: [&str; 8] = ["algorithm", "object", "protocol", "native", "builtin
 
 /// Items of other crates that the exported macros reach through the facade.
 const FOREIGN: [&str; 2] = ["CompareOp", "interpreter_local"];
+
+/// The crate denies `unsafe`, and these modules allow it.
+const UNSAFE: &[&str] = &[
+    "algorithm::number::exact",
+    "builtins::bytearray",
+    "builtins::bytes::layout",
+    "builtins::dict::layout",
+    "builtins::dict::layout::globals",
+    "builtins::format::number",
+    "builtins::list::layout",
+    "builtins::memoryview",
+    "builtins::object",
+    "builtins::reduce::view",
+    "builtins::sequence::layout",
+    "builtins::string::layout",
+    "builtins::string::layout::traced",
+    "builtins::string::shared",
+    "builtins::tuple::layout",
+    "interp::frame",
+    "interp::function",
+    "interp::generator",
+    "interp::generator::coroutine",
+    "interp::program",
+    "interp::run",
+    "interp::unwind",
+    "modules::weakref",
+    "object::args",
+    "object::attributes",
+    "object::buffer",
+    "object::class",
+    "object::class_ref",
+    "object::destroy",
+    "object::gc",
+    "object::reference",
+    "object::thread",
+    "object::traced::direct",
+    "object::traced::outcome",
+    "object::traced::raw",
+    "object::traced::shape",
+    "object::traced::val",
+    "object::traverse",
+    "object::typedef",
+    "object::value",
+    "protocol::call::native",
+    "protocol::container::traced",
+];
 
 type Segments = Vec<String>;
 
@@ -126,12 +173,24 @@ fn violations(modules: &[(Segments, String)]) -> Vec<String> {
     violations
 }
 
-#[test]
-fn no_import_goes_upward() {
+fn crate_modules() -> Vec<(Segments, String)> {
     let mut modules = Vec::new();
     read_modules(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), Vec::new(), &mut modules);
     assert!(modules.len() > 100);
-    assert_eq!(violations(&modules), [""; 0]);
+    modules
+}
+
+#[test]
+fn no_import_goes_upward() {
+    assert_eq!(violations(&crate_modules()), [""; 0]);
+}
+
+#[test]
+fn only_the_listed_modules_are_unsafe() {
+    let modules = crate_modules().into_iter().filter(|(_, source)| tokens(source).contains(&"unsafe"));
+    let mut names: Vec<_> = modules.map(|(module, _)| module.join("::")).collect();
+    names.sort();
+    assert_eq!(names, UNSAFE);
 }
 
 #[test]

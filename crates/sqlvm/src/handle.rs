@@ -10,7 +10,7 @@ use crate::run::ENTERING;
 use crate::statement::{self, State};
 use crate::sys::*;
 use crate::view::fields::{db, mem, statement as state, vdbe};
-use crate::view::{CLASSES, Connection, Register, Value, Vm, family};
+use crate::view::{CLASSES, Connection, Register, Value, Vm, alias_set};
 use crate::{ffi, options};
 
 /// How [`Handle::step`] went.
@@ -34,8 +34,11 @@ pub struct Handle<M: Machine> {
 
 impl<M: Machine> Handle<M> {
     /// Guards on the program of the statement at `address`, if that is worth while.
+    ///
+    /// # Safety
+    /// The address must be that of a [`Statement`](crate::Statement) that outlives the handle.
     #[inline]
-    pub fn new(m: M, address: Word<M>) -> Self {
+    pub unsafe fn new(m: M, address: Word<M>) -> Self {
         let vdbe = m.load(address, state::VDBE);
         // SAFETY: the field is null, or points to the program that the statement owns.
         let program = || unsafe { (m.load(vdbe, vdbe::PROGRAM).peek() as *const Program).as_ref() };
@@ -46,7 +49,7 @@ impl<M: Machine> Handle<M> {
 
     #[inline]
     fn own(self, field: Field) -> Field {
-        field.in_family(family(self.vm.map(|vm| vm.program), 0))
+        field.in_alias_set(alias_set(self.vm.map(|vm| vm.program), 0))
     }
 
     #[inline]

@@ -18,7 +18,7 @@ use crate::view::{Value, Vm};
 
 type Start<M> = fn(M, Call<M>) -> bool;
 
-/// A traceable twin of one C callback: an `xFunc`, or an aggregate's `xStep`.
+/// The intrinsic for one C callback: an `xFunc`, or an aggregate's `xStep`.
 pub struct Host {
     /// It must have copied its arguments before it runs any guest code.
     pub callback: unsafe extern "C" fn(*mut ffi::sqlite3_context, c_int, *mut *mut ffi::sqlite3_value),

@@ -87,7 +87,8 @@ impl Statement {
     /// `sqlite3_reset`.
     #[inline]
     pub fn reset(&self) -> c_int {
-        Handle::new(Direct, Direct.address(self.address())).reset().peek() as c_int
+        // SAFETY: the address is this statement's.
+        unsafe { Handle::new(Direct, Direct.address(self.address())) }.reset().peek() as c_int
     }
 
     /// Whether a step has begun and not ended, so that the running code is a callback of this statement.

@@ -14,9 +14,7 @@
 mod adapters;
 #[expect(unsafe_code, reason = "it wraps SQLite's C API")]
 mod api;
-#[forbid(unsafe_code)]
 mod blob;
-#[forbid(unsafe_code)]
 mod connection;
 #[forbid(unsafe_code)]
 mod constants;
@@ -28,9 +26,8 @@ mod errors;
 mod functions;
 #[forbid(unsafe_code)]
 mod parameters;
-#[forbid(unsafe_code)]
 mod row;
-#[forbid(unsafe_code)]
+#[expect(unsafe_code, reason = "traces refer to a statement by address")]
 mod statement;
 #[forbid(unsafe_code)]
 mod value;

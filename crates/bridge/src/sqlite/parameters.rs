@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{HEAP_CLASSES, Val, dict_get, items, lent};
+use sqpyte_pyvm::trace::{HEAP_CLASSES, PayloadWord, TagWord, Val, borrowed, dict_get, items};
 use sqpyte_sqlvm::{self as sqlvm, Value as Sql};
 use sqpyte_tracer::{Direct, Effects, Machine, Word, external};
 
@@ -118,7 +118,7 @@ pub(super) fn bind_plain<M: Machine>(m: M, statement: StatementView<M>, given: V
     plain_types_are_unadapted(m).then_some(())?;
     let (handle, tag) = (statement.handle(), given.promote_tag());
     let is_long = handle.parameter_count().peek() > MAX_UNROLLED as i64;
-    if M::RECORDING && (is_long || m.crowded() && matches!(tag, Tag::Tuple | Tag::List)) {
+    if M::RECORDING && (is_long || m.is_megamorphic() && matches!(tag, Tag::Tuple | Tag::List)) {
         // A call cannot see all that a dict holds, since it may be some module's globals.
         return (tag != Tag::Dict).then(|| bind_all(m, statement.0, given.tag, given.payload))?;
     }
@@ -133,10 +133,10 @@ pub(super) fn bind_plain<M: Machine>(m: M, statement: StatementView<M>, given: V
 
 external! {
     /// [`bind_plain`] as a single call.
-    fn bind_all(prepared: i64, tag: i64, payload: i64) -> Option<i64>
+    fn bind_all(prepared: i64, tag: TagWord, payload: PayloadWord) -> Option<i64>
         where Effects::ACTS.reading(HEAP_CLASSES).writing(sqlvm::CLASSES) =>
     {
-        bind_plain(Direct, StatementView(Direct.word(prepared)), Val::constant(&lent(tag, payload))).map(Word::peek)
+        bind_plain(Direct, StatementView(Direct.word(prepared)), Val::constant(&borrowed(tag, payload))).map(Word::peek)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Reply, TUPLE_ITEMS, TUPLE_LEN, Val, ValueField, allocate, lent, lent_object, payload_of,
+    Invocation, PayloadWord, Reply, TUPLE_ITEMS, TUPLE_LEN, TagWord, Val, ValueField, allocate, borrowed, payload_of,
 };
 use sqpyte_pyvm::value_field;
 use sqpyte_tracer::{Effects, Layout, Machine, dual, external};
@@ -102,8 +102,8 @@ fn item<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
 
 external! {
     /// The [`position`], or -1.
-    fn find_column(tag: i64, description: i64, name: *const Obj<Str>) -> i64 where Effects::PURE => {
-        position(&lent(tag, description), lent_object(name)).map_or(-1, |position| position as i64)
+    fn find_column(tag: TagWord, description: PayloadWord, name: &Obj<Str>) -> i64 where Effects::PURE => {
+        position(&borrowed(tag, description), name).map_or(-1, |position| position as i64)
     }
 }
 

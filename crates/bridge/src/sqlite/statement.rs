@@ -3,7 +3,7 @@
 use std::cell::{self, Cell, RefCell};
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{TUPLE_ITEMS, Val, ValueField, allocate, lent_object};
+use sqpyte_pyvm::trace::{TUPLE_ITEMS, Val, ValueField, allocate};
 use sqpyte_pyvm::{value_field, word_field};
 use sqpyte_sqlvm::{Handle, ffi};
 use sqpyte_tracer::{Classes, Direct, Field, Layout, Machine, Word};
@@ -101,7 +101,8 @@ impl Prepared {
 
     /// `Cursor.description`.
     pub(super) fn describe(&self, detect_types: i64) -> Value {
-        let version = Handle::new(Direct, Direct.address(self.address)).prepare_count().peek();
+        // SAFETY: this object owns the statement.
+        let version = unsafe { Handle::new(Direct, Direct.address(self.address)) }.prepare_count().peek();
         if self.described_at.replace(version) != version {
             let columns = Tuple::new(self.statement().columns().map(|(name, _)| {
                 let bare = name.split_once('[').filter(|_| detect_types & PARSE_COLNAMES != 0);
@@ -133,7 +134,8 @@ impl<M: Machine> StatementView<M> {
 
     /// **G.**
     pub(super) fn handle(self) -> Handle<M> {
-        Handle::new(M::default(), self.get(word_field!(Prepared.address)))
+        // SAFETY: the object owns the statement.
+        unsafe { Handle::new(M::default(), self.get(word_field!(Prepared.address))) }
     }
 
     /// 1 or 0.
@@ -175,7 +177,8 @@ impl StatementView<Direct> {
     }
 
     pub(super) fn prepared(&self) -> &Obj<Prepared> {
-        lent_object(self.0.peek() as *const _)
+        // SAFETY: a view is made only of a live `Prepared`.
+        unsafe { &*(self.0.peek() as *const _) }
     }
 }
 

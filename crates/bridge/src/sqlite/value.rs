@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Val, bytes_bytes, is_ascii, lent_object, str_bytes};
+use sqpyte_pyvm::trace::{Val, bytes_bytes, is_ascii, str_bytes};
 use sqpyte_sqlvm::{self as sqlvm, Value as Sql};
 use sqpyte_tracer::{Direct, Effects, Machine, Word, external};
 
@@ -37,7 +37,7 @@ pub(super) fn to_sql<M: Machine>(m: M, value: Val<M>) -> Option<Sql<M>> {
         Tag::Bytes => Sql::Blob(bytes(bytes_bytes(value))),
         Tag::Str => {
             let ascii = is_ascii(value);
-            let is_text = ascii.word().peek() != 0 && !m.crowded() && m.branch(ascii)
+            let is_text = ascii.word().peek() != 0 && !m.is_megamorphic() && m.branch(ascii)
                 || m.branch(has_no_surrogates(m, value.payload));
             return is_text.then(|| Sql::Text(bytes(str_bytes(value))));
         }
@@ -56,8 +56,8 @@ pub(super) fn counted<M: Machine>(m: M, value: Sql<M>) -> Sql<M> {
 }
 
 external! {
-    fn has_no_surrogates(string: *const Obj<Str>) -> bool where Effects::PURE => {
-        lent_object(string).as_str().is_some()
+    fn has_no_surrogates(string: &Obj<Str>) -> bool where Effects::PURE => {
+        string.as_str().is_some()
     }
 }
 

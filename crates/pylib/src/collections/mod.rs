@@ -1,5 +1,7 @@
 //! The `_collections` module: `deque`, `defaultdict`, `OrderedDict`, and what `namedtuple` and `Counter` lean on.
 
+#![allow(unsafe_code)]
+
 mod deque;
 mod traced;
 

@@ -1,29 +1,24 @@
-//! The traceable twins of `deque`'s commonest methods. No trace reads a deque's fields, so each is a call
+//! The intrinsics of `deque`'s commonest methods. No trace reads a deque's fields, so each is a call
 //! that disturbs nothing that a trace knows.
 
-use std::mem::ManuallyDrop;
-
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::{Invocation, Reply, Val, payload_of};
+use sqpyte_pyvm::trace::{Invocation, PayloadWord, Reply, TagWord, Val, borrowed, payload_of};
 use sqpyte_tracer::{Effects, Machine, external};
 
 use super::deque::Deque;
 
 external! {
-    fn deque_len(deque: *const Obj<Deque>) -> i64 where Effects::ACTS => {
-        // SAFETY: the caller lends a live deque.
-        unsafe { &*deque }.len() as i64
+    fn deque_len(deque: &Obj<Deque>) -> i64 where Effects::ACTS => {
+        deque.len() as i64
     }
 
-    fn deque_push(deque: *const Obj<Deque>, front: i64, tag: i64, item: i64) -> Option<()> where Effects::ACTS.releasing() => {
-        // SAFETY: the caller lends a live deque and the words of a value.
-        let (deque, item) = unsafe { (&*deque, Value::clone(&ManuallyDrop::new(Value::from_words(tag, item)))) };
+    fn deque_push(deque: &Obj<Deque>, front: i64, tag: TagWord, item: PayloadWord) -> Option<()> where Effects::ACTS.releasing() => {
+        let item = Value::clone(&borrowed(tag, item));
         if front != 0 { deque.push::<true>(item) } else { deque.push::<false>(item) }.ok()
     }
 
-    fn deque_pop(deque: *const Obj<Deque>, front: i64) -> Option<(i64, i64)> where Effects::ACTS => {
-        // SAFETY: the caller lends a live deque.
-        let deque = Some(unsafe { &*deque }).filter(|deque| deque.len() > 0)?;
+    fn deque_pop(deque: &Obj<Deque>, front: i64) -> Option<(i64, i64)> where Effects::ACTS => {
+        let deque = Some(deque).filter(|deque| deque.len() > 0)?;
         if front != 0 { deque.pop::<true>() } else { deque.pop::<false>() }.ok().map(Value::into_words)
     }
 }

@@ -1,5 +1,7 @@
 //! Timestamps, and the system's time zone. A wall-clock time is counted like a timestamp, as if it were UTC.
 
+#![allow(unsafe_code)]
+
 use std::ffi::CStr;
 use std::time::SystemTime;
 

@@ -1,5 +1,7 @@
 //! `datetime`.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::build;
 

@@ -1,5 +1,7 @@
 //! `FileIO`: a file descriptor, with one system call for each method.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 use std::ffi::CString;
 use std::io::Error;

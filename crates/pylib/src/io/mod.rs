@@ -3,6 +3,8 @@
 //! A layer reaches the one below through ordinary method calls, so any object can stand in for
 //! it. That happens once for each block; what happens for each line touches only the top layer.
 
+#![allow(unsafe_code)]
+
 mod base;
 mod buffered;
 mod bytes_io;

@@ -1,5 +1,7 @@
 //! The files that may hold unwritten data, so that none is lost at exit or in a collected cycle.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;

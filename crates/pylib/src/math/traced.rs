@@ -1,4 +1,4 @@
-//! The traceable twins of the commonest functions of `math`. Each declines whatever might be an error.
+//! The intrinsics of the commonest functions of `math`. Each declines whatever might be an error.
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{Invocation, Reply, Val};

@@ -1,5 +1,7 @@
 //! The tables that the matcher borrows: those of `str`, and those of the C locale functions.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::check_recursion;
 use sqpyte_pyvm::text::chars;
 use sqpyte_regex::Host;

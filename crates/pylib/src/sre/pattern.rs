@@ -208,7 +208,7 @@ impl Scanner {
 
     fn find(&self, mode: Mode) -> PyResult<Option<Value>> {
         let Some(window) = self.window.get() else { return Ok(None) };
-        let subject = Subject::lent(&self.subject, self.loan.as_ref())?;
+        let subject = Subject::borrowed(&self.subject, self.loan.as_ref())?;
         let mut matcher = Matcher::new(&self.pattern, &subject, window)?;
         if self.is_running.replace(true) {
             raise!(ValueError, "regular expression scanner already executing");

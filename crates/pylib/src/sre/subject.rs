@@ -40,7 +40,7 @@ impl<'a> Subject<'a> {
 
     /// The subject once more, given what [`Subject::into_loan`] left of it.
     #[inline]
-    pub(super) fn lent(value: &'a Value, loan: Option<&'a Buffer>) -> PyResult<Subject<'a>> {
+    pub(super) fn borrowed(value: &'a Value, loan: Option<&'a Buffer>) -> PyResult<Subject<'a>> {
         loan.map_or_else(|| Subject::of(value), |loan| Ok(Subject { value, content: Content::Borrowed(loan) }))
     }
 

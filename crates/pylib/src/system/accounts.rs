@@ -1,5 +1,7 @@
 //! `pwd` and `grp`: the system's users and groups.
 
+#![allow(unsafe_code)]
+
 use std::sync::{Mutex, PoisonError};
 
 use sqpyte_pyvm::prelude::*;

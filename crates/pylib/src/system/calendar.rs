@@ -1,5 +1,7 @@
 //! The dates of the `time` module, by the C library's calendar and time zones.
 
+#![allow(unsafe_code)]
+
 use std::ffi::CString;
 
 use sqpyte_pyvm::prelude::*;

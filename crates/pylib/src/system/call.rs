@@ -1,5 +1,7 @@
 //! Calls into the C library, with failures as `OSError`.
 
+#![allow(unsafe_code)]
+
 use std::ffi::{CStr, CString, c_char};
 
 use sqpyte_pyvm::prelude::*;

@@ -1,5 +1,7 @@
 //! `fcntl`: file locks, and control of descriptors and devices.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 
 use super::call::{Fd, Plain};

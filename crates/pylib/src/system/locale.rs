@@ -1,5 +1,7 @@
 //! `_locale`: the C library's conventions for numbers, dates and sorting. Whatever the locale, text is UTF-8.
 
+#![allow(unsafe_code)]
+
 use std::ffi::{CStr, c_char};
 
 use sqpyte_pyvm::prelude::*;

@@ -1,5 +1,7 @@
 //! `resource`: what the process has used, and its limits.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::new_struct_sequence;

@@ -2,6 +2,8 @@
 //!
 //! Signals belong to the process, so they belong to one interpreter: the first to install a handler.
 
+#![allow(unsafe_code)]
+
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
@@ -16,8 +18,8 @@ const SIGNAL_COUNT: i32 = 65;
 
 /// Bit `n - 1` is set while signal `n` waits for its handler.
 static PENDING: AtomicU64 = AtomicU64::new(0);
-/// The attention flag of the interpreter that handles signals.
-static ATTENTION: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
+/// The safe point flag of the interpreter that handles signals.
+static SAFE_POINT_FLAG: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
 static INTERRUPT_HOOKS: OnceLock<[fn(); 2]> = OnceLock::new();
 
 sqpyte_tracer::interpreter_local! {
@@ -30,12 +32,12 @@ thread_local! {
     static OWNERSHIP: Ownership = const { Ownership };
 }
 
-/// Gives signals up when their thread ends, and its attention flag with it.
+/// Gives signals up when their thread ends, and its safe point flag with it.
 struct Ownership;
 
 impl Drop for Ownership {
     fn drop(&mut self) {
-        ATTENTION.store(std::ptr::null_mut(), Relaxed);
+        SAFE_POINT_FLAG.store(std::ptr::null_mut(), Relaxed);
     }
 }
 
@@ -107,7 +109,7 @@ pub fn set_interrupt_hooks(arrived: fn(), noticed: fn()) {
 
 /// Whether this thread's interpreter is the one that signals go to.
 pub fn handles_signals() -> bool {
-    std::ptr::eq(ATTENTION.load(Relaxed), runtime::attention_flag())
+    std::ptr::eq(SAFE_POINT_FLAG.load(Relaxed), runtime::safe_point_flag())
 }
 
 /// Takes over the process's signals as the `python` command does: Ctrl-C raises `KeyboardInterrupt`, unless the parent
@@ -124,7 +126,7 @@ pub(crate) fn handle_signals() -> PyResult<()> {
 extern "C" fn note_signal(number: i32) {
     PENDING.fetch_or(1 << (number - 1), Relaxed);
     // SAFETY: the pointer is cleared before the flag's thread ends.
-    if let Some(flag) = unsafe { ATTENTION.load(Relaxed).as_ref() } {
+    if let Some(flag) = unsafe { SAFE_POINT_FLAG.load(Relaxed).as_ref() } {
         flag.store(true, Relaxed);
     }
     INTERRUPT_HOOKS.get().inspect(|[arrived, _]| arrived());
@@ -146,7 +148,7 @@ fn run_handlers() -> PyResult<()> {
         if PENDING.fetch_and(!(1 << bit), Relaxed) != 1 << bit {
             // If this handler raises, the others run at the next safe point.
             // SAFETY: the flag is this thread's.
-            unsafe { &*runtime::attention_flag() }.store(true, Relaxed);
+            unsafe { &*runtime::safe_point_flag() }.store(true, Relaxed);
         }
         let number = Value::from(bit + 1);
         if let Some(handler) = HANDLERS.with(|handlers| handlers.get(&number))? {
@@ -175,8 +177,8 @@ fn handler(signal: Signal) -> PyResult {
 }
 
 fn claim_signals() -> PyResult<()> {
-    let own = runtime::attention_flag().cast_mut();
-    if ATTENTION.compare_exchange(std::ptr::null_mut(), own, Relaxed, Relaxed).is_err_and(|owner| owner != own) {
+    let own = runtime::safe_point_flag().cast_mut();
+    if SAFE_POINT_FLAG.compare_exchange(std::ptr::null_mut(), own, Relaxed, Relaxed).is_err_and(|owner| owner != own) {
         raise!(ValueError, "signal only works in main thread of the main interpreter");
     }
     OWNERSHIP.with(|_| runtime::set_signal_hook(run_handlers));

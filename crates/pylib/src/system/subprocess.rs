@@ -3,6 +3,8 @@
 //! Everything is converted before the fork, so that the child makes nothing but system calls. It reports a failure
 //! through a pipe that a successful `exec` closes, as `OSError:<errno in hex>:<stage>`.
 
+#![allow(unsafe_code)]
+
 use std::convert::Infallible;
 use std::ffi::CString;
 use std::io::Write;

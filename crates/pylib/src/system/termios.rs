@@ -1,5 +1,7 @@
 //! `termios`: a terminal's modes, as `getpass` and `tty` use them.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 
 use super::call::{Fd, Plain};

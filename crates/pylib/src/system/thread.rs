@@ -1,5 +1,7 @@
 //! `_thread` for an interpreter with one thread: locks work, and no other thread can start.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 
 use sqpyte_pyvm::prelude::*;

@@ -1,5 +1,7 @@
 //! `time`: clocks and sleeping. Dates are in [`calendar`](super::calendar).
 
+#![allow(unsafe_code)]
+
 use std::time::{Duration, Instant};
 
 use libc::{CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID, CLOCK_REALTIME, CLOCK_THREAD_CPUTIME_ID, clockid_t};

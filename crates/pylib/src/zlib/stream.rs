@@ -1,5 +1,7 @@
 //! A safe face on the streams of `zlib-rs`, by way of its C-style interface, which alone can copy one.
 
+#![allow(unsafe_code)]
+
 use std::ffi::CStr;
 
 use libz_rs_sys as z;

@@ -1,4 +1,6 @@
-//! `bytearray`: bytes that can change, and can be resized unless they are lent.
+//! `bytearray`: bytes that can change, and can be resized unless they are exported.
+
+#![allow(unsafe_code)]
 
 use std::cell::{Cell, RefCell, RefMut};
 
@@ -20,7 +22,7 @@ use crate::object::value::Value;
 use crate::protocol::container::subscript::{self, Subscript};
 use crate::{constant, error, method, native_type, raise, static_method, traverse, tuple};
 
-/// A vector of bytes that can be lent out. `array` and `BytesIO` keep theirs in one too.
+/// A vector of bytes that can be exported. `array` and `BytesIO` keep theirs in one too.
 #[derive(Default)]
 pub struct ByteArray {
     vector: RefCell<Vec<u8>>,
@@ -31,7 +33,7 @@ pub struct ByteArray {
 
 traverse!(ByteArray);
 native_type!(ByteArray, "bytearray", &[METHODS, BINARY_METHODS, string::shared::METHODS, string::shared::COMPARISONS],
-    .subclassable().concatenates().matches_self().buffer(|this| Ok(this.extract::<&ByteArray>()?.lend(this))));
+    .subclassable().concatenates().matches_self().buffer(|this| Ok(this.extract::<&ByteArray>()?.export(this))));
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, *args, **kwargs)", |class: &Type, _: Args| Ref::with_class(
@@ -82,7 +84,7 @@ impl ByteArray {
         RefMut::map(self.vector.borrow_mut(), |vector| &mut vector[self.deleted.get()..])
     }
 
-    /// The vector, for a moment in which no guest code runs, unless it is lent.
+    /// The vector, for a moment in which no guest code runs, unless it is exported.
     #[inline]
     pub fn resizable(&self) -> PyResult<RefMut<'_, Vec<u8>>> {
         let mut vector = self.whole_vector()?;
@@ -101,11 +103,11 @@ impl ByteArray {
         Ok(self.vector.borrow_mut())
     }
 
-    /// Lends the bytes in the name of `owner`, which must be the object that holds this vector.
-    pub fn lend(&self, owner: &Value) -> Buffer {
+    /// Exports the bytes in the name of `owner`, which must be the object that holds this vector.
+    pub fn export(&self, owner: &Value) -> Buffer {
         assert!((self as *const ByteArray as i64 - owner.bits()) as usize <= 64, "the owner holds the vector");
         let mut bytes = self.contents();
-        // SAFETY: the owner keeps this alive, and the bytes do not move while they are lent.
+        // SAFETY: the owner keeps this alive, and the bytes do not move while they are exported.
         unsafe { Buffer::new(owner.clone(), bytes.as_mut_ptr(), bytes.len(), true, Some(&self.loans)) }
     }
 

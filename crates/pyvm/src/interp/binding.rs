@@ -11,7 +11,7 @@ use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::tuple::layout::traced::build_tuple;
 use crate::interp::entry::{enter_plain, has_depth, plain_program, promote_program};
-use crate::interp::frame::{Frame, FrameView};
+use crate::interp::frame::FrameView;
 use crate::interp::function::Function;
 use crate::interp::generator;
 use crate::interp::mismatch::Mismatch;
@@ -173,7 +173,7 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
         Called::Result(generator) => return Ok(generator),
     };
     if let Some((index, namespace)) = frame.program.namespace_slot.zip(namespace) {
-        Frame::at(frame.address.peek()).slots()[index].set(namespace.clone());
+        frame.peek().slots()[index].set(namespace.clone());
     }
     driver::run(|m| {
         frame.push(m);

@@ -9,7 +9,7 @@ use crate::builtins::sequence::layout::items;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::traced::build_tuple;
 use crate::interp::entry::plain_program;
-use crate::interp::frame::{Frame, FrameView, PC, SKIPS_SITE, WAITING};
+use crate::interp::frame::{FrameView, PC, SKIPS_SITE, WAITING};
 use crate::interp::function::Function;
 use crate::interp::generator;
 use crate::interp::run::{Flow, Vm};
@@ -121,7 +121,7 @@ impl<M: Machine> Vm<M> {
             return false;
         }
         let was_unrolled = self.frame.get(SKIPS_SITE).peek() != 0;
-        if was_unrolled || self.m.crowded() {
+        if was_unrolled || self.m.is_megamorphic() {
             self.frame.set(SKIPS_SITE, 0);
             return false;
         }
@@ -139,7 +139,7 @@ impl<M: Machine> Vm<M> {
             loaded.extend(slots.clone().map(|slot| self.load(slot)));
             &loaded[..]
         } else {
-            vals(Frame::at(self.frame.address.peek()).run(first, count))
+            vals(self.frame.peek().run(first, count))
         };
         let call = Invocation { args, site: Some(&site.inner_loop) };
         let reply = (count <= MAX_UNROLLED).then(|| invoke_with(self.load(base), call, site.names.as_slice()))?;

@@ -25,7 +25,6 @@ use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::traced::HEAP_CLASSES;
 use crate::object::traced::fields::allocate_payload;
-use crate::object::traced::raw::lent;
 use crate::object::traced::reply::{Invocation, Reply};
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
@@ -43,12 +42,12 @@ external! {
         Set::new().into_raw()
     }
 
-    fn dict_of_mapping(object: i64) -> Option<*mut Obj<Dict>> where Effects::ACTS.releasing() => {
-        Dict::of_plain(&lent(Tag::Object as i64, object)).map(Ref::into_raw)
+    fn dict_of_mapping(object: &Obj<()>) -> Option<*mut Obj<Dict>> where Effects::ACTS.releasing() => {
+        Dict::of_plain(&object.as_value()).map(Ref::into_raw)
     }
 
-    fn dict_of_zip(zip: i64) -> Option<*mut Obj<Dict>> where Effects::ACTS.writing(HEAP_CLASSES).releasing() => {
-        Dict::of_plain(&lent(Tag::Zip as i64, zip)).map(Ref::into_raw)
+    fn dict_of_zip(zip: &Obj<Zip>) -> Option<*mut Obj<Dict>> where Effects::ACTS.writing(HEAP_CLASSES).releasing() => {
+        Dict::of_plain(&zip.as_value()).map(Ref::into_raw)
     }
 }
 

@@ -43,14 +43,14 @@ impl<M: Machine> FrameView<M> {
         let depth = m.load(calls(m), CALL_DEPTH);
         self.set(DEPTH, depth);
         m.store(calls(m), CALL_DEPTH, depth + 1);
-        m.push_in_family(self.address, self.program.family);
+        m.push_in_alias_set(self.address, self.program.alias_set);
     }
 
     /// **E.** Takes this frame off the stack, and gives its parent.
     #[inline(always)]
     pub(super) fn pop(self, m: M) -> Word<M> {
         m.store(calls(m), CALL_DEPTH, self.get(DEPTH));
-        m.pop_in_family(self.address, self.program.family)
+        m.pop_in_alias_set(self.address, self.program.alias_set)
     }
 
     /// **E.** Releases the variables of a frame that has no temporaries and one reference, and frees it.

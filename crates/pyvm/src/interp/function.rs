@@ -1,5 +1,7 @@
 //! Python functions.
 
+#![allow(unsafe_code)]
+
 use crate::builtins::cell::CellObject;
 use crate::builtins::class::evaluate_annotations;
 use crate::builtins::code::Code;

@@ -44,8 +44,7 @@ pub(super) enum Status {
 
 external! {
     /// Runs the frame's instruction, or finishes it if it is waiting. Gives a [`Status`].
-    pub(super) fn execute(frame: *const Obj<Frame>) -> i64 where Effects::ANYTHING => {
-        let frame = Frame::at(frame as i64);
+    pub(super) fn execute(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
         let result = if frame.pc.get() & WAITING == 0 { check_signals().and_then(|()| frame.execute()) } else { frame.resume() };
         let status = result.unwrap_or_else(|error| {
             frame.raise(error);

@@ -4,6 +4,8 @@
 //! [`Program`]: a private copy of the instructions, with their caches and trace sites. So the
 //! address of an instruction fixes its program, and one guard on a frame's counter fixes everything.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
@@ -100,7 +102,7 @@ pub(crate) struct Program {
     pub(crate) entry: Site,
     children: Box<[OnceCell<Ref<Unit>>]>,
     /// Tells its frames' slots from other programs'.
-    pub(crate) family: u32,
+    pub(crate) alias_set: u32,
     pub(crate) flags: CodeFlags,
     pub(crate) arity: Arity,
     /// The number of positional arguments that a call can simply move into a frame, if there is one.
@@ -127,9 +129,9 @@ impl Program {
     #[cold]
     fn link(unit: &Obj<Unit>) -> Box<Program> {
         sqpyte_tracer::interpreter_local! {
-            static FAMILIES: Cell<u32> = const { Cell::new(0) };
+            static LATEST_ALIAS_SET: Cell<u32> = const { Cell::new(0) };
         }
-        FAMILIES.set(FAMILIES.get().checked_add(1).unwrap_or(1));
+        LATEST_ALIAS_SET.set(LATEST_ALIAS_SET.get().checked_add(1).unwrap_or(1));
         let (source, body) = (&*unit.code.source, unit.code.body());
         let (names, constants, flags) = (unit.code.names(), unit.code.constants(), source.flags);
         let mut global_names = body.global_sites.clone();
@@ -163,7 +165,7 @@ impl Program {
             loops: (0..body.loop_count).map(|_| Site::new()).collect(),
             entry: Site::new(),
             children: body.children.iter().map(|_| OnceCell::new()).collect(),
-            family: FAMILIES.get(),
+            alias_set: LATEST_ALIAS_SET.get(),
             flags,
             arity: Arity {
                 positional_only: source.positional_only_count.into(),

@@ -1,9 +1,11 @@
 //! The interpreter's loop, and its access to operands.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
 use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
 
-use crate::interp::frame::{Frame, FrameView, KIND, PC, SKIPS_SITE, WAITING};
+use crate::interp::frame::{FrameView, KIND, PC, SKIPS_SITE, WAITING};
 use crate::interp::general::{Status, execute};
 use crate::interp::program::Program;
 use crate::object::safe_point::wants_safe_point;
@@ -291,7 +293,7 @@ impl<M: Machine> Vm<M> {
     pub(super) fn get(self, operand: Operand) -> Val<M> {
         let constants = self.program().constants;
         if !M::RECORDING {
-            let slots = Frame::at(self.frame.address.peek()).slots().as_ptr().cast();
+            let slots = self.frame.peek().slots().as_ptr().cast();
             let base = std::hint::select_unpredictable(operand.is_constant(), constants, slots);
             // SAFETY: the compiler keeps operands within the constants and the frame.
             return Val::constant(unsafe { &*base.byte_add(operand.offset()) });

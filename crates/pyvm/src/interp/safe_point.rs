@@ -9,6 +9,7 @@ use sqpyte_tracer::{Effects, Field, Machine, Width, external};
 use crate::interp::frame::{Frame, PC};
 use crate::interp::run::Vm;
 use crate::object::destroy::has_finalizers_due;
+use crate::object::reference::Obj;
 use crate::object::safe_point::{check_signals, flag};
 use crate::object::traced::class;
 use crate::object::value::Tag;
@@ -21,8 +22,8 @@ const INERT_TAGS: u64 = 1 << Tag::Str as u64 | 1 << Tag::Bytes as u64 | 1 << Tag
 
 external! {
     /// Gives whether that has raised an exception in the frame.
-    fn serve_safe_point(frame: i64) -> bool where Effects::ANYTHING => {
-        check_signals().map_err(|error| Frame::at(frame).raise(error)).is_err()
+    fn serve_safe_point(frame: &Obj<Frame>) -> bool where Effects::ANYTHING => {
+        check_signals().map_err(|error| frame.raise(error)).is_err()
     }
 }
 

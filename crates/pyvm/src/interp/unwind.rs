@@ -4,6 +4,8 @@
 //! `sys.exception()` is the first one down the stack. An exception leaves one frame at a time, as
 //! the outcome for its parent.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pycompile::bytecode::CodeFlags;
 use sqpyte_tracer::{Direct, Machine};
 

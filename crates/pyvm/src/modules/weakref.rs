@@ -1,6 +1,8 @@
 //! `_weakref`. Objects carry nothing for weak references: a table finds them by the object's
 //! address, and the destructor looks there only for classes that have had one.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ptr::{self, NonNull};
@@ -18,7 +20,7 @@ use crate::object::class::{Flags, Type};
 use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::{Header, Obj, Payload, Ref};
-use crate::object::safe_point::request_attention;
+use crate::object::safe_point::request_safe_point;
 use crate::object::typedef::TypeDef;
 use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::finalize::write_unraisable;
@@ -66,7 +68,7 @@ pub(crate) fn clear(target: &Header, alive: impl Fn(&Header) -> bool) {
         weak.target.set(None);
         if weak.callback.tag() != Tag::None && weak.header.count.get() > 0 && alive(&weak.header) {
             TABLES.with(|tables| tables.due.borrow_mut().push_back((weak.callback.take(), weak.value())));
-            request_attention();
+            request_safe_point();
         }
     }
 }

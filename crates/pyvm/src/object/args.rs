@@ -1,5 +1,7 @@
 //! The arguments of a call, borrowed from the caller.
 
+#![allow(unsafe_code)]
+
 use std::mem::ManuallyDrop;
 
 use smallvec::SmallVec;

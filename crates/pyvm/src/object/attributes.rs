@@ -11,6 +11,8 @@
 //! go to a list in `overflow`, and later instances are made larger. Asking for `__dict__`, deleting
 //! an attribute or using very many names moves them all to a dict in `overflow` instead.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 

@@ -1,4 +1,6 @@
-//! The buffer protocol: contiguous bytes, lent by an object that may not resize them meanwhile.
+//! The buffer protocol: contiguous bytes, exported by an object that may not resize them meanwhile.
+
+#![allow(unsafe_code)]
 
 use std::cell::Cell;
 
@@ -18,7 +20,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// Lends `len` bytes, and counts the loan in `exports` until it is dropped.
+    /// Exports `len` bytes, and counts the loan in `exports` until it is dropped.
     ///
     /// # Safety
     /// The bytes must stay in place while `owner` lives and `exports` is not zero. `exports` must live as long as `owner`.

@@ -5,6 +5,8 @@
 //! A native class is immortal. Any other holds a count of itself, so only the cycle collector frees it. Instances do
 //! not count their class, which would slow the making and freeing of each: the collector finds them in the heap.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::ptr::{self, NonNull};

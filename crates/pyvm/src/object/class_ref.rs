@@ -1,5 +1,7 @@
 //! References to a class that outlast a borrow: one that keeps it alive, and one that does not.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr::NonNull;

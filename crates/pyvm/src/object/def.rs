@@ -55,9 +55,9 @@ impl Def {
         Def { is_leaf: true, ..self }
     }
 
-    /// Gives the function a twin that traces see through: `.traced(dual!(twin))`.
-    pub const fn traced(self, twin: Traced) -> Def {
-        Def { traced: Some(twin), ..self }
+    /// Gives the function an intrinsic, which traces see through: `.traced(dual!(intrinsic))`.
+    pub const fn traced(self, intrinsic: Traced) -> Def {
+        Def { traced: Some(intrinsic), ..self }
     }
 
     pub const fn doc(self, doc: &'static str) -> Def {

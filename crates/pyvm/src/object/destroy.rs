@@ -4,6 +4,8 @@
 //! a finalizer is revived and queued for the next safe point. It does not recurse without bound
 //! either: past a fixed depth, objects wait on a list until the outermost call takes them up.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, VecDeque};
 
@@ -13,7 +15,7 @@ use crate::builtins::string::layout::Str;
 use crate::object::class::Flags;
 use crate::object::hooks;
 use crate::object::reference::Header;
-use crate::object::safe_point::request_attention;
+use crate::object::safe_point::request_safe_point;
 use crate::object::value::{Tag, Value};
 
 const MAX_DEPTH: usize = 48;
@@ -77,7 +79,7 @@ fn prepare(header: &Header) -> bool {
     header.count.set(1);
     if header.class().has(Flags::DIES_LATE) {
         STATE.with(|state| state.late.borrow_mut().push(std::ptr::from_ref(header).cast_mut()));
-        request_attention();
+        request_safe_point();
         return false;
     }
     let queued = queue_finalizer(header);
@@ -103,7 +105,7 @@ pub(crate) fn queue_finalizer(header: &Header) -> bool {
         let due = needed && state.finalized.borrow_mut().insert(object.bits() as usize);
         if due {
             state.queue.borrow_mut().push_back(object);
-            request_attention();
+            request_safe_point();
         }
         due
     })

@@ -6,6 +6,8 @@
 //!
 //! An object's reference to its class is in no count, so there is nothing to subtract, but it is followed like any other.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 
 use sqpyte_tracer::heap;
@@ -14,10 +16,9 @@ use crate::builtins::dict::layout::Dict;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::class::{Flags, Type};
 use crate::object::reference::Header;
-use crate::object::safe_point::request_attention;
-use crate::object::traced::raw;
+use crate::object::safe_point::request_safe_point;
 use crate::object::traverse::{Traverse, Visitor};
-use crate::object::value::Tag;
+use crate::object::value::{Tag, Value};
 use crate::object::{destroy, hooks};
 
 /// Added to the count of each candidate during a collection. No real count is so high, nor immortal so low.
@@ -55,7 +56,7 @@ enum TracedClasses {
 
 pub(crate) fn on_heap_growth() {
     IS_DUE.set(true);
-    request_attention();
+    request_safe_point();
 }
 
 pub(crate) fn collect_if_due() {
@@ -81,7 +82,8 @@ impl Header {
     /// Rows are most of many heaps. Leaving them out spares a visit to each of their strings.
     fn may_be_in_cycle(&self) -> bool {
         let is_leaf = |tag: Tag| !tag.is_counted() || matches!(tag, Tag::Str | Tag::Bytes | Tag::BigInt);
-        let this = raw::lent(self.class().tag as i64, std::ptr::from_ref(self) as i64);
+        // SAFETY: the value is never dropped.
+        let this = std::mem::ManuallyDrop::new(unsafe { Value::from_header(self.into()) });
         match (this.exact::<Tuple>(), this.exact::<Dict>()) {
             (Some(tuple), _) => !tuple.as_slice().iter().all(|item| is_leaf(item.tag())),
             (_, Some(dict)) => !dict.all_tags(is_leaf),

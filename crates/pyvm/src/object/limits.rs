@@ -6,7 +6,7 @@ use sqpyte_tracer::{Field, Machine, Width, heap};
 
 use crate::error;
 use crate::object::error::{PyErr, PyResult};
-use crate::object::safe_point::request_attention;
+use crate::object::safe_point::request_safe_point;
 use crate::object::thread::{THREAD, stack_pointer};
 use crate::object::traced::class;
 
@@ -57,12 +57,12 @@ pub fn check_memory() -> PyResult<()> {
 
 pub(crate) fn note_shortage() {
     IS_SHORT.set(true);
-    request_attention();
+    request_safe_point();
 }
 
 /// **G.** Whether [`check_memory`](crate::check_memory) would raise. It is for loops that gather with no safe point.
 #[inline(always)]
 pub fn is_memory_short<M: Machine>(m: M) -> bool {
-    const IS_SHORT: Field = Field::new("short of memory", class::ATTENTION, 0, Width::U8).volatile();
+    const IS_SHORT: Field = Field::new("short of memory", class::FLAGS, 0, Width::U8).volatile();
     m.branch(m.load(m.address(self::IS_SHORT.with(Cell::as_ptr)), IS_SHORT).ne(0))
 }

@@ -1,5 +1,7 @@
 //! Typed views of heap objects, and counted references to them.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr::NonNull;
@@ -266,6 +268,7 @@ macro_rules! heap_only {
     ($payload:ty) => {
         impl $payload {
             #[inline(always)]
+            #[allow(unsafe_code)]
             pub fn object(&self) -> &$crate::object::reference::Obj<$payload> {
                 // SAFETY: no constructor leaves this payload outside an object.
                 unsafe { $crate::object::reference::Obj::containing(self) }

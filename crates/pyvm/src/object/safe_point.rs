@@ -14,11 +14,11 @@ use crate::object::thread::THREAD;
 use crate::object::traced::class;
 
 /// The flag, as anything may set it at any time.
-const REQUEST: Field = Field::new("safe point request", class::ATTENTION, 0, Width::U8).volatile();
+const REQUEST: Field = Field::new("safe point request", class::FLAGS, 0, Width::U8).volatile();
 
 #[inline(always)]
 pub(crate) fn flag<M: Machine>(m: M) -> Word<M> {
-    m.address(attention_flag())
+    m.address(safe_point_flag())
 }
 
 /// **G.** Whether anything has asked for a safe point. Every loop asks this, so that signals are noticed.
@@ -29,25 +29,25 @@ pub(crate) fn wants_safe_point<M: Machine>(m: M) -> bool {
 }
 
 sqpyte_tracer::interpreter_local! {
-    static ATTENTION: AtomicBool = const { AtomicBool::new(false) };
+    static IS_REQUESTED: AtomicBool = const { AtomicBool::new(false) };
 
     static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
 }
 
 /// The request for a safe point. A signal handler may set it, for as long as the interpreter lives.
 #[inline]
-pub fn attention_flag() -> *const AtomicBool {
-    ATTENTION.address()
+pub fn safe_point_flag() -> *const AtomicBool {
+    IS_REQUESTED.address()
 }
 
 #[inline]
 pub(crate) fn is_safe_point_requested() -> bool {
-    ATTENTION.with(|flag| flag.load(Relaxed))
+    IS_REQUESTED.with(|flag| flag.load(Relaxed))
 }
 
 #[inline]
-pub(crate) fn request_attention() {
-    ATTENTION.with(|flag| flag.store(true, Relaxed));
+pub(crate) fn request_safe_point() {
+    IS_REQUESTED.with(|flag| flag.store(true, Relaxed));
 }
 
 /// Sets the function that runs the handlers of pending signals. Every safe point that was asked for calls it.
@@ -58,18 +58,18 @@ pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
 /// A safe point, where finalizers, the cycle collector and signal handlers may run.
 #[inline]
 pub fn check_signals() -> PyResult<()> {
-    if is_safe_point_requested() { attend() } else { Ok(()) }
+    if is_safe_point_requested() { serve_request() } else { Ok(()) }
 }
 
 #[cold]
-fn attend() -> PyResult<()> {
+fn serve_request() -> PyResult<()> {
     if THREAD.with(|thread| thread.in_leaf.get()) {
         return Ok(());
     }
-    ATTENTION.with(|flag| flag.store(false, Relaxed));
+    IS_REQUESTED.with(|flag| flag.store(false, Relaxed));
     run_finalizers();
     // The request stays for whatever else was due.
-    check_memory().inspect_err(|_| request_attention())?;
+    check_memory().inspect_err(|_| request_safe_point())?;
     collect_if_due();
     SIGNAL_HOOK.get()()
 }
@@ -77,7 +77,7 @@ fn attend() -> PyResult<()> {
 /// A safe point for finalizers alone, which cannot raise. The request stays for the next full one.
 #[inline]
 pub(crate) fn check_finalizers() {
-    if ATTENTION.with(|flag| flag.load(Relaxed)) {
+    if IS_REQUESTED.with(|flag| flag.load(Relaxed)) {
         run_finalizers();
     }
 }
@@ -97,7 +97,7 @@ fn run_finalizers() {
 }
 
 /// **G.** Whether a finalizer or a signal handler is waiting, once every dropped object has died.
-pub fn is_attention_due<M: Machine>(m: M) -> bool {
+pub fn is_safe_point_due<M: Machine>(m: M) -> bool {
     m.barrier(Effects::SETTLE);
     wants_safe_point(m)
 }

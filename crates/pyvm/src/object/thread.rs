@@ -4,6 +4,8 @@
 //! The running thread's state has a fixed place in the interpreter, so traces hold its address and are tied to no
 //! thread. At a hand-over, one thread [swaps](Parked::swap) its state out of that place and the next swaps its own in.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 

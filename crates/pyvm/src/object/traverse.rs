@@ -3,6 +3,8 @@
 //! Leaving a reference out can only leak a cycle. Reporting one that the payload does not own, or
 //! reporting one twice, frees a live object.
 
+#![allow(unsafe_code)]
+
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 

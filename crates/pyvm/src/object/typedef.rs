@@ -1,5 +1,7 @@
 //! Native classes as static data. An interpreter makes its own [`Type`] from a definition on first use.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -236,6 +238,7 @@ macro_rules! native_type {
         $vis static $def: $crate::TypeDef = $crate::TypeDef::new::<$payload>($name).defs($defs) $($($option)*)?;
 
         // SAFETY: the definition is made for this payload.
+        #[allow(unsafe_code)]
         unsafe impl $crate::Payload for $payload {
             #[inline(always)]
             fn def() -> &'static $crate::TypeDef {
@@ -258,6 +261,7 @@ macro_rules! tagged_type {
         $vis static $def: $crate::object::typedef::TypeDef = $crate::object::typedef::TypeDef::new::<$payload>($name).defs($defs).tagged($crate::object::value::Tag::$tag) $($($option)*)?;
 
         // SAFETY: the definition is made for this payload, and has this tag.
+        #[allow(unsafe_code)]
         unsafe impl $crate::object::reference::Payload for $payload {
             #[inline(always)]
             fn def() -> &'static $crate::object::typedef::TypeDef {

@@ -4,6 +4,8 @@
 //! pointer, which the tag's lowest bit marks. The common exact types have a tag of their own, so
 //! that one comparison, or one guard in a trace, decides what a value is.
 
+#![allow(unsafe_code)]
+
 use std::cell::UnsafeCell;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::NonNull;

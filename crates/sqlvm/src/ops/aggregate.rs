@@ -8,7 +8,7 @@ use crate::program::{Aggregate, Collation, Function, Op, P4};
 use crate::run::Flow;
 use crate::sys::*;
 use crate::view::fields::{AGGREGATE, COUNT, best, mem, sum};
-use crate::view::{Register, Value, Vm, family};
+use crate::view::{Register, Value, Vm, alias_set};
 
 /// A smaller integer is added to a floating-point sum in one piece.
 const ONE_PIECE: i64 = 1 << 52;
@@ -18,13 +18,13 @@ const ONE_PIECE: i64 = 1 << 52;
 struct State<M: Machine> {
     m: M,
     address: Word<M>,
-    family: u32,
+    alias_set: u32,
 }
 
 impl<M: Machine> State<M> {
     #[inline]
     fn new(vm: Vm<M>, accumulator: i32, address: Word<M>) -> Self {
-        State { m: vm.m, address, family: family(Some(vm.program), accumulator as u32) }
+        State { m: vm.m, address, alias_set: alias_set(Some(vm.program), accumulator as u32) }
     }
 
     /// The state of the accumulator in this register, unless the group has had no row.
@@ -36,12 +36,12 @@ impl<M: Machine> State<M> {
 
     #[inline]
     fn get(self, field: Field) -> Word<M> {
-        self.m.load(self.address, field.in_family(self.family))
+        self.m.load(self.address, field.in_alias_set(self.alias_set))
     }
 
     #[inline]
     fn set(self, field: Field, value: impl Into<Word<M>>) {
-        self.m.store(self.address, field.in_family(self.family), value);
+        self.m.store(self.address, field.in_alias_set(self.alias_set), value);
     }
 
     #[inline]

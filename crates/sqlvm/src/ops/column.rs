@@ -66,7 +66,7 @@ fn source<M: Machine>(vm: Vm<M>, number: i32, column: i32) -> Option<Source<M>> 
 #[inline]
 pub(crate) fn column<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
     // Each column that varies doubles the traces that its loop needs.
-    if vm.m.crowded() && vm.program.notes[pc].classes.get().count_ones() > 1 {
+    if vm.m.is_megamorphic() && vm.program.notes[pc].classes.get().count_ones() > 1 {
         return None;
     }
     let out = vm.output(op.p3)?;

@@ -45,7 +45,7 @@ impl<M: Machine> Order<M> {
     fn of_bytes(m: M, a: Bytes<M>, b: Bytes<M>) -> Self {
         // Dates and codes have one length, and two words that overlap hold all of each.
         let is_pair_of_words = a.len.eq(b.len) & (a.len - 8).below(9);
-        if is_pair_of_words.word().peek() != 0 && !m.crowded() && m.branch(is_pair_of_words) {
+        if is_pair_of_words.word().peek() != 0 && !m.is_megamorphic() && m.branch(is_pair_of_words) {
             let word = |at: Word<M>| m.load(at, EIGHT_BYTES).swap_bytes() ^ i64::MIN;
             let starts_alike = word(a.start).eq(word(b.start));
             let deciding = |text: Bytes<M>| starts_alike.select(word(text.start + text.len - 8), word(text.start));

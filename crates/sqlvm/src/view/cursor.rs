@@ -6,7 +6,7 @@
 use sqpyte_tracer::{Class, Classes, Effects, Machine, Word, external};
 
 use super::fields::{self, BYTE, CONTENT, CursorField, EIGHT_BYTES, TWO_BYTES, csr, open, page, tree, vdbe};
-use super::{Record, Vm, family};
+use super::{Record, Vm, alias_set};
 use crate::native::varint;
 use crate::program::{CursorInfo, CursorKind};
 use crate::sys::*;
@@ -64,12 +64,12 @@ impl<M: Machine> Cursor<M> {
 
     #[inline]
     fn load(self, base: Word<M>, field: CursorField, part: u32) -> Word<M> {
-        self.vm.m.load(base, field.in_class(self.class()).in_family(self.family(part)))
+        self.vm.m.load(base, field.in_class(self.class()).in_alias_set(self.alias_set(part)))
     }
 
     #[inline]
-    fn family(self, part: u32) -> u32 {
-        if M::RECORDING { family(Some(self.vm.program), self.number as u32 * 3 + part) } else { 0 }
+    fn alias_set(self, part: u32) -> u32 {
+        if M::RECORDING { alias_set(Some(self.vm.program), self.number as u32 * 3 + part) } else { 0 }
     }
 
     #[inline]
@@ -79,7 +79,7 @@ impl<M: Machine> Cursor<M> {
 
     #[inline]
     pub(crate) fn set(self, field: CursorField, value: impl Into<Word<M>>) {
-        self.vm.m.store(self.address, field.in_class(self.class()).in_family(self.family(0)), value);
+        self.vm.m.store(self.address, field.in_class(self.class()).in_alias_set(self.alias_set(0)), value);
     }
 
     /// The B-tree cursor, or the sorter.
@@ -95,7 +95,7 @@ impl<M: Machine> Cursor<M> {
 
     #[inline]
     pub(crate) fn set_tree(self, field: CursorField, value: impl Into<Word<M>>) {
-        self.vm.m.store(self.tree(), field.in_class(self.class()).in_family(self.family(1)), value);
+        self.vm.m.store(self.tree(), field.in_class(self.class()).in_alias_set(self.alias_set(1)), value);
     }
 
     #[inline]

@@ -16,9 +16,9 @@ use crate::program::Program;
 use crate::sys::VdbeOp;
 use fields::{db, vdbe};
 
-/// The family of a program's own memory. Its low bits are free, to tell the parts apart.
+/// The alias set of a program's own memory. Its low bits are free, to tell the parts apart.
 #[inline]
-pub(crate) fn family(program: Option<&Program>, part: u32) -> u32 {
+pub(crate) fn alias_set(program: Option<&Program>, part: u32) -> u32 {
     program.map_or(0, |program| program.id << 12 | (part % 0xfff + 1))
 }
 
@@ -118,7 +118,7 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(crate) fn own(self, field: Field) -> Field {
-        field.in_family(family(Some(self.program), 0))
+        field.in_alias_set(alias_set(Some(self.program), 0))
     }
 
     #[inline]
@@ -162,7 +162,7 @@ impl<M: Machine> Vm<M> {
 
     #[inline]
     pub(crate) fn register(self, number: i32) -> Register<M> {
-        Register::new(self.m, self.m.load(self.vdbe, vdbe::REGISTERS), number, family(Some(self.program), 0))
+        Register::new(self.m, self.m.load(self.vdbe, vdbe::REGISTERS), number, alias_set(Some(self.program), 0))
     }
 
     /// A register that can be overwritten, because it holds nothing with a destructor.
@@ -175,7 +175,7 @@ impl<M: Machine> Vm<M> {
     /// A bound parameter, counting from 0.
     #[inline]
     pub(crate) fn parameter(self, index: i32) -> Register<M> {
-        Register::new(self.m, self.m.load(self.vdbe, vdbe::PARAMETERS), index, family(Some(self.program), 1))
+        Register::new(self.m, self.m.load(self.vdbe, vdbe::PARAMETERS), index, alias_set(Some(self.program), 1))
     }
 
     #[inline]

@@ -32,13 +32,13 @@ pub(crate) struct Register<M: Machine> {
     m: M,
     array: Word<M>,
     shift: i32,
-    family: u32,
+    alias_set: u32,
 }
 
 impl<M: Machine> Register<M> {
     #[inline]
-    pub(crate) fn new(m: M, array: Word<M>, index: i32, family: u32) -> Self {
-        Register { m, array, shift: index * size_of::<Mem>() as i32, family }
+    pub(crate) fn new(m: M, array: Word<M>, index: i32, alias_set: u32) -> Self {
+        Register { m, array, shift: index * size_of::<Mem>() as i32, alias_set }
     }
 
     #[inline]
@@ -48,12 +48,12 @@ impl<M: Machine> Register<M> {
 
     #[inline]
     pub(crate) fn get(self, field: Field) -> Word<M> {
-        self.m.load(self.array, field.shifted(self.shift).in_family(self.family))
+        self.m.load(self.array, field.shifted(self.shift).in_alias_set(self.alias_set))
     }
 
     #[inline]
     pub(crate) fn put(self, field: Field, value: impl Into<Word<M>>) {
-        self.m.store(self.array, field.shifted(self.shift).in_family(self.family), value);
+        self.m.store(self.array, field.shifted(self.shift).in_alias_set(self.alias_set), value);
     }
 
     #[inline]

@@ -114,7 +114,8 @@ fn run_client<M: Machine>(m: M, client: Word<M>) {
     let go = |phase: i64| m.store(client, field!(phase), phase);
     let site = m.promote(m.load(client, field!(site))) as *const Site;
     let phase = m.promote(m.load(client, field!(phase)));
-    let handle = Handle::new(m, m.load(client, field!(statement)));
+    // SAFETY: the client's statement outlives it.
+    let handle = unsafe { Handle::new(m, m.load(client, field!(statement))) };
     match phase {
         RESET => _ = handle.reset_with(|| go(BIND)),
         BIND => {

@@ -19,8 +19,8 @@ const MAX_TRACES: usize = 5_000;
 /// The most traces that logs and reports describe.
 const MAX_HISTORY: usize = 20_000;
 /// A tree of this size, or a side trace this far from its root, is recorded with fewer guards.
-const CROWDED_TREE: usize = 32;
-const CROWDED_DEPTH: u32 = 6;
+const MEGAMORPHIC_TREE: usize = 32;
+const MEGAMORPHIC_DEPTH: u32 = 6;
 /// A step is recorded in its general form once it has been specialised in this many ways.
 const MAX_RETRIES: u32 = 4;
 
@@ -86,7 +86,9 @@ impl Jit {
         let retries = if position < compiled.first_step { compiled.retries + 1 } else { 1 };
         let mode = Mode {
             keeps_failing: retries >= MAX_RETRIES,
-            crowded: retries >= MAX_RETRIES || tree.size.get() >= CROWDED_TREE || compiled.depth >= CROWDED_DEPTH,
+            is_megamorphic: retries >= MAX_RETRIES
+                || tree.size.get() >= MEGAMORPHIC_TREE
+                || compiled.depth >= MEGAMORPHIC_DEPTH,
             ..self.mode()
         };
         let passed = compiled.loops.iter().filter(|(at, _)| *at <= position).map(|(_, anchor)| anchor);

@@ -109,13 +109,16 @@ struct Slot<M: Machine> {
 }
 
 impl<M: Machine> Slot<M> {
-    fn new(base: Word<M>, class: Class, offset: usize, index: usize, family: usize) -> Slot<M> {
+    fn new(base: Word<M>, class: Class, offset: usize, index: usize, alias_set: usize) -> Slot<M> {
         let field = |name, offset| Field::new(name, class, offset, Width::Word).shifted(16 * index as i32);
-        Slot { base, fields: [field("tag", offset), field("payload", offset + 8)].map(|f| f.in_family(family as u32)) }
+        Slot {
+            base,
+            fields: [field("tag", offset), field("payload", offset + 8)].map(|f| f.in_alias_set(alias_set as u32)),
+        }
     }
 
-    fn register(frame: Word<M>, index: usize, family: usize) -> Slot<M> {
-        Slot::new(frame, FRAMES, offset_of!(Frame, registers), index, family)
+    fn register(frame: Word<M>, index: usize, alias_set: usize) -> Slot<M> {
+        Slot::new(frame, FRAMES, offset_of!(Frame, registers), index, alias_set)
     }
 
     fn item(object: Word<M>, index: usize) -> Slot<M> {

@@ -142,10 +142,10 @@ impl<'a> Parser<'a> {
 }
 
 fn parse_field(text: &str) -> Field {
-    let (text, family) = text.split_once('@').unwrap_or((text, "0"));
+    let (text, alias_set) = text.split_once('@').unwrap_or((text, "0"));
     let (name, shift) = text.find(['+', '-']).map_or((text, "0"), |sign| text.split_at(sign));
     let field = FIELDS.iter().find(|field| field.name == name).expect("a known field");
-    field.shifted(shift.parse().expect("a shift")).in_family(family.parse().expect("a family"))
+    field.shifted(shift.parse().expect("a shift")).in_alias_set(alias_set.parse().expect("an alias set"))
 }
 
 #[test]

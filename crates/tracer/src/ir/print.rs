@@ -79,14 +79,14 @@ impl<'a> Printer<'a> {
     }
 }
 
-/// `base.field`, then any shift as `+16` and any family as `@3`.
+/// `base.field`, then any shift as `+16` and any alias set as `@3`.
 fn place(base: &str, field: Field) -> String {
     let mut text = format!("{base}.{}", field.name);
     if field.displacement != field.offset {
         let _ = write!(text, "{:+}", field.displacement - field.offset);
     }
-    if field.family != 0 {
-        let _ = write!(text, "@{}", field.family);
+    if field.alias_set != 0 {
+        let _ = write!(text, "@{}", field.alias_set);
     }
     text
 }

@@ -92,7 +92,9 @@ impl PartialEq for Callee {
 pub trait Argument {
     type On<M: Machine>;
     fn encode(self) -> i64;
-    fn decode(word: i64) -> Self;
+    /// # Safety
+    /// The word must stand for a `Self` for as long as the result is used.
+    unsafe fn decode(word: i64) -> Self;
     fn lower<M: Machine>(value: Self::On<M>) -> Word<M>;
     fn lift<M: Machine>(word: Word<M>) -> Self::On<M>;
 }
@@ -106,7 +108,7 @@ macro_rules! arguments {
                 $encode(self)
             }
             #[inline]
-            fn decode(word: i64) -> Self {
+            unsafe fn decode(word: i64) -> Self {
                 $decode(word)
             }
             #[inline]
@@ -128,6 +130,27 @@ arguments!([] i64, [] u64, [] usize, [] i32, [] u32, [T] *const T, [T] *mut T);
 arguments! {
     [] bool => Bool, |x| x as i64, |x| x != 0, Bool::word, |x: Word<M>| x.ne(0);
     [] f64 => Float, |x: f64| x.to_bits() as i64, |x| f64::from_bits(x as u64), Float::to_bits, Float::from_bits;
+}
+
+impl<T> Argument for &T {
+    type On<M: Machine> = Word<M>;
+    #[inline]
+    fn encode(self) -> i64 {
+        std::ptr::from_ref(self) as i64
+    }
+    #[inline]
+    unsafe fn decode(word: i64) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { &*(word as *const T) }
+    }
+    #[inline]
+    fn lower<M: Machine>(value: Word<M>) -> Word<M> {
+        value
+    }
+    #[inline]
+    fn lift<M: Machine>(word: Word<M>) -> Word<M> {
+        word
+    }
 }
 
 /// A type that a callee may return.
@@ -182,8 +205,8 @@ returned! {
 /// assert_eq!(gcd(m, m.word(12), m.word(18)).peek(), 6);
 /// ```
 ///
-/// The caller passes the machine and at most six arguments: a `Word` for each integer or raw pointer, a `Float` for an
-/// `f64` and a `Bool` for a `bool`. The result is one of those, `()` or `(i64, i64)`.
+/// The caller passes the machine and at most six arguments: a `Word` for each integer, pointer or reference, a `Float`
+/// for an `f64` and a `Bool` for a `bool`. The result is one of those, `()` or `(i64, i64)`.
 ///
 /// A function that returns an `Option` is an *attempt*: it either does its whole job, or does nothing and returns
 /// `None`. Its success is a guard, so it must be its step's first effect. (The first word of a successful pair must not
@@ -203,7 +226,9 @@ macro_rules! external {
             extern "C" fn entry($($argument: i64),*) -> $crate::Pair {
                 #[inline]
                 fn body($($argument: $type),*) $(-> $result)? $body
-                $crate::Returned::pack(body($(<$type as $crate::Argument>::decode($argument)),*))
+                // SAFETY: by the machine's contract, the caller passes words of the declared types.
+                $(let $argument = unsafe { <$type as $crate::Argument>::decode($argument) };)*
+                $crate::Returned::pack(body($($argument),*))
             }
             static CALLEE: $crate::Callee =
                 $crate::Callee { name: stringify!($name), address: entry as *const (), effects: $effects };

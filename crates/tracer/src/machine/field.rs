@@ -1,7 +1,7 @@
 //! How an interpreter describes its memory, so that the optimiser can tell which accesses may touch the same bytes.
 //!
 //! Two accesses are independent if their classes differ, if their declared offsets differ, or if they belong to two
-//! different families. So describe the same bytes by the same class, offset and width everywhere, and an array's
+//! different alias sets. So describe the same bytes by the same class, offset and width everywhere, and an array's
 //! elements as one field with a computed base (or [`Field::shifted`]). Memory without such structure is
 //! [`raw`](Field::raw).
 
@@ -101,7 +101,7 @@ pub struct Field {
     pub(crate) offset: i32,
     /// The distance from the base: the declared offset, plus any shift.
     pub(crate) displacement: i32,
-    pub(crate) family: u32,
+    pub(crate) alias_set: u32,
     pub(crate) class: Class,
     pub(crate) width: Width,
     pub(crate) mutability: Mutability,
@@ -110,7 +110,7 @@ pub struct Field {
 /// The name is only for listings.
 impl PartialEq for Field {
     fn eq(&self, other: &Field) -> bool {
-        let place = |it: &Field| (it.offset, it.displacement, it.family, it.class, it.width, it.mutability);
+        let place = |it: &Field| (it.offset, it.displacement, it.alias_set, it.class, it.width, it.mutability);
         place(self) == place(other)
     }
 }
@@ -119,7 +119,7 @@ impl Field {
     #[inline]
     pub const fn new(name: &'static str, class: Class, offset: usize, width: Width) -> Field {
         let offset = offset as i32;
-        Field { name, offset, displacement: offset, family: 0, class, width, mutability: Mutability::Plain }
+        Field { name, offset, displacement: offset, alias_set: 0, class, width, mutability: Mutability::Plain }
     }
 
     /// A field that is set once, before its object is first read. No call changes it, and with a constant base a
@@ -149,11 +149,11 @@ impl Field {
         Field { displacement: self.displacement + bytes, ..self }
     }
 
-    /// Narrows the class: accesses in different families never overlap. Family 0, the default, may overlap any.
+    /// Narrows the class: accesses in different alias sets never overlap. Set 0, the default, may overlap any.
     /// Use what is constant in a trace, such as the program that a register belongs to, or a slot's index.
     #[inline]
-    pub const fn in_family(self, family: u32) -> Field {
-        Field { family, ..self }
+    pub const fn in_alias_set(self, alias_set: u32) -> Field {
+        Field { alias_set, ..self }
     }
 
     /// # Safety

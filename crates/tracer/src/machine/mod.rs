@@ -107,7 +107,7 @@ pub trait Machine: Copy + Default + 'static {
     fn keeps_failing(self) -> bool;
 
     /// Whether this loop already has many traces. Prefer a call or a branch-free form to a guard that may vary.
-    fn crowded(self) -> bool;
+    fn is_megamorphic(self) -> bool;
 
     /// This machine's half of a [`Dual`].
     ///
@@ -281,26 +281,26 @@ pub trait Machine: Copy + Default + 'static {
     /// Then return to the driver, or carry on with the new activation if you know its kind.
     #[inline]
     fn push(self, activation: Word<Self>) {
-        self.push_in_family(activation, 0);
+        self.push_in_alias_set(activation, 0);
     }
 
-    /// As [`push`](Machine::push), for an activation that is always in this [family](Field::in_family).
+    /// As [`push`](Machine::push), for an activation that is always in this [alias set](Field::in_alias_set).
     #[inline]
-    fn push_in_family(self, activation: Word<Self>, family: u32) {
-        self.store(activation, crate::Activation::PARENT.in_family(family), self.top());
+    fn push_in_alias_set(self, activation: Word<Self>, alias_set: u32) {
+        self.store(activation, crate::Activation::PARENT.in_alias_set(alias_set), self.top());
         self.store(self.address(stack::top_cell()), stack::TOP, activation);
     }
 
     /// Takes the running `activation` off the stack, and gives its parent, which now runs.
     #[inline]
     fn pop(self, activation: Word<Self>) -> Word<Self> {
-        self.pop_in_family(activation, 0)
+        self.pop_in_alias_set(activation, 0)
     }
 
-    /// As [`pop`](Machine::pop), for an activation that is always in this family.
+    /// As [`pop`](Machine::pop), for an activation that is always in this alias set.
     #[inline]
-    fn pop_in_family(self, activation: Word<Self>, family: u32) -> Word<Self> {
-        let parent = self.load(activation, crate::Activation::PARENT.in_family(family));
+    fn pop_in_alias_set(self, activation: Word<Self>, alias_set: u32) -> Word<Self> {
+        let parent = self.load(activation, crate::Activation::PARENT.in_alias_set(alias_set));
         self.store(self.address(stack::top_cell()), stack::TOP, parent);
         parent
     }
@@ -369,7 +369,7 @@ impl Machine for Direct {
     }
 
     #[inline(always)]
-    fn crowded(self) -> bool {
+    fn is_megamorphic(self) -> bool {
         false
     }
 }

@@ -96,7 +96,7 @@ impl Optimizer {
         }
         // Nothing that is older than an allocation, or is another allocation, points to it.
         let fresh = matches!(self.out[cell.base.max(base)], Op::Alloc(_));
-        let apart = other.family != field.family && other.family != 0 && field.family != 0;
+        let apart = other.alias_set != field.alias_set && other.alias_set != 0 && field.alias_set != 0;
         !fresh && !apart && (other.offset == field.offset || field.mutability == Mutability::Raw)
     }
 
@@ -138,8 +138,8 @@ impl Optimizer {
         let base = self.force(base);
         self.forget_queries(Classes::of(&[field.class]));
         if let Some(cell) = self.memory.find(field, base).filter(|cell| cell.value == value || cell.is_dirty()) {
-            // The same place may be described with and without its family, and the looser description must win.
-            if cell.value == value || cell.field.family == field.family {
+            // The same place may be described with and without its alias set, and the looser description must win.
+            if cell.value == value || cell.field.alias_set == field.alias_set {
                 cell.value = value;
                 return;
             }

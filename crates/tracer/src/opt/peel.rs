@@ -140,7 +140,7 @@ impl Optimizer {
                 lost.insert(place(cell));
                 continue;
             };
-            if cell.is_dirty() && !end.is_dirty() || end.is_dirty() && end.field.family != cell.field.family {
+            if cell.is_dirty() && !end.is_dirty() || end.is_dirty() && end.field.alias_set != cell.field.alias_set {
                 // Owing a store that has been made would repeat it, perhaps after its object has died.
                 pay.insert(place(cell));
             } else if end.is_dirty() && cell.stored.is_some() {

@@ -127,7 +127,7 @@ mod memory {
     }
 
     #[test]
-    fn other_fields_and_families_do_not_overlap() {
+    fn other_fields_and_alias_sets_do_not_overlap() {
         assert_optimizes(
             "store v0.x@1, 1; a = load v1.x@2; b = load v1.y; store v0.x@1, a; store v0.a, b",
             "v2 = load v1.x@2; v3 = load v1.y; store v0.a, v3; store v0.x@1, v2",

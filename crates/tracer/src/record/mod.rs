@@ -30,7 +30,7 @@ const VALID: Field = Field::new("valid", Class::WATCHES, 0, Width::Word);
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Mode {
     pub(crate) keeps_failing: bool,
-    pub(crate) crowded: bool,
+    pub(crate) is_megamorphic: bool,
     pub(crate) locations: bool,
     pub(crate) stress: bool,
 }
@@ -247,8 +247,8 @@ impl Machine for Recorder {
         with(|recording| recording.mode.keeps_failing && recording.first_step.is_none())
     }
 
-    fn crowded(self) -> bool {
-        with(|recording| recording.mode.crowded)
+    fn is_megamorphic(self) -> bool {
+        with(|recording| recording.mode.is_megamorphic)
     }
 }
 

@@ -6,8 +6,7 @@ use std::ptr;
 
 use hashbrown::HashTable;
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::trace::lent_object;
-use sqpyte_tracer::{Classes, Effects, Field, Machine, Width, Word, external};
+use sqpyte_tracer::{Classes, Direct, Effects, Field, Machine, Width, Word, external};
 
 use super::{Connection, ConnectionView};
 use crate::sqlite::HEADER;
@@ -101,8 +100,9 @@ impl<M: Machine> ConnectionView<M> {
         );
         let m = M::default();
         let recent = m.load(self.object + ((sql.shr_unsigned(4) & (RECENT as i64 - 1)) << 3), SLOT);
-        let is_recent =
-            || recent.peek() != 0 && lent_object(recent.peek() as *const Obj<Prepared>).sql.get().bits() == sql.peek();
+        let is_recent = || {
+            recent.peek() != 0 && StatementView(Direct.word(recent.peek())).prepared().sql.get().bits() == sql.peek()
+        };
         // The search is right for any string, so a miss needs no guard.
         let hit = is_recent()
             && !m.keeps_failing()
@@ -115,9 +115,9 @@ impl<M: Machine> ConnectionView<M> {
 
 external! {
     /// Borrows the cached statement for this text, or gives null.
-    fn find_statement(connection: *const Obj<Connection>, sql: *const Obj<Str>) -> *const Obj<Prepared>
+    fn find_statement(connection: &Obj<Connection>, sql: &Obj<Str>) -> *const Obj<Prepared>
         where Effects::PURE.reading(Classes::of(&[SETTINGS])) =>
     {
-        lent_object(connection).cache.find(lent_object(sql)).map_or(ptr::null(), |prepared| &raw const *prepared)
+        connection.cache.find(sql).map_or(ptr::null(), |prepared| &raw const *prepared)
     }
 }

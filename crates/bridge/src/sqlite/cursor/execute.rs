@@ -2,7 +2,7 @@
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, is_attention_due, outcome, take_result,
+    Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, is_safe_point_due, outcome, take_result,
 };
 use sqpyte_sqlvm::{Handle, ffi};
 use sqpyte_tracer::{Direct, Machine, Site};
@@ -85,7 +85,7 @@ pub(crate) fn execute_many_now(cursor: &Obj<Cursor>, sql: &Str, parameters: Valu
 pub(super) fn start<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
     let (m, cursor) = (operation.m, operation.cursor());
     // A cursor that has just been dropped may hold a lock, or the statement, until its finalizer has run.
-    if operation.repeats() || is_attention_due(m) {
+    if operation.repeats() || is_safe_point_due(m) {
         return None;
     }
     let connection = cursor.check().filter(|_| !cursor.has_statement())?;

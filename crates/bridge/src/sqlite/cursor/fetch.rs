@@ -107,7 +107,7 @@ pub(super) fn read<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
 /// **G.** Gathers the row's values, with their storage classes fixed, if that is worth a trace's while.
 #[inline]
 fn classify<M: Machine>(m: M, handle: Handle<M>, columns: &mut SmallVec<[Sql<M>; 16]>) -> Option<()> {
-    if m.crowded() || handle.column_count().peek() > MAX_UNROLLED {
+    if m.is_megamorphic() || handle.column_count().peek() > MAX_UNROLLED {
         return None;
     }
     let row = handle.row();

@@ -9,7 +9,7 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Outcome, Val, ValueField, clear_outcome, deliver_result, find_method, invoke, is_attention_due, outcome,
+    Outcome, Val, ValueField, clear_outcome, deliver_result, find_method, invoke, is_safe_point_due, outcome,
     take_result,
 };
 use sqpyte_sqlvm::{self as sqlvm, Host, Return, Value as Sql, ffi};
@@ -262,7 +262,7 @@ impl<M: Machine> CallView<M> {
     /// **GE.** Calls the target. A query's loop has no other safe point.
     #[inline]
     fn begin(self) -> Option<()> {
-        (!self.m.keeps_failing() && !is_attention_due(self.m)).then_some(())?;
+        (!self.m.keeps_failing() && !is_safe_point_due(self.m)).then_some(())?;
         let (callable, receiver) = match self.target() {
             Target::Class(class) => return invoke(class, &[]).deliver().map(|()| self.set_state(CREATING)),
             Target::Function(function) => (function, None),

@@ -1,5 +1,7 @@
 //! Lines in traces. All but one call in each chunk touch only the file's own buffers, which no trace reads.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{Invocation, Reply, Val};
 use sqpyte_tracer::{Effects, Machine, external};

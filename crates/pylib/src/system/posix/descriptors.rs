@@ -1,5 +1,7 @@
 //! File descriptors, pipes and terminals. A new descriptor is closed on `exec` unless the script says otherwise.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::new_struct_sequence;

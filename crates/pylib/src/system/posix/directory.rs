@@ -1,5 +1,7 @@
 //! Reading directories: `listdir`, `scandir` and `DirEntry`.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::ffi::CStr;
 use std::ptr::NonNull;

@@ -1,5 +1,7 @@
 //! Making, changing and removing files by name.
 
+#![allow(unsafe_code)]
+
 use std::os::unix::ffi::OsStringExt;
 
 use sqpyte_pyvm::prelude::*;

@@ -1,5 +1,7 @@
 //! This process, its environment and its children.
 
+#![allow(unsafe_code)]
+
 use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
 

@@ -1,5 +1,7 @@
 //! What the system knows about a file or a file system.
 
+#![allow(unsafe_code)]
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::new_struct_sequence;

@@ -1,5 +1,7 @@
 //! Arithmetic that mixes integers and floats, rounding at most once.
 
+#![allow(unsafe_code)]
+
 use std::cmp::Ordering;
 
 use num_bigint::{BigInt, Sign};

@@ -1,5 +1,7 @@
 //! `bytes`: a short header, then the bytes inline, then a NUL.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 
 use sqpyte_tracer::{Machine, Word};

@@ -16,7 +16,6 @@ use crate::object::class::Type;
 use crate::object::reference::Obj;
 use crate::object::traced::class;
 use crate::object::traced::fields::payload_of;
-use crate::object::traced::raw::lent_object;
 use crate::object::traced::reply::{Invocation, Reply, intrinsics};
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::{Tag, Value};
@@ -30,21 +29,21 @@ const LEFT: Field = word_field!(DictIter.left in ITERATOR);
 
 external! {
     /// The address of the next entry's value and the position after it, or zeros if there is anything else to do.
-    fn dict_upcoming(iterator: *const Obj<DictIter>) -> (i64, i64)
+    fn dict_upcoming(iterator: &Obj<DictIter>) -> (i64, i64)
         where Effects::PURE.reading(Classes::of(&[class::KEYS, class::ITERATOR])) =>
     {
-        lent_object(iterator).upcoming().map_or((0, 0), |(value, position)| (value as i64, position as i64))
+        iterator.upcoming().map_or((0, 0), |(value, position)| (value as i64, position as i64))
     }
 
-    fn dict_iterate(dict: *const Obj<Dict>) -> i64 where Effects::ACTS.reading(KEYS) => {
-        forwards::<{ views::KEYS }>(lent_object(dict)).into_words().1
+    fn dict_iterate(dict: &Obj<Dict>) -> i64 where Effects::ACTS.reading(KEYS) => {
+        forwards::<{ views::KEYS }>(dict).into_words().1
     }
 
-    fn dict_view(dict: *const Obj<Dict>, part: usize) -> i64 where Effects::ACTS => {
+    fn dict_view(dict: &Obj<Dict>, part: usize) -> i64 where Effects::ACTS => {
         let view: Value = match part {
-            views::KEYS => View::<{ views::KEYS }>::new(lent_object(dict)).into(),
-            views::VALUES => View::<{ views::VALUES }>::new(lent_object(dict)).into(),
-            _ => View::<{ views::ITEMS }>::new(lent_object(dict)).into(),
+            views::KEYS => View::<{ views::KEYS }>::new(dict).into(),
+            views::VALUES => View::<{ views::VALUES }>::new(dict).into(),
+            _ => View::<{ views::ITEMS }>::new(dict).into(),
         };
         view.into_words().1
     }

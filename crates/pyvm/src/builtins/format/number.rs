@@ -3,6 +3,8 @@
 //! A number is written straight into the output as sign, prefix and digits; separators and padding
 //! are then worked in where it stands.
 
+#![allow(unsafe_code)]
+
 use std::ffi::CStr;
 use std::io::Write;
 

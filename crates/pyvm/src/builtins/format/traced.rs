@@ -3,17 +3,18 @@
 use sqpyte_tracer::{Effects, Machine, external};
 
 use crate::builtins::format::format_value;
+use crate::builtins::string::layout::Str;
 use crate::builtins::string::layout::traced::Text;
 use crate::name;
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{Nullable, PayloadWord, TagWord, borrowed};
 use crate::object::traced::val::Val;
 use crate::object::value::Tag;
 
 external! {
     /// `format(value, spec)` for a number or a string. A null `spec` is an empty one.
-    fn format_plain(tag: i64, payload: i64, spec: Text) -> Option<Text> where Effects::ACTS => {
-        let spec = if spec.is_null() { name!("") } else { lent_object(spec) };
-        format_value(&lent(tag, payload), spec).ok().map(|text| text.into_raw().cast_const())
+    fn format_plain(tag: TagWord, payload: PayloadWord, spec: Nullable<Str>) -> Option<Text> where Effects::ACTS => {
+        let spec = spec.0.map_or_else(|| name!(""), |spec| &**spec);
+        format_value(&borrowed(tag, payload), spec).ok().map(|text| text.into_raw().cast_const())
     }
 }
 

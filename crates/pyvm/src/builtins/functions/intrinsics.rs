@@ -118,7 +118,7 @@ fn has_plain_check<M: Machine>(m: M, metaclass: &Type) -> bool {
 
 /// **G.** Finds an attribute whose name is a constant of the trace. The interpreter has no cache for this.
 fn find_named<M: Machine>(m: M, object: Val<M>, name: Val<M>) -> Option<Found<M>> {
-    let text = name.expect(Tag::Str).filter(|_| M::RECORDING && !m.crowded())?;
+    let text = name.expect(Tag::Str).filter(|_| M::RECORDING && !m.is_megamorphic())?;
     let name = Some(name.peek_as::<Str>()).filter(|name| name.header.is_immortal())?;
     m.promote(text);
     AttributeSite::new(name).find(m, object)

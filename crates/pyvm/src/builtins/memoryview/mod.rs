@@ -3,6 +3,8 @@
 //! Only the first dimension can be sliced, so a view is a run of evenly spaced rows, each of
 //! which is contiguous. Views made from one another share one loan.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod item;
 
 use std::cell::{Cell, RefCell};
@@ -52,7 +54,7 @@ pub struct MemoryView {
 }
 
 traverse!(MemoryView: loan);
-native_type!(MemoryView, "memoryview", &[METHODS], .weakrefs().sequence().buffer(MemoryView::lend));
+native_type!(MemoryView, "memoryview", &[METHODS], .weakrefs().sequence().buffer(MemoryView::export));
 
 /// An attribute that a released view refuses.
 macro_rules! attribute {
@@ -246,14 +248,14 @@ impl MemoryView {
         Ok(())
     }
 
-    fn lend(object: &Value) -> PyResult<Buffer> {
+    fn export(object: &Value) -> PyResult<Buffer> {
         let this = object.extract::<&MemoryView>()?;
         let (loan, layout) = (this.loan()?, &this.layout);
         if !layout.is_contiguous() {
             raise!(BufferError, "memoryview: underlying buffer is not C-contiguous");
         }
         let start = loan.0.as_ptr().wrapping_add(layout.start);
-        // SAFETY: the rows lie within the view's own loan, which it keeps while it is lent in turn.
+        // SAFETY: the rows lie within the view's own loan, which it keeps while it is exported in turn.
         let mut buffer =
             unsafe { Buffer::new(object.clone(), start, layout.size(), layout.is_writable, Some(&this.loans)) };
         buffer.item = layout.item;

@@ -1,5 +1,7 @@
 //! `object`.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod layout;
 mod pickling;
 

@@ -25,7 +25,6 @@ use crate::object::limits::is_memory_short;
 use crate::object::reference::Obj;
 use crate::object::safe_point::{check_signals, wants_safe_point};
 use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_result, outcome, take_result};
-use crate::object::traced::raw::lent_object;
 use crate::object::traced::reply::{Invocation, Reply};
 use crate::object::traced::val::Val;
 use crate::object::value::Tag;
@@ -192,8 +191,8 @@ fn conclude<M: Machine>(m: M, this: Reduction<M>, op: Op) -> Option<Step> {
 }
 
 external! {
-    fn list_to_tuple(list: *const Obj<List>) -> *mut Obj<Tuple> where Effects::ACTS.writing(LIST_CLASSES) => {
-        Tuple::new(lent_object(list).take()).into_raw()
+    fn list_to_tuple(list: &Obj<List>) -> *mut Obj<Tuple> where Effects::ACTS.writing(LIST_CLASSES) => {
+        Tuple::new(list.take()).into_raw()
     }
 
     /// Deals with any outcome, and gives whether the activation has ended.

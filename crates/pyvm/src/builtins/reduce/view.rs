@@ -1,5 +1,7 @@
 //! A reduction's activation in memory.
 
+#![allow(unsafe_code)]
+
 use std::mem::offset_of;
 
 use sqpyte_tracer::{Activation, Classes, Direct, Field, Kind, Layout, Machine, Site, Width, Word};
@@ -20,19 +22,19 @@ struct Fields {
 const HEADER: Field = Field::new("header", class::FIXED, offset_of!(Activation, header), Width::Word).immutable();
 const SITE: Field = Field::new("Reduction.site", class::FIXED, offset_of!(Fields, site), Width::Word).immutable();
 /// The operation and whether it waits, so that one guard fixes both.
-const STATE: Field = Field::new("Reduction.state", class::GLUE, offset_of!(Fields, partial.op), Width::U16);
-const TALLY: Field = Field::new("Reduction.tally", class::GLUE, offset_of!(Fields, partial.tally), Width::Word);
+const STATE: Field = Field::new("Reduction.state", class::REDUCTION, offset_of!(Fields, partial.op), Width::U16);
+const TALLY: Field = Field::new("Reduction.tally", class::REDUCTION, offset_of!(Fields, partial.tally), Width::Word);
 const IMAGINARY: Field =
-    Field::new("Reduction.imaginary", class::GLUE, offset_of!(Fields, partial.imaginary), Width::Word);
+    Field::new("Reduction.imaginary", class::REDUCTION, offset_of!(Fields, partial.imaginary), Width::Word);
 const HELPER: ValueField =
     ValueField::new("Reduction.helper", class::FIXED, offset_of!(Fields, partial.helper)).immutable();
-const TOTAL: ValueField = ValueField::new("Reduction.total", class::GLUE, offset_of!(Fields, partial.total));
+const TOTAL: ValueField = ValueField::new("Reduction.total", class::REDUCTION, offset_of!(Fields, partial.total));
 const ITERATOR: ValueField =
     ValueField::new("Reduction.iterator", class::FIXED, offset_of!(Fields, iterator)).immutable();
 const LAYOUT: Layout = Layout::new(size_of::<Fields>(), offset_of!(Fields, partial.helper))
-    .in_classes(Classes::of(&[class::GLUE, sqpyte_tracer::Class::ACTIVATION]));
+    .in_classes(Classes::of(&[class::REDUCTION, sqpyte_tracer::Class::ACTIVATION]));
 
-const FAMILY: u32 = u32::MAX;
+const ALIAS_SET: u32 = u32::MAX;
 
 /// The address of a reduction that is on the stack.
 #[derive(Clone, Copy)]
@@ -53,14 +55,14 @@ impl<M: Machine> Reduction<M> {
         ITERATOR.store(base, iterator);
         HELPER.store(base, helper);
         TOTAL.store(base, total);
-        m.push_in_family(base, FAMILY);
+        m.push_in_alias_set(base, ALIAS_SET);
     }
 
     /// **E.** Pops and frees the activation, and ends the step.
     #[inline]
     pub(super) fn leave(self) {
         let (m, owned) = (M::default(), [self.iterator(), self.helper(), self.total()]);
-        m.pop_in_family(self.0, FAMILY);
+        m.pop_in_alias_set(self.0, ALIAS_SET);
         m.free(self.0, LAYOUT);
         owned.into_iter().for_each(Val::release);
         m.checkpoint();

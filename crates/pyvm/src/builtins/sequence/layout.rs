@@ -1,5 +1,7 @@
 //! The items of a tuple or a list, whichever it is.
 
+#![allow(unsafe_code)]
+
 use std::ops::Range;
 
 use smallvec::SmallVec;

@@ -6,22 +6,22 @@ use crate::builtins::dict::layout::traced::{KEYS, UNDECIDED};
 use crate::builtins::set::{FrozenSet, Set};
 use crate::object::reference::Obj;
 use crate::object::traced::fields::payload_of;
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::intrinsics;
 use crate::object::traced::val::Val;
 
 external! {
     /// 1, 0 or `UNDECIDED`.
-    fn set_find(set: *const Obj<Set>, tag: i64, key: i64) -> i64 where Effects::PURE.reading(KEYS) => {
-        lent_object(set).contains_plain(&lent(tag, key)).map_or(UNDECIDED, i64::from)
+    fn set_find(set: &Obj<Set>, tag: TagWord, key: PayloadWord) -> i64 where Effects::PURE.reading(KEYS) => {
+        set.contains_plain(&borrowed(tag, key)).map_or(UNDECIDED, i64::from)
     }
 
-    fn set_size(set: *const Obj<Set>) -> i64 where Effects::PURE.reading(KEYS) => {
-        lent_object(set).len() as i64
+    fn set_size(set: &Obj<Set>) -> i64 where Effects::PURE.reading(KEYS) => {
+        set.len() as i64
     }
 
-    pub(crate) fn set_insert(set: *const Obj<Set>, tag: i64, key: i64) -> Option<()> where Effects::ACTS.writing(KEYS) => {
-        lent_object(set).add_plain(&lent(tag, key))
+    pub(crate) fn set_insert(set: &Obj<Set>, tag: TagWord, key: PayloadWord) -> Option<()> where Effects::ACTS.writing(KEYS) => {
+        set.add_plain(&borrowed(tag, key))
     }
 }
 

@@ -206,15 +206,15 @@ impl SetTable {
             slots.resize(0);
         }
         let was_unused = slots.entries[at].hash == 0;
-        let is_crowded = was_unused && (slots.filled + 1) * 5 >= slots.mask() * 3;
-        if is_crowded {
+        let is_overloaded = was_unused && (slots.filled + 1) * 5 >= slots.mask() * 3;
+        if is_overloaded {
             check_size(slots.len * 4, size_of::<Entry>())?;
         }
         slots.entries[at] = entry;
         slots.len += 1;
         slots.version += 1;
         slots.filled += usize::from(was_unused);
-        if is_crowded {
+        if is_overloaded {
             slots.rebuild();
         }
         Ok(())

@@ -11,36 +11,37 @@ use crate::builtins::string::layout::Str;
 use crate::builtins::string::layout::traced as strings;
 use crate::builtins::string::shared::Text;
 use crate::object::limits::has_room;
-use crate::object::traced::raw::lent;
+use crate::object::reference::Obj;
+use crate::object::traced::raw::{Nullable, PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::{Invocation, Reply, intrinsics};
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
 
 /// Runs a method on an exact string, and gives the address of the result.
 #[inline(always)]
-fn apply(string: i64, method: impl FnOnce(&Text) -> Option<Value>) -> Option<i64> {
-    method(&Text::of(&lent(Tag::Str as i64, string))?).map(|result| result.into_words().1)
+fn apply(string: &Obj<Str>, method: impl FnOnce(&Text) -> Option<Value>) -> Option<i64> {
+    method(&Text::of(&string.as_value())?).map(|result| result.into_words().1)
 }
 
 external! {
-    fn str_lower(string: i64) -> Option<i64> where Effects::ACTS => {
+    fn str_lower(string: &Obj<Str>) -> Option<i64> where Effects::ACTS => {
         apply(string, |text| Some(text.recase(Case::Lower)))
     }
 
-    fn str_upper(string: i64) -> Option<i64> where Effects::ACTS => {
+    fn str_upper(string: &Obj<Str>) -> Option<i64> where Effects::ACTS => {
         apply(string, |text| Some(text.recase(Case::Upper)))
     }
 
-    fn str_strip(string: i64) -> Option<i64> where Effects::ACTS => {
+    fn str_strip(string: &Obj<Str>) -> Option<i64> where Effects::ACTS => {
         apply(string, |text| text.strip("strip", Side::Both, None).ok())
     }
 
-    /// Makes `bytes` of a `str`, or a `str` of `bytes`, if the text is valid. The encoding is a string, or zero.
-    fn recode_utf8(tag: i64, source: i64, encoding: i64) -> Option<i64> where Effects::ACTS => {
+    /// Makes `bytes` of a `str`, or a `str` of `bytes`, if the text is valid. The encoding may be absent.
+    fn recode_utf8(tag: TagWord, source: PayloadWord, encoding: Nullable<Str>) -> Option<i64> where Effects::ACTS => {
         let is_utf8 = |name: &Str| matches!(name.as_bytes(), b"utf-8" | b"utf8" | b"UTF-8");
-        (encoding == 0 || is_utf8(lent(Tag::Str as i64, encoding).as_str()?)).then_some(())?;
+        encoding.0.is_none_or(|name| is_utf8(name)).then_some(())?;
         let fits = |bytes: &&[u8]| has_room(bytes.len());
-        let source = lent(tag, source);
+        let source = borrowed(tag, source);
         let result = match source.as_str() {
             Some(string) => Value::from(Bytes::new(string.as_str().map(str::as_bytes).filter(fits)?)),
             None => Str::from_utf8(Some(source.exact::<Bytes>()?.as_bytes()).filter(fits)?)?.into(),

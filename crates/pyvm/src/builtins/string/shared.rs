@@ -1,5 +1,7 @@
 //! The methods that `str`, `bytes` and `bytearray` have in common.
 
+#![allow(unsafe_code)]
+
 use std::ops::Deref;
 
 use sqpyte_pycompile::bytecode::CompareOp;
@@ -38,7 +40,7 @@ enum Kind<'a> {
     Str(&'a Str),
     Bytes,
     /// The loan stops guest code from moving the bytes while a method runs.
-    Lent(#[expect(dead_code)] Buffer),
+    Exported(#[expect(dead_code)] Buffer),
 }
 
 impl Deref for Text<'_> {
@@ -76,7 +78,7 @@ impl<'a> Text<'a> {
         let loan = object.buffer()?;
         // SAFETY: the loan keeps the bytes in place, and they are only reached through a borrow of its holder.
         let bytes = unsafe { std::slice::from_raw_parts(loan.as_ptr(), loan.len()) };
-        Ok(Text { object, bytes, kind: Kind::Lent(loan) })
+        Ok(Text { object, bytes, kind: Kind::Exported(loan) })
     }
 
     /// An argument of the same sort as this text. `complain` words the error for a string's, given the type found.
@@ -116,7 +118,7 @@ impl<'a> Text<'a> {
         match self.kind {
             Kind::Str(_) => Str::from_wtf8(bytes).into(),
             Kind::Bytes => Bytes::new(bytes).into(),
-            Kind::Lent(_) => ByteArray::new(bytes.to_vec()).into(),
+            Kind::Exported(_) => ByteArray::new(bytes.to_vec()).into(),
         }
     }
 
@@ -304,8 +306,8 @@ impl<'a> Text<'a> {
         };
         let Kind::Str(separator) = self.kind else {
             let items = items.to_vec()?;
-            let lend = |(index, item)| Text::binary(item).map_err(|_| complain(index, "a bytes-like object", item));
-            let parts = items.iter().enumerate().map(lend).collect::<PyResult<Vec<_>>>()?;
+            let export = |(index, item)| Text::binary(item).map_err(|_| complain(index, "a bytes-like object", item));
+            let parts = items.iter().enumerate().map(export).collect::<PyResult<Vec<_>>>()?;
             check_size(parts.iter().map(|part| part.len() + self.len()).sum(), 1)?;
             return Ok(self.like(&parts.iter().map(|part| &**part).collect::<Vec<_>>().join(&*self)));
         };
@@ -411,7 +413,7 @@ impl<'a> Text<'a> {
         };
         check_size(self.len() + other.len(), 1)?;
         Ok(match self.kind {
-            Kind::Lent(_) => ByteArray::new([&*self, &other].concat()).into(),
+            Kind::Exported(_) => ByteArray::new([&*self, &other].concat()).into(),
             _ if other.is_empty() => self.part(&self),
             _ if self.is_empty() && other.object.tag() == Tag::Bytes => other.object.clone(),
             _ => Bytes::concat(&self, &other).into(),
@@ -429,7 +431,7 @@ impl<'a> Text<'a> {
         let other = match self.kind {
             Kind::Str(_) if other.as_str().is_some() => Text::of(other),
             Kind::Bytes if other.downcast::<Bytes>().is_some() => Text::of(other),
-            Kind::Lent(_) => Text::binary(other).ok(),
+            Kind::Exported(_) => Text::binary(other).ok(),
             _ => None,
         };
         other.map_or(Value::NOT_IMPLEMENTED, |other| ordering_holds(op, Some((*self).cmp(&other))).into())

@@ -3,6 +3,8 @@
 //! The stack, or a generator, owns one count. A frame that nothing else refers to is freed by its
 //! `Return`, so a trace that sees both ends of a call never makes the frame at all.
 
+#![allow(unsafe_code)]
+
 mod methods;
 
 use std::cell::Cell;
@@ -87,16 +89,22 @@ impl<M: Machine> FrameView<M> {
         (frame, m.promote(frame.get(PC)) as usize)
     }
 
+    /// The frame itself, with no guard.
+    #[inline(always)]
+    pub(super) fn peek<'a>(self) -> &'a Obj<Frame> {
+        Frame::at(self.address.peek())
+    }
+
     /// Loads a field of the frame's header.
     #[inline(always)]
     pub(super) fn get(self, field: Field) -> Word<M> {
-        M::default().load(self.address, field.in_family(self.program.family))
+        M::default().load(self.address, field.in_alias_set(self.program.alias_set))
     }
 
     /// **E.**
     #[inline(always)]
     pub(super) fn set(self, field: Field, value: impl Into<Word<M>>) {
-        M::default().store(self.address, field.in_family(self.program.family), value);
+        M::default().store(self.address, field.in_alias_set(self.program.alias_set), value);
     }
 
     /// **E.** A frame that takes over `function`, and the first `count` slots from `parameter`.
@@ -131,14 +139,14 @@ impl<M: Machine> FrameView<M> {
 
     #[inline(always)]
     pub(super) fn slot_at(self, offset: usize) -> ValueField {
-        ValueField::new("slot", class::FRAME, FIRST_SLOT + offset).in_family(self.program.family)
+        ValueField::new("slot", class::FRAME, FIRST_SLOT + offset).in_alias_set(self.program.alias_set)
     }
 }
 
 impl Frame {
     /// The frame at an address, which the caller keeps alive.
     #[inline(always)]
-    pub(crate) fn at<'a>(address: i64) -> &'a Obj<Frame> {
+    fn at<'a>(address: i64) -> &'a Obj<Frame> {
         // SAFETY: callers pass the address of a running or suspended frame.
         unsafe { &*(address as *const Obj<Frame>) }
     }

@@ -1,5 +1,7 @@
 //! Coroutines and asynchronous generators. There is no event loop, but code can drive them by `send`.
 
+#![allow(unsafe_code)]
+
 use std::cell::Cell;
 use std::ops::Deref;
 

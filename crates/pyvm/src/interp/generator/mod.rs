@@ -1,6 +1,8 @@
 //! Generators, and what coroutines and asynchronous generators share with them: resuming a frame
 //! from native code.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod coroutine;
 pub(crate) mod traced;
 

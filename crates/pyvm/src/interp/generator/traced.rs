@@ -21,7 +21,7 @@ use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::{Tag, Value};
 use crate::value_field;
 
-pub(crate) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR).in_family(Tag::Generator as u32);
+pub(crate) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR).in_alias_set(Tag::Generator as u32);
 
 /// **E.** A generator, coroutine or asynchronous generator that takes over a new frame of the borrowed `function`.
 #[inline]
@@ -66,7 +66,7 @@ pub(crate) fn run_frame(generator: &Obj<Generator>, input: Option<PyResult>) -> 
     driver::run(|m| {
         let (frame, _) = FrameView::promote(m, m.word(generator.frame.get().bits()));
         if let Some(index) = frame.program.generator_slot {
-            Frame::at(frame.address.peek()).slots()[index].set(generator.value());
+            frame.peek().slots()[index].set(generator.value());
         }
         if let Some(input) = input {
             deliver_result(input.map(Some));

@@ -1,5 +1,7 @@
 //! How native code runs a traceable rule: on the [`Direct`] machine, whose words are a value's own.
 
+#![allow(unsafe_code)]
+
 use std::mem::ManuallyDrop;
 
 use sqpyte_tracer::{Direct, Float, Machine};

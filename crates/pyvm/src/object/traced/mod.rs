@@ -22,8 +22,8 @@ pub(crate) mod class {
     /// Whatever never changes.
     pub(crate) const FIXED: Class = Class(4);
     pub(crate) const FRAME: Class = Class(5);
-    /// The activations of builtins.
-    pub(crate) const GLUE: Class = Class(6);
+    /// The activations of builtins that wait for guest code.
+    pub(crate) const REDUCTION: Class = Class(6);
     pub(crate) const OUTCOME: Class = Class(7);
     /// The call depth and its limit.
     pub(crate) const THREAD: Class = Class(8);
@@ -40,7 +40,8 @@ pub(crate) mod class {
     pub(crate) const DICT_VALUE: Class = Class(15);
     /// Iterators and generators.
     pub(crate) const ITERATOR: Class = Class(16);
-    pub(crate) const ATTENTION: Class = Class(17);
+    /// What may change at any time: the request for a safe point, and the like.
+    pub(crate) const FLAGS: Class = Class(17);
     /// What the destructor changes: whether a finalizer is due.
     pub(crate) const FINALIZERS: Class = Class(31);
 }

@@ -3,6 +3,8 @@
 //! It holds a value; or an empty tag with an exception; or nothing, which ends an iteration. It is
 //! empty at all other times, so a trace that fills it and empties it again never touches it.
 
+#![allow(unsafe_code)]
+
 use sqpyte_tracer::{Machine, Word};
 
 use crate::object::error::{PyErr, PyResult};

@@ -1,5 +1,7 @@
 //! What a trace knows of an object's class and shape, and the fields of its attribute block.
 
+#![allow(unsafe_code)]
+
 use std::ptr;
 
 use sqpyte_tracer::{Field, Machine, Width, Word};

@@ -1,17 +1,19 @@
 //! A value as two machine words, and the fields that hold one.
 
+#![allow(unsafe_code)]
+
 use std::mem::ManuallyDrop;
 
 use sqpyte_tracer::{Bool, Class, Effects, Field, Float, Machine, Width, Word, external};
 
 use crate::builtins::float::layout::nan;
 use crate::object::class::Type;
-use crate::object::reference::Obj;
+use crate::object::reference::{Obj, Payload};
 use crate::object::traced::class;
 use crate::object::traced::fields::CLASS;
 use crate::object::value::{Tag, Value};
 
-const NAN_SERIAL: Field = Field::new("NaN serial", class::ATTENTION, 0, Width::Word).volatile();
+const NAN_SERIAL: Field = Field::new("NaN serial", class::FLAGS, 0, Width::Word).volatile();
 
 external! {
     /// Using up a serial number does no harm if the step is run again, so guards may follow. The latest number is an
@@ -130,9 +132,11 @@ impl<M: Machine> Val<M> {
         ManuallyDrop::new(unsafe { Value::from_words(self.tag.peek(), self.payload.peek()) })
     }
 
-    /// The present object, which the caller knows to hold a `T` and to outlive the borrow.
+    /// The present object, which has `T`'s tag. The caller knows that it outlives the borrow, and for
+    /// [`Tag::Object`] that it holds a `T`.
     #[inline(always)]
-    pub(crate) fn peek_as<'a, T>(self) -> &'a Obj<T> {
+    pub(crate) fn peek_as<'a, T: Payload>(self) -> &'a Obj<T> {
+        assert!(self.peek_tag() == T::TAG);
         // SAFETY: the machine's contract, as above.
         unsafe { &*(self.payload.peek() as *const Obj<T>) }
     }
@@ -213,8 +217,8 @@ impl ValueField {
     }
 
     #[inline(always)]
-    pub const fn in_family(self, family: u32) -> ValueField {
-        ValueField { tag: self.tag.in_family(family), payload: self.payload.in_family(family) }
+    pub const fn in_alias_set(self, alias_set: u32) -> ValueField {
+        ValueField { tag: self.tag.in_alias_set(alias_set), payload: self.payload.in_alias_set(alias_set) }
     }
 
     /// Borrows the value.

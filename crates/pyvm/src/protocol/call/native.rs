@@ -1,5 +1,7 @@
 //! Calls of native functions from traceable code: by an intrinsic, or as a leaf with narrow effects.
 
+#![allow(unsafe_code)]
+
 use std::mem::ManuallyDrop;
 
 use sqpyte_tracer::{Classes, Effects, Machine, Word, external};
@@ -10,7 +12,6 @@ use crate::object::def::{Body, Native};
 use crate::object::error::PyResult;
 use crate::object::thread::THREAD;
 use crate::object::traced::outcome::{deliver, encode};
-use crate::object::traced::raw::lent;
 use crate::object::traced::reply::{Invocation, Reply, TracedFn};
 use crate::object::traced::val::Val;
 use crate::object::traced::{HEAP_CLASSES, class, restart};
@@ -23,8 +24,10 @@ const MAX_LEAF_ARGS: usize = 4;
 /// Calls a native function. `tags` has a byte for each argument, and is zero after the last.
 #[inline]
 fn call_leaf(native: *const Native, tags: i64, payloads: [i64; MAX_LEAF_ARGS]) -> (i64, i64) {
-    let args: [ManuallyDrop<Value>; MAX_LEAF_ARGS] =
-        std::array::from_fn(|at| lent(tags >> (8 * at) & 0xFF, payloads[at]));
+    // SAFETY: `trace_leaf` passes the words of values that outlive the call, and these are never dropped.
+    let args: [ManuallyDrop<Value>; MAX_LEAF_ARGS] = std::array::from_fn(|at| {
+        ManuallyDrop::new(unsafe { Value::from_words(tags >> (8 * at) & 0xFF, payloads[at]) })
+    });
     let count = (i64::BITS - tags.leading_zeros()).div_ceil(8) as usize;
     // SAFETY: `ManuallyDrop` is transparent, and natives never die.
     let (args, native) = unsafe { (std::slice::from_raw_parts(args.as_ptr().cast::<Value>(), count), &*native) };

@@ -13,7 +13,7 @@ use crate::object::def::Native;
 use crate::object::reference::Obj;
 use crate::object::special::Special;
 use crate::object::traced::outcome::{deliver, encode};
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::{Invocation, Reply, Vals};
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
@@ -21,8 +21,8 @@ use crate::protocol::hooks;
 use crate::value_field;
 
 external! {
-    fn call_anything(tag: i64, callable: i64, args: *const Obj<Tuple>) -> (i64, i64) where Effects::ANYTHING => {
-        encode(lent(tag, callable).call(lent_object(args).as_slice()).map(Some))
+    fn call_anything(tag: TagWord, callable: PayloadWord, args: &Obj<Tuple>) -> (i64, i64) where Effects::ANYTHING => {
+        encode(borrowed(tag, callable).call(args.as_slice()).map(Some))
     }
 }
 

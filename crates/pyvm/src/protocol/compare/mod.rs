@@ -15,7 +15,7 @@ use crate::object::error::PyResult;
 use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
 use crate::protocol::compare::real::Real;
-use crate::protocol::compare::traced::{Comparands, Family, compare, truth};
+use crate::protocol::compare::traced::{Comparable, Comparands, compare, truth};
 use crate::protocol::operator::Operator;
 
 /// Whether `op` holds between two values in this order. Nothing but `!=` holds between unordered ones.
@@ -43,7 +43,7 @@ fn scalar_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
 /// The order of two exact numbers of which one is too large for [`Comparands`].
 #[inline(never)]
 fn wide_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
-    let exact = |value| Real::of(value).filter(|_| Family::of(value.tag()) == Some(Family::Number));
+    let exact = |value| Real::of(value).filter(|_| Comparable::of(value.tag()) == Some(Comparable::Number));
     Some(exact(left)?.order(exact(right)?))
 }
 
@@ -87,8 +87,8 @@ fn plain_equals_within(left: &Value, right: &Value, depth: usize) -> Option<bool
 }
 
 fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool> {
-    match (Family::of(left.tag())?, Family::of(right.tag())?) {
-        (Family::Tuple, Family::Tuple) => {
+    match (Comparable::of(left.tag())?, Comparable::of(right.tag())?) {
+        (Comparable::Tuple, Comparable::Tuple) => {
             let (left, right) = (left.exact::<Tuple>()?.as_slice(), right.exact::<Tuple>()?.as_slice());
             for (a, b) in left.iter().zip(right) {
                 if !a.is(b) && !plain_equals_within(a, b, depth.checked_sub(1)?)? {

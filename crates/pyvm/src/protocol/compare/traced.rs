@@ -84,38 +84,38 @@ fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) 
         return Some(comparands.satisfy(op));
     }
     is_equality.then_some(())?;
-    let is_equal = match (Family::of(left.promote_tag())?, Family::of(right.promote_tag())?) {
-        (Family::Tuple, Family::Tuple) => equal_tuples(m, left.payload, right.payload)?,
+    let is_equal = match (Comparable::of(left.promote_tag())?, Comparable::of(right.promote_tag())?) {
+        (Comparable::Tuple, Comparable::Tuple) => equal_tuples(m, left.payload, right.payload)?,
         (a, b) => a.settles_equality(b)?.into(),
     };
     Some(is_equal ^ (op == CompareOp::Ne))
 }
 
-/// The exact builtin types whose values can equal only those of the same family.
+/// The exact builtin types whose values can equal only those of the same group.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Family {
+pub(crate) enum Comparable {
     None,
     Number,
     Str,
     Tuple,
 }
 
-impl Family {
+impl Comparable {
     #[inline(always)]
-    pub(crate) fn of(tag: Tag) -> Option<Family> {
+    pub(crate) fn of(tag: Tag) -> Option<Comparable> {
         Some(match tag {
-            Tag::None => Family::None,
-            Tag::Bool | Tag::Int | Tag::BigInt | Tag::Float => Family::Number,
-            Tag::Str => Family::Str,
-            Tag::Tuple => Family::Tuple,
+            Tag::None => Comparable::None,
+            Tag::Bool | Tag::Int | Tag::BigInt | Tag::Float => Comparable::Number,
+            Tag::Str => Comparable::Str,
+            Tag::Tuple => Comparable::Tuple,
             _ => return None,
         })
     }
 
-    /// Whether two values are equal, if their families alone decide that.
+    /// Whether two values are equal, if their groups alone decide that.
     #[inline(always)]
-    pub(crate) fn settles_equality(self, other: Family) -> Option<bool> {
-        (self != other || self == Family::None).then_some(self == other)
+    pub(crate) fn settles_equality(self, other: Comparable) -> Option<bool> {
+        (self != other || self == Comparable::None).then_some(self == other)
     }
 }
 

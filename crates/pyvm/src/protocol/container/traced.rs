@@ -3,6 +3,8 @@
 //! A dict look-up is a query that gives the address of the value, so a trace shares one look-up
 //! between a read and a write of the same key.
 
+#![allow(unsafe_code)]
+
 use sqpyte_tracer::{Bool, Effects, Machine, Word, external};
 
 use crate::builtins::dict::layout::traced::{DICT_LEN, DICT_VALUE, UNDECIDED, dict_find, dict_get, dict_store};
@@ -12,8 +14,9 @@ use crate::builtins::string::layout::traced as strings;
 use crate::builtins::string::layout::traced::{STR_CHARS, ascii_at, ascii_len, str_contains};
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::tuple::layout::traced::TUPLE_LEN;
+use crate::object::reference::Obj;
 use crate::object::special::Special;
-use crate::object::traced::raw::lent;
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::Reply;
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
@@ -22,20 +25,20 @@ use crate::protocol::compare::plain_equals;
 
 external! {
     /// 1, 0 or `UNDECIDED`.
-    fn sequence_contains(kind: i64, sequence: i64, tag: i64, payload: i64) -> i64 where Effects::PURE.reading(LIST_CLASSES) => {
-        let (sequence, item) = (lent(kind, sequence), lent(tag, payload));
+    fn sequence_contains(kind: TagWord, sequence: PayloadWord, tag: TagWord, payload: PayloadWord) -> i64 where Effects::PURE.reading(LIST_CLASSES) => {
+        let (sequence, item) = (borrowed(kind, sequence), borrowed(tag, payload));
         // SAFETY: no guest code runs here.
         let mut verdicts = unsafe { plain_items(&sequence) }.unwrap_or_default().iter().map(|known| if known.is(&item) { Some(true) } else { plain_equals(known, &item) });
         verdicts.find(|verdict| *verdict != Some(false)).map_or(0, |verdict| verdict.map_or(UNDECIDED, i64::from))
     }
 
     /// 1, 0 or `UNDECIDED`.
-    fn tuples_equal(left: i64, right: i64) -> i64 where Effects::PURE => {
-        plain_equals(&lent(Tag::Tuple as i64, left), &lent(Tag::Tuple as i64, right)).map_or(UNDECIDED, i64::from)
+    fn tuples_equal(left: &Obj<Tuple>, right: &Obj<Tuple>) -> i64 where Effects::PURE => {
+        plain_equals(&left.as_value(), &right.as_value()).map_or(UNDECIDED, i64::from)
     }
 
-    fn sequence_slice(kind: i64, sequence: i64, start: i64, stop: i64) -> i64 where Effects::ACTS.reading(LIST_CLASSES) => {
-        let sequence = lent(kind, sequence);
+    fn sequence_slice(kind: TagWord, sequence: PayloadWord, start: i64, stop: i64) -> i64 where Effects::ACTS.reading(LIST_CLASSES) => {
+        let sequence = borrowed(kind, sequence);
         // SAFETY: no guest code runs here.
         let items = unsafe { plain_items(&sequence) }.unwrap_or_default();
         let part = &items[clamp(start, stop, items.len())];
@@ -93,7 +96,7 @@ pub(crate) fn set_item<M: Machine>(m: M, container: Val<M>, key: Val<M>, item: V
         return Some(());
     }
     let dict = container.expect(Tag::Dict)?;
-    if M::RECORDING && !m.crowded() {
+    if M::RECORDING && !m.is_megamorphic() {
         let address = dict_find(m, dict, key.tag, key.payload);
         if address.peek() > 0 && m.branch(address.gt(0)) {
             DICT_VALUE.replace(address, item.retain());

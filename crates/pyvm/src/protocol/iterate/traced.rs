@@ -22,7 +22,7 @@ use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
 use crate::object::traced::fields::allocate_payload;
 use crate::object::traced::outcome::{deliver, encode};
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::Reply;
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::{Tag, Value};
@@ -30,12 +30,12 @@ use crate::protocol::call::traced::invoke_special;
 use crate::protocol::hooks;
 use crate::{tuple, value_field, word_field};
 
-const RANGE_NEXT: Field = word_field!(RangeIter.next in ITERATOR).in_family(Tag::RangeIter as u32);
+const RANGE_NEXT: Field = word_field!(RangeIter.next in ITERATOR).in_alias_set(Tag::RangeIter as u32);
 /// The list, tuple and string iterators have one layout.
-const POSITION: Field = word_field!(ListIter.index in ITERATOR).in_family(Tag::ListIter as u32);
-const SOURCE: ValueField = value_field!(ListIter.list in ITERATOR).in_family(Tag::ListIter as u32);
+const POSITION: Field = word_field!(ListIter.index in ITERATOR).in_alias_set(Tag::ListIter as u32);
+const SOURCE: ValueField = value_field!(ListIter.list in ITERATOR).in_alias_set(Tag::ListIter as u32);
 pub(crate) const ENUMERATE_INDEX: ValueField =
-    value_field!(Enumerate.index in ITERATOR).in_family(Tag::Enumerate as u32);
+    value_field!(Enumerate.index in ITERATOR).in_alias_set(Tag::Enumerate as u32);
 pub(crate) const ENUMERATE_SOURCE: ValueField = value_field!(Enumerate.iterator);
 pub(crate) const ZIP_SOURCES: ValueField = value_field!(Zip.iterators);
 pub(crate) const RANGE_BOUNDS: [ValueField; 3] =
@@ -44,17 +44,17 @@ pub(crate) const RANGE_BOUNDS: [ValueField; 3] =
 const MAX_ZIPPED: usize = 4;
 
 external! {
-    fn next_of_anything(tag: i64, iterator: i64) -> (i64, i64) where Effects::ANYTHING => {
-        encode(lent(tag, iterator).next())
+    fn next_of_anything(tag: TagWord, iterator: PayloadWord) -> (i64, i64) where Effects::ANYTHING => {
+        encode(borrowed(tag, iterator).next())
     }
 
     /// The offset after the character that starts at `offset`.
-    fn character_end(string: *const Obj<Str>, offset: usize) -> usize where Effects::PURE => {
-        offset + lent_object(string).as_bytes()[offset].leading_ones().max(1) as usize
+    fn character_end(string: &Obj<Str>, offset: usize) -> usize where Effects::PURE => {
+        offset + string.as_bytes()[offset].leading_ones().max(1) as usize
     }
 
-    fn substring(string: *const Obj<Str>, start: usize, end: usize) -> *mut Obj<Str> where Effects::ACTS => {
-        Str::from_wtf8(&lent_object(string).as_bytes()[start..end]).into_raw()
+    fn substring(string: &Obj<Str>, start: usize, end: usize) -> *mut Obj<Str> where Effects::ACTS => {
+        Str::from_wtf8(&string.as_bytes()[start..end]).into_raw()
     }
 }
 

@@ -4,6 +4,8 @@
 //! points at the value in the dict's own entry; the dict reports every change. A trace takes the
 //! value as a constant until it has changed a few times, and the address as one from then on.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::ptr::null_mut;
 use std::rc::Rc;
@@ -36,7 +38,7 @@ pub(crate) struct Global {
 
 #[inline(always)]
 fn field(address: *mut Value) -> ValueField {
-    ValueField::new("global", class::GLOBAL, 0).in_family((address as usize >> 2) as u32 | 1)
+    ValueField::new("global", class::GLOBAL, 0).in_alias_set((address as usize >> 2) as u32 | 1)
 }
 
 impl Global {

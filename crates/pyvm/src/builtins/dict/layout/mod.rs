@@ -3,6 +3,8 @@
 //! Comparing keys may run guest code, so the table is never borrowed across a comparison, and a search starts again
 //! if the key that it compared has moved meanwhile.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod globals;
 mod table;
 pub(crate) mod traced;

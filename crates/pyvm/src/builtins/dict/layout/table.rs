@@ -77,7 +77,7 @@ impl Table {
     /// Adds an entry for a new key, and gives whether the others have moved.
     #[inline]
     pub(crate) fn push(&mut self, entry: Entry) -> bool {
-        let rebuilt = self.is_crowded() || self.entries.len() == self.entries.capacity();
+        let rebuilt = self.is_overloaded() || self.entries.len() == self.entries.capacity();
         if rebuilt {
             self.grow();
         }
@@ -105,7 +105,7 @@ impl Table {
 
     /// Adds an entry before the others, making holes at the front when there are none.
     pub(super) fn push_front(&mut self, entry: Entry) {
-        if self.first == 0 || self.is_crowded() {
+        if self.first == 0 || self.is_overloaded() {
             let room = self.len / 2 + 1;
             self.rebuild(self.len + 2 * room);
             self.entries.splice(..0, std::iter::repeat_n(HOLE, room));
@@ -122,7 +122,7 @@ impl Table {
     }
 
     #[inline]
-    fn is_crowded(&self) -> bool {
+    fn is_overloaded(&self) -> bool {
         !self.index.is_empty() && self.used as usize >= self.index.len() * 2 / 3
     }
 

@@ -10,7 +10,7 @@ use crate::builtins::string::layout::Str;
 use crate::object::reference::Obj;
 use crate::object::traced::class;
 use crate::object::traced::fields::HEADER;
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed, owned};
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::Value;
 
@@ -30,17 +30,16 @@ fn locate(dict: &Dict, key: &Value) -> Option<(i64, Option<usize>)> {
 
 external! {
     /// The address of the key's value, or 0, or `UNDECIDED`.
-    pub(crate) fn dict_find(dict: *const Obj<Dict>, tag: i64, payload: i64) -> i64 where Effects::PURE.reading(KEYS) => {
-        let dict = lent_object(dict);
-        locate(dict, &lent(tag, payload)).map_or(UNDECIDED, |(_, found)| found.map_or(0, |at| dict.value_address(at) as i64))
+    pub(crate) fn dict_find(dict: &Obj<Dict>, tag: TagWord, payload: PayloadWord) -> i64 where Effects::PURE.reading(KEYS) => {
+        locate(dict, &borrowed(tag, payload)).map_or(UNDECIDED, |(_, found)| found.map_or(0, |at| dict.value_address(at) as i64))
     }
 
-    pub(crate) fn dict_store(dict: *const Obj<Dict>, key_tag: i64, key: i64, tag: i64, payload: i64) -> Option<()>
+    pub(crate) fn dict_store(dict: &Obj<Dict>, key_tag: TagWord, key: PayloadWord, tag: TagWord, payload: PayloadWord) -> Option<()>
         where Effects::ACTS.writing(DICT_CLASSES).releasing() =>
     {
-        let (dict, key) = (lent_object(dict), lent(key_tag, key));
+        let key = borrowed(key_tag, key);
         let (hash, found) = locate(dict, &key)?;
-        dict.store(found, hash, || Value::clone(&key), Value::clone(&lent(tag, payload)));
+        dict.store(found, hash, || Value::clone(&key), Value::clone(&borrowed(tag, payload)));
         Some(())
     }
 
@@ -49,10 +48,10 @@ external! {
     }
 
     /// Sets the item under a key that is an exact string, in a dict whose keys are all such, taking over the value.
-    pub(crate) fn dict_put(dict: *const Obj<Dict>, key: *const Obj<Str>, tag: i64, payload: i64)
+    pub(crate) fn dict_put(dict: &Obj<Dict>, key: &Obj<Str>, tag: TagWord, payload: PayloadWord)
         where Effects::ACTS.writing(DICT_CLASSES).releasing() =>
     {
-        lent_object(dict).set_name(lent_object(key), std::mem::ManuallyDrop::into_inner(lent(tag, payload)));
+        dict.set_name(key, owned(tag, payload));
     }
 }
 

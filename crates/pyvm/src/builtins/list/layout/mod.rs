@@ -4,6 +4,8 @@
 //! They move to the Rust heap when the list first grows. No method hands out a borrow that guest
 //! code could invalidate.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod traced;
 
 use std::cell::Cell;

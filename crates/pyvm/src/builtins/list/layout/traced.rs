@@ -7,7 +7,7 @@ use crate::builtins::sequence::layout::Sequence;
 use crate::object::reference::{Obj, Payload};
 use crate::object::traced::class;
 use crate::object::traced::fields::{HEADER, VALUE, allocate};
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{PayloadWord, TagWord, owned};
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::Tag;
 
@@ -42,8 +42,8 @@ pub fn new_list<M: Machine>(m: M, items: &[Val<M>]) -> Val<M> {
 }
 
 external! {
-    fn list_push(list: *const Obj<List>, tag: i64, payload: i64) where Effects::ACTS.writing(LIST_CLASSES) => {
-        lent_object(list).push(std::mem::ManuallyDrop::into_inner(lent(tag, payload)));
+    fn list_push(list: &Obj<List>, tag: TagWord, payload: PayloadWord) where Effects::ACTS.writing(LIST_CLASSES) => {
+        list.push(owned(tag, payload));
     }
 }
 
@@ -58,7 +58,7 @@ pub fn list_append<M: Machine>(list: Val<M>, item: Val<M>) {
 pub(crate) fn append_with<M: Machine>(m: M, list: Word<M>, item: impl FnOnce() -> Val<M>) {
     let Sequence { len, base, .. } = Sequence::list(list);
     let has_room = len.lt(m.load(list, LIST_CAPACITY));
-    if has_room.word().peek() != 0 && !m.crowded() && m.branch(has_room) {
+    if has_room.word().peek() != 0 && !m.is_megamorphic() && m.branch(has_room) {
         ITEM.store(base + (len << 4), item());
         m.store(list, LIST_LEN, len + 1);
     } else {

@@ -4,6 +4,8 @@
 //! surrogates stay apart. A string is ASCII exactly when its two lengths agree. A long one that is not
 //! has room after the NUL for a table of [`Offsets`].
 
+#![allow(unsafe_code)]
+
 pub(crate) mod index;
 pub(crate) mod traced;
 

@@ -1,5 +1,7 @@
 //! Strings in traces: characters and equality inline, and the rest by calls that touch nothing else.
 
+#![allow(unsafe_code)]
+
 use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external, heap};
 
 use crate::algorithm::number::parse::{parse_float, parse_short_decimal};
@@ -12,7 +14,7 @@ use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::tuple::layout::traced::build_tuple;
 use crate::object::reference::Obj;
 use crate::object::traced::class;
-use crate::object::traced::raw::{lent, lent_object};
+use crate::object::traced::raw::{Nullable, PayloadWord, TagWord, borrowed};
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
 use crate::word_field;
@@ -24,34 +26,35 @@ const ASCII_STRING: Field = Field::new("ascii string", class::FIXED, 0, Width::W
 pub(crate) const MAX_PARTS: usize = 6;
 
 pub(crate) type Text = *const Obj<Str>;
+type Part<'a> = Nullable<'a, Str>;
 
 external! {
-    fn str_differs(left: Text, right: Text) -> i64 where Effects::PURE => {
-        (**lent_object(left) != **lent_object(right)).into()
+    fn str_differs(left: &Obj<Str>, right: &Obj<Str>) -> i64 where Effects::PURE => {
+        (**left != **right).into()
     }
 
-    fn str_order(left: Text, right: Text) -> i64 where Effects::PURE => {
-        lent_object(left).as_bytes().cmp(lent_object(right).as_bytes()) as i64
+    fn str_order(left: &Obj<Str>, right: &Obj<Str>) -> i64 where Effects::PURE => {
+        left.as_bytes().cmp(right.as_bytes()) as i64
     }
 
-    pub(crate) fn str_contains(text: Text, part: Text) -> bool where Effects::PURE => {
-        search::find(lent_object(text).as_bytes(), lent_object(part).as_bytes()).is_some()
+    pub(crate) fn str_contains(text: &Obj<Str>, part: &Obj<Str>) -> bool where Effects::PURE => {
+        search::find(text.as_bytes(), part.as_bytes()).is_some()
     }
 
     /// Joins the parts before the first null one.
-    fn str_concat(a: Text, b: Text, c: Text, d: Text, e: Text, f: Text) -> Option<Text> where Effects::ACTS => {
+    fn str_concat(a: Part, b: Part, c: Part, d: Part, e: Part, f: Part) -> Option<Text> where Effects::ACTS => {
         let parts = [a, b, c, d, e, f];
-        let parts = parts.iter().take_while(|part| !part.is_null()).map(|&part| &**lent_object(part));
+        let parts = parts.iter().map_while(|part| Some(&**part.0?));
         Str::concat(parts).ok().map(|joined| joined.into_raw().cast_const())
     }
 
-    fn str_append(text: *mut Obj<Str>, more: Text) -> Option<*mut Obj<Str>> where Effects::SETTLE.releasing() => {
+    fn str_append(text: *mut Obj<Str>, more: &Obj<Str>) -> Option<*mut Obj<Str>> where Effects::SETTLE.releasing() => {
         // SAFETY: `append` below passes the reference on.
-        unsafe { Str::append(text, lent_object(more)) }
+        unsafe { Str::append(text, more) }
     }
 
-    fn str_concat_tuple(parts: *const Obj<Tuple>) -> Text where Effects::ACTS => {
-        let parts = lent_object(parts).as_slice().iter().filter_map(Value::as_str);
+    fn str_concat_tuple(parts: &Obj<Tuple>) -> Text where Effects::ACTS => {
+        let parts = parts.as_slice().iter().filter_map(Value::as_str);
         with_scratch(|out| {
             parts.clone().for_each(|part| out.extend_from_slice(part.as_bytes()));
             Str::from_counted(out, parts.map(Str::char_len).sum()).into_raw().cast_const()
@@ -59,25 +62,24 @@ external! {
     }
 
     /// Joins an exact list or tuple of strings.
-    fn str_join(separator: Text, tag: i64, items: i64) -> Option<i64> where Effects::ACTS.reading(LIST_CLASSES) => {
-        let items = lent(tag, items);
+    fn str_join(separator: &Obj<Str>, tag: TagWord, items: PayloadWord) -> Option<i64> where Effects::ACTS.reading(LIST_CLASSES) => {
+        let items = borrowed(tag, items);
         // SAFETY: no guest code runs here.
         let items = unsafe { plain_items(&items) }.filter(|items| items.iter().all(|item| item.tag() == Tag::Str))?;
-        lent_object(separator).join(items).ok().map(|joined| joined.into_words().1)
+        separator.join(items).ok().map(|joined| joined.into_words().1)
     }
 
-    pub(crate) fn str_to_int(text: Text) -> Option<i64> where Effects::ACTS => {
-        parse_short_decimal(lent_object(text).as_bytes())
+    pub(crate) fn str_to_int(text: &Obj<Str>) -> Option<i64> where Effects::ACTS => {
+        parse_short_decimal(text.as_bytes())
     }
 
     /// Gives the bits.
-    pub(crate) fn str_to_float(text: Text) -> Option<i64> where Effects::ACTS => {
-        let text = Some(lent_object(text)).filter(|text| text.is_ascii())?;
+    pub(crate) fn str_to_float(text: &Obj<Str>) -> Option<i64> where Effects::ACTS => {
+        let text = Some(text).filter(|text| text.is_ascii())?;
         parse_float(text.as_bytes()).map(|float| Value::from(float).bits())
     }
 
-    fn str_slice(text: Text, start: i64, stop: i64) -> Text where Effects::ACTS => {
-        let text = lent_object(text);
+    fn str_slice(text: &Obj<Str>, start: i64, stop: i64) -> Text where Effects::ACTS => {
         let range = clamp(start, stop, text.char_len());
         let bytes = index::substring(text, range.clone());
         if range.len() < 2 { Str::from_wtf8(bytes) } else { Str::from_counted(bytes, range.len()) }.into_raw().cast_const()

@@ -1,5 +1,7 @@
 //! `tuple`: a length, then the items inline.
 
+#![allow(unsafe_code)]
+
 pub(crate) mod traced;
 
 use std::cell::Cell;
