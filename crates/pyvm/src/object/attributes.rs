@@ -294,7 +294,7 @@ impl Attributes {
 }
 
 impl Value {
-    /// One of the hidden values that [`TypeDef::slots`] gave the class. It starts empty.
+    /// One of the hidden values that `TypeDef::slots` gave the class. It starts empty.
     ///
     /// # Panics
     /// If the class has no such slot.

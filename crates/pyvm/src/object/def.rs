@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::builtins::native_function::layout::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
 use crate::builtins::string::layout::intern;
+use crate::object::args::Args;
 use crate::object::class::Type;
 use crate::object::error::PyResult;
 use crate::object::reference::Ref;
@@ -39,7 +40,7 @@ pub struct Def {
     pub(crate) doc: Option<&'static str>,
     pub(crate) is_leaf: bool,
     pub(crate) traced: Option<Traced>,
-    /// It is [`SELF_ITER`].
+    /// It is `SELF_ITER`.
     pub(crate) returns_receiver: bool,
 }
 
@@ -121,6 +122,16 @@ pub(crate) struct Native {
 }
 
 impl Native {
+    /// Calls the function with positional arguments. `None` is the end of an iteration.
+    #[inline(always)]
+    pub(crate) fn call_plainly(&'static self, args: &[Value]) -> PyResult<Option<Value>> {
+        match (self.def.body, args) {
+            (Body::Next(next), [iterator]) => next(iterator),
+            (Body::Getter(get, _), [object]) => get(object).map(Some),
+            _ => self.call(Args::new(args)).map(Some),
+        }
+    }
+
     pub(crate) fn new(
         def: &'static Def,
         owner: Option<&'static Type>,

@@ -60,7 +60,7 @@ pub(crate) fn note_shortage() {
     request_safe_point();
 }
 
-/// **G.** Whether [`check_memory`](crate::check_memory) would raise. It is for loops that gather with no safe point.
+/// **G.** Whether [`check_memory`] would raise. It is for loops that gather with no safe point.
 #[inline(always)]
 pub fn is_memory_short<M: Machine>(m: M) -> bool {
     const IS_SHORT: Field = Field::new("short of memory", class::FLAGS, 0, Width::U8).volatile();

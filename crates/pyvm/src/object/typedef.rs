@@ -122,6 +122,7 @@ impl TypeDef {
         self.base(base).flag(Flags::EXTENDS_PAYLOAD)
     }
 
+    /// Sets the methods. A class in a `layout` module has none here: `src/hooks.rs` pairs it with its own.
     pub const fn defs(self, defs: &'static [&'static [Def]]) -> TypeDef {
         TypeDef { defs, ..self }
     }

@@ -196,7 +196,7 @@ impl Value {
         self.class().full_name()
     }
 
-    /// Whether the class derives from `class`. Unlike [`isinstance`], this asks no guest code.
+    /// Whether the class derives from `class`. Unlike `isinstance`, this asks no guest code.
     #[inline]
     pub fn is_instance(&self, class: &Type) -> bool {
         self.class().is_subclass(class)

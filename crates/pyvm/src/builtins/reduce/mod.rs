@@ -117,7 +117,7 @@ fn answer<M: Machine>(m: M, result: Val<M>) -> Option<Step> {
     Some(Step::Done)
 }
 
-/// **GE.** The fast path of [`Partial::absorb`].
+/// **GE.** The fast path of `Partial::absorb`.
 #[inline]
 fn absorb<M: Machine>(m: M, this: Reduction<M>, op: Op, item: Val<M>) -> Option<Step> {
     let total = this.total();
@@ -173,7 +173,7 @@ fn absorb<M: Machine>(m: M, this: Reduction<M>, op: Op, item: Val<M>) -> Option<
     Some(Step::Continue)
 }
 
-/// **GE.** The fast path of [`Partial::conclude`].
+/// **GE.** The fast path of `Partial::conclude`.
 #[inline]
 fn conclude<M: Machine>(m: M, this: Reduction<M>, op: Op) -> Option<Step> {
     let total = this.total();

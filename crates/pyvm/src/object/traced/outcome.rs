@@ -28,7 +28,7 @@ pub enum Outcome<M: Machine> {
     Raised,
 }
 
-/// **E.** Hands over an owned value, or the words of [`encode`].
+/// **E.** Hands over an owned value, or the words of `encode`.
 #[inline(always)]
 pub fn deliver<M: Machine>(value: Val<M>) {
     REGISTER.fill(address(), value);

@@ -34,7 +34,7 @@ pub enum Reply<M: Machine> {
     Value(Val<M>),
     /// An iterator has no more items.
     Exhausted,
-    /// The [outcome](super::outcome) will hold the result when the caller next runs. The caller notes that it is
+    /// The outcome register will hold the result when the caller next runs. The caller notes that it is
     /// waiting, passes a checkpoint and returns to the driver.
     Pending,
 }

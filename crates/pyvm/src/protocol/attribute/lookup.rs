@@ -1,6 +1,6 @@
 //! Where an attribute comes from, and what reading or assigning it there does.
 //!
-//! These functions only decide, and run no guest code. [`attribute`](super::attribute) carries a decision out at once.
+//! These functions only decide, and run no guest code. The parent module carries a decision out at once.
 //! An instruction keeps it as a plan, which a trace follows.
 
 use crate::builtins::class::layout::TYPE;

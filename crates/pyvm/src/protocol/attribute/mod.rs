@@ -1,4 +1,4 @@
-//! Getting, setting and deleting attributes from native code, as [`lookup`](super::lookup) decides.
+//! Getting, setting and deleting attributes from native code, as [`lookup`] decides.
 
 pub(crate) mod lookup;
 pub(crate) mod traced;

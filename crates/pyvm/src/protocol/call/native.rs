@@ -7,9 +7,7 @@ use std::mem::ManuallyDrop;
 use sqpyte_tracer::{Classes, Effects, Machine, Word, external};
 
 use crate::builtins::native_function::layout::Builtin;
-use crate::object::args::Args;
 use crate::object::def::{Body, Native};
-use crate::object::error::PyResult;
 use crate::object::thread::THREAD;
 use crate::object::traced::outcome::{deliver, encode};
 use crate::object::traced::reply::{Invocation, Reply, TracedFn};
@@ -53,16 +51,6 @@ external! {
 }
 
 impl Native {
-    /// Calls the function with positional arguments. `None` is the end of an iteration.
-    #[inline(always)]
-    pub(crate) fn call_plainly(&'static self, args: &[Value]) -> PyResult<Option<Value>> {
-        match (self.def.body, args) {
-            (Body::Next(next), [iterator]) => next(iterator),
-            (Body::Getter(get, _), [object]) => get(object).map(Some),
-            _ => self.call(Args::new(args)).map(Some),
-        }
-    }
-
     /// **G.** Makes the function of a [`Builtin`] a constant.
     #[inline(always)]
     pub(super) fn of_builtin<M: Machine>(m: M, builtin: Word<M>) -> &'static Native {

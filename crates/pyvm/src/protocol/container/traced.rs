@@ -1,7 +1,4 @@
 //! Lengths, items and membership of the exact builtin containers.
-//!
-//! A dict look-up is a query that gives the address of the value, so a trace shares one look-up
-//! between a read and a write of the same key.
 
 #![allow(unsafe_code)]
 

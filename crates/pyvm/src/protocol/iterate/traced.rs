@@ -117,7 +117,7 @@ impl<M: Machine> Iterable<M> {
     }
 }
 
-/// **G.** Whether the class is a native one whose `__iter__` is [`SELF_ITER`].
+/// **G.** Whether the class is a native one whose `__iter__` is `SELF_ITER`.
 #[inline(never)]
 fn is_own_iterator<M: Machine>(value: Val<M>) -> bool {
     let class = value.class();

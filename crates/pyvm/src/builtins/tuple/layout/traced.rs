@@ -45,7 +45,7 @@ pub(crate) fn new_tuple<M: Machine>(m: M, items: &[Val<M>]) -> Val<M> {
     build_tuple(m, items.len(), |index| items[index])
 }
 
-/// **G.** Borrows the tuple in an exact instance of a class that [wraps one](TypeDef::wraps_tuple).
+/// **G.** Borrows the tuple in an exact instance of a class that [wraps one](crate::object::typedef::TypeDef::wraps_tuple).
 #[inline]
 pub(crate) fn wrapped_tuple<M: Machine>(value: Val<M>) -> Option<Val<M>> {
     const WRAPPED: ValueField = ValueField::new("wrapped tuple", class::FIXED, HEADER).immutable();
