@@ -47,7 +47,28 @@ impl Scratch {
             bytes.get_mut(counter).unwrap_or_default().fill(0);
         }
         blank_free_pages(&mut bytes);
+        drop_traces_of_spills(&mut bytes);
         bytes
+    }
+}
+
+/// Removes what depends on when SQLite's cache spilled: zeros that its own VFS adds after the last page of a mapped
+/// file and, where pages are moved, whatever a page that was read back leaves in a leaf's unallocated space.
+fn drop_traces_of_spills(bytes: &mut Vec<u8>) {
+    let number =
+        |bytes: &[u8], at: usize, len| bytes[at..at + len].iter().fold(0, |high, &low| high << 8 | usize::from(low));
+    if bytes.len() < 100 {
+        return;
+    }
+    let size = page_size(bytes);
+    let end = size * number(bytes, 28, 4);
+    if bytes.get(end..).is_some_and(|rest| rest.iter().all(|&byte| byte == 0)) {
+        bytes.truncate(end);
+    }
+    let moves_pages = number(bytes, 52, 4) != 0;
+    for leaf in bytes.chunks_exact_mut(size).filter(|page| moves_pages && matches!(page[0], 10 | 13)) {
+        let unallocated = 8 + 2 * number(leaf, 3, 2)..number(leaf, 5, 2);
+        leaf.get_mut(unallocated).unwrap_or_default().fill(0);
     }
 }
 
