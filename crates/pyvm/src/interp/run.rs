@@ -8,7 +8,7 @@ use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
 use crate::interp::frame::{FrameView, KIND, PC, SKIPS_SITE, WAITING};
 use crate::interp::general::{Status, execute};
 use crate::interp::program::Program;
-use crate::object::safe_point::wants_safe_point;
+use crate::object::safe_point::{flag, wants_safe_point};
 use crate::object::traced::reply::Reply;
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::Tag;
@@ -40,7 +40,7 @@ pub(super) struct Vm<M: Machine> {
 
 /// Runs Python frames for as long as one is on top of the stack.
 pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
-    let mut from_unrolled = false;
+    let (mut from_unrolled, request) = (false, flag(m));
     loop {
         let (frame, pc) = FrameView::promote(m, top);
         let mut vm = Vm { m, frame, ip: (pc & !WAITING) as *const Instr };
@@ -85,7 +85,7 @@ pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
             }
             is_waiting = false;
             vm.locate();
-            if vm.raises_at_safe_point() {
+            if vm.raises_at_safe_point(request) {
                 break m.top();
             }
             flow = vm.step();

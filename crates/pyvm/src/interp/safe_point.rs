@@ -4,13 +4,13 @@
 //! finalizer run before any guest code that could see it, in every JIT mode. A trace pays only where it drops something
 //! that might have one: elsewhere the optimiser knows that the flag is still clear.
 
-use sqpyte_tracer::{Effects, Field, Machine, Width, external};
+use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
 
 use crate::interp::frame::{Frame, PC};
 use crate::interp::run::Vm;
 use crate::object::destroy::has_finalizers_due;
 use crate::object::reference::Obj;
-use crate::object::safe_point::{check_signals, flag};
+use crate::object::safe_point::check_signals;
 use crate::object::traced::class;
 use crate::object::value::Tag;
 
@@ -28,13 +28,14 @@ external! {
 }
 
 impl<M: Machine> Vm<M> {
-    /// Passes the safe point before the instruction, and gives whether that has raised an exception.
+    /// Passes the safe point before the instruction, and gives whether that has raised an exception. `flag` is the
+    /// address of the request, which the loop finds just once.
     #[inline(always)]
-    pub(super) fn raises_at_safe_point(self) -> bool {
+    pub(super) fn raises_at_safe_point(self, flag: Word<M>) -> bool {
         let m = self.m;
         m.barrier(Effects::safe_point(INERT_TAGS));
         // Where an object with a finalizer dies once, one is likely to die every time, so that takes no guard.
-        ((M::RECORDING && has_finalizers_due()) || m.branch(m.load(flag(m), DESTRUCTOR_REQUEST).ne(0))) && self.serve()
+        ((M::RECORDING && has_finalizers_due()) || m.branch(m.load(flag, DESTRUCTOR_REQUEST).ne(0))) && self.serve()
     }
 
     #[cold]
