@@ -160,8 +160,9 @@ pub(crate) unsafe extern "C" fn on_update(
 }
 
 pub(crate) unsafe extern "C" fn on_statement(_: c_uint, _: *mut c_void, _: *mut c_void, sql: *mut c_void) -> c_int {
-    // SAFETY: SQLite passes the text of a statement.
-    EVENTS.with_borrow_mut(|events| events.push(unsafe { CStr::from_ptr(sql.cast()) }.to_string_lossy().into()));
+    // SAFETY: SQLite passes the text of a statement, or null if a nested one's is over the length limit.
+    let text = if sql.is_null() { c"" } else { unsafe { CStr::from_ptr(sql.cast()) } };
+    EVENTS.with_borrow_mut(|events| events.push(text.to_string_lossy().into()));
     0
 }
 
