@@ -116,9 +116,13 @@ pub mod text {
     }
 }
 
-/// State that belongs to one thread of a Python program.
+/// The threads of a Python program, and the lock that they hold in turn.
 pub mod thread {
-    pub use crate::object::thread::{Parked, with_context};
+    pub use crate::object::thread::with_context;
+    pub use crate::object::threads::{
+        blocking, forget_other_threads, hand_over, has_threads, ident, is_main_thread, main_ident, set_switch_interval,
+        spawn, stop_other_threads, switch_interval,
+    };
 }
 
 /// Python's objects and operations as traceable code.

@@ -127,7 +127,7 @@ impl crate::object::hooks::Hooks for hooks::Above {
     }
 
     fn running_frames() -> Vec<*const Header> {
-        Frame::stack().map(|frame| &raw const frame.header).collect()
+        Frame::stacks().flat_map(|(_, frames)| frames).map(|frame| &raw const frame.header).collect()
     }
 }
 

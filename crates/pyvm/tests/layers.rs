@@ -44,6 +44,7 @@ const UNSAFE: &[&str] = &[
     "object::gc",
     "object::reference",
     "object::thread",
+    "object::threads",
     "object::traced::direct",
     "object::traced::outcome",
     "object::traced::raw",

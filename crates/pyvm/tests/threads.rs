@@ -1,65 +1,50 @@
-//! An interpreter passes from one OS thread to another in the middle of a compiled loop.
+//! An interpreter passes from one OS thread to another in the middle of compiled loops.
 
 use sqpyte_pycompile::Mode;
 use sqpyte_pyvm::interp::{compile, current_frame, run_code};
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::thread::Parked;
-use sqpyte_tracer::{Interpreter, driver};
+use sqpyte_pyvm::thread;
 
+/// Neither loop ends unless the other thread gets a turn while it runs.
 const PROGRAM: &str = "
 class Point:
     def __init__(self, x): self.x = x
 
-def work(count, pause):
+turn = [0]
+totals = []
+
+def play(side):
     total = 0
-    for i in range(count):
-        total += Point(i).x + len([i, str(i)])
-        if i == pause:
-            total += hand_over(work)
-    return total
+    for i in range(20):
+        while turn[0] != side:
+            Point(i).x + len([i, str(i)])
+        total += i
+        turn[0] = 1 - side
+    totals.append(total)
+
+def main():
+    for i in range(5000):
+        Point(i)
+    start(play)
+    play(0)
+    while len(totals) < 2:
+        pass
+    return sum(totals)
 ";
 
-sqpyte_tracer::interpreter_local! {
-    /// The function for the second thread to call, and then its result.
-    static MESSAGE: Slot = const { Slot::empty() };
-}
-
-static HAND_OVER: Def = function!("hand_over(work, /)", |work: Value| {
-    MESSAGE.with(|message| message.set(work));
-    let (interpreter, mut parked) = (Interpreter::current(), Parked::start());
-    // SAFETY: this is a native function, which swaps back before it returns.
-    unsafe { parked.swap() };
-    std::thread::spawn(move || second_thread(interpreter)).join().unwrap();
-    // SAFETY: as above.
-    unsafe { parked.swap() };
-    MESSAGE.with(Slot::take)
+static START: Def = function!("start(play, /)", |play: Value| {
+    let body = move || {
+        assert!(current_frame(0).is_none() && !thread::is_main_thread());
+        play.call(&[1.into()]).unwrap();
+    };
+    thread::spawn(8 << 20, body).unwrap()
 });
 
-fn second_thread(interpreter: Interpreter) {
-    let (own, mut parked) = (Interpreter::current(), Parked::start());
-    // SAFETY: the first thread waits for this one, which undoes both steps before it ends.
-    unsafe {
-        interpreter.enter();
-        parked.swap();
-    }
-    assert!(current_frame(0).is_none());
-    let traces = driver::live_traces();
-    assert!(traces > 0);
-    MESSAGE.with(|message| message.set(message.take().call(&[300.into(), (-1).into()]).unwrap()));
-    assert_eq!(driver::live_traces(), traces);
-    // SAFETY: as above.
-    unsafe {
-        parked.swap();
-        own.enter();
-    }
-}
-
 #[test]
-#[cfg_attr(not(target_arch = "x86_64"), ignore = "it needs machine code")]
 fn two_threads_take_turns_in_one_interpreter() {
     let globals = Dict::new();
-    globals.set_str("hand_over", HAND_OVER.to_value());
+    globals.set_str("start", START.to_value());
     run_code(&compile(&PROGRAM.into(), &Str::new("test"), Mode::Exec).unwrap(), &globals, None).unwrap();
-    let total = globals.get_str("work").unwrap().call(&[5000.into(), 3000.into()]).unwrap();
-    assert_eq!(total.as_i64(), Some((0..5000).chain(0..300).map(|i| i + 2).sum()));
+    let total = globals.get_str("main").unwrap().call(&[]).unwrap();
+    assert_eq!(total.as_i64(), Some(2 * (0..20).sum::<i64>()));
 }

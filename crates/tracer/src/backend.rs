@@ -69,6 +69,10 @@ mod absent {
             match *self {}
         }
 
+        pub(crate) fn share(&self) {
+            match *self {}
+        }
+
         pub(crate) fn clear(&self) {
             match *self {}
         }

@@ -27,6 +27,11 @@ impl Interpreter {
         Interpreter(DISTANCE.with(Cell::as_ptr).addr().wrapping_add(DISTANCE.get()))
     }
 
+    /// The one that this thread began with.
+    pub fn own() -> Interpreter {
+        Interpreter(DISTANCE.with(Cell::as_ptr).addr())
+    }
+
     /// Makes this the interpreter that the calling thread runs.
     ///
     /// # Safety

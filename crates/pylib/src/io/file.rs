@@ -102,7 +102,7 @@ static METHODS: &[Def] = &[
 /// Makes a system call until no signal interrupts it. `None` means that it would block.
 fn system_call(name: Option<&Value>, mut call: impl FnMut() -> i64) -> PyResult<Option<usize>> {
     loop {
-        if let Ok(result) = usize::try_from(call()) {
+        if let Ok(result) = usize::try_from(sqpyte_pyvm::thread::blocking(&mut call)) {
             return Ok(Some(result));
         }
         match Error::last_os_error().raw_os_error().unwrap_or(0) {

@@ -6,20 +6,38 @@ use std::ffi::{CStr, CString, c_char};
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{fs_decode, fs_encode};
+use sqpyte_pyvm::thread::blocking;
 
 /// Calls a C function that returns -1 and sets `errno` when it fails, and names the given [`OsPath`]s in the error.
-/// A call that a signal interrupts is made again once the signal's handler has run.
+/// A call that a signal interrupts is made again once the signal's handler has run. Other threads run meanwhile, so the
+/// arguments are evaluated on the terms of [`blocking`].
 ///
 /// Each argument must be a number, a reference or a pointer into something that outlives the call, with its length.
 ///
 /// [`OsPath`]: super::path::OsPath
 macro_rules! syscall {
     ($function:ident($($argument:expr),*) $(, $path:expr)*) => {
-        $crate::system::call::retry(&[$($path.name()),*], || {
+        retry_for!($function)(&[$($path.name()),*], || {
             // SAFETY: the macro's contract leaves the function nothing to touch but live memory.
             unsafe { libc::$function($($argument),*) }
         })
     };
+}
+
+/// How to call a function. A few keep the global lock, since they return at once or rely on it.
+#[rustfmt::skip]
+macro_rules! retry_for {
+    (clock_getres) => { $crate::system::call::retry_locked };
+    (clock_gettime) => { $crate::system::call::retry_locked };
+    (execv) => { $crate::system::call::retry_locked };
+    (execve) => { $crate::system::call::retry_locked };
+    (fork) => { $crate::system::call::retry_locked };
+    (setenv) => { $crate::system::call::retry_locked };
+    (sigaction) => { $crate::system::call::retry_locked };
+    (sigaddset) => { $crate::system::call::retry_locked };
+    (sigismember) => { $crate::system::call::retry_locked };
+    (unsetenv) => { $crate::system::call::retry_locked };
+    ($other:ident) => { $crate::system::call::retry };
 }
 
 /// As [`syscall!`], for a function whose result says nothing but whether it failed.
@@ -48,7 +66,12 @@ pub(super) fn errno() -> i32 {
     std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
 }
 
+/// Makes a call until no signal interrupts it. Other threads run meanwhile, on the terms of [`blocking`].
 pub(super) fn retry<T: PartialEq + From<i8>>(names: &[&Value], mut call: impl FnMut() -> T) -> PyResult<T> {
+    retry_locked(names, || blocking(&mut call))
+}
+
+pub(super) fn retry_locked<T: PartialEq + From<i8>>(names: &[&Value], mut call: impl FnMut() -> T) -> PyResult<T> {
     loop {
         let result = call();
         if result != T::from(-1) {

@@ -100,7 +100,9 @@ impl Deadline {
             left.map(|left| libc::timespec { tv_sec: left.as_secs() as i64, tv_nsec: left.subsec_nanos().into() });
         let timeout = left.as_ref().map_or(std::ptr::null(), std::ptr::from_ref);
         // SAFETY: the files and the timeout outlive the call.
-        let ready = unsafe { libc::ppoll(files.as_mut_ptr(), files.len() as libc::nfds_t, timeout, std::ptr::null()) };
+        let ready = sqpyte_pyvm::thread::blocking(|| unsafe {
+            libc::ppoll(files.as_mut_ptr(), files.len() as libc::nfds_t, timeout, std::ptr::null())
+        });
         match super::call::errno() {
             code if ready < 0 && code != libc::EINTR => Err(PyErr::os(code, None, None)),
             _ => check_signals().map(|()| ready > 0),

@@ -25,7 +25,6 @@ use crate::object::args::Args;
 use crate::object::class::Type;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::{Obj, Payload, Ref};
-use crate::object::safe_point::check_signals;
 use crate::object::traced::outcome::take_result;
 use crate::object::value::{Tag, Value};
 use crate::protocol::operator::Operator;
@@ -45,7 +44,7 @@ pub(super) enum Status {
 external! {
     /// Runs the frame's instruction, or finishes it if it is waiting. Gives a [`Status`].
     pub(super) fn execute(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
-        let result = if frame.pc.get() & WAITING == 0 { check_signals().and_then(|()| frame.execute()) } else { frame.resume() };
+        let result = if frame.pc.get() & WAITING == 0 { frame.safe_point().and_then(|()| frame.execute()) } else { frame.resume() };
         let status = result.unwrap_or_else(|error| {
             frame.raise(error);
             Status::Elsewhere

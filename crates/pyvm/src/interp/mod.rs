@@ -66,6 +66,16 @@ pub fn current_frame(depth: usize) -> Option<Value> {
     Frame::stack().nth(depth).map(Obj::value)
 }
 
+/// Each thread's identifier, with its innermost frame and the exception that it is handling.
+pub fn thread_frames() -> Vec<(u64, Option<Value>, Option<Value>)> {
+    let describe = |(ident, frames)| {
+        let frames: Vec<&Obj<Frame>> = Iterator::collect(frames);
+        let mut handled = frames.iter().filter_map(|frame| frame.handled()?.get().present());
+        (ident, frames.first().map(|frame| frame.value()), handled.find(|handled| !handled.is_none()))
+    };
+    Frame::stacks().map(describe).collect()
+}
+
 /// The globals of the running frame.
 pub fn current_globals() -> Option<Ref<Dict>> {
     Frame::stack().next().map(|frame| frame.program().unit().globals.clone())

@@ -4,13 +4,16 @@
 //! finalizer run before any guest code that could see it, in every JIT mode. A trace pays only where it drops something
 //! that might have one: elsewhere the optimiser knows that the flag is still clear.
 
+use sqpyte_pycompile::bytecode::Instr;
 use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
 
 use crate::interp::frame::{Frame, PC};
 use crate::interp::run::Vm;
 use crate::object::destroy::has_finalizers_due;
+use crate::object::error::PyResult;
 use crate::object::reference::Obj;
-use crate::object::safe_point::check_signals;
+use crate::object::safe_point::{check_signals, is_safe_point_requested};
+use crate::object::threads::hand_over;
 use crate::object::traced::class;
 use crate::object::value::Tag;
 
@@ -23,7 +26,24 @@ const INERT_TAGS: u64 = 1 << Tag::Str as u64 | 1 << Tag::Bytes as u64 | 1 << Tag
 external! {
     /// Gives whether that has raised an exception in the frame.
     fn serve_safe_point(frame: &Obj<Frame>) -> bool where Effects::ANYTHING => {
-        check_signals().map_err(|error| frame.raise(error)).is_err()
+        frame.safe_point().map_err(|error| frame.raise(error)).is_err()
+    }
+}
+
+impl Frame {
+    /// Serves any request before the running instruction. As in CPython, threads take turns only at the start of a
+    /// function and the end of a loop, so that none comes between the parts of `count += 1`.
+    #[inline]
+    pub(super) fn safe_point(&self) -> PyResult<()> {
+        if is_safe_point_requested() { self.serve_request() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn serve_request(&self) -> PyResult<()> {
+        if self.index() == 0 || matches!(self.instr(), Instr::Loop { .. }) {
+            hand_over();
+        }
+        check_signals()
     }
 }
 

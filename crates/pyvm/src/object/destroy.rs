@@ -32,6 +32,9 @@ struct State {
 }
 
 sqpyte_tracer::interpreter_local! {
+    /// The cycle collector is freeing garbage.
+    pub(super) static IS_FREEING: Cell<bool> = const { Cell::new(false) };
+
     static STATE: State = const {
         State {
             depth: Cell::new(0),
@@ -158,6 +161,11 @@ pub(crate) fn run_finalizers() {
             return;
         }
     }
+}
+
+/// Whether some object is half destroyed, so that no guest code may run.
+pub(crate) fn is_running() -> bool {
+    STATE.with(|state| state.depth.get() > 0) || IS_FREEING.get()
 }
 
 /// Whether a dead object waits for a safe point.

@@ -9,6 +9,8 @@
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use sqpyte_tracer::heap;
 
@@ -27,7 +29,8 @@ const CANDIDATE: i64 = 1 << 60;
 sqpyte_tracer::interpreter_local! {
     pub(crate) static IS_ENABLED: Cell<bool> = const { Cell::new(true) };
     pub(crate) static COLLECTIONS: Cell<usize> = const { Cell::new(0) };
-    static IS_DUE: Cell<bool> = const { Cell::new(false) };
+    /// An allocation may set it without the global lock.
+    static IS_DUE: AtomicBool = const { AtomicBool::new(false) };
     static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
     /// How many more classes may be made before a collection is due.
     static CLASS_ALLOWANCE: Cell<usize> = const { Cell::new(2 * MIN_CLASS_ALLOWANCE) };
@@ -55,12 +58,12 @@ enum TracedClasses {
 }
 
 pub(crate) fn on_heap_growth() {
-    IS_DUE.set(true);
+    IS_DUE.with(|is_due| is_due.store(true, Relaxed));
     request_safe_point();
 }
 
 pub(crate) fn collect_if_due() {
-    if IS_DUE.take() && IS_ENABLED.get() {
+    if IS_DUE.with(|is_due| is_due.swap(false, Relaxed)) && IS_ENABLED.get() {
         run(TracedClasses::Keep);
     }
 }
@@ -181,7 +184,9 @@ fn run(traced: TracedClasses) -> usize {
             hooks::clear_weak_references(object, |weak| !weak.is_candidate());
         }
         if garbage.iter().filter(|object| destroy::queue_finalizer(object)).count() == 0 {
+            destroy::IS_FREEING.set(true);
             free(&garbage);
+            destroy::IS_FREEING.set(false);
             break;
         }
         garbage.iter().for_each(|object| object.add(-CANDIDATE));

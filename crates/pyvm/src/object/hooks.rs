@@ -49,6 +49,6 @@ hooks! {
     fn clear_weak_references(object: &Header, is_live: impl Fn(&Header) -> bool);
     /// Runs one queued callback, and gives whether there was one.
     fn run_weak_callback() -> bool;
-    /// The frames on the stack, which are roots for the cycle collector.
+    /// The frames on every thread's stack, which are roots for the cycle collector.
     fn running_frames() -> Vec<*const Header>;
 }

@@ -1,6 +1,7 @@
 //! The limits on the native stack and on memory.
 
-use std::cell::Cell;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use sqpyte_tracer::{Field, Machine, Width, heap};
 
@@ -15,7 +16,7 @@ pub(crate) const SCANT_GROWTH: usize = 4096;
 
 sqpyte_tracer::interpreter_local! {
     /// An allocation that cannot fail has had to make do, and the next safe point is to raise `MemoryError`.
-    pub(crate) static IS_SHORT: Cell<bool> = const { Cell::new(false) };
+    pub(crate) static IS_SHORT: AtomicBool = const { AtomicBool::new(false) };
 }
 
 /// Raises `RecursionError` if the native stack is nearly full. `activity` ends the message: " in comparison".
@@ -52,11 +53,12 @@ pub(crate) fn has_room(size: usize) -> bool {
 
 /// Raises `MemoryError` if an allocation has had to make do since the last call.
 pub fn check_memory() -> PyResult<()> {
-    if IS_SHORT.take() { Err(PyErr::no_memory()) } else { Ok(()) }
+    let is_short = IS_SHORT.with(|is_short| is_short.load(Relaxed) && is_short.swap(false, Relaxed));
+    if is_short { Err(PyErr::no_memory()) } else { Ok(()) }
 }
 
 pub(crate) fn note_shortage() {
-    IS_SHORT.set(true);
+    IS_SHORT.with(|is_short| is_short.store(true, Relaxed));
     request_safe_point();
 }
 
@@ -64,5 +66,5 @@ pub(crate) fn note_shortage() {
 #[inline(always)]
 pub fn is_memory_short<M: Machine>(m: M) -> bool {
     const IS_SHORT: Field = Field::new("short of memory", class::FLAGS, 0, Width::U8).volatile();
-    m.branch(m.load(m.address(self::IS_SHORT.with(Cell::as_ptr)), IS_SHORT).ne(0))
+    m.branch(m.load(m.address(self::IS_SHORT.address()), IS_SHORT).ne(0))
 }

@@ -11,6 +11,7 @@ use crate::object::error::PyResult;
 use crate::object::gc::collect_if_due;
 use crate::object::limits::check_memory;
 use crate::object::thread::THREAD;
+use crate::object::threads::{is_hand_over_due, is_main_thread, leave_signals_to_main};
 use crate::object::traced::class;
 
 /// The flag, as anything may set it at any time.
@@ -50,7 +51,8 @@ pub(crate) fn request_safe_point() {
     IS_REQUESTED.with(|flag| flag.store(true, Relaxed));
 }
 
-/// Sets the function that runs the handlers of pending signals. Every safe point that was asked for calls it.
+/// Sets the function that runs the handlers of pending signals. The main thread calls it at every safe point that was
+/// asked for.
 pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
     SIGNAL_HOOK.set(hook);
 }
@@ -71,6 +73,14 @@ fn serve_request() -> PyResult<()> {
     // The request stays for whatever else was due.
     check_memory().inspect_err(|_| request_safe_point())?;
     collect_if_due();
+    // It stays until the interpreter comes to a place where threads take turns.
+    if is_hand_over_due() {
+        request_safe_point();
+    }
+    if !is_main_thread() {
+        leave_signals_to_main();
+        return Ok(());
+    }
     SIGNAL_HOOK.get()()
 }
 

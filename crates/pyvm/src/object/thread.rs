@@ -67,26 +67,29 @@ pub fn with_context<R>(work: impl FnOnce(&Slot) -> R) -> R {
 }
 
 /// The state of a thread that is not running.
-pub struct Parked {
+pub(crate) struct Parked {
     thread: Thread,
     top: *mut Activation,
 }
 
 impl Parked {
     /// The state with which the calling OS thread starts to run Python.
-    pub fn start() -> Parked {
+    pub(crate) fn start() -> Parked {
         let thread = Thread::new();
         thread.measure_stack();
         Parked { thread, top: std::ptr::null_mut() }
+    }
+
+    pub(crate) fn top(&self) -> *mut Activation {
+        self.top
     }
 
     /// Exchanges this state with the running one. A thread does so before it gives up the interpreter, and again
     /// when it has it back.
     ///
     /// # Safety
-    /// The caller must be native code that may run guest code, and must swap back before it returns. The cycle
-    /// collector looks at the running stack alone, so it must not run while a generator's frame is on a parked one.
-    pub unsafe fn swap(&mut self) {
+    /// The caller must be native code that may run guest code, and must swap back before it returns.
+    pub(crate) unsafe fn swap(&mut self) {
         THREAD.with(|running| {
             let Thread { depth, depth_limit: _, outcome, stack_limit, in_leaf, finalizer_depth, in_repr, context } =
                 running;

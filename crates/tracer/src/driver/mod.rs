@@ -51,6 +51,15 @@ pub fn discard_traces() {
     Jit::with(Jit::discard_all);
 }
 
+/// Call this before a second thread enters the interpreter. The traces so far reach its variables by the first
+/// thread's segment register, so they are discarded.
+pub fn allow_other_threads() {
+    Jit::with(|jit| {
+        jit.backend().inspect(|backend| backend.share());
+        jit.discard_all();
+    });
+}
+
 crate::interpreter_local! {
     /// The site at which an interpreter has just returned to the driver.
     static REQUEST: Cell<Option<ManuallyDrop<Rc<Anchor>>>> = const { Cell::new(None) };

@@ -13,6 +13,8 @@ mod system;
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::{NonNull, null_mut};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicIsize};
 
 pub use system::{hold_reserve, is_available, prefer_huge_pages, set_shortage_hook, with_reserve};
 
@@ -46,10 +48,11 @@ struct Heap {
     limit: Cell<usize>,
     /// The footprint at which to sweep next.
     sweep_at: Cell<usize>,
-    /// The bytes in use [outside](note_outside), and how many call the growth hook.
-    outside: Cell<isize>,
-    outside_limit: Cell<isize>,
-    has_grown_outside: Cell<bool>,
+    /// The bytes in use [outside](note_outside), and how many call the growth hook. The interpreter's first thread
+    /// counts here even while another runs. A rare lost update only moves a collection, so no access is locked.
+    outside: AtomicIsize,
+    outside_limit: AtomicIsize,
+    has_grown_outside: AtomicBool,
     on_growth: Cell<fn()>,
     destructor: Cell<(Destructor, Effects)>,
 }
@@ -64,9 +67,9 @@ crate::interpreter_local! {
             footprint: Cell::new(0),
             limit: Cell::new(MIN_LIMIT),
             sweep_at: Cell::new(MIN_LIMIT),
-            outside: Cell::new(0),
-            outside_limit: Cell::new(MIN_OUTSIDE),
-            has_grown_outside: Cell::new(false),
+            outside: AtomicIsize::new(0),
+            outside_limit: AtomicIsize::new(MIN_OUTSIDE),
+            has_grown_outside: AtomicBool::new(false),
             on_growth: Cell::new(|| ()),
             destructor: Cell::new((leak, Effects::ACTS)),
         }
@@ -94,14 +97,14 @@ pub fn set_growth_hook(hook: fn()) {
 /// Measures growth from the heap's present size. Call it after a collection, with the bytes that survived.
 pub fn rebase(live_bytes: usize, found_garbage: bool) {
     HEAP.with(|heap| {
-        if heap.has_grown_outside.take() || system::is_reserve_drawn() {
+        if heap.has_grown_outside.swap(false, Relaxed) || system::is_reserve_drawn() {
             trim();
         } else if found_garbage && heap.footprint.get() > (2 * live_bytes).max(MIN_LIMIT) {
             // Otherwise each round of garbage would raise the limit for the next.
             heap.sweep();
         }
         heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT));
-        heap.outside_limit.set((2 * heap.outside.get() + live_bytes as isize).max(MIN_OUTSIDE));
+        heap.outside_limit.store((2 * heap.outside.load(Relaxed) + live_bytes as isize).max(MIN_OUTSIDE), Relaxed);
     });
 }
 
@@ -110,13 +113,19 @@ pub fn rebase(live_bytes: usize, found_garbage: bool) {
 #[inline]
 pub fn note_outside(bytes: isize) {
     HEAP.with(|heap| {
-        heap.outside.set(heap.outside.get() + bytes);
-        if bytes > 0 && heap.outside.get() > heap.outside_limit.get() {
-            heap.outside_limit.set(2 * heap.outside.get());
-            heap.has_grown_outside.set(true);
+        let outside = heap.outside.load(Relaxed) + bytes;
+        heap.outside.store(outside, Relaxed);
+        if bytes > 0 && outside > heap.outside_limit.load(Relaxed) {
+            heap.outside_limit.store(2 * outside, Relaxed);
+            heap.has_grown_outside.store(true, Relaxed);
             heap.on_growth.get()();
         }
     });
+}
+
+/// Takes this interpreter's count of bytes outside, for a thread that carries them into another.
+pub fn take_outside() -> isize {
+    HEAP.with(|heap| heap.outside.swap(0, Relaxed))
 }
 
 /// Gives back to the system what can be given. Fresh pages are costly, so this is only for when memory is wanted

@@ -48,7 +48,7 @@ impl Arena {
 
     fn protect(&self, range: &Range<usize>, access: c_int) -> Result<(), Abort> {
         let (start, end) = (range.start / PAGE * PAGE, range.end.next_multiple_of(PAGE));
-        // SAFETY: the pages are ours, and only this thread runs them.
+        // SAFETY: the pages are ours, and no thread of the interpreter runs them meanwhile.
         let status = unsafe { libc::mprotect(self.0.add(start).cast(), end - start, access) };
         if status == 0 { Ok(()) } else { Err("executable memory was refused") }
     }

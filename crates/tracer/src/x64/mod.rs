@@ -64,10 +64,12 @@ impl Host {
     }
 }
 
-/// One thread's machine code.
+/// One interpreter's machine code.
 pub(crate) struct Backend {
     arena: Arena,
     host: Host,
+    /// Whether its code may run on any thread, and so cannot address memory by the `fs` segment.
+    is_shared: Cell<bool>,
     /// The offset of the first free byte.
     used: Cell<usize>,
 }
@@ -97,15 +99,16 @@ impl Backend {
         let bit_instructions =
             is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("lzcnt");
         let host = Host { arena: arena.address(), thread: arena::thread_pointer(), trampolines, bit_instructions };
-        Some(Backend { arena, host, used: Cell::new(trampolines.end) })
+        Some(Backend { arena, host, is_shared: Cell::new(false), used: Cell::new(trampolines.end) })
     }
 
     /// Compiles a trace whose exits are numbered from `first_exit`. A side trace finds its parameters where its
     /// `parent` exit leaves them.
     pub(crate) fn compile(&self, trace: &Trace, first_exit: u32, parent: Option<&ExitPoint>) -> Result<Code, Abort> {
-        let program = select::select(trace, &self.host);
+        let host = Host { thread: self.host.thread.filter(|_| !self.is_shared.get()), ..self.host };
+        let program = select::select(trace, &host);
         let inherited = parent.map_or(&[][..], |parent| &parent.places);
-        let mut output = generate::generate(&program, &self.host, inherited, first_exit)?;
+        let mut output = generate::generate(&program, &host, inherited, first_exit)?;
 
         // Padding goes before the entry, where it is never executed.
         let start = (self.used.get() + output.aligned).next_multiple_of(LOOP_ALIGNMENT) - output.aligned;
@@ -145,6 +148,11 @@ impl Backend {
     pub(crate) unsafe fn run(&self, entry: usize, state: &mut MachineState) -> Outcome {
         // SAFETY: the arena starts with the trampolines, and the rest is the caller's promise.
         unsafe { frame::enter(self.host.arena, entry, state) }
+    }
+
+    /// Makes code that any thread may run, from now on.
+    pub(crate) fn share(&self) {
+        self.is_shared.set(true);
     }
 
     /// Forgets every trace. None may be running.

@@ -13,7 +13,7 @@ use crate::object::value::Value;
 use crate::{getter, method, raise};
 
 pub(crate) static METHODS: &[Def] = &[
-    getter!("f_back", |this: &Obj<Frame>| Frame::stack().skip_while(|frame| !std::ptr::eq(*frame, this)).nth(1)),
+    getter!("f_back", |this: &Obj<Frame>| Frame::and_callers(this).and_then(|mut frames| frames.nth(1))),
     getter!("f_code", |this: &Frame| this.code().value()),
     getter!("f_globals", |this: &Frame| this.program().unit().globals.clone()),
     getter!("f_builtins", |this: &Frame| this.program().unit().builtins.clone()),
@@ -39,7 +39,7 @@ pub(crate) static METHODS: &[Def] = &[
 ];
 
 fn clear(this: &Obj<Frame>) -> PyResult<()> {
-    if Frame::stack().any(|frame| std::ptr::eq(frame, this)) {
+    if Frame::and_callers(this).is_some() {
         raise!(RuntimeError, "cannot clear an executing frame");
     }
     if this.program().generator_slot.is_some() && !this.is_finished() {

@@ -17,6 +17,7 @@ use crate::interp::program::Program;
 use crate::interp::run;
 use crate::object::class::Flags;
 use crate::object::reference::{Obj, Payload};
+use crate::object::threads;
 use crate::object::traced::class;
 use crate::object::traced::fields::{HEADER, allocate};
 use crate::object::traced::val::{Val, ValueField};
@@ -153,9 +154,24 @@ impl Frame {
 
     /// The running frames, innermost first. They must not be used once guest code could have ended them.
     pub(crate) fn stack<'a>() -> impl Iterator<Item = &'a Obj<Frame>> {
-        // SAFETY: every activation on the stack is live.
-        let activations =
-            std::iter::successors(unsafe { Activation::top().as_ref() }, |above| unsafe { above.parent.as_ref() });
+        Frame::down_from(Activation::top())
+    }
+
+    /// The running frames of each thread, with its identifier, on the same terms.
+    pub(crate) fn stacks<'a>() -> impl Iterator<Item = (u64, impl Iterator<Item = &'a Obj<Frame>>)> {
+        threads::stacks().into_iter().map(|(ident, top)| (ident, Frame::down_from(top)))
+    }
+
+    /// This frame and those beneath it, if it is running in any thread.
+    pub(crate) fn and_callers<'a>(this: &Obj<Frame>) -> Option<impl Iterator<Item = &'a Obj<Frame>> + use<'a>> {
+        let is_this = |frame: &Obj<Frame>| std::ptr::eq(frame, this);
+        let is_running = Frame::stack().any(is_this) || Frame::stacks().skip(1).any(|(_, mut all)| all.any(is_this));
+        is_running.then(|| Frame::down_from(std::ptr::from_ref(this).cast()))
+    }
+
+    fn down_from<'a>(top: *const Activation) -> impl Iterator<Item = &'a Obj<Frame>> {
+        // SAFETY: every activation on a stack is live.
+        let activations = std::iter::successors(unsafe { top.as_ref() }, |above| unsafe { above.parent.as_ref() });
         activations
             .filter(|activation| std::ptr::eq(activation.kind, &KIND))
             .map(|frame| Frame::at(std::ptr::from_ref(frame) as i64))
