@@ -20,8 +20,6 @@ def use_pool():
 for word, attempt in (
     ("thread", start_thread),
     ("thread", use_pool),
-    ("asyncio", lambda: __import__("asyncio")),
-    ("socket", lambda: __import__("socket")),
     ("multiprocessing", lambda: __import__("multiprocessing")),
     ("numpy", lambda: __import__("numpy")),
     ("trace", lambda: sys.settrace(print)),

@@ -1,23 +1,8 @@
 //! Edits to the library's own files. Each must match exactly once, or the build fails.
 
-const DEFERRED_SOCKET: &str = "\nfrom _deferred import socket\n";
-
 /// The path, the text to find, and what to put in its place.
 const PATCHES: &[(&str, &str, &str)] = &[
     // Modules that are mostly useful without what they import, which then fails only if it is used.
-    ("logging/handlers.py", "\nimport socket\n", DEFERRED_SOCKET),
-    ("logging/config.py", "\nfrom socketserver import ThreadingTCPServer, StreamRequestHandler\n", "\n\n"),
-    (
-        "logging/config.py",
-        "\n    class ConfigStreamHandler(",
-        "\n    from socketserver import ThreadingTCPServer, StreamRequestHandler\n    class ConfigStreamHandler(",
-    ),
-    ("http/client.py", "\nimport socket\n", DEFERRED_SOCKET),
-    ("urllib/request.py", "\nimport socket\n", DEFERRED_SOCKET),
-    ("mailbox.py", "\nimport socket\n", DEFERRED_SOCKET),
-    ("unittest/mock.py", "\nimport asyncio\n", "\n_is_coroutine = object()\n"),
-    ("unittest/mock.py", "mock._is_coroutine = asyncio.coroutines.", "mock._is_coroutine = "),
-    ("unittest/mock.py", "['_is_coroutine'] = asyncio.coroutines.", "['_is_coroutine'] = "),
     ("doctest.py", "\nimport pdb\n", "\nimport _no_debugger as pdb\n"),
     // There are no `.pyc` files, and the native importer words the error for a missing module.
     ("zipimport.py", "\nimport marshal ", "\nfrom _deferred import marshal "),

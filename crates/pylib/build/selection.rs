@@ -6,9 +6,8 @@ const LEFT_OUT: &str = "
     _aix_support _android_support _apple_support _ios_support _osx_support _dummy_os _dummy_thread dummy_threading
     encodings/_win_cp_codecs encodings/mbcs encodings/oem _pycodecs _pyio _pyrepl
     idlelib tkinter turtle turtledemo ensurepip venv pydoc_data
-    asyncio multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
-    unittest/async_case ctypes
-    socket socketserver ssl ftplib imaplib poplib smtplib http/server wsgiref xmlrpc
+    multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
+    ctypes
     _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable compileall py_compile";
 
 /// What `pydoc` needs of a package that is left out.

@@ -12,5 +12,4 @@ class _Module:
 
 
 marshal = _Module("marshal")
-socket = _Module("socket", _GLOBAL_DEFAULT_TIMEOUT=object())
 warnings = _Module("warnings")

@@ -9,8 +9,6 @@ use super::search;
 
 /// What is not supported, and the modules that need it.
 const UNSUPPORTED: &[(&str, &str)] = &[
-    ("sockets", "socket _socket socketserver ssl _ssl ftplib imaplib poplib smtplib http.server wsgiref xmlrpc"),
-    ("an event loop", "asyncio unittest.async_case"),
     (
         "worker processes",
         "multiprocessing concurrent.futures.process concurrent.futures.interpreter concurrent.interpreters",

@@ -17,6 +17,7 @@ mod posix;
 mod resource;
 mod select;
 mod signal;
+mod socket;
 mod subprocess;
 mod sys;
 mod termios;
@@ -45,6 +46,7 @@ pub(crate) static MODULES: &[&ModuleDef] = &[
     &resource::MODULE,
     &select::MODULE,
     &signal::MODULE,
+    &socket::MODULE,
     &subprocess::MODULE,
     &termios::MODULE,
     &thread::MODULE,

@@ -4,6 +4,9 @@
 
 #![allow(unsafe_code)]
 
+mod waiting;
+mod wakeup;
+
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
@@ -52,13 +55,14 @@ fn default_int_handler() -> Value {
 static CONSTANTS: &[Def] = constants!(
     SIG_DFL SIG_IGN SIG_BLOCK SIG_UNBLOCK SIG_SETMASK ITIMER_REAL ITIMER_VIRTUAL ITIMER_PROF SIGHUP SIGINT SIGQUIT SIGILL
     SIGTRAP SIGABRT SIGBUS SIGFPE SIGKILL SIGUSR1 SIGSEGV SIGUSR2 SIGPIPE SIGALRM SIGTERM SIGSTKFLT SIGCHLD SIGCONT SIGSTOP
-    SIGTSTP SIGTTIN SIGTTOU SIGURG SIGXCPU SIGXFSZ SIGVTALRM SIGPROF SIGWINCH SIGIO SIGPWR SIGSYS
+    SIGTSTP SIGTTIN SIGTTOU SIGURG SIGXCPU SIGXFSZ SIGVTALRM SIGPROF SIGWINCH SIGIO SIGPWR SIGSYS SIGIOT SIGPOLL
 );
 
 static ITIMER_ERROR: TypeDef = TypeDef::exception("signal.ItimerError", &exc::OSError);
 
 static FUNCTIONS: &[Def] = &[
     class!(&ITIMER_ERROR),
+    constant!("SIGCLD", libc::SIGCHLD),
     constant!("NSIG", SIGNAL_COUNT),
     constant!("SIGRTMIN", libc::SIGRTMIN()),
     constant!("SIGRTMAX", libc::SIGRTMAX()),
@@ -70,8 +74,16 @@ static FUNCTIONS: &[Def] = &[
         // SAFETY: the result is a C string, and is copied at once.
         unsafe { from_c_string(libc::strsignal(signal.0)) }
     }),
-    function!("valid_signals()", || signal_set(|number| number < 32 || number >= libc::SIGRTMIN())),
-    function!("pthread_sigmask(how, mask, /)", set_mask),
+    function!("set_wakeup_fd(fd, /, *, warn_on_full_buffer=True)", wakeup::set_descriptor),
+    function!("siginterrupt(signalnum, flag, /)", set_interrupts),
+    function!("pthread_kill(thread_id, signalnum, /)", |thread: libc::pthread_t, number: i32| {
+        // SAFETY: as in C, the script answers for the thread's being alive.
+        match unsafe { libc::pthread_kill(thread, number) } {
+            0 => check_signals(),
+            code => Err(PyErr::os(code, None, None)),
+        }
+    }),
+    function!("pidfd_send_signal(pidfd, signalnum, siginfo=None, flags=0, /)", send_to_process),
     function!("alarm(seconds, /)", |seconds: u32| query!(alarm(seconds))),
     function!("setitimer(which, seconds, interval=0.0, /)", set_timer),
     function!("getitimer(which, /)", |which: i32| {
@@ -81,7 +93,7 @@ static FUNCTIONS: &[Def] = &[
     function!("pause()", || Deadline::NEVER.wait(&mut []).map(drop)),
 ];
 
-pub(super) static MODULE: ModuleDef = ModuleDef::new("_signal", &[CONSTANTS, FUNCTIONS]);
+pub(super) static MODULE: ModuleDef = ModuleDef::new("_signal", &[CONSTANTS, FUNCTIONS, waiting::DEFS]);
 
 #[derive(Clone, Copy)]
 pub(super) struct Signal(i32);
@@ -130,6 +142,7 @@ extern "C" fn note_signal(number: i32) {
         flag.store(true, Relaxed);
     }
     INTERRUPT_HOOKS.get().inspect(|[arrived, _]| arrived());
+    wakeup::notify(number);
 }
 
 /// `_thread.interrupt_main`.
@@ -144,6 +157,7 @@ fn run_handlers() -> PyResult<()> {
     loop {
         INTERRUPT_HOOKS.get().inspect(|[_, noticed]| noticed());
         let pending @ 1.. = PENDING.load(Relaxed) else { return Ok(()) };
+        wakeup::report_failure();
         let bit = pending.trailing_zeros();
         if PENDING.fetch_and(!(1 << bit), Relaxed) != 1 << bit {
             // If this handler raises, the others run at the next safe point.
@@ -202,20 +216,19 @@ fn set_handler(signal: Signal, new: &Value) -> PyResult {
     Ok(old)
 }
 
-fn signal_set(contains: impl Fn(i32) -> bool) -> PyResult {
-    let numbers: Vec<Value> = (1..SIGNAL_COUNT).filter(|&number| contains(number)).map(Value::from).collect();
-    runtime::builtin("set")?.call(&[numbers.into()])
+fn set_interrupts(signal: Signal, interrupts: i32) -> PyResult<()> {
+    let mut action = libc::sigaction::zeroed();
+    syscall!(sigaction(signal.0, std::ptr::null(), &mut action))?;
+    action.sa_flags = action.sa_flags & !libc::SA_RESTART | if interrupts == 0 { libc::SA_RESTART } else { 0 };
+    command!(sigaction(signal.0, &action, std::ptr::null_mut()))
 }
 
-fn set_mask(how: i32, signals: &Value) -> PyResult {
-    let (mut new, mut old) = (libc::sigset_t::zeroed(), libc::sigset_t::zeroed());
-    for signal in signals.to_vec()? {
-        let Signal(number) = signal.extract()?;
-        syscall!(sigaddset(&mut new, number))?;
+fn send_to_process(process: i32, number: i32, info: &Value, flags: u32) -> PyResult<()> {
+    if !info.is_none() {
+        raise!(TypeError, "siginfo must be None");
     }
-    syscall!(sigprocmask(how, &new, &mut old))?;
-    check_signals()?;
-    signal_set(|number| syscall!(sigismember(&old, number)).is_ok_and(|found| found == 1))
+    syscall!(syscall(libc::SYS_pidfd_send_signal, process, number, std::ptr::null::<libc::siginfo_t>(), flags))?;
+    check_signals()
 }
 
 fn set_timer(which: i32, seconds: f64, interval: f64) -> PyResult<(f64, f64)> {

@@ -11,6 +11,8 @@ use super::{about, hooks};
 sqpyte_tracer::interpreter_local! {
     pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
     static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
+    /// An event loop saves and restores these. Asynchronous generators do not call them yet.
+    static ASYNC_HOOKS: [Slot; 2] = [Value::NONE.into(), Value::NONE.into()];
     static AUDIT_HOOKS: &'static Obj<List> = List::new().leak();
 }
 
@@ -88,7 +90,13 @@ static FUNCTIONS: &[Def] = &[
     function!("settrace(function, /)", refuse_tracing),
     function!("setprofile(function, /)", refuse_tracing),
     function!("get_coroutine_origin_tracking_depth()", || 0),
-    function!("get_asyncgen_hooks()", || new_struct_sequence(&GENERATOR_HOOKS, [Value::NONE, Value::NONE])),
+    function!("get_asyncgen_hooks()", || {
+        ASYNC_HOOKS.with(|hooks| new_struct_sequence(&GENERATOR_HOOKS, hooks.each_ref().map(Slot::get)))
+    }),
+    function!("set_asyncgen_hooks(firstiter=?, finalizer=?)", |first: Option<Value>, last: Option<Value>| {
+        ASYNC_HOOKS
+            .with(|hooks| hooks.iter().zip([first, last]).for_each(|(hook, new)| new.map_or((), |new| hook.set(new))))
+    }),
     function!("addaudithook(hook)", |hook: Value| AUDIT_HOOKS.with(|hooks| hooks.push(hook))),
     function!("audit(event, /, *args)", audit),
 ];
