@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ OUTPUT = ROOT / "crates/cli/THIRD-PARTY-LICENSES.txt"
 EMBEDDED = "rustpython-pylib"
 PREFACE = """\
 sqpyte is licensed under MIT OR Apache-2.0. It contains SQLite, which is in the public domain; CPython's standard
-library, under the Python Software Foundation's licence; and the Rust crates below.
+library, under the Python Software Foundation's licence; the wheel of pip that it puts in a virtual environment; and
+the Rust crates below.
 """
 
 
@@ -45,8 +47,23 @@ def texts(package: dict[str, Any]) -> list[str]:
     # Where there is a choice, one licence is enough.
     if " AND " not in (package["license"] or ""):
         files = [f for f in files if "MIT" in f.name.upper()] or files
-    lines = (f.read_text(encoding="utf-8", errors="replace").strip().splitlines() for f in sorted(files))
-    return ["\n".join(line.rstrip() for line in text) for text in lines]
+    return [tidy(f.read_bytes()) for f in sorted(files)]
+
+
+def tidy(text: bytes) -> str:
+    return "\n".join(line.rstrip() for line in text.decode(errors="replace").strip().splitlines())
+
+
+def wheel_texts(package: dict[str, Any]) -> list[tuple[str, str]]:
+    """The licences of the wheels in a package, and of what those vendor, each with the name of its owner."""
+    found = []
+    for path in Path(package["manifest_path"]).parent.glob("Lib/ensurepip/_bundled/*.whl"):
+        name = " ".join(path.name.split("-")[:2])
+        with zipfile.ZipFile(path) as wheel:
+            for file in sorted(file for file in wheel.namelist() if ".dist-info/licenses/" in file):
+                owner = f"{Path(file).parent.name} in {name}" if "/_vendor/" in file else name
+                found.append((tidy(wheel.read(file)), owner))
+    return found
 
 
 def render() -> str:
@@ -55,6 +72,8 @@ def render() -> str:
         terms = f"Licensed under {package['license']}. The text is at {package['repository']}."
         for text in texts(package) or [terms]:
             users.setdefault(text, []).append(f"{package['name']} {package['version']}")
+        for text, owner in wheel_texts(package):
+            users.setdefault(text, []).append(owner)
     return PREFACE + "".join(f"\n{'=' * 79}\n{', '.join(names)}\n\n{text}\n" for text, names in users.items())
 
 

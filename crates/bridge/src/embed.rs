@@ -20,6 +20,7 @@ pub use error::{Error, Exit};
 pub use jit::Jit;
 pub use program::Program;
 pub(crate) use report::DEFS as REPORTS;
+pub use sqpyte_pylib::Settings;
 pub use value::{Object, Value};
 
 /// How a [`Runtime`] starts.
@@ -63,7 +64,15 @@ sqpyte_tracer::interpreter_local! {
 }
 
 impl Runtime {
+    /// Starts a runtime that searches no `site-packages` and writes no `__pycache__`.
     pub fn new(config: Config) -> Result<Runtime, Error> {
+        let mut settings = Settings::default();
+        (settings.dont_write_bytecode, settings.no_user_site) = (true, true);
+        Runtime::with_settings(config, settings)
+    }
+
+    /// Starts a runtime as the command does.
+    pub fn with_settings(config: Config, settings: Settings) -> Result<Runtime, Error> {
         if STARTED.replace(true) {
             return Err(py::error!(RuntimeError, "this thread has already started a runtime").into());
         }
@@ -75,9 +84,11 @@ impl Runtime {
             warning_filters: config.warning_filters.iter().map(|filter| filter.as_str().into()).collect(),
             unbuffered: config.unbuffered,
             handle_signals: config.handle_signals,
+            settings,
             host_modules: crate::MODULES,
         })?;
-        Ok(Runtime { main: new_module("__main__"), running: Cell::new(true), _stays_on_its_thread: PhantomData })
+        let main = py::import("__main__")?.extract()?;
+        Ok(Runtime { main, running: Cell::new(true), _stays_on_its_thread: PhantomData })
     }
 
     /// Runs statements in `__main__`.

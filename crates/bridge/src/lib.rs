@@ -7,7 +7,7 @@
 mod embed;
 mod sqlite;
 
-pub use embed::{Config, Error, Exit, Jit, Object, Program, Runtime, Value};
+pub use embed::{Config, Error, Exit, Jit, Object, Program, Runtime, Settings, Value};
 
 /// The native modules that this crate adds to the standard library.
 static MODULES: &[&sqpyte_pyvm::ModuleDef] = &[&sqlite::SQLITE3, &sqlite::SQPYTE];

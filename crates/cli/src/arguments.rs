@@ -5,7 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use sqpyte_bridge::Jit;
+use sqpyte_bridge::{Jit, Settings};
 
 pub(crate) const VERSION: &str = concat!("sqpyte ", env!("CARGO_PKG_VERSION"), " (Python 3.14)");
 
@@ -28,8 +28,15 @@ Options:
   -W FILTER          a warnings filter, such as ignore or error::DeprecationWarning
   -E                 ignore the PYTHON* environment variables
   -P                 do not put the script's folder on sys.path
-  -I                 both -E and -P
-  -B, -s, -S, -X OPT accepted and ignored: there are no .pyc files or site-packages
+  -s                 do not put the user's own site-packages on sys.path
+  -S                 do not put any site-packages on sys.path
+  -I                 all of -E, -P and -s
+  -B                 do not write compiled modules to __pycache__
+  -O, -OO            leave out assertions; and docstrings too
+  -v                 name each module as it is imported
+  -x                 skip the script's first line
+  -X OPTION          dev, faulthandler, importtime, utf8, warn_default_encoding,
+                     cpu_count=N, int_max_str_digits=N or pycache_prefix=FOLDER
   -V, --version      print the version
   --licenses         print the licences of the software in this program
   -h, --help         print this help
@@ -52,8 +59,7 @@ Environment:
   SQPYTE_JIT         a --jit list, applied first
   SQPYTE_HISTORY     the REPL's history file, by default ~/.sqpyte_history
   NO_COLOR           turns colour off
-  PYTHONPATH, PYTHONUNBUFFERED, PYTHONWARNINGS, PYTHONSAFEPATH, PYTHONINSPECT,
-  PYTHONHASHSEED     as for python
+  PYTHONPATH, PYTHONHASHSEED, and the variables of the options above, as for python
 ";
 
 pub(crate) enum Request {
@@ -77,11 +83,10 @@ pub(crate) struct Arguments {
     pub(crate) argv: Vec<OsString>,
     pub(crate) path: Vec<PathBuf>,
     pub(crate) warning_filters: Vec<String>,
-    pub(crate) inspect: bool,
-    pub(crate) quiet: bool,
+    pub(crate) settings: Settings,
     pub(crate) unbuffered: bool,
-    pub(crate) safe_path: bool,
-    ignore_environment: bool,
+    pub(crate) skips_first_line: bool,
+    random_hashes: bool,
     pub(crate) hash_seed: OsString,
     pub(crate) jit: Jit,
     pub(crate) jit_log: Option<OsString>,
@@ -111,9 +116,8 @@ pub(crate) fn parse(
         }
     }
     arguments.argv.extend(words);
-    if !arguments.ignore_environment {
-        arguments.read_environment(environment);
-    }
+    let is_ignored = arguments.settings.ignore_environment;
+    arguments.read_environment(|name| environment(name).filter(|_| !is_ignored))?;
     Ok(Request::Run(Box::new(arguments)))
 }
 
@@ -143,10 +147,16 @@ impl Arguments {
                 .ok_or(format!("the --{name} option needs an argument"))
         };
         match (&*name, attached) {
-            ("help", None) => return Ok(Some(HELP.into())),
+            ("help" | "help-all" | "help-env" | "help-xoptions", None) => return Ok(Some(HELP.into())),
             ("licenses", None) => return Ok(Some(include_str!("../THIRD-PARTY-LICENSES.txt").to_owned())),
             ("version", None) => return Ok(Some(format!("{VERSION}\n"))),
             ("jit-report", None) => self.jit_report = true,
+            ("check-hash-based-pycs", _) => match text(value()?)? {
+                policy if ["default", "always", "never"].contains(&&*policy) => {
+                    self.settings.check_hash_based_pycs = Some(policy)
+                }
+                _ => return Err("--check-hash-based-pycs must be one of 'default', 'always', or 'never'".into()),
+            },
             ("jit", _) => self.jit.set(&text(value()?)?)?,
             ("jit-log", _) => self.jit_log = Some(value()?),
             ("jit-stats", _) => self.jit_stats = Some(value()?),
@@ -157,16 +167,30 @@ impl Arguments {
 
     fn short_options(&mut self, letters: &[u8], words: &mut impl Iterator<Item = OsString>) -> Result<Printed, String> {
         for (index, letter) in letters.iter().map(|&letter| char::from(letter)).enumerate() {
+            let (settings, raise) = (&mut self.settings, |level: &mut u8| *level = level.saturating_add(1));
             match letter {
                 'h' | '?' => return Ok(Some(HELP.into())),
                 'V' => return Ok(Some(format!("{VERSION}\n"))),
-                'i' => self.inspect = true,
-                'q' => self.quiet = true,
+                'b' => raise(&mut settings.bytes_warning),
+                'd' => raise(&mut settings.debug),
+                'i' => [&mut settings.inspect, &mut settings.interactive].into_iter().for_each(raise),
+                'O' => raise(&mut settings.optimize),
+                'q' => raise(&mut settings.quiet),
+                'v' => raise(&mut settings.verbose),
+                'B' => settings.dont_write_bytecode = true,
+                'E' => settings.ignore_environment = true,
+                'P' => settings.safe_path = true,
+                's' => settings.no_user_site = true,
+                'S' => settings.no_site = true,
+                'I' => {
+                    (settings.isolated, settings.ignore_environment) = (true, true);
+                    (settings.safe_path, settings.no_user_site) = (true, true);
+                }
+                'R' => self.random_hashes = true,
                 'u' => self.unbuffered = true,
-                'E' => self.ignore_environment = true,
-                'P' => self.safe_path = true,
-                'I' => (self.ignore_environment, self.safe_path) = (true, true),
-                'B' | 's' | 'S' => {}
+                'x' => self.skips_first_line = true,
+                // Python too accepts it only for old scripts' sake.
+                't' => {}
                 'c' | 'm' | 'W' | 'X' => {
                     let attached = Some(OsStr::from_bytes(&letters[index + 1..])).filter(|rest| !rest.is_empty());
                     let value = attached.map(OsString::from).or_else(|| words.next());
@@ -187,24 +211,41 @@ impl Arguments {
             'c' => Target::Code(dedent(&value)),
             'm' => Target::Module(value),
             'W' => return self.warning_filters.push(value),
-            _ => return,
+            _ => return self.settings.x_options.push(value),
         };
         self.argv.push(format!("-{letter}").into());
     }
 
-    fn read_environment(&mut self, environment: impl Fn(&str) -> Option<OsString>) {
-        self.hash_seed = environment("PYTHONHASHSEED").unwrap_or_default();
+    fn read_environment(&mut self, environment: impl Fn(&str) -> Option<OsString>) -> Result<(), String> {
+        crate::settings::complete(&mut self.settings, &environment)?;
+        self.hash_seed = environment("PYTHONHASHSEED").filter(|_| !self.random_hashes).unwrap_or_default();
         self.unbuffered |= environment("PYTHONUNBUFFERED").is_some_and(|value| value != "0");
-        self.safe_path |= environment("PYTHONSAFEPATH").is_some();
-        self.inspect |= environment("PYTHONINSPECT").is_some() && std::io::IsTerminal::is_terminal(&std::io::stdin());
-        if let Some(filters) = environment("PYTHONWARNINGS") {
-            self.warning_filters.splice(..0, filters.to_string_lossy().split(',').map(String::from));
-        }
+
+        // Each filter outranks those before it.
+        let inherited = environment("PYTHONWARNINGS").unwrap_or_default().to_string_lossy().into_owned();
+        let about_bytes = [None, Some("default::BytesWarning"), Some("error::BytesWarning")];
+        let filters = (self.settings.dev_mode.then_some("default").into_iter())
+            .chain(inherited.split(',').filter(|filter| !filter.is_empty()))
+            .chain(self.warning_filters.iter().map(String::as_str))
+            .chain(about_bytes[usize::from(self.settings.bytes_warning.min(2))]);
+        self.warning_filters = distinct(filters.map(String::from));
+
         if let Some(folders) = environment("PYTHONPATH") {
             let absolute = |folder: PathBuf| std::path::absolute(PathBuf::from(".").join(&folder)).unwrap_or(folder);
-            self.path = std::env::split_paths(&folders).map(absolute).collect();
+            self.path = distinct(std::env::split_paths(&folders).map(absolute));
+        }
+        Ok(())
+    }
+}
+
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in items {
+        if !kept.contains(&item) {
+            kept.push(item);
         }
     }
+    kept
 }
 
 /// Removes the indentation that all lines share, as `python -c` does.

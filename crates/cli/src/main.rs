@@ -4,6 +4,7 @@ mod allocator;
 mod arguments;
 mod process;
 mod repl;
+mod settings;
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -60,7 +61,10 @@ fn run(arguments: Arguments) -> Result<Exit, String> {
     let stats = arguments.jit_stats.as_deref().map(open_output).transpose()?;
     let log = arguments.jit_log.as_deref().map(open_output).transpose()?;
     let report = arguments.jit_report.then(|| Box::new(io::stderr()) as Box<dyn Write>);
-    let interacts = matches!(work, Work::Nothing) || arguments.inspect;
+    let mut settings = arguments.settings;
+    let inspects = settings.interactive > 0 || settings.inspect > 0 && io::stdin().is_terminal();
+    let interacts = matches!(work, Work::Nothing) || inspects;
+    let greets = matches!(work, Work::Nothing) && settings.quiet == 0;
 
     let mut jit = arguments.jit;
     if log.is_some() {
@@ -69,16 +73,17 @@ fn run(arguments: Arguments) -> Result<Exit, String> {
     if report.is_some() || interacts {
         jit.keep_report();
     }
-    let first_folder = (!arguments.safe_path || matches!(work, Work::Application)).then_some(first_folder);
+    settings.command = std::env::args_os().next();
+    settings.first_folder = (!settings.safe_path || matches!(work, Work::Application)).then_some(first_folder);
     let config = Config {
         argv: arguments.argv,
-        path: first_folder.into_iter().chain(arguments.path).collect(),
+        path: arguments.path,
         warning_filters: arguments.warning_filters,
         unbuffered: arguments.unbuffered,
         handle_signals: true,
         jit,
     };
-    let runtime = Runtime::new(config).map_err(|error| format!("cannot start: {error}"))?;
+    let runtime = Runtime::with_settings(config, settings).map_err(|error| format!("cannot start: {error}"))?;
 
     let result = match &work {
         Work::Script { source, path } => runtime.run_program(Program::Script { source, path }),
@@ -90,7 +95,7 @@ fn run(arguments: Arguments) -> Result<Exit, String> {
     let mut exit =
         result.map_or_else(|error| closed_pipe(&error).unwrap_or_else(|| error.report()), |()| Exit::Status(0));
     if interacts {
-        exit = repl::run(&runtime, matches!(work, Work::Nothing) && !arguments.quiet);
+        exit = repl::run(&runtime, greets);
     }
 
     type Render = fn(&Runtime) -> String;
@@ -119,10 +124,10 @@ fn closed_pipe(error: &Error) -> Option<Exit> {
 /// Finds the work, and the folder that goes first on `sys.path`.
 fn prepare(arguments: &Arguments) -> Result<(Work, PathBuf), String> {
     let work = match &arguments.target {
-        Target::Script(path) => return prepare_script(path),
+        Target::Script(path) => return prepare_script(path, arguments.skips_first_line),
         Target::Module(name) => return Ok((Work::Module(name.clone()), std::env::current_dir().unwrap_or_default())),
         Target::Code(code) => Work::Code(code.clone()),
-        Target::Input if arguments.inspect || io::stdin().is_terminal() => Work::Nothing,
+        Target::Input if arguments.settings.interactive > 0 || io::stdin().is_terminal() => Work::Nothing,
         Target::Input => {
             let mut source = Vec::new();
             io::stdin()
@@ -134,14 +139,18 @@ fn prepare(arguments: &Arguments) -> Result<(Work, PathBuf), String> {
     Ok((work, PathBuf::new()))
 }
 
-fn prepare_script(path: &Path) -> Result<(Work, PathBuf), String> {
+fn prepare_script(path: &Path, skips_first_line: bool) -> Result<(Work, PathBuf), String> {
     let path = if path.is_absolute() { path.into() } else { std::env::current_dir().unwrap_or_default().join(path) };
-    let source = match fs::read(&path) {
+    let mut source = match fs::read(&path) {
         Ok(source) if !is_zip(&source) => source,
         Ok(_) => return Ok((Work::Application, path)),
         Err(_) if path.is_dir() => return Ok((Work::Application, path)),
         Err(error) => return Err(format!("can't open file '{}': {}", path.display(), describe(&error))),
     };
+    if skips_first_line {
+        // Its end stays, so that the other lines keep their numbers.
+        source.drain(..source.iter().position(|&byte| byte == b'\n').unwrap_or(source.len()));
+    }
     let mut folder = fs::canonicalize(&path).unwrap_or_else(|_| path.clone());
     folder.pop();
     Ok((Work::Script { source, path }, folder))

@@ -9,6 +9,7 @@ mod selection;
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::fmt::Write;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -35,9 +36,17 @@ fn main() -> Result<()> {
         )?;
     }
     fs::write(out.join("index.rs"), index + "]")?;
+    fs::write(out.join("build.rs"), format!("{:#x}", compiler_hash()?))?;
     fs::write(out.join("code.bin"), all_code)?;
     fs::write(out.join("sources.bin"), all_sources)?;
     Ok(())
+}
+
+/// This program holds the compiler, so it changes whenever cached bytecode may be out of date.
+fn compiler_hash() -> Result<u64> {
+    let mut hasher = DefaultHasher::new();
+    (env!("CARGO_PKG_VERSION"), fs::read(env::current_exe()?)?).hash(&mut hasher);
+    Ok(hasher.finish())
 }
 
 fn append(all: &mut Vec<u8>, part: &[u8]) -> std::ops::Range<usize> {
@@ -45,14 +54,14 @@ fn append(all: &mut Vec<u8>, part: &[u8]) -> std::ops::Range<usize> {
     all.len() - part.len()..all.len()
 }
 
-/// Finds the Python files under `folder`, keyed by their paths below the library's root.
+/// Finds the Python files and data under `folder`, keyed by their paths below the library's root.
 fn gather(folder: &Path, prefix: &str, files: &mut BTreeMap<String, PathBuf>) -> Result<()> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let path = format!("{prefix}{}", entry.file_name().display());
         if entry.file_type()?.is_dir() {
             gather(&entry.path(), &format!("{path}/"), files)?;
-        } else if path.ends_with(".py") {
+        } else if path.ends_with(".py") || selection::is_data(&path) {
             files.insert(path, entry.path());
         }
     }
@@ -61,6 +70,11 @@ fn gather(folder: &Path, prefix: &str, files: &mut BTreeMap<String, PathBuf>) ->
 
 /// A module's bytecode and compressed source.
 fn build(path: &str, file: &Path, out: &Path) -> Result<(Vec<u8>, Vec<u8>)> {
+    if selection::is_data(path) {
+        // A wheel is compressed already.
+        let level = if path.ends_with(".whl") { 0 } else { 4 };
+        return Ok((Vec::new(), miniz_oxide::deflate::compress_to_vec(&fs::read(file)?, level)));
+    }
     let mut text = fs::read_to_string(file)?;
     if file.starts_with(rustpython_pylib::LIB_PATH) {
         text = patches::apply(path, text)?;

@@ -4,7 +4,7 @@
 const PATCHES: &[(&str, &str, &str)] = &[
     // Modules that are mostly useful without what they import, which then fails only if it is used.
     ("doctest.py", "\nimport pdb\n", "\nimport _no_debugger as pdb\n"),
-    // There are no `.pyc` files, and the native importer words the error for a missing module.
+    // Most programs load no `marshal` data, and the native importer words the error for a missing module.
     ("zipimport.py", "\nimport marshal ", "\nfrom _deferred import marshal "),
     (
         "importlib/_bootstrap_external.py",
@@ -15,6 +15,26 @@ const PATCHES: &[(&str, &str, &str)] = &[
         "importlib/_bootstrap.py",
         "raise ModuleNotFoundError(f'{_ERR_MSG_PREFIX}{name!r}', name=name)",
         "raise _imp.not_found(name, path)",
+    ),
+    // A damaged cache is passed over like a stale one, and a code object cannot be changed in place.
+    (
+        "importlib/_bootstrap_external.py",
+        "bytes_data = memoryview(data)[16:]",
+        "_imp.check_cache(data); bytes_data = memoryview(data)[16:]",
+    ),
+    (
+        "importlib/_bootstrap_external.py",
+        "_imp._fix_co_filename(code, source_path)",
+        "code = code.replace(co_filename=source_path)",
+    ),
+    // The library is in no folder, and the start has often done the work of `site`.
+    ("site.py", "dir = os.path.abspath(dir)", "dir = dir if dir == sys._stdlib_dir else os.path.abspath(dir)"),
+    ("site.py", "\nif not sys.flags.no_site:\n    main()\n", "\nimport _site_setup\n_site_setup.finish(globals())\n"),
+    (
+        "venv/__init__.py",
+        "path = os.path.abspath(os.path.dirname(__file__))\n        path = os.path.join(path, 'scripts')\n        self.install_scripts(context, path)",
+        "from importlib.resources import as_file, files\n        with as_file(files('venv') / 'scripts') as path:\n            \
+         self.install_scripts(context, str(path))",
     ),
     // Setting up an encoder costs more than writing a small document, so the usual case does without.
     (
@@ -89,6 +109,11 @@ const PATCHES: &[(&str, &str, &str)] = &[
     ),
     // The library comes by way of RustPython, which put its own name in.
     ("sysconfig/__init__.py", "return 'RustPython'", "return 'Python'"),
+    (
+        "platform.py",
+        "\"RustPython\" in sys_version:\n            name = \"RustPython\"",
+        "'[sqpyte ' in sys_version:\n            name = 'sqpyte'",
+    ),
     ("site.py", "return 'RustPython'", "return 'Python'"),
     ("site.py", "/lib/rustpython{", "/lib/python{"),
 ];

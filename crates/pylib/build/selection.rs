@@ -5,10 +5,10 @@ const LEFT_OUT: &str = "
     __hello__ __phello__ antigravity
     _aix_support _android_support _apple_support _ios_support _osx_support _dummy_os _dummy_thread dummy_threading
     encodings/_win_cp_codecs encodings/mbcs encodings/oem _pycodecs _pyio _pyrepl
-    idlelib tkinter turtle turtledemo ensurepip venv pydoc_data
+    idlelib tkinter turtle turtledemo pydoc_data
     multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
     ctypes
-    _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable compileall py_compile";
+    _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable";
 
 /// What `pydoc` needs of a package that is left out.
 const KEPT: [&str; 2] = ["_pyrepl/__init__.py", "_pyrepl/pager.py"];
@@ -16,4 +16,9 @@ const KEPT: [&str; 2] = ["_pyrepl/__init__.py", "_pyrepl/pager.py"];
 pub(crate) fn is_wanted(path: &str) -> bool {
     let covers = |name: &str| path.strip_prefix(name).is_some_and(|rest| rest == ".py" || rest.starts_with('/'));
     KEPT.contains(&path) || !LEFT_OUT.split_whitespace().any(covers)
+}
+
+/// Whether the file is one of those that making a virtual environment needs.
+pub(crate) fn is_data(path: &str) -> bool {
+    ["ensurepip/_bundled/", "venv/scripts/common/", "venv/scripts/posix/"].iter().any(|folder| path.starts_with(folder))
 }

@@ -27,6 +27,27 @@ _bootstrap._bootstrap_external = _external
 _external._set_bootstrap_module(_bootstrap)
 
 
+class ModuleLock:
+    """Holds the native importer's lock for a module, which importlib takes in place of its own."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __enter__(self) -> None:
+        _native.lock_module(self.name)
+
+    def __exit__(self, *exception: object) -> None:
+        _native.unlock_module(self.name)
+
+
+def _wait_for_module(name: str) -> None:
+    with ModuleLock(name):
+        pass
+
+
+vars(_bootstrap).update(_ModuleLockManager=ModuleLock, _lock_unlock_module=_wait_for_module)
+
+
 class LibraryLoader(_external.SourceFileLoader):  # type: ignore[misc]
     """Loads one embedded module."""
 
@@ -39,6 +60,11 @@ class LibraryLoader(_external.SourceFileLoader):  # type: ignore[misc]
         if source is None:
             raise FileNotFoundError(2, "No such file or directory", path)
         return source
+
+    def get_resource_reader(self, name: str) -> object:
+        from _library_files import LibraryReader
+
+        return LibraryReader(self.path.rpartition("/")[0])
 
 
 class LibraryFinder:
@@ -63,7 +89,7 @@ class LibraryFinder:
             is_package = name == "__init__"
             if is_package:
                 folder, _, name = folder.rpartition("/")
-            if folder == self.path:
+            if folder == self.path and file.endswith(".py"):
                 yield prefix + name, is_package
 
 
@@ -82,17 +108,18 @@ def _ancestors(path: str) -> "Iterator[str]":
         path = path.rpartition("/")[0]
 
 
-_META_PATH = [_bootstrap.BuiltinImporter, _bootstrap.FrozenImporter, _external.PathFinder]
-_PATH_HOOKS = [
-    LibraryFinder,
-    _zip_importer,
-    _external.FileFinder.path_hook((_external.SourceFileLoader, _external.SOURCE_SUFFIXES)),
-]
+META_PATH = [_bootstrap.BuiltinImporter, _bootstrap.FrozenImporter, _external.PathFinder]
+PATH_HOOKS = [LibraryFinder, _zip_importer, _external.FileFinder.path_hook(*_external._get_supported_file_loaders())]
+
+
+def real_loader(name: str, file: str | None) -> object:
+    if file is None:
+        return _bootstrap.BuiltinImporter
+    return (LibraryLoader if file.startswith(_native.library_root) else _external.SourceFileLoader)(name, file)
 
 
 def _file_spec(name: str, file: str, folders: list[str] | None) -> "Any":
-    loader = LibraryLoader if file.startswith(_native.library_root) else _external.SourceFileLoader
-    spec = _bootstrap.ModuleSpec(name, loader(name, file), origin=file)
+    spec = _bootstrap.ModuleSpec(name, real_loader(name, file), origin=file)
     spec.has_location = True
     spec.submodule_search_locations = folders
     return spec
@@ -110,20 +137,16 @@ def real_spec(early: "Any") -> "Any":
 
 def install() -> None:
     for module in list(sys.modules.values()):
-        if isinstance(module, type(sys)) and _native.is_early(vars(module).get("__spec__")):
-            module.__spec__ = spec = real_spec(module.__spec__)
-            module.__loader__ = spec.loader
-    main = sys.modules.get("__main__")
-    if main is not None and getattr(main, "__loader__", True) is None:
-        file = getattr(main, "__file__", None)
-        main.__loader__ = _external.SourceFileLoader("__main__", file) if file else _bootstrap.BuiltinImporter
+        # A lazy module must not be woken by a look at its attributes.
+        names = object.__getattribute__(module, "__dict__") if issubclass(type(module), type(sys)) else {}
+        if _native.is_early(names.get("__spec__")):
+            names["__spec__"] = spec = real_spec(names["__spec__"])
+            names["__loader__"] = spec.loader
+        elif _native.is_early(loader := names.get("__loader__")):
+            names["__loader__"] = real_loader(*_native.loader_arguments(loader))
     vars(sys).setdefault("path_importer_cache", {})
-    vars(sys).setdefault("path_hooks", _PATH_HOOKS.copy())
-    vars(sys).setdefault("meta_path", _META_PATH.copy())
-
-
-def is_customised() -> bool:
-    return sys.meta_path != _META_PATH or sys.path_hooks != _PATH_HOOKS
+    vars(sys).setdefault("path_hooks", PATH_HOOKS.copy())
+    vars(sys).setdefault("meta_path", META_PATH.copy())
 
 
 def find_and_load(name: str) -> object:

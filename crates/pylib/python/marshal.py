@@ -1,11 +1,13 @@
-"""CPython's `marshal` format, for plain data. sqpyte's code objects are not CPython's, and have no place in it."""
+"""CPython's `marshal` format. sqpyte's code objects are not CPython's, and have a type code of their own."""
 
+import _imp
 import io
 import struct
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 version = 4
+_native: Any = _imp
 
 _SINGLETONS = {"N": None, "T": True, "F": False, ".": Ellipsis, "S": StopIteration}
 _COLLECTIONS: dict[str, Any] = {"(": tuple, "[": list, "<": set, ">": frozenset}
@@ -36,6 +38,9 @@ def _encode(value: Any) -> bytes:
     if kind is str or kind is bytes or kind is bytearray:
         data = value.encode("utf-8", "surrogatepass") if kind is str else bytes(value)
         return _counted("u" if kind is str else "s", len(data)) + data
+    if kind is type(_encode.__code__):
+        data = _native.dump_code(value)
+        return _counted("Q", len(data)) + data
     if kind is dict:
         return b"{" + _encode_all([part for item in value.items() for part in item]) + b"0"
     for code, collection in _COLLECTIONS.items():
@@ -105,6 +110,8 @@ class _Reader:
                 return container
             case "r" if 0 <= (index := self.number()) < len(self.referred_to):
                 return self.referred_to[index]
+            case "Q":
+                return _native.load_code(self.take(self.number()))
             case "c":
                 raise ValueError("sqpyte cannot load CPython's code objects: use CPython for them")
         if code not in _SINGLETONS:

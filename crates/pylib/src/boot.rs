@@ -1,9 +1,11 @@
-//! Starts a thread's interpreter. No Python code runs here, and no module but `sys` is made.
+//! Starts a thread's interpreter. No Python code runs here, and no module but `sys` is made, unless the environment
+//! has work for `site`.
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::runtime;
+use sqpyte_pyvm::{interp, number, runtime};
 
-use crate::{import, io, library, registry, system};
+use crate::settings::Settings;
+use crate::{environment, import, io, library, registry, system};
 
 pub struct Boot {
     pub argv: Vec<Value>,
@@ -12,34 +14,25 @@ pub struct Boot {
     pub warning_filters: Vec<Value>,
     pub unbuffered: bool,
     pub handle_signals: bool,
+    pub settings: Settings,
     /// Native modules of the embedding program, which hide any others of their names.
     pub host_modules: &'static [&'static ModuleDef],
 }
 
-/// The builtins that only call into the library.
-static SITE: &[Def] = &[
-    function!("exit(code=None)", exit),
-    function!("quit(code=None)", exit),
-    function!("breakpoint(*args, **kws)", |args: Args| runtime::sys()
-        .value()
-        .getattr("breakpointhook")?
-        .call_with(args)),
-    function!("help(*request)", |request: &[Value]| import("pydoc")?.call_method("help", request)),
-];
-
-fn exit(code: &Value) -> PyResult<()> {
-    Err(PyErr::new(exc::SystemExit.class(), code))
-}
+static BUILTINS: &[Def] = &[function!("breakpoint(*args, **kws)", |args: Args| runtime::sys()
+    .value()
+    .getattr("breakpointhook")?
+    .call_with(args))];
 
 pub fn boot(boot: Boot) -> PyResult<()> {
-    let Boot { mut argv, mut path, warning_filters, unbuffered, handle_signals, host_modules } = boot;
+    let Boot { mut argv, mut path, warning_filters, unbuffered, handle_signals, settings, host_modules } = boot;
+    let settings = settings.install();
     registry::set_host_modules(host_modules);
     let (builtins, sys) = (runtime::builtins(), runtime::sys());
-    for defs in [import::BUILTINS, io::BUILTINS, SITE] {
+    for defs in [import::BUILTINS, io::BUILTINS, BUILTINS] {
         builtins.add("builtins", defs);
     }
     system::fill_sys()?;
-    sys.add("sys", import::machinery::SYS);
     for (name, module) in [("sys", sys), ("builtins", builtins)] {
         import::describe_native(module, name)?;
         runtime::modules().set_str(name, module);
@@ -55,6 +48,28 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     system::open_streams(unbuffered)?;
     if handle_signals {
         system::handle_signals()?;
+    }
+    let main = Module::new("__main__");
+    main.set("__loader__", import::module_loader("__main__", None)?);
+    main.set("__builtins__", builtins);
+    runtime::modules().set_str("__main__", main);
+    apply(settings)
+}
+
+fn apply(settings: &Settings) -> PyResult<()> {
+    interp::set_optimization_level(settings.optimize);
+    runtime::builtins().set("__debug__", settings.optimize == 0);
+    if let Some(digits) = settings.int_max_str_digits {
+        number::set_max_str_digits(digits as usize);
+    }
+    if settings.faulthandler {
+        system::report_faults(libc::STDERR_FILENO);
+    }
+    if !settings.no_site {
+        environment::set_up_site(settings)?;
+    }
+    if let Some(folder) = &settings.first_folder {
+        runtime::sys().value().getattr("path")?.call_method("insert", &[0.into(), environment::decode(folder)])?;
     }
     Ok(())
 }

@@ -1,22 +1,29 @@
 //! `import`, natively.
 //!
 //! Most programs never customise importing, so `importlib` stays unloaded and this does its work:
-//! native modules first, then each folder of the path, of which the embedded library is one. Once a
-//! program has changed `sys.meta_path` or `sys.path_hooks`, [`machinery`] hands over to `importlib`.
+//! native modules first, then each folder of the path, of which the embedded library is one. Where a
+//! program's own finders or path hooks have a say, [`machinery`] hands over to `importlib`.
 
+mod cache;
+mod lock;
 pub(crate) mod machinery;
 mod missing;
+mod report;
 mod search;
 mod source;
 mod spec;
+pub(crate) mod stored;
 
 use sqpyte_pyvm::interp;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::runtime;
 
+pub(crate) use cache::TAG as CACHE_TAG;
+use machinery::Finders;
 use search::Found;
-pub use source::compile_module;
+pub use source::{compile_module, script_code};
 pub(crate) use spec::describe_native;
+pub use spec::loader as module_loader;
 
 pub(crate) static BUILTINS: &[Def] =
     &[function!("__import__(name, globals=None, locals=None, fromlist=None, level=0)", import_statement)];
@@ -107,47 +114,75 @@ fn import_members(package: &Value, names: &Value, from_all: bool) -> PyResult<()
     Ok(())
 }
 
-/// Imports a module by its absolute name, and the packages above it.
-pub(crate) fn import_module(name: &str) -> PyResult {
-    let loaded = || match runtime::modules().get_str(name) {
+/// Whether a search of `sys.path` finds such a module.
+pub(crate) fn exists(name: &str) -> PyResult<bool> {
+    Ok(!matches!(search::find(name, None)?, Found::Nothing))
+}
+
+/// The module's entry in `sys.modules`, once no other thread is running its body.
+fn loaded(name: &str) -> PyResult<Option<Value>> {
+    if lock::is_held(name) {
+        lock::holding(name, || Ok(()))?;
+    }
+    match runtime::modules().get_str(name) {
         Some(module) if module.is_none() => {
             Err(missing::error(name, format!("import of {name} halted; None in sys.modules")))
         }
         module => Ok(module),
-    };
-    if let Some(module) = loaded()? {
+    }
+}
+
+/// Imports a module by its absolute name, and the packages above it.
+pub(crate) fn import_module(name: &str) -> PyResult {
+    if let Some(module) = loaded(name)? {
         return Ok(module);
     }
     check_recursion(" while importing")?;
-    let Some((parent_name, child)) = name.rsplit_once('.') else { return find_and_load(name, None) };
-    let parent = import_module(parent_name)?;
-    if let Some(module) = loaded()? {
-        return Ok(module);
-    }
-    let Some(path) = parent.getattr_opt("__path__")? else {
-        return Err(missing::error(name, format!("No module named '{name}'; '{parent_name}' is not a package")));
+    let parent = name.rsplit_once('.').filter(|(parent, _)| !parent.is_empty());
+    let parent = parent.map(|(parent, child)| import_module(parent).map(|parent| (parent, child))).transpose()?;
+    lock::holding(name, || match (loaded(name)?, parent) {
+        (Some(module), _) => Ok(module),
+        (None, None) => report::timed(name, || find_and_load(name, None)),
+        (None, Some((parent, child))) => report::timed(name, || import_child(name, &parent, child)),
+    })
+}
+
+fn import_child(name: &str, parent: &Value, child: &str) -> PyResult {
+    let package = parent_name(name);
+    let Some(path) = parent.getattr_opt(name!("__path__"))? else {
+        return Err(missing::error(name, format!("No module named '{name}'; '{package}' is not a package")));
     };
     let module = find_and_load(name, Some(&path))?;
-    parent.setattr(child, module.clone())?;
+    match parent.setattr(child, module.clone()) {
+        Err(error) if error.matches(&exc::AttributeError) => warn(
+            exc::ImportWarning.class(),
+            &format!("Cannot set an attribute on '{package}' for child module '{child}'"),
+        )?,
+        result => result?,
+    }
     Ok(module)
 }
 
 fn find_and_load(name: &str, path: Option<&Value>) -> PyResult {
-    if !search::is_internal(name) && machinery::is_customised()? {
+    let finders = if search::is_internal(name) { Finders::Standard } else { machinery::finders()? };
+    if finders == Finders::Custom {
         return machinery::import(name);
     }
     let module = Module::new(name);
     match search::find(name, path)? {
-        Found::Nothing => Err(missing::not_found(name, path)),
-        Found::Unusual => machinery::import(name),
+        Found::Nothing if finders == Finders::Standard && !search::has_compiled_file(name, path)? => {
+            Err(missing::not_found(name, path))
+        }
+        Found::Nothing | Found::Unusual => machinery::import(name),
         Found::Native(definition) => {
             spec::describe_native(&module, name)?;
-            execute(name, &module, || definition.fill(&module))
+            execute(name, &module, || definition.fill(&module)).inspect(|_| report::loaded(name, b"built-in"))
         }
         Found::File { file, package } => {
             let code = source::code_of(&file)?;
             spec::describe_file(&module, name, &file, package.as_deref())?;
             let module = execute(name, &module, || interp::run_code(&code, module.dict(), None).map(drop))?;
+            report::loaded(name, &file);
             machinery::after_import(name)?;
             Ok(module)
         }

@@ -13,6 +13,7 @@ mod codecs;
 mod collections;
 mod csv;
 mod datetime;
+mod environment;
 mod expat;
 mod functools;
 mod hashes;
@@ -27,6 +28,7 @@ mod operator;
 mod pickle;
 mod random;
 mod registry;
+mod settings;
 mod sre;
 mod string;
 mod structs;
@@ -40,6 +42,7 @@ pub use system::{
 };
 
 pub use boot::{Boot, boot};
-pub use import::compile_module;
 pub use import::machinery::without_import_frames;
+pub use import::{compile_module, module_loader, script_code};
 pub use io::flush_all;
+pub use settings::Settings;

@@ -1,4 +1,4 @@
-//! The embedded Python files, which look to `sys.path` like a folder called `<stdlib>`.
+//! The embedded files, which look to `sys.path` like a folder called `<stdlib>`.
 
 use std::ops::Range;
 
@@ -19,8 +19,9 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    pub(crate) fn code(&self) -> Code {
-        serial::decode(&CODE[self.code.start as usize..self.code.end as usize])
+    /// A file of data has none.
+    pub(crate) fn code(&self) -> Option<Code> {
+        (!self.code.is_empty()).then(|| serial::decode(&CODE[self.code.start as usize..self.code.end as usize]))
     }
 
     pub(crate) fn source(&self) -> Vec<u8> {

@@ -8,6 +8,7 @@ use sqpyte_pyvm::prelude::*;
 #[rustfmt::skip]
 static MODULES: &[&ModuleDef] = &[
     &crate::import::machinery::MODULE,
+    &crate::environment::MODULE,
     &sqpyte_pyvm::modules::ABC,
     &sqpyte_pyvm::modules::GC,
     &sqpyte_pyvm::modules::TYPES,

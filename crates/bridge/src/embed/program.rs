@@ -3,7 +3,6 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use sqpyte_pyvm::interp::Mode;
 use sqpyte_pyvm::{self as py, PyResult, interp};
 
 use super::{Error, Runtime};
@@ -32,7 +31,10 @@ impl Runtime {
         let filename = py::text::fs_decode(path.as_os_str().as_bytes());
         self.main.set("__file__", &filename);
         self.main.set("__cached__", ());
-        let code = sqpyte_pylib::compile_module(&py::Bytes::new(source).into(), &filename, Mode::Exec)?;
+        if !filename.as_bytes().starts_with(b"<") {
+            self.main.set("__loader__", sqpyte_pylib::module_loader("__main__", Some(&filename.value()))?);
+        }
+        let code = sqpyte_pylib::script_code(source, &filename)?;
         interp::run_code(&code, self.main.dict(), None).map(drop)
     }
 }

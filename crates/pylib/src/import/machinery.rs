@@ -1,41 +1,20 @@
 //! The way to `importlib`, and `_imp`, its way back. `python/_importers.py` sets it up.
 
 use std::cell::OnceCell;
-use std::collections::BTreeSet;
 
 use sqpyte_pyvm::interp::Code;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::{runtime, text};
 
-use super::spec::EarlySpec;
-use super::{import_module, missing, source};
+use super::{cache, import_module, lock, missing, source, spec, stored};
+use crate::settings::Settings;
 use crate::{library, registry};
 
 /// The attributes of `sys` that exist only once `importlib` is loaded.
-const HOOKS: [&str; 3] = ["meta_path", "path_hooks", "path_importer_cache"];
+pub(crate) const HOOKS: [&str; 3] = ["meta_path", "path_hooks", "path_importer_cache"];
 
 sqpyte_tracer::interpreter_local! {
     static IMPORTERS: OnceCell<Value> = const { OnceCell::new() };
-}
-
-pub(crate) static SYS: &[Def] = &[function!("__getattr__(name, /)", late_attribute)];
-
-/// Makes those attributes of `sys` that few programs read, and that would slow every start.
-fn late_attribute(name: &Str) -> PyResult {
-    let sys = runtime::sys();
-    let native = || registry::all().map(|module| module.name).chain(["builtins", "sys"]);
-    let in_order = |names: BTreeSet<&str>| names.into_iter().map(Value::from).collect::<Vec<_>>();
-    match name.as_str().unwrap_or_default() {
-        "builtin_module_names" => sys.set("builtin_module_names", Tuple::from_slice(&in_order(native().collect()))),
-        "stdlib_module_names" => {
-            let embedded = library::entries().iter().filter_map(|entry| entry.path.split(['/', '.']).next());
-            let names = in_order(native().chain(embedded).collect());
-            sys.set("stdlib_module_names", runtime::builtin("frozenset")?.call(&[names.into()])?);
-        }
-        hook if HOOKS.contains(&hook) => drop(importers()?),
-        _ => {}
-    }
-    sys.dict().get_name(name).ok_or_else(|| error!(AttributeError, "module 'sys' has no attribute '{name}'"))
 }
 
 /// Takes the frames of `importlib` and `runpy` off the front of an exception's traceback.
@@ -60,7 +39,7 @@ pub(super) fn is_loaded() -> bool {
 }
 
 /// The `_importers` module, with `importlib` set up.
-fn importers() -> PyResult {
+pub(crate) fn importers() -> PyResult {
     if !is_loaded() {
         import_module("_frozen_importlib")?;
     }
@@ -77,10 +56,31 @@ pub(super) fn after_import(name: &str) -> PyResult<()> {
     Ok(())
 }
 
-/// Whether the program has finders or path hooks of its own.
-pub(super) fn is_customised() -> PyResult<bool> {
-    let has_hooks = HOOKS.iter().any(|hook| runtime::sys().dict().get_str(hook).is_some());
-    Ok(has_hooks && importers()?.call_method("is_customised", &[])?.truth()?)
+/// What the program has made of `sys.meta_path` and `sys.path_hooks`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Finders {
+    Standard,
+    /// Its own come last, so they matter only for a module that the standard ones do not find.
+    Appended,
+    Custom,
+}
+
+pub(super) fn finders() -> PyResult<Finders> {
+    if HOOKS.iter().all(|hook| runtime::sys().dict().get_str(hook).is_none()) {
+        return Ok(Finders::Standard);
+    }
+    let importers = importers()?;
+    // How many entries follow the standard ones, if the list starts with those.
+    let added = |hook: &str, standard: &str| -> PyResult<Option<usize>> {
+        let now = runtime::sys().dict().get_str(hook).and_then(|list| list.exact::<List>().map(|list| list.to_vec()));
+        let (now, standard) = (now.unwrap_or_default(), importers.getattr(standard)?.to_vec()?);
+        Ok(now.len().checked_sub(standard.len()).filter(|_| now.iter().zip(&standard).all(|(a, b)| a.is(b))))
+    };
+    Ok(match (added("meta_path", "META_PATH")?, added("path_hooks", "PATH_HOOKS")?) {
+        (Some(0), Some(0)) => Finders::Standard,
+        (Some(_), Some(0)) => Finders::Appended,
+        _ => Finders::Custom,
+    })
 }
 
 /// Has `importlib` import a module.
@@ -92,6 +92,10 @@ pub(super) fn real_spec(early: &Value) -> PyResult {
     importers()?.call_method("real_spec", std::slice::from_ref(early))
 }
 
+pub(super) fn real_loader(name: Value, file: Value) -> PyResult {
+    importers()?.call_method("real_loader", &[name, file])
+}
+
 fn embedded(path: &Str) -> PyResult<Option<&'static library::Entry>> {
     Ok(library::find(&text::fs_encode(path)?))
 }
@@ -99,15 +103,16 @@ fn embedded(path: &Str) -> PyResult<Option<&'static library::Entry>> {
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("_imp", &[FUNCTIONS]);
 
 static FUNCTIONS: &[Def] = &[
-    // There is one thread, and there are no frozen modules, extension modules or `.pyc` files.
-    function!("acquire_lock()", || ()),
-    function!("release_lock()", || ()),
-    function!("lock_held()", || false),
+    function!("acquire_lock()", || lock::acquire(lock::GLOBAL)),
+    function!("release_lock()", || lock::release(lock::GLOBAL)),
+    function!("lock_held()", || lock::is_held(lock::GLOBAL)),
+    // There are no frozen modules or extension modules.
     function!("is_frozen(name, /)", |_: &Str| false),
     function!("find_frozen(name, /, *, withdata=False)", |_: &Str, _: bool| ()),
     function!("extension_suffixes()", Vec::<Value>::new),
-    constant!("check_hash_based_pycs", "default"),
-    constant!("pyc_magic_number_token", 0x0a0d_5153),
+    constant!("check_hash_based_pycs", Settings::current().check_hash_based_pycs.as_deref().unwrap_or("default")),
+    constant!("pyc_magic_number_token", cache::MAGIC),
+    function!("source_hash(key, source)", |key: i64, source: Buffer| Bytes::new(&cache::source_hash(key, &source))),
     function!("is_builtin(name, /)", |name: &str| i64::from(registry::is_builtin(name))),
     function!("create_builtin(spec, /)", create_builtin),
     function!("exec_builtin(module, /)", exec_builtin),
@@ -118,7 +123,15 @@ static FUNCTIONS: &[Def] = &[
     function!("library_source(path, /)", |path: &Str| embedded(path).map(|it| it.map(|it| Bytes::new(&it.source())))),
     function!("code_of(path, /)", |path: &Str| source::code_of(&text::fs_encode(path)?)),
     function!("disassemble(code, /)", Code::disassemble),
-    function!("is_early(spec, /)", |spec: &Value| spec.downcast::<EarlySpec>().is_some()),
+    function!("is_early(object, /)", spec::is_early),
+    function!("loader_arguments(early, /)", spec::loader_arguments),
+    function!("lock_module(name, /)", |name: &Str| lock::acquire(&name.to_lossy())),
+    function!("unlock_module(name, /)", |name: &Str| lock::release(&name.to_lossy())),
+    function!("check_cache(data, /)", |data: Buffer| {
+        cache::contents(&data).map(drop).ok_or_else(|| error!(EOFError, "the cached code is damaged"))
+    }),
+    function!("dump_code(code, /)", |code: &Obj<Code>| stored::encode(code).map(|data| Bytes::new(&data))),
+    function!("load_code(data, /)", |data: Buffer| stored::decode(&data)),
     function!("not_found(name, path, /)", |name: &str, path: &Value| {
         missing::not_found(name, Some(path).filter(|path| !path.is_none())).value()
     }),

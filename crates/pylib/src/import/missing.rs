@@ -15,10 +15,9 @@ const UNSUPPORTED: &[(&str, &str)] = &[
     ),
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
     ("tracing and profiling hooks", "pdb bdb cProfile profile pstats trace tracemalloc"),
-    ("CPython's bytecode", "opcode modulefinder symtable compileall py_compile"),
+    ("CPython's bytecode", "opcode modulefinder symtable"),
     ("a compression format other than DEFLATE", "_bz2 _lzma _zstd"),
     ("memory-mapped files", "mmap"),
-    ("an installation of Python", "venv ensurepip pip"),
     (
         "C extensions",
         "ctypes cffi numpy pandas scipy matplotlib sklearn torch tensorflow polars pyarrow duckdb apsw lxml PIL cv2 psycopg2",

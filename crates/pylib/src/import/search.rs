@@ -68,6 +68,12 @@ pub(super) fn find(name: &str, path: Option<&Value>) -> PyResult<Found> {
     Ok(from_library().unwrap_or(fallback))
 }
 
+/// Whether the module is there as a `.pyc` file without its source.
+pub(super) fn has_compiled_file(name: &str, path: Option<&Value>) -> PyResult<bool> {
+    let file = format!("{}.pyc", name.rsplit('.').next().unwrap_or(name));
+    Ok(folders(path)?.iter().any(|folder| !folder.starts_with(ROOT.as_bytes()) && is_file(&join(folder, &file))))
+}
+
 /// The entries of a search path, as absolute paths.
 pub(super) fn folders(path: Option<&Value>) -> PyResult<Vec<Vec<u8>>> {
     let Some(path) = path.cloned().or_else(|| runtime::sys().dict().get_str("path")) else { return Ok(Vec::new()) };

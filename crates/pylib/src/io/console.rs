@@ -31,7 +31,7 @@ pub(crate) fn standard_stream(descriptor: i32, unbuffered: bool) -> PyResult {
         _ => Writer::class().call(&[raw.value()])?,
     };
 
-    let setting = std::env::var("PYTHONIOENCODING").unwrap_or_default();
+    let setting = crate::Settings::current().variable("PYTHONIOENCODING").unwrap_or_default();
     let (encoding, errors) = setting.split_once(':').unwrap_or((&setting, ""));
     let locale = text::locale_encoding();
     let errors = match errors {

@@ -1,12 +1,13 @@
-//! What `sys` and `sysconfig` say about the language's version, this build and this machine.
+//! What `sys` says about the language's version, this build, this machine and the command's settings.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+#![allow(unsafe_code)]
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::{new_namespace, new_struct_sequence};
+
+use crate::environment::decode;
+use crate::settings::Settings;
 
 const PYTHON_VERSION: [u32; 3] = [3, 14, 0];
 const OWN_VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -79,7 +80,6 @@ pub(super) static DEFS: &[Def] = &[
     constant!("abiflags", ""),
     constant!("platlibdir", "lib"),
     constant!("_framework", ""),
-    constant!("_home", ()),
     constant!(
         "float_info",
         record!(FLOAT_INFO: f64::MAX, f64::MAX_EXP, f64::MAX_10_EXP, f64::MIN_POSITIVE, f64::MIN_EXP, f64::MIN_10_EXP,
@@ -88,11 +88,33 @@ pub(super) static DEFS: &[Def] = &[
     constant!("int_info", record!(INT_INFO: 64, 8, 4300, 640)),
     constant!("hash_info", record!(HASH_INFO: 64, (1i64 << 61) - 1, 314159, 0, 1000003, "sqpyte", 64, 126, 0)),
     constant!("thread_info", record!(THREAD_INFO: "pthread", (), ())),
-    constant!("flags", {
-        let is_salted = i64::from(sqpyte_pyvm::HashSeed::current() != sqpyte_pyvm::HashSeed::Fixed(0));
-        record!(FLAGS: 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, is_salted, 0, false, 1, 0, false, 4300, (), 0, 0)
-    }),
+    constant!("flags", flags(Settings::current())),
+    constant!("orig_argv", std::env::args_os().map(decode).collect::<Vec<_>>()),
+    constant!("_xoptions", x_options(Settings::current())),
+    constant!("dont_write_bytecode", Settings::current().dont_write_bytecode),
+    constant!("pycache_prefix", Settings::current().pycache_prefix.as_ref().map(decode)),
+    function!("_get_cpu_count_config()", || Settings::current().cpu_count.map_or(-1, i64::from)),
 ];
+
+fn flags(it: &Settings) -> Value {
+    let is_salted = sqpyte_pyvm::HashSeed::current() != sqpyte_pyvm::HashSeed::Fixed(0);
+    let int = u8::from;
+    record!(FLAGS: it.debug, it.inspect, it.interactive, it.optimize, int(it.dont_write_bytecode), int(it.no_user_site),
+        int(it.no_site), int(it.ignore_environment), it.verbose, it.bytes_warning, it.quiet, int(is_salted),
+        int(it.isolated), it.dev_mode, int(it.is_utf8_mode()), int(it.warn_default_encoding), it.safe_path,
+        it.int_max_str_digits.unwrap_or(4300), (), int(it.thread_inherit_context), int(it.context_aware_warnings))
+}
+
+fn x_options(settings: &Settings) -> Ref<Dict> {
+    let options = Dict::new();
+    for option in &settings.x_options {
+        match option.split_once('=') {
+            Some((name, value)) => options.set_str(name, value),
+            None => options.set_str(option, true),
+        }
+    }
+    options
+}
 
 fn version_info([major, minor, micro]: [u32; 3]) -> Value {
     record!(VERSION_INFO: major, minor, micro, "final", 0)
@@ -107,39 +129,14 @@ fn implementation() -> Value {
         .map(|part| part.parse().unwrap_or(0));
     new_namespace(&[
         ("name", "sqpyte".into()),
-        ("cache_tag", Value::NONE),
+        ("cache_tag", crate::import::CACHE_TAG.into()),
         ("version", version_info(version)),
         ("hexversion", hex_version(version).into()),
         ("supports_isolated_interpreters", Value::FALSE),
     ])
 }
 
-pub(super) fn decode(name: impl AsRef<OsStr>) -> Value {
-    sqpyte_pyvm::text::fs_decode(name.as_ref().as_bytes()).into()
-}
-
-/// Sets `executable`, and the prefixes to the folder above its `bin`.
-pub(super) fn add_locations(sys: &Module) -> PyResult<()> {
-    let executable = std::env::current_exe().unwrap_or_default();
-    let prefix = decode(executable.ancestors().nth(2).unwrap_or(Path::new("/")));
-    ["executable", "_base_executable"].into_iter().for_each(|name| sys.set(name, decode(&executable)));
-    ["prefix", "exec_prefix", "base_prefix", "base_exec_prefix"].into_iter().for_each(|name| sys.set(name, &prefix));
-    Ok(())
-}
-
-pub(super) static SYSCONFIG: ModuleDef =
-    ModuleDef::new("_sysconfig", &[&[function!("config_vars()", build_variables)]]);
-
-/// Under the name that `sysconfig` makes from `sys.abiflags` and `sys.platform`.
-pub(super) static SYSCONFIG_DATA: ModuleDef =
-    ModuleDef::new("_sysconfigdata__linux_", &[&[constant!("build_time_vars", build_variables())]]);
-
-fn build_variables() -> Ref<Dict> {
-    let variables = Dict::new();
-    variables.set_str("TZPATH", "/usr/share/zoneinfo:/usr/lib/zoneinfo:/usr/share/lib/zoneinfo:/etc/zoneinfo");
-    variables.set_str("SIZEOF_VOID_P", size_of::<usize>());
-    variables.set_str("EXE", "");
-    variables.set_str("Py_DEBUG", 0);
-    variables.set_str("Py_GIL_DISABLED", 0);
-    variables
+/// Whether the process has rights that the user who started it has not.
+pub(crate) fn is_privileged() -> bool {
+    query!(getauxval(libc::AT_SECURE)) != 0
 }

@@ -9,8 +9,10 @@ mod atexit;
 mod calendar;
 mod contextvars;
 mod errno;
+mod faults;
 mod fcntl;
 mod hooks;
+mod late;
 mod locale;
 mod path;
 mod posix;
@@ -20,11 +22,14 @@ mod signal;
 mod socket;
 mod subprocess;
 mod sys;
+mod sysconfig;
 mod termios;
 mod thread;
 mod time;
 
+pub(crate) use about::is_privileged;
 pub use atexit::run_exit_callbacks;
+pub(crate) use faults::report_faults;
 pub use hooks::print_exception;
 pub(crate) use signal::handle_signals;
 pub use signal::{handles_signals, is_keyboard_interrupt_due, set_interrupt_hooks};
@@ -32,8 +37,9 @@ use sqpyte_pyvm::ModuleDef;
 pub(crate) use sys::{fill_sys, open_streams};
 
 pub(crate) static MODULES: &[&ModuleDef] = &[
-    &about::SYSCONFIG,
-    &about::SYSCONFIG_DATA,
+    &sysconfig::MODULE,
+    &sysconfig::DATA,
+    &faults::MODULE,
     &accounts::GROUPS,
     &accounts::USERS,
     &atexit::MODULE,

@@ -18,13 +18,7 @@ sqpyte_tracer::interpreter_local! {
 
 struct_sequence!(GENERATOR_HOOKS = "asyncgen_hooks", [firstiter, finalizer], []);
 
-static STATE: &[Def] = &[
-    constant!("modules", runtime::modules()),
-    constant!("orig_argv", std::env::args_os().map(about::decode).collect::<Vec<_>>()),
-    constant!("_xoptions", Dict::new()),
-    constant!("dont_write_bytecode", true),
-    constant!("pycache_prefix", ()),
-];
+static STATE: &[Def] = &[constant!("modules", runtime::modules())];
 
 static FUNCTIONS: &[Def] = &[
     function!("exit(status=None, /)", exit),
@@ -78,7 +72,6 @@ static FUNCTIONS: &[Def] = &[
     function!("getsizeof(object, default=?)", size_of_object),
     function!("is_finalizing()", || IS_FINALIZING.get()),
     function!("_is_gil_enabled()", || true),
-    function!("_get_cpu_count_config()", || -1),
     function!("_clear_type_descriptors(type, /)", |class: &Type| {
         [name!("__dict__"), name!("__weakref__")]
             .into_iter()
@@ -101,7 +94,7 @@ static FUNCTIONS: &[Def] = &[
     function!("audit(event, /, *args)", audit),
 ];
 
-static MODULE: ModuleDef = ModuleDef::new("sys", &[STATE, FUNCTIONS, about::DEFS, hooks::DEFS]);
+static MODULE: ModuleDef = ModuleDef::new("sys", &[STATE, FUNCTIONS, about::DEFS, hooks::DEFS, super::late::DEFS]);
 
 /// Puts in `sys` everything but the standard streams and the import machinery's entries.
 pub(crate) fn fill_sys() -> PyResult<()> {
@@ -110,7 +103,8 @@ pub(crate) fn fill_sys() -> PyResult<()> {
     for hook in ["excepthook", "displayhook", "unraisablehook", "breakpointhook"] {
         sys.set(&format!("__{hook}__"), sys.dict().get_str(hook));
     }
-    about::add_locations(sys)
+    crate::environment::add_locations(sys);
+    Ok(())
 }
 
 /// Sets `sys.stdin`, `sys.stdout` and `sys.stderr`.

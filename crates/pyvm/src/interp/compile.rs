@@ -1,5 +1,6 @@
 //! From source to a code object, or to a `SyntaxError`.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use sqpyte_pycompile::{ErrorKind, Mode, Options, SyntaxError};
@@ -12,6 +13,19 @@ use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::Ref;
 use crate::object::value::Value;
 use crate::{raise, tuple};
+
+sqpyte_tracer::interpreter_local! {
+    static OPTIMIZATION_LEVEL: Cell<u8> = const { Cell::new(0) };
+}
+
+/// The level for code whose caller names none, which `-O` raises.
+pub(crate) fn optimization_level() -> u8 {
+    OPTIMIZATION_LEVEL.get()
+}
+
+pub fn set_optimization_level(level: u8) {
+    OPTIMIZATION_LEVEL.set(level);
+}
 
 /// Compiles a string, or bytes in the encoding that they declare.
 pub fn compile(source: &Value, filename: &Str, mode: Mode) -> PyResult<Ref<Code>> {

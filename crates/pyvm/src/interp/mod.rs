@@ -41,7 +41,7 @@ use crate::protocol::import;
 pub use sqpyte_pycompile::{Mode, Options};
 
 pub use crate::builtins::code::{Code, constant as constant_value};
-pub use crate::interp::compile::{compile, compile_with, syntax_error};
+pub use crate::interp::compile::{compile, compile_with, set_optimization_level, syntax_error};
 pub use crate::interp::entry::{recursion_limit, set_recursion_limit};
 pub use crate::interp::traceback::format_exception;
 pub use crate::interp::unwind::handled_exception;

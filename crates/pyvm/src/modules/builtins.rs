@@ -30,7 +30,7 @@ use crate::builtins::slice::layout::Slice;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::binding::call_function;
-use crate::interp::compile::compile_with;
+use crate::interp::compile::{compile_with, optimization_level};
 use crate::interp::frame::Frame;
 use crate::interp::function::Function;
 use crate::interp::generator::coroutine::{self, NextOr};
@@ -232,7 +232,8 @@ fn compile(source: &Value, filename: &Value, mode: &str, flags: u32, dont_inheri
         if is_text { source.clone() } else { import("ast")?.call_method("unparse", std::slice::from_ref(source))? };
     let future_annotations =
         flags & CodeFlags::FUTURE_ANNOTATIONS != 0 || (!dont_inherit && inherits_future_annotations());
-    let options = Options { mode: kind, future_annotations, optimize: optimize.max(0) as u8, ..Options::default() };
+    let optimize = u8::try_from(optimize).unwrap_or_else(|_| optimization_level());
+    let options = Options { mode: kind, future_annotations, optimize, ..Options::default() };
     compile_with(&source, &filename, &options, flags & ALLOW_INCOMPLETE != 0).map(Value::from)
 }
 
@@ -261,7 +262,12 @@ fn run(
         None if source.as_str().is_some() || source.has_buffer() => {
             let is_indented = mode == Mode::Eval && source.class().lookup(name!("lstrip")).is_some();
             let source = if is_indented { source.call_method("lstrip", &[])? } else { source.clone() };
-            let options = Options { mode, future_annotations: inherits_future_annotations(), ..Options::default() };
+            let options = Options {
+                mode,
+                future_annotations: inherits_future_annotations(),
+                optimize: optimization_level(),
+                ..Options::default()
+            };
             compile_with(&source, name!("<string>"), &options, false)?
         }
         None => raise!(TypeError, "{function}() arg 1 must be a string, bytes or code object"),

@@ -65,7 +65,7 @@ impl Def {
         Def { doc: Some(doc), ..self }
     }
 
-    pub(crate) fn name(&self) -> &'static str {
+    pub fn name(&self) -> &'static str {
         match self.body {
             Body::Class(class) => class().def.name.rsplit('.').next().unwrap_or_default(),
             _ => self.text.split('(').next().unwrap_or_default(),

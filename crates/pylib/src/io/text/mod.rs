@@ -120,7 +120,7 @@ pub(super) fn locale_encoding() -> Option<String> {
         .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()))?;
     let named = locale.split('@').next()?.split_once('.')?.1;
     let is_utf8 = Builtin::named(named) == Some(Builtin::Utf8);
-    Some(if is_utf8 { "UTF-8" } else { named }.to_owned()).filter(|_| std::env::var("PYTHONUTF8").as_deref() != Ok("1"))
+    Some(if is_utf8 { "UTF-8" } else { named }.to_owned()).filter(|_| !crate::Settings::current().is_utf8_mode())
 }
 
 fn resolve_encoding(encoding: Option<&Str>) -> Ref<Str> {

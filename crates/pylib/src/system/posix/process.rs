@@ -82,7 +82,9 @@ pub(super) static DEFS: &[Def] = &[
     function!("WCOREDUMP(status, /)", |status: i32| libc::WCOREDUMP(status)),
     function!("times()", times),
     function!("uname()", uname),
-    function!("cpu_count()", || query!(sysconf(libc::_SC_NPROCESSORS_ONLN))),
+    function!("cpu_count()", || crate::Settings::current()
+        .cpu_count
+        .map_or_else(|| query!(sysconf(libc::_SC_NPROCESSORS_ONLN)), i64::from)),
     function!("sched_getaffinity(pid, /)", affinity),
     function!("getloadavg()", load_average),
     function!("sysconf(name, /)", system_limit),
