@@ -1,6 +1,6 @@
 //! From a hot site or exit to installed machine code, within the JIT's limits.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 use std::time::Instant;
@@ -16,6 +16,8 @@ use crate::record::{End, Mode, Path, Recording, on_entry, record};
 const MAX_TREE: usize = 400;
 /// The most traces alive at once. Past this, all are discarded.
 const MAX_TRACES: usize = 5_000;
+/// The same under stress, where a side trace may grow from any step. Short programs then test discarding too.
+const MAX_STRESSED_TRACES: usize = 400;
 /// The most traces that logs and reports describe.
 const MAX_HISTORY: usize = 20_000;
 /// A tree of this size, or a side trace this far from its root, is recorded with fewer guards.
@@ -111,9 +113,10 @@ impl Jit {
     ) -> Result<(), &'static str> {
         let start = Instant::now();
         let (options, tree) = (self.options.borrow().clone(), recording.tree.clone());
+        let max_traces = if options.stress.is_some() { MAX_STRESSED_TRACES } else { MAX_TRACES };
         if !tree.is_valid() {
             return Err("invalidated while recording");
-        } else if self.traces.borrow().len() >= MAX_TRACES {
+        } else if self.traces.borrow().len() >= max_traces {
             return Err(ARENA_FULL);
         }
         let leave = backend.leave_address();
@@ -128,9 +131,9 @@ impl Jit {
                 Ending::Jump(cell)
             }
         };
-        let entered = on_entry(&tree);
-        let inherited = Some(parent.map_or(&entered, |parent| parent.compiled.recovery(parent.exit)));
-        let input = Input { inherited, recorded: &recording.trace, observed: &recording.observed };
+        let inherited =
+            parent.map_or_else(|| Rc::new(on_entry(&tree)), |parent| self.recovery(parent.compiled, parent.exit));
+        let input = Input { inherited: Some(&inherited), recorded: &recording.trace, observed: &recording.observed };
         let Optimized { trace, snapshots } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
 
         let first_exit = self.next_exit.get();
@@ -166,13 +169,8 @@ impl Jit {
             self.history.borrow_mut().push(info);
         }
 
-        let exit = |point| ExitState {
-            point,
-            failures: Cell::new(0),
-            back_offs: Cell::new(0),
-            patched: Cell::new(false),
-            recovery: OnceCell::new(),
-        };
+        let exit =
+            |point| ExitState { point, failures: Cell::new(0), back_offs: Cell::new(0), patched: Cell::new(false) };
         self.traces.borrow_mut().push(Rc::new(Compiled {
             tree,
             root,

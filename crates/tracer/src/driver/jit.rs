@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use super::recoveries::Recoveries;
 use super::{Anchor, Options, TraceInfo, Tree, stress};
 use crate::backend::{Backend, ExitPoint, MachineState, Outcome};
 use crate::ir::{self, Trace};
@@ -38,14 +39,6 @@ pub(super) struct ExitState {
     pub(super) failures: Cell<u64>,
     pub(super) back_offs: Cell<u32>,
     pub(super) patched: Cell<bool>,
-    pub(super) recovery: OnceCell<Trace>,
-}
-
-impl Compiled {
-    /// The work that an exit leaves to do.
-    pub(super) fn recovery(&self, exit: usize) -> &Trace {
-        self.exits[exit].recovery.get_or_init(|| self.snapshots.recovery(&self.trace, exit))
-    }
 }
 
 /// Guest code runs under nearly every method, and may come back in. So no borrow is held across any of it.
@@ -58,6 +51,7 @@ pub(super) struct Jit {
     /// In order of their exits' numbers.
     pub(super) traces: RefCell<Vec<Rc<Compiled>>>,
     pub(super) next_exit: Cell<u32>,
+    recoveries: Recoveries,
     /// How many traces are on the native stack.
     running: Cell<usize>,
     /// Whether all code is to be forgotten once none is running.
@@ -132,13 +126,18 @@ impl Jit {
         let index = (number - compiled.first_exit) as usize;
         let exit = &compiled.exits[index];
         // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
-        unsafe { ir::eval(compiled.recovery(index), |param| exit.point.value(param, state)) };
+        unsafe { ir::eval(&self.recovery(&compiled, index), |param| exit.point.value(param, state)) };
         if stress::after_exit() || !compiled.tree.is_valid() {
             return None;
         }
         exit.failures.set(exit.failures.get() + 1);
         let is_hot = exit.failures.get() >= self.exit_threshold(&compiled.tree, exit.back_offs.get());
         if is_hot { self.grow_side(backend, &compiled, index) } else { None }
+    }
+
+    /// The work that an exit leaves to do.
+    pub(super) fn recovery(&self, compiled: &Compiled, exit: usize) -> Rc<Trace> {
+        self.recoveries.get(compiled.first_exit + exit as u32, || compiled.snapshots.recovery(&compiled.trace, exit))
     }
 
     /// A trace costs as much to make as some hundreds of runs cost to interpret. A tree's first side traces nearly
@@ -165,6 +164,7 @@ impl Jit {
         let dead: Vec<_> = self.traces.borrow_mut().extract_if(.., |compiled| !compiled.tree.is_valid()).collect();
         if self.discarding.take() && self.traces.borrow().is_empty() {
             self.next_exit.set(0);
+            self.recoveries.clear();
             self.backend.get().into_iter().flatten().for_each(Backend::clear);
         }
         drop(dead);

@@ -7,6 +7,7 @@
 mod compile;
 mod jit;
 mod options;
+mod recoveries;
 mod site;
 pub(crate) mod stack;
 mod stats;

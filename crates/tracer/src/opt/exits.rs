@@ -100,13 +100,18 @@ impl Optimizer {
             cells: cells[..].into(),
             counts: self.counts[..].into(),
         });
-        let live = live.values;
+        let live = live.values[..].into();
         self.out.exits.push(Exit { live });
         *self.current_exit.insert(self.out.exits.len() as u32 - 1)
     }
 }
 
 impl Snapshots {
+    pub(super) fn shrink_to_fit(&mut self) {
+        self.exits.shrink_to_fit();
+        self.cells.shrink_to_fit();
+    }
+
     /// Where an exit's first guard was recorded.
     pub(crate) fn recorded_at(&self, exit: usize) -> Ref {
         self.exits[exit].recorded

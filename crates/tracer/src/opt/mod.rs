@@ -268,6 +268,8 @@ impl Optimizer {
         dead::sweep(&mut self.out);
         debug_assert_eq!(self.out.verify(), Ok(()), "in\n{}", self.out);
         self.out.ops.shrink_to_fit();
+        self.out.exits.shrink_to_fit();
+        self.snapshots.shrink_to_fit();
         Optimized { trace: self.out, snapshots: self.snapshots }
     }
 
