@@ -9,8 +9,10 @@
 const START: i32 = 2_000;
 /// The most that one file's cache grows to.
 const LIMIT: i32 = 64 << 10;
-/// How much each page that is read again adds.
+/// How much each page that is read again adds: this, and a share of the growth so far, so that a cache keeps ahead of a
+/// growing index.
 const STEP: i32 = 64;
+const SHARE: i32 = 64;
 /// A read this few pages after the last is part of a scan.
 const NEAR: u32 = 8;
 /// The pages that were held are remembered modulo this many.
@@ -45,7 +47,7 @@ impl Growth {
     /// Notes a writer's read, and says whether the cache has grown.
     pub(super) fn note_read(&mut self, page: u32) -> bool {
         let is_scan = page.wrapping_sub(std::mem::replace(&mut self.last_read, page)) <= NEAR;
-        self.note_held(page) && !is_scan && self.add(STEP)
+        self.note_held(page) && !is_scan && self.add(STEP + self.added / SHARE)
     }
 
     /// Says whether the cache has grown.
