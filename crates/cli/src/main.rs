@@ -166,6 +166,10 @@ fn open_output(path: &OsStr) -> Result<Box<dyn Write>, String> {
     if path.as_bytes() == b"-" {
         return Ok(Box::new(io::stderr()));
     }
+    // Whoever forgets the option's file names the script in its place.
+    if path.as_bytes().ends_with(b".py") && std::fs::metadata(path).is_ok_and(|file| file.len() > 0) {
+        return Err(format!("'{}' is a script, and the JIT's output would overwrite it", path.display()));
+    }
     match File::create(path) {
         Ok(file) => Ok(Box::new(file)),
         Err(error) => Err(format!("can't open file '{}': {}", path.display(), describe(&error))),

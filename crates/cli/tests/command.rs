@@ -257,4 +257,6 @@ for x, in db.execute('SELECT x FROM t'):
         "import json; print(any(t['languages'] == ['python', 'sql'] for t in json.load(open('stats'))['traces']))";
     place.run(&["-c", check]).is(0, "True\n", "");
     assert!(place.run(&["--jit=off", "--jit-report", "sum.py"]).err.contains("Nothing ran often enough"));
+    assert!(place.run(&["--jit-stats", "sum.py"]).err.contains("'sum.py' is a script"));
+    assert_eq!(place.read("sum.py"), script);
 }
