@@ -22,8 +22,6 @@ for word, attempt in (
     ("thread", use_pool),
     ("multiprocessing", lambda: __import__("multiprocessing")),
     ("numpy", lambda: __import__("numpy")),
-    ("trace", lambda: sys.settrace(print)),
-    ("debugger", breakpoint),
 ):
     if sys.implementation.name == "sqpyte":
         try:

@@ -3,10 +3,8 @@
 
 use std::fmt::Write;
 
-use num_bigint::BigUint;
-
-use crate::bytecode::{Body, Code, Constant, Field, Instr, Slot};
-use crate::unparse::quote;
+use crate::bytecode::{Body, Code, Field, Instr, Slot};
+use crate::unparse::constant as show;
 
 /// Lists `code`, and then the code inside it.
 pub fn disassemble(code: &Code) -> String {
@@ -47,6 +45,31 @@ impl Body {
         words.join(" ")
     }
 
+    /// The global, attribute or variable that the instruction at `pc` is about.
+    pub fn subject(&self, pc: usize) -> Option<&str> {
+        use Instr::*;
+        let name = match self.instrs[pc] {
+            LoadGlobal { site, .. } | StoreGlobal { site, .. } | DeleteGlobal { site } => {
+                self.global_sites[site as usize]
+            }
+            LoadName { name, .. } | StoreName { name, .. } | DeleteName { name } => name,
+            GetAttr { site, .. }
+            | SetAttr { site, .. }
+            | DeleteAttr { site, .. }
+            | LoadMethod { site, .. }
+            | LoadSuper { site, .. } => self.attribute_sites[site as usize],
+            Clear { slot }
+            | CheckBound { slot }
+            | MakeCell { slot }
+            | LoadCell { cell: slot, .. }
+            | StoreCell { cell: slot, .. }
+            | DeleteCell { cell: slot } => return Some(&self.variables.get(slot.index())?.name),
+            Move { dst, .. } => return Some(&self.variables.get(dst.index())?.name),
+            _ => return None,
+        };
+        Some(&self.names[name as usize])
+    }
+
     fn describe_number(&self, instr: Instr, field: &str, number: usize) -> Option<String> {
         let name = |index: u32| self.names[index as usize].to_string();
         Some(match (field, instr) {
@@ -67,24 +90,5 @@ impl Body {
             Some(variable) => variable.name.to_string(),
             None => format!("t{}", slot.index() - self.variables.len()),
         }
-    }
-}
-
-fn show(constant: &Constant) -> String {
-    let list = |items: &[Constant]| items.iter().map(show).collect::<Vec<_>>().join(", ");
-    match constant {
-        Constant::None => "None".into(),
-        Constant::Ellipsis => "...".into(),
-        Constant::Bool(value) => if *value { "True" } else { "False" }.into(),
-        Constant::Int(value) => value.to_string(),
-        Constant::BigInt { negative, digits } => {
-            format!("{}{}", if *negative { "-" } else { "" }, BigUint::from_slice(digits))
-        }
-        Constant::Float(value) => format!("{value:?}"),
-        Constant::Complex { real, imag } => format!("({real}{imag:+}j)"),
-        Constant::Str(text) => quote(String::from_utf8_lossy(text).chars(), char::is_control),
-        Constant::Bytes(bytes) => format!("b'{}'", bytes.escape_ascii()),
-        Constant::Tuple(items) => format!("({})", list(items)),
-        Constant::FrozenSet(items) => format!("{{{}}}", list(items)),
     }
 }

@@ -60,6 +60,11 @@ impl Error {
     }
 
     pub(crate) fn locate(self, source: &Source) -> SyntaxError {
+        if !source.has_text() {
+            let (span, Error { kind, message, incomplete, .. }) = (source.span(self.range), self);
+            let (line, offset, end_line, end_offset) = (span.line, span.column + 1, span.end_line, span.end_column + 1);
+            return SyntaxError { kind, message, line, offset, end_line, end_offset, text: None, incomplete };
+        }
         // What is wrong at the very end is shown on the last line, not after it.
         let end = source.text.strip_suffix('\n').unwrap_or(&source.text).len() as u32;
         let clamp = |offset: ruff_text_size::TextSize| offset.min(end.into());

@@ -23,7 +23,7 @@ impl Folder<'_> {
             Expr::NoneLiteral(_) => Constant::None,
             Expr::EllipsisLiteral(_) => Constant::Ellipsis,
             Expr::BooleanLiteral(literal) => Constant::Bool(literal.value),
-            Expr::NumberLiteral(literal) => literal::number(&literal.value),
+            Expr::NumberLiteral(literal) => literal::number(literal, self.source),
             Expr::StringLiteral(literal) => Constant::Str(literal::string(literal, self.source).into()),
             Expr::BytesLiteral(literal) => Constant::Bytes(literal.value.bytes().collect()),
             Expr::Name(name) if name.id == "__debug__" => Constant::Bool(self.debug),
@@ -56,6 +56,16 @@ pub(crate) fn is_true(constant: &Constant) -> bool {
     }
 }
 
+/// Whether two literals are the same key of a dict, as `1`, `1.0` and `True` are.
+pub(crate) fn are_equal(left: &Constant, right: &Constant) -> bool {
+    let number = |constant: &Constant| match *constant {
+        Constant::Bool(value) => Some((f64::from(value), 0.0)),
+        Constant::Complex { real, imag } => Some((real, imag)),
+        _ => Some((exact_float(constant)?, 0.0)),
+    };
+    left == right || number(left).is_some_and(|left| Some(left) == number(right))
+}
+
 fn fold_unary(op: UnaryOp, value: Constant) -> Option<Constant> {
     Some(match (op, value) {
         (UnaryOp::Not, value) => Constant::Bool(!is_true(&value)),
@@ -73,6 +83,11 @@ fn fold_unary(op: UnaryOp, value: Constant) -> Option<Constant> {
 
 fn fold_binary(left: Constant, op: Operator, right: Constant) -> Option<Constant> {
     match (left, op, right) {
+        (left, Operator::Add | Operator::Sub, Constant::Complex { real, imag }) => {
+            let left = exact_float(&left)?;
+            let (real, imag) = if op == Operator::Add { (left + real, imag) } else { (left - real, -imag) };
+            (!real.is_nan()).then_some(Constant::Complex { real, imag })
+        }
         (left, Operator::Div, right) => fold_floats(exact_float(&left)?, op, exact_float(&right)?),
         (Constant::Int(left), _, Constant::Int(right)) => fold_integers(left.into(), op, right.into()),
         (Constant::Str(left), Operator::Add, Constant::Str(right)) if left.len() + right.len() <= MAX_LENGTH => {

@@ -21,9 +21,11 @@ mod syntax;
 pub mod tree;
 mod unparse;
 mod verify;
+mod warn;
 
 pub use disassemble::disassemble;
 pub use error::{ErrorKind, SyntaxError};
+pub use scope::SymbolTable;
 pub use source::declared_encoding;
 pub use verify::verify;
 
@@ -53,16 +55,40 @@ pub struct Options {
     pub future_annotations: bool,
     /// 1 drops assertions, and 2 docstrings too.
     pub optimize: u8,
+    /// A module may use `await`, and is then a coroutine.
+    pub top_level_await: bool,
+    /// Refuse the syntax that came after Python 3 of this minor version.
+    pub feature_version: Option<u8>,
+    /// Put `# type:` comments in the [`tree`].
+    pub type_comments: bool,
 }
 
 /// Compiles decoded source text.
 pub fn compile(text: &str, options: &Options) -> Result<Code, SyntaxError> {
+    compile_and_warn(text, options, &mut Vec::new())
+}
+
+/// As [`compile`], adding to `warnings` whatever deserves a `SyntaxWarning`.
+pub fn compile_and_warn(text: &str, options: &Options, warnings: &mut Vec<SyntaxError>) -> Result<Code, SyntaxError> {
     let source = Source::new(text);
-    syntax::with_tree(&source, options.mode, |tree| {
-        let scopes = scope::analyze(tree, options)?;
-        codegen::generate(tree, &scopes, &source, options)
-    })
-    .map_err(|error| error.locate(&source))
+    source.conclude(syntax::with_tree(&source, options, |tree, _| generate(tree, &source, options)), warnings)
+}
+
+fn generate(tree: &ruff_python_ast::Mod, source: &Source, options: &Options) -> Result<Code, error::Error> {
+    let scopes = scope::analyze(tree, options)?;
+    warn::check_tree(tree, fold::Folder { source, debug: options.optimize == 0 });
+    codegen::generate(tree, &scopes, source, options)
+}
+
+/// The scopes of a program, the module's first.
+pub fn symbol_tables(
+    text: &str,
+    options: &Options,
+    warnings: &mut Vec<SyntaxError>,
+) -> Result<Vec<SymbolTable>, SyntaxError> {
+    let source = Source::new(text);
+    let tables = syntax::with_tree(&source, options, |tree, _| Ok(scope::analyze(tree, options)?.tables(&source)));
+    source.conclude(tables, warnings)
 }
 
 /// Whether a prompt should ask for another line before running `text`: something in it is still
@@ -70,7 +96,8 @@ pub fn compile(text: &str, options: &Options) -> Result<Code, SyntaxError> {
 pub fn awaits_more(text: &str) -> bool {
     let source = Source::new(text);
     let ends_blank = text.rsplit_once('\n').is_some_and(|(_, last)| last.trim().is_empty());
-    match syntax::with_tree(&source, Mode::Interactive, |tree| Ok(syntax::ends_in_block(tree))) {
+    let options = Options { mode: Mode::Interactive, ..Options::default() };
+    match syntax::with_tree(&source, &options, |tree, _| Ok(syntax::ends_in_block(tree))) {
         Ok(in_block) => in_block && !ends_blank,
         Err(error) => error.incomplete && !(ends_blank && error.message.starts_with("expected")),
     }

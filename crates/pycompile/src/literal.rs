@@ -20,8 +20,11 @@ impl Constant {
     }
 }
 
-pub(crate) fn number(number: &Number) -> Constant {
-    match *number {
+pub(crate) fn number(literal: &ast::ExprNumberLiteral, source: &Source) -> Constant {
+    if let Some(given) = source.given_constant(literal.range) {
+        return given.clone();
+    }
+    match literal.value {
         Number::Int(ref int) => int.as_i64().map_or_else(|| Constant::integer(&big_integer(int)), Constant::Int),
         Number::Float(value) => Constant::Float(value),
         Number::Complex { real, imag } => Constant::Complex { real, imag },
@@ -29,7 +32,7 @@ pub(crate) fn number(number: &Number) -> Constant {
 }
 
 /// The parser keeps a large integer as it was written.
-pub(crate) fn big_integer(int: &ast::Int) -> BigInt {
+fn big_integer(int: &ast::Int) -> BigInt {
     let token = int.to_string().replace('_', "").to_ascii_lowercase();
     let (radix, digits) = match token.split_at_checked(2) {
         Some(("0x", digits)) => (16, digits),
@@ -55,6 +58,9 @@ pub(crate) fn append_text(out: &mut Vec<u8>, value: &str, range: TextRange, raw:
     if raw || !value.contains(char::REPLACEMENT_CHARACTER) {
         out.extend_from_slice(value.as_bytes());
         return;
+    }
+    if let Some(Constant::Str(given)) = source.given_constant(range) {
+        return out.extend_from_slice(given);
     }
     let mut written = replaced_code_points(source.slice(range)).into_iter();
     for (index, piece) in value.split(char::REPLACEMENT_CHARACTER).enumerate() {
@@ -90,6 +96,9 @@ fn replaced_code_points(text: &str) -> Vec<u32> {
 
 /// A template field's expression as it was written, with any parentheses around it.
 pub(crate) fn expression_text<'a>(element: &ast::InterpolatedElement, source: &'a Source) -> &'a str {
+    if let Some(Constant::Str(given)) = source.given_constant(element.range) {
+        return str::from_utf8(given).unwrap_or_default();
+    }
     let after = source.slice(TextRange::new(element.expression.end(), element.end()));
     let closing = after.find(|c: char| c != ')' && !c.is_whitespace()).unwrap_or(0);
     let end = element.expression.end() + TextSize::new(closing as u32);

@@ -6,13 +6,16 @@
 
 mod collect;
 mod resolve;
+mod table;
 
 use std::collections::BTreeSet;
 
 use ruff_python_ast::name::Name;
 use ruff_python_ast::{self as ast, Mod};
-use ruff_text_size::TextRange;
+use ruff_text_size::{TextRange, TextSize};
 use rustc_hash::FxHashMap;
+
+pub use table::SymbolTable;
 
 use crate::Options;
 use crate::error::Error;
@@ -28,6 +31,9 @@ pub(crate) const FORMAT: &str = ".format";
 pub(crate) const DEFAULTS: &str = ".defaults";
 pub(crate) const KEYWORD_DEFAULTS: &str = ".kwdefaults";
 pub(crate) const TYPE_PARAMS: &str = ".type_params";
+
+/// The role of the scope that computes the value of a `type` statement.
+const ALIAS_VALUE: &str = "a type alias";
 
 pub(crate) fn analyze<'a>(tree: &'a Mod, options: &Options) -> Result<Scopes<'a>, Error> {
     let mut scopes = collect::collect(tree, options)?;
@@ -98,10 +104,13 @@ mod usage {
     pub(super) const NONLOCAL: u8 = 16;
     pub(super) const ANNOTATED: u8 = 32;
     pub(super) const TYPE_PARAMETER: u8 = 64;
+    pub(super) const IMPORTED: u8 = 128;
 }
 
 struct Symbol {
     usage: u8,
+    /// How many names its scope had met before it.
+    order: usize,
     /// Its `global` or `nonlocal` statement.
     declaration: TextRange,
     binding: Binding,
@@ -124,11 +133,18 @@ pub(crate) struct Annotation<'a> {
 
 pub(crate) struct Scope<'a> {
     pub(crate) kind: ScopeKind,
+    /// What `symtable` calls it.
+    name: &'a str,
+    /// What errors call an annotation scope or a comprehension.
+    role: &'static str,
+    start: TextSize,
     pub(crate) parent: Option<ScopeId>,
     /// The scope whose frame this one runs in: itself, unless it is an inlined comprehension.
     pub(crate) frame: ScopeId,
     /// The class whose name mangles private names here.
     class_name: Option<&'a str>,
+    /// In the head of a generic class, only the names of these parameters are mangled.
+    only_mangled: Option<&'a ast::TypeParams>,
     symbols: FxHashMap<Name, Symbol>,
     /// The names that it binds, parameters first, in order of first binding.
     bound: Vec<Name>,
@@ -150,7 +166,10 @@ pub(crate) struct Scope<'a> {
 impl Scope<'_> {
     /// Turns `__name` into `_Class__name` inside a class.
     pub(crate) fn mangle(&self, name: &str) -> Name {
-        let is_private = name.starts_with("__") && !name.ends_with("__") && !name.contains('.');
+        let is_private = name.starts_with("__")
+            && !name.ends_with("__")
+            && !name.contains('.')
+            && self.only_mangled.is_none_or(|only| only.iter().any(|parameter| parameter.name().as_str() == name));
         match self.class_name.filter(|_| is_private).map(|class| class.trim_start_matches('_')) {
             Some(class) if !class.is_empty() => Name::new(format!("_{class}{name}")),
             _ => Name::new(name),

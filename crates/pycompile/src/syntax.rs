@@ -9,20 +9,21 @@ use ruff_python_ast::{AnyNodeRef, Mod, PythonVersion, Stmt};
 use ruff_python_parser::{ParseOptions, Parsed};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
-use crate::Mode;
 use crate::error::Error;
 use crate::source::Source;
+use crate::{Mode, Options, warn};
+use ruff_python_ast::token::Token;
 
 /// The deepest tree that is compiled.
-const MAX_DEPTH: usize = 4000;
+pub const MAX_DEPTH: usize = 4000;
 /// The most native stack that any pass needs for one level of the tree.
 const STACK_PER_LEVEL: usize = 16 << 10;
 
 /// Parses the source, and runs `pass` on the tree with enough stack to recurse over it.
 pub(crate) fn with_tree<T>(
     source: &Source,
-    mode: Mode,
-    pass: impl FnOnce(&Mod) -> Result<T, Error>,
+    options: &Options,
+    pass: impl FnOnce(&Mod, &[Token]) -> Result<T, Error>,
 ) -> Result<T, Error> {
     if u32::try_from(source.text.len()).is_err() {
         return Err(Error::new(TextRange::default(), "source code is too long"));
@@ -33,9 +34,11 @@ pub(crate) fn with_tree<T>(
             "source code cannot contain null bytes",
         ));
     }
+    let (mode, version) =
+        (options.mode, PythonVersion { major: 3, minor: options.feature_version.unwrap_or(14).min(14) });
     let grammar =
         if mode == Mode::Eval { ruff_python_parser::Mode::Expression } else { ruff_python_parser::Mode::Module };
-    let options = ParseOptions::from(grammar).with_target_version(PythonVersion::PY314);
+    let options = ParseOptions::from(grammar).with_target_version(version);
     let parsed = ruff_python_parser::parse_unchecked(&source.text, options);
 
     let mut depth = Depth::default();
@@ -46,11 +49,17 @@ pub(crate) fn with_tree<T>(
         std::mem::forget(parsed);
         return Err(error.unwrap_or_else(|| Error::new(range, "source code is too deeply nested to compile")));
     }
-    let stack = (depth.deepest + 8) * STACK_PER_LEVEL;
-    stacker::maybe_grow(stack, stack, move || {
+    with_stack(depth.deepest, move || {
         check(&parsed, source, mode)?;
-        pass(parsed.syntax())
+        warn::check_tokens(parsed.tokens(), source);
+        pass(parsed.syntax(), parsed.tokens())
     })
+}
+
+/// Runs `pass` with enough stack to recurse over a tree of this depth.
+pub(crate) fn with_stack<T>(depth: usize, pass: impl FnOnce() -> T) -> T {
+    let stack = (depth + 8) * STACK_PER_LEVEL;
+    stacker::maybe_grow(stack, stack, pass)
 }
 
 fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error> {
@@ -59,7 +68,7 @@ fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error>
         return Err(error);
     }
     if let Some(error) = parsed.unsupported_syntax_errors().first() {
-        return Err(message::newer_syntax(error.range, source));
+        return Err(message::newer_syntax(error, source));
     }
     if let (Mode::Single, Mod::Module(module)) = (mode, parsed.syntax()) {
         let on_a_new_line = |pair: &&[_; 2]| {

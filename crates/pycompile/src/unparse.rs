@@ -1,9 +1,10 @@
-//! Expressions back to text, as `from __future__ import annotations` stores them. The forms that
-//! types are written in are normalised as CPython does; any other keeps its source text.
+//! Expressions back to text, as `from __future__ import annotations` stores them, normalised as CPython does.
 
-use ruff_python_ast::{BoolOp, Expr, Number, Operator, UnaryOp};
-use ruff_text_size::Ranged;
+use num_bigint::BigUint;
+use ruff_python_ast::{self as ast, BoolOp, Expr, InterpolatedStringElement, Operator, UnaryOp};
 
+use crate::bytecode::Constant;
+use crate::fold::Folder;
 use crate::literal;
 use crate::source::Source;
 
@@ -22,9 +23,10 @@ mod precedence {
     pub(super) const TERM: u8 = 11;
     pub(super) const FACTOR: u8 = 12;
     pub(super) const POWER: u8 = 13;
-    pub(super) const ATOM: u8 = 14;
+    pub(super) const AWAIT: u8 = 14;
+    pub(super) const ATOM: u8 = 15;
 }
-use precedence::{AND, ATOM, BIT_AND, BIT_OR, BIT_XOR, COMPARE, FACTOR, NOT, OR, POWER, SHIFT, SUM, TERM, TEST};
+use precedence::{AND, ATOM, AWAIT, BIT_AND, BIT_OR, BIT_XOR, COMPARE, FACTOR, NOT, OR, POWER, SHIFT, SUM, TERM, TEST};
 
 pub(crate) fn unparse(expr: &Expr, source: &Source) -> String {
     within(expr, TEST, source)
@@ -66,7 +68,39 @@ fn bare(expr: &Expr, source: &Source) -> (String, u8) {
             let (body, test, orelse) = (sub(&choice.body, OR), sub(&choice.test, OR), sub(&choice.orelse, TEST));
             return (format!("{body} if {test} else {orelse}"), TEST);
         }
-        Expr::Lambda(_) => return (source.slice(expr.range()).to_owned(), TEST),
+        Expr::Lambda(lambda) => {
+            let parameters = lambda.parameters.as_ref().map(|it| parameters(it, source)).unwrap_or_default();
+            let gap = if parameters.is_empty() || parameters.starts_with('*') { "" } else { " " };
+            return (format!("lambda{gap}{parameters}: {}", sub(&lambda.body, TEST)), TEST);
+        }
+        Expr::Await(it) => return (format!("await {}", sub(&it.value, ATOM)), AWAIT),
+        Expr::Named(it) => format!("({} := {})", sub(&it.target, ATOM), sub(&it.value, ATOM)),
+        Expr::Yield(ast::ExprYield { value: None, .. }) => "(yield)".to_owned(),
+        Expr::Yield(it) => format!("(yield {})", optional(&it.value)),
+        Expr::YieldFrom(it) => format!("(yield from {})", sub(&it.value, TEST)),
+        Expr::Generator(it) => format!("({}{})", sub(&it.elt, TEST), clauses(&it.generators, source)),
+        Expr::ListComp(it) => format!("[{}{}]", sub(&it.elt, TEST), clauses(&it.generators, source)),
+        Expr::SetComp(it) => format!("{{{}{}}}", sub(&it.elt, TEST), clauses(&it.generators, source)),
+        Expr::DictComp(it) => {
+            format!("{{{}: {}{}}}", optional(&it.key), sub(&it.value, TEST), clauses(&it.generators, source))
+        }
+        Expr::FString(it) => {
+            let parts = it.value.iter().map(|part| match part {
+                ast::FStringPart::Literal(text) => escape_braces(&text.value),
+                ast::FStringPart::FString(part) => fields(&part.elements, false, source),
+            });
+            format!("f{}", quote(parts.collect::<String>().chars(), char::is_control))
+        }
+        Expr::TString(it) => {
+            let text: String = it.value.iter().map(|part| fields(&part.elements, true, source)).collect();
+            format!("t{}", quote(text.chars(), char::is_control))
+        }
+        Expr::Attribute(it) if it.value.is_number_literal_expr() && !sub(&it.value, ATOM).contains(['.', 'e', 'j']) => {
+            format!("{} .{}", sub(&it.value, ATOM), it.attr)
+        }
+        Expr::Call(call) if call.arguments.len() == 1 && matches!(*call.arguments.args, [Expr::Generator(_)]) => {
+            sub(&call.func, ATOM) + &sub(&call.arguments.args[0], ATOM)
+        }
         Expr::Name(name) => name.id.to_string(),
         Expr::Attribute(attribute) => format!("{}.{}", sub(&attribute.value, ATOM), attribute.attr),
         Expr::Subscript(subscript) => match &*subscript.slice {
@@ -98,18 +132,98 @@ fn bare(expr: &Expr, source: &Source) -> (String, u8) {
             }));
             format!("{}({})", sub(&call.func, ATOM), arguments.join(", "))
         }
-        Expr::StringLiteral(string) => quote(string.value.chars(), char::is_control),
-        Expr::BytesLiteral(bytes) => {
-            format!("b{}", quote(bytes.value.bytes().map(char::from), |c| c.is_control() || !c.is_ascii()))
-        }
-        Expr::NumberLiteral(number) => match &number.value {
-            Number::Int(int) => literal::big_integer(int).to_string(),
-            Number::Float(value) if (1e-4..1e16).contains(value) => format!("{value:?}"),
-            _ => source.slice(expr.range()).to_owned(),
-        },
-        _ => source.slice(expr.range()).to_owned(),
+        Expr::StringLiteral(it) if it.value.is_unicode() => format!("u{}", quote(it.value.chars(), char::is_control)),
+        Expr::EllipsisLiteral(_) => "...".to_owned(),
+        _ => Folder { source, debug: true }.fold(expr).as_ref().map(constant).unwrap_or_default(),
     };
     (atom, ATOM)
+}
+
+fn parameters(parameters: &ast::Parameters, source: &Source) -> String {
+    let named = |parameter: &ast::ParameterWithDefault| match &parameter.default {
+        Some(default) => format!("{}={}", parameter.name(), unparse(default, source)),
+        None => parameter.name().to_string(),
+    };
+    let mut parts: Vec<_> = parameters.posonlyargs.iter().map(named).collect();
+    parts.extend((!parts.is_empty()).then(|| "/".to_owned()));
+    parts.extend(parameters.args.iter().map(named));
+    if parameters.vararg.is_some() || !parameters.kwonlyargs.is_empty() {
+        parts.push(format!("*{}", parameters.vararg.as_ref().map_or("", |rest| &rest.name)));
+    }
+    parts.extend(parameters.kwonlyargs.iter().map(named));
+    parts.extend(parameters.kwarg.iter().map(|rest| format!("**{}", rest.name)));
+    parts.join(", ")
+}
+
+fn clauses(clauses: &[ast::Comprehension], source: &Source) -> String {
+    let mut text = String::new();
+    for clause in clauses {
+        let target = unparse(&clause.target, source);
+        let is_bare = clause.target.as_tuple_expr().is_some_and(|tuple| !tuple.is_empty());
+        let target = if is_bare { &target[1..target.len() - 1] } else { &target };
+        let keyword = if clause.is_async { "async for" } else { "for" };
+        text += &format!(" {keyword} {target} in {}", within(&clause.iter, OR, source));
+        text.extend(clause.ifs.iter().map(|test| format!(" if {}", within(test, OR, source))));
+    }
+    text
+}
+
+fn escape_braces(text: &str) -> String {
+    text.replace('{', "{{").replace('}', "}}")
+}
+
+/// The text between the quotes of a formatted or template string.
+fn fields(elements: &[InterpolatedStringElement], is_template: bool, source: &Source) -> String {
+    let show = |element: &InterpolatedStringElement| match element {
+        InterpolatedStringElement::Literal(text) => escape_braces(&text.value),
+        InterpolatedStringElement::Interpolation(field) => {
+            let value = match is_template {
+                true => literal::expression_text(field, source).to_owned(),
+                false => within(&field.expression, OR, source),
+            };
+            let label = field.debug_text.as_ref().map(|text| escape_braces(text.as_str()));
+            let spec = field.format_spec.as_ref().map(|spec| format!(":{}", fields(&spec.elements, false, source)));
+            let letter = field.conversion.to_char().or((label.is_some() && spec.is_none()).then_some('r'));
+            let [label, conversion, spec] =
+                [label, letter.map(|it| format!("!{it}")), spec].map(Option::unwrap_or_default);
+            format!("{label}{{{}{value}{conversion}{spec}}}", if value.starts_with('{') { " " } else { "" })
+        }
+    };
+    elements.iter().map(show).collect()
+}
+
+/// The `repr` of a constant.
+pub(crate) fn constant(value: &Constant) -> String {
+    let list = |items: &[Constant]| items.iter().map(constant).collect::<Vec<_>>().join(", ");
+    let short = |part: f64| float(part).trim_end_matches(".0").to_owned();
+    match value {
+        Constant::None => "None".into(),
+        Constant::Ellipsis => "Ellipsis".into(),
+        Constant::Bool(value) => if *value { "True" } else { "False" }.into(),
+        Constant::Int(value) => value.to_string(),
+        Constant::BigInt { negative, digits } => {
+            format!("{}{}", if *negative { "-" } else { "" }, BigUint::from_slice(digits))
+        }
+        Constant::Float(value) => float(*value),
+        Constant::Complex { real, imag } if real.to_bits() == 0 => format!("{}j", short(*imag)),
+        Constant::Complex { real, imag } => {
+            format!("({}{}{}j)", short(*real), if imag.is_sign_negative() { "" } else { "+" }, short(*imag))
+        }
+        Constant::Str(text) => quote(String::from_utf8_lossy(text).chars(), char::is_control),
+        Constant::Bytes(bytes) => {
+            format!("b{}", quote(bytes.iter().copied().map(char::from), |c| c.is_control() || !c.is_ascii()))
+        }
+        Constant::Tuple(items) => format!("({}{})", list(items), if items.len() == 1 { "," } else { "" }),
+        Constant::FrozenSet(items) => format!("frozenset({{{}}})", list(items)),
+    }
+}
+
+fn float(value: f64) -> String {
+    let text = format!("{value:?}").replace("inf", "1e309");
+    match text.split_once('e').filter(|_| value.is_finite()) {
+        Some((digits, exponent)) => format!("{digits}e{:+03}", exponent.parse::<i32>().unwrap_or(0)),
+        None => text,
+    }
 }
 
 fn binary_precedence(op: Operator) -> u8 {

@@ -61,7 +61,7 @@ fn a_method_call_has_its_arguments_in_a_run() {
          1 LoadMethod t0 t0 .split
          2 Move t2 = ','
          3 Move t3 = 8
-         4 Call t0 count=2 t0 = ('maxsplit')
+         4 Call t0 count=2 t0 = ('maxsplit',)
          5 Return t0",
     );
 }

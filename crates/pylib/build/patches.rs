@@ -2,8 +2,6 @@
 
 /// The path, the text to find, and what to put in its place.
 const PATCHES: &[(&str, &str, &str)] = &[
-    // Modules that are mostly useful without what they import, which then fails only if it is used.
-    ("doctest.py", "\nimport pdb\n", "\nimport _no_debugger as pdb\n"),
     // Most programs load no `marshal` data, and the native importer words the error for a missing module.
     ("zipimport.py", "\nimport marshal ", "\nfrom _deferred import marshal "),
     (

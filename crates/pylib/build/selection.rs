@@ -8,10 +8,11 @@ const LEFT_OUT: &str = "
     idlelib tkinter turtle turtledemo pydoc_data
     multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
     ctypes
-    _opcode_metadata opcode bdb pdb profile pstats trace tracemalloc modulefinder symtable";
+    tracemalloc modulefinder";
 
-/// What `pydoc` needs of a package that is left out.
-const KEPT: [&str; 2] = ["_pyrepl/__init__.py", "_pyrepl/pager.py"];
+/// What `pydoc` and `pdb` need of a package that is left out.
+const KEPT: [&str; 5] =
+    ["_pyrepl/__init__.py", "_pyrepl/pager.py", "_pyrepl/trace.py", "_pyrepl/types.py", "_pyrepl/utils.py"];
 
 pub(crate) fn is_wanted(path: &str) -> bool {
     let covers = |name: &str| path.strip_prefix(name).is_some_and(|rest| rest == ".py" || rest.starts_with('/'));

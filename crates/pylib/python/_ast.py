@@ -1,6 +1,12 @@
 """The classes of syntax trees, made from Python's abstract grammar."""
 
-from _syntax_tree import parse as _parse  # type: ignore[import-not-found]  # noqa: F401  (compile() calls it)
+import _syntax_tree  # type: ignore[import-not-found]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+AST: "Any" = _syntax_tree.AST
 
 PyCF_ONLY_AST = 0x400
 PyCF_TYPE_COMMENTS = 0x1000
@@ -58,13 +64,121 @@ _GRAMMAR = {
 }
 _LOCATED = ("stmt", "expr", "excepthandler", "arg", "keyword", "alias", "pattern", "type_param")
 _LOCATION = ("lineno", "col_offset", "end_lineno", "end_col_offset")
+# The classes that the grammar has instances of. `_syntax_tree` reads their `_family` and `_spellings`.
+_CLASSES: list[type] = []
+
+
+def _deprecate(message: str) -> None:
+    __import__("warnings").warn(message, DeprecationWarning, 3)
+
+
+def _initialize(node: "Any", /, *values: object, **named: object) -> None:
+    """`AST.__init__` in full. The native one does the usual cases itself."""
+    cls = type(node)
+    title, fields = cls.__name__, cls._fields
+    if len(values) > len(fields):
+        limit = f"at most {len(fields)}" if fields else "0"
+        raise TypeError(f"{title} constructor takes {limit} positional argument{'s' * (len(fields) != 1)}")
+    given = dict(zip(fields, values))
+    for name in named:
+        if name in given:
+            raise TypeError(f"{title} got multiple values for argument {name!r}")
+        if name not in fields and name not in cls._attributes:
+            advice = "Support for arbitrary keyword arguments is deprecated and will be removed in Python 3.15."
+            _deprecate(f"{title}.__init__ got an unexpected keyword argument {name!r}. {advice}")
+    given.update(named)
+    types, later = getattr(cls, "_field_types", None), "This will become an error in Python 3.15."
+    for name in fields:
+        if name in given or types is None:
+            continue
+        if name not in types:
+            _deprecate(f"Field {name!r} is missing from {title}._field_types. {later}")
+        elif isinstance(types[name], type(list[int])):
+            given[name] = []
+        elif types[name] is globals()["expr_context"]:
+            given[name] = globals()["Load"]()
+        elif not isinstance(types[name], type(int | None)):
+            _deprecate(f"{title}.__init__ missing 1 required positional argument: {name!r}. {later}")
+    for name, value in given.items():
+        setattr(node, name, value)
+
+
+def _reduce(node: "Any") -> tuple[object, ...]:
+    count = next((at for at, name in enumerate(node._fields) if name not in vars(node)), len(node._fields))
+    return type(node), (None,) * count, vars(node)
+
+
+def _replace(node: "Any", /, **changes: object) -> object:
+    title, names = f"{type(node).__name__}.__replace__", (*node._fields, *node._attributes)
+    for name in changes:
+        if name not in names:
+            raise TypeError(f"{title} got an unexpected keyword argument {name!r}.")
+    changes = {name: value for name, value in vars(node).items() if name in names} | changes
+    if missing := sorted(repr(name) for name in node._fields if name not in changes and not hasattr(node, name)):
+        count = f"{len(missing)} keyword argument{'s' * (len(missing) > 1)}"
+        raise TypeError(f"{title} missing {count}: {', '.join(missing)}.")
+    return type(node)(**changes)
+
+
+def _show(value: "Any", depth: int = 3) -> str:
+    if isinstance(value, (list, tuple)) and value:
+        shown = [_show(item, depth) for item in (value if len(value) <= 2 else [value[0], value[-1]])]
+        items = (", ..., " if len(value) > 2 else ", ").join(shown)
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    if not isinstance(value, AST):
+        return repr(value)
+    fields = (f"{name}={_show(getattr(value, name), depth - 1)}" for name in value._fields)
+    return f"{type(value).__name__}({', '.join(fields) if depth > 0 else '...'})"
+
+
+def _optimize(node: "Any", level: int) -> "Any":
+    """Settles `__debug__`, and at level 2 drops docstrings."""
+    ast = __import__("ast")
+    if isinstance(node, list):
+        return [_optimize(item, level) for item in node]
+    if not isinstance(node, AST) or not node._fields:
+        return node
+    if isinstance(node, ast.Name) and node.id == "__debug__" and isinstance(node.ctx, ast.Load):
+        return ast.copy_location(ast.Constant(not level), node)
+    node = _replace(node, **{name: _optimize(value, level) for name, value in ast.iter_fields(node)})
+    definitions = ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef
+    if level == 2 and isinstance(node, definitions) and ast.get_docstring(node, clean=False) is not None:
+        node.body = node.body[1:] or [ast.copy_location(ast.Pass(), node.body[0])]
+    return node
+
+
+def _function_type(source: "Any", filename: str, flags: int) -> object:
+    """Parses `(int, *str) -> None`, as a call and an expression whose columns are those of the source."""
+    head, arrow, result = (source if isinstance(source, str) else str(source, "utf-8")).rpartition("->")
+    call = _syntax_tree.parse(f"(_\n{head})", filename, "eval", flags, 0, -1).body if arrow else None
+    ast = __import__("ast")
+    if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name) or any(it.arg for it in call.keywords):
+        raise SyntaxError("invalid syntax", (filename, 1, 1, source))
+    returns = _syntax_tree.parse(f"(\n{' ' * len(head + arrow)}{result}\n)", filename, "eval", flags, 0, -1).body
+    types = [it.value if isinstance(it, (ast.Starred, ast.keyword)) else it for it in call.args + call.keywords]
+    return ast.increment_lineno(ast.FunctionType(types, returns), -1)
+
+
+def _compile(source: "Any", filename: str, mode: str, flags: int, optimize: int, version: int) -> object:
+    """The part of `compile` that takes or gives a tree."""
+    if not isinstance(source, (AST, str)) and not hasattr(source, "__buffer__") and not isinstance(source, bytes):
+        raise TypeError("compile() arg 1 must be a string, bytes or AST object")
+    if not flags & PyCF_ONLY_AST:
+        return _syntax_tree.compile(source, filename, mode, flags, optimize)
+    if isinstance(source, AST):
+        tree = source
+    elif mode == "func_type":
+        tree = _function_type(source, filename, flags)
+    else:
+        tree = _syntax_tree.parse(source, filename, mode, flags, optimize, version)
+    return _optimize(tree, optimize) if flags & PyCF_OPTIMIZED_AST == PyCF_OPTIMIZED_AST else tree
 
 
 class _FieldTypes:
     """`_field_types`, worked out for the few who ask."""
 
-    def __get__(self, node: AST | None, cls: type[AST]) -> dict[str, object]:
-        known = {**globals(), "": globals()["expr"], "str": str, "int": int, "object": object}
+    def __get__(self, node: object, cls: "Any") -> dict[str, object]:
+        known = {**globals(), "str": str, "int": int, "object": object}
         types: dict[str, object] = {}
         for name, spelling in cls._spellings.items():
             item = known[spelling.rstrip("*?")]
@@ -72,66 +186,28 @@ class _FieldTypes:
         return types
 
 
-class AST:
-    __module__ = "ast"
-    __match_args__: tuple[str, ...] = ()
-    _fields: tuple[str, ...] = ()
-    _attributes: tuple[str, ...] = ()
-    _spellings: dict[str, str] = {}
-    _field_types = _FieldTypes()
-
-    def __init__(self, /, *values: object, **named: object) -> None:
-        title, count = type(self).__name__, len(self._fields)
-        if len(values) > count:
-            limit = f"at most {count}" if count else "0"
-            raise TypeError(f"{title} constructor takes {limit} positional argument{'s' * (count != 1)}")
-        given = dict(zip(self._fields, values))
-        for name in named:
-            if name in given:
-                raise TypeError(f"{title} got multiple values for argument '{name}'")
-        given.update(named)
-        for name, spelling in self._spellings.items():
-            if name not in given and "*" in spelling:
-                given[name] = []
-            elif name not in given and spelling == "expr_context":
-                given[name] = globals()["Load"]()
-        for name, value in given.items():
-            setattr(self, name, value)
-
-    def __replace__(self, /, **changes: object) -> AST:
-        kept = {name: getattr(self, name) for name in self._fields + self._attributes if hasattr(self, name)}
-        return type(self)(**(kept | changes))
-
-    def __repr__(self) -> str:
-        return _show(self, 3)
-
-
-def _show(value: object, depth: int) -> str:
-    if isinstance(value, list):
-        shown = [_show(item, depth) for item in (value if len(value) <= 2 else [value[0], value[-1]])]
-        return f"[{(', ..., ' if len(value) > 2 else ', ').join(shown)}]"
-    if not isinstance(value, AST):
-        return repr(value)
-    fields = (f"{name}={_show(getattr(value, name), depth - 1)}" for name in value._fields)
-    return f"{type(value).__name__}({', '.join(fields) if depth > 0 else '...'})"
-
-
-def _define(name: str, base: type, fields: list[str]) -> type:
-    spellings = {field: spelling for field, _, spelling in (field.partition(":") for field in fields)}
-    namespace: dict[str, object] = {field: None for field, spelling in spellings.items() if "?" in spelling}
+def _define(name: str, base: type, fields: list[str], **namespace: object) -> type:
+    pairs = (field.partition(":")[::2] for field in fields)
+    spellings = {field: spelling if spelling.strip("*?") else "expr" + spelling for field, spelling in pairs}
+    namespace.update({field: None for field, spelling in spellings.items() if "?" in spelling})
     namespace.update(__module__="ast", _spellings=spellings, _fields=tuple(spellings), __match_args__=tuple(spellings))
     if name in _LOCATED:
-        namespace.update(_attributes=_LOCATION, end_lineno=None, end_col_offset=None)
+        namespace["_attributes"] = _LOCATION
+    if name in _LOCATED and name not in ("pattern", "type_param"):
+        namespace.update(end_lineno=None, end_col_offset=None)
     globals()[name] = cls = type(name, (base,), namespace)
     return cls
 
 
 def _define_all() -> None:
+    AST._fields = AST._attributes = AST.__match_args__ = ()
+    AST.__reduce__, AST.__replace__, AST.__repr__ = _reduce, _replace, _show
+    field_types = _FieldTypes()
     for family, members in _GRAMMAR.items():
         base = AST if members.startswith(family) else _define(family, AST, [])
         for member in members.split(","):
             name, *fields = member.split()
-            _define(name, base, fields)
+            _CLASSES.append(_define(name, base, fields, _family=family, _field_types=field_types))
 
 
 _define_all()

@@ -93,6 +93,31 @@ pub struct Body {
 }
 
 impl Body {
+    /// Whether the instruction at `pc` only tidies up, so that reaching it is not reaching its line.
+    pub fn is_bookkeeping(&self, pc: usize) -> bool {
+        use Instr::*;
+        let Span { line, end_line, column, end_column } = self.spans[pc];
+        match self.instrs[pc] {
+            Loop { .. }
+            | MakeCell { .. }
+            | CopyFreeVars
+            | EnterHandler { .. }
+            | LeaveHandler { .. }
+            | Reraise { .. } => true,
+            Clear { slot } if self.variables.get(slot.index()).is_none_or(|variable| variable.hidden) => true,
+            Clear { .. }
+            | Jump { .. }
+            | Return { .. }
+            | StoreName { .. }
+            | StoreGlobal { .. }
+            | StoreCell { .. }
+            | DeleteName { .. }
+            | DeleteGlobal { .. }
+            | DeleteCell { .. } => (line, column) == (end_line, end_column),
+            _ => false,
+        }
+    }
+
     /// The handler for an exception raised by the instruction at `pc`.
     pub fn handler_at(&self, pc: usize) -> Option<&Handler> {
         let index = self.handlers.partition_point(|handler| handler.end as usize <= pc);

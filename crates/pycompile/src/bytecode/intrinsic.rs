@@ -38,6 +38,10 @@ byte_enum! {
         YieldFromIter,
         /// `(value)`: the iterator that `await value` drives.
         Awaitable,
+        /// `(value)`: the same, for what `__aenter__` has returned.
+        AwaitableEnter,
+        /// `(value)`: the same, for what `__aexit__` has returned.
+        AwaitableExit,
         /// `(value)`: `value.__aiter__()`, checked.
         AsyncIter,
         /// `(iterator)`: the `Awaitable` of `iterator.__anext__()`.

@@ -109,7 +109,7 @@ impl<'a> Generator<'a> {
         define: impl FnOnce(&mut Self) -> Slot,
     ) {
         // The statement's range starts at its first decorator, but it is the `def` line that runs.
-        self.unit.range = TextRange::new(self.keyword_before(name), self.unit.range.end());
+        self.unit.range = TextRange::new(self.source.keyword_before(name.start()), self.unit.range.end());
         let mut bases = Vec::new();
         for decorator in decorators {
             bases.push(self.push(&decorator.expression));
@@ -121,13 +121,6 @@ impl<'a> Generator<'a> {
             self.unit.top = result.plus(1);
         }
         self.pop_to_name(name, result);
-    }
-
-    /// The start of the line's text, for a definition whose name is `name`.
-    fn keyword_before(&self, name: &ast::Identifier) -> ruff_text_size::TextSize {
-        let line = self.source.line(name.start());
-        let text = self.source.line_text(line);
-        ((self.source.line_start(line) + text.len() - text.trim_start().len()) as u32).into()
     }
 
     pub(super) fn function_definition(&mut self, function: &'a ast::StmtFunctionDef) {

@@ -169,7 +169,7 @@ impl<'a> Generator<'a> {
             this.emit(Instr::LoadSpecial { which: exit_method, base: exit, object: Operand::borrow(base) });
             this.emit(Instr::LoadSpecial { which: enter_method, base, object: Operand::consume(base) });
             this.take(1);
-            let entered = Operand::consume(this.call_and_await(base, is_async));
+            let entered = Operand::consume(this.call_and_await(base, is_async.then_some(Intrinsic::AwaitableEnter)));
 
             this.block(Exit::With { exit, is_async, range }, Some(catch), |this| {
                 match &item.optional_vars {
@@ -202,13 +202,13 @@ impl<'a> Generator<'a> {
     fn call_exit(&mut self, exit: Slot, exception: Operand, is_async: bool) -> Slot {
         let base = self.take(5);
         self.emit(Instr::PrepareExit { base, exit, exception });
-        self.call_and_await(base, is_async)
+        self.call_and_await(base, is_async.then_some(Intrinsic::AwaitableExit))
     }
 
-    fn call_and_await(&mut self, base: Slot, is_async: bool) -> Slot {
+    fn call_and_await(&mut self, base: Slot, convert: Option<Intrinsic>) -> Slot {
         let result = self.call_in_place(base);
-        if is_async {
-            self.delegate(Intrinsic::Awaitable, result, Dst::temporary(result));
+        if let Some(convert) = convert {
+            self.delegate(convert, result, Dst::temporary(result));
         }
         result
     }

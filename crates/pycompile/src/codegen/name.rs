@@ -132,12 +132,15 @@ impl<'a> Generator<'a> {
 
     /// Deletes a name, whether or not it is bound.
     pub(super) fn unbind_name(&mut self, name: &str) {
-        if let Some(slot) = self.local_slot(name) {
-            return self.clear(slot);
-        }
-        let none = self.constant(Constant::None);
-        self.store_name(name, none);
-        self.delete_name(name);
+        self.at(self.unit.range, |this| {
+            this.stay_at_last_instruction();
+            if let Some(slot) = this.local_slot(name) {
+                return this.clear(slot);
+            }
+            let none = this.constant(Constant::None);
+            this.store_name(name, none);
+            this.delete_name(name);
+        });
     }
 
     /// Assigns to `target` the value that `write` produces.

@@ -9,7 +9,7 @@ use ruff_text_size::Ranged;
 
 use super::Generator;
 use crate::bytecode::{BinaryOp, CompareOp, Constant, Dst, Instr, Intrinsic, Operand, Slot, Target};
-use crate::unparse::unparse;
+use crate::{fold, unparse};
 
 /// The state of one case, or one alternative of an or-pattern.
 struct Attempt<'c, 'a> {
@@ -241,9 +241,13 @@ impl<'a> Generator<'a> {
     fn mapping_pattern(&mut self, pattern: &'a ast::PatternMatchMapping, subject: Slot, attempt: &mut Attempt<'_, 'a>) {
         let mut literals = Vec::new();
         for key in &pattern.keys {
+            if key.is_f_string_expr() || key.is_t_string_expr() {
+                let message = "mapping pattern keys may only match literals and attribute lookups";
+                self.errors.report(pattern.range(), message);
+            }
             let Some(literal) = self.folder.fold(key) else { continue };
-            if literals.contains(&literal) {
-                let key = unparse(key, self.source);
+            if literals.iter().any(|earlier| fold::are_equal(earlier, &literal)) {
+                let key = unparse::constant(&literal);
                 self.errors.report(pattern.range(), format!("mapping pattern checks duplicate key ({key})"));
             }
             literals.push(literal);

@@ -49,7 +49,13 @@ impl<'a> Generator<'a> {
             Stmt::TypeAlias(it) => self.type_alias(it),
             Stmt::Import(it) => it.names.iter().for_each(|alias| self.import(alias)),
             Stmt::ImportFrom(it) => self.import_from(it),
-            Stmt::Global(_) | Stmt::Nonlocal(_) | Stmt::Pass(_) => {}
+            Stmt::Global(_) | Stmt::Nonlocal(_) => {}
+            Stmt::Pass(_) => {
+                // The jump goes, unless it can become the function's return, which then has this line.
+                let target = self.label();
+                self.emit(Instr::Jump { target });
+                self.place(target);
+            }
             Stmt::IpyEscapeCommand(_) => self.errors.report(statement, "invalid syntax"),
         }
     }

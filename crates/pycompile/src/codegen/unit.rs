@@ -72,9 +72,9 @@ impl Generator<'_> {
         self.unit.steps.push(Step { instr, range: self.unit.range, catch: self.unit.catch });
     }
 
-    /// Attributes what follows to the source of the last instruction.
+    /// Attributes what follows to no source of its own: to an empty range at the last instruction's.
     pub(super) fn stay_at_last_instruction(&mut self) {
-        self.unit.range = self.unit.steps.last().map_or(self.unit.range, |step| step.range);
+        self.unit.range = TextRange::empty(self.unit.steps.last().map_or(self.unit.range, |step| step.range).start());
     }
 
     pub(super) fn label(&mut self) -> Target {
@@ -91,8 +91,12 @@ impl Generator<'_> {
         label
     }
 
+    /// A jump that no statement spells out.
     pub(super) fn jump(&mut self, target: Target) {
+        let range = self.unit.range;
+        self.stay_at_last_instruction();
         self.emit(Instr::Jump { target });
+        self.unit.range = range;
     }
 
     pub(super) fn loop_back(&mut self, target: Target) {

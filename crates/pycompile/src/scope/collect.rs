@@ -4,11 +4,11 @@ use ruff_python_ast::visitor::{self, Visitor};
 use ruff_python_ast::{self as ast, Expr, ExprContext, Mod, Pattern, Stmt, TypeParam};
 use ruff_text_size::{Ranged, TextRange};
 
-use super::usage::{ANNOTATED, BOUND, GLOBAL, NONLOCAL, PARAMETER, TYPE_PARAMETER, USED};
+use super::usage::{ANNOTATED, BOUND, GLOBAL, IMPORTED, NONLOCAL, PARAMETER, TYPE_PARAMETER, USED};
 use super::{
-    Annotation, Binding, CLASS_CELL, CLASS_DICT, CONDITIONAL_ANNOTATIONS, DEFAULTS, FORMAT, KEYWORD_DEFAULTS,
-    OUTER_ITERATOR, Scope, ScopeId, ScopeKind, Scopes, Symbol, TYPE_PARAMS, address, function_annotations,
-    parameters_in_slot_order,
+    ALIAS_VALUE, Annotation, Binding, CLASS_CELL, CLASS_DICT, CONDITIONAL_ANNOTATIONS, DEFAULTS, FORMAT,
+    KEYWORD_DEFAULTS, OUTER_ITERATOR, Scope, ScopeId, ScopeKind, Scopes, Symbol, TYPE_PARAMS, address,
+    function_annotations, parameters_in_slot_order,
 };
 use crate::error::{Error, FirstError};
 use crate::{Options, literal};
@@ -32,10 +32,11 @@ pub(super) fn collect<'a>(tree: &'a Mod, options: &Options) -> Result<Scopes<'a>
         current: Scopes::MODULE,
         conditional: true,
         in_iterable: false,
+        top_level_await: options.top_level_await,
         futures_end: TextRange::default(),
         errors: FirstError::default(),
     };
-    collector.open(tree, ScopeKind::Module, None);
+    collector.open(tree, ScopeKind::Module, "top", None);
     match tree {
         Mod::Module(module) => {
             collector.read_futures(&module.body);
@@ -54,6 +55,7 @@ struct Collector<'a> {
     conditional: bool,
     /// Inside what a comprehension iterates over.
     in_iterable: bool,
+    top_level_await: bool,
     /// The last `from __future__` import of those that open the module.
     futures_end: TextRange,
     errors: FirstError,
@@ -64,14 +66,18 @@ impl<'a> Collector<'a> {
         &mut self.scopes[self.current]
     }
 
-    fn open<T>(&mut self, node: &T, kind: ScopeKind, parent: Option<ScopeId>) -> ScopeId {
+    fn open<T: Ranged>(&mut self, node: &T, kind: ScopeKind, name: &'a str, parent: Option<ScopeId>) -> ScopeId {
         let id = ScopeId(self.scopes.scopes.len());
         let outer = parent.map(|parent| &self.scopes[parent]);
         self.scopes.scopes.push(Scope {
             kind,
+            name,
+            role: if kind == ScopeKind::Annotations { "an annotation" } else { "the definition of a generic" },
+            start: node.start(),
             parent,
             frame: outer.filter(|_| kind == ScopeKind::Comprehension).map_or(id, |outer| outer.frame),
             class_name: outer.and_then(|outer| outer.class_name),
+            only_mangled: outer.and_then(|outer| outer.only_mangled).filter(|_| kind != ScopeKind::Class),
             symbols: Default::default(),
             bound: Vec::new(),
             parameter_count: 0,
@@ -89,9 +95,9 @@ impl<'a> Collector<'a> {
     }
 
     /// Runs `visit` in a new scope.
-    fn nested<T>(&mut self, node: &T, kind: ScopeKind, visit: impl FnOnce(&mut Self)) {
+    fn nested<T: Ranged>(&mut self, node: &T, kind: ScopeKind, name: &'a str, visit: impl FnOnce(&mut Self)) {
         let (outer, conditional) = (self.current, self.conditional);
-        self.current = self.open(node, kind, Some(outer));
+        self.current = self.open(node, kind, name, Some(outer));
         self.conditional = false;
         if self.scopes.visible_class(self.current).is_some() {
             self.note(CLASS_DICT, USED);
@@ -107,7 +113,12 @@ impl<'a> Collector<'a> {
     fn note_in(&mut self, scope: ScopeId, name: &str, usage: u8) -> u8 {
         let scope = &mut self.scopes[scope];
         let name = scope.mangle(name);
-        let blank = Symbol { usage: 0, declaration: TextRange::default(), binding: Binding::Global };
+        let blank = Symbol {
+            usage: 0,
+            order: scope.symbols.len(),
+            declaration: TextRange::default(),
+            binding: Binding::Global,
+        };
         let symbol = scope.symbols.entry(name.clone()).or_insert(blank);
         let before = symbol.usage;
         symbol.usage |= usage;
@@ -183,10 +194,13 @@ impl<'a> Collector<'a> {
 
     fn import(&mut self, alias: &ast::Alias) {
         match &alias.asname {
-            Some(name) => self.bind(name),
+            Some(name) => {
+                self.bind(name);
+                self.note(name, IMPORTED);
+            }
             None if alias.name.as_str() != "*" => {
                 self.check_assignable(&alias.name, alias);
-                self.note(alias.name.split('.').next().unwrap_or_default(), BOUND);
+                self.note(alias.name.split('.').next().unwrap_or_default(), BOUND | IMPORTED);
             }
             None if self.current == Scopes::MODULE => {}
             None => self.errors.report(alias, "import * only allowed at module level"),
@@ -212,12 +226,16 @@ impl<'a> Collector<'a> {
     /// `arguments` and binds `locals`, besides the type parameters.
     fn generic(
         &mut self,
+        name: &'a str,
         type_params: Option<&'a ast::TypeParams>,
         (arguments, locals): (&[&str], &[&str]),
         visit: impl FnOnce(&mut Self),
     ) {
         let Some(type_params) = type_params else { return visit(self) };
-        self.nested(type_params, ScopeKind::TypeParams, |this| {
+        self.nested(type_params, ScopeKind::TypeParams, name, |this| {
+            if locals.contains(&TYPE_PARAMS) {
+                (this.scope().class_name, this.scope().only_mangled) = (Some(name), Some(type_params));
+            }
             for name in arguments {
                 this.parameter(name);
             }
@@ -236,30 +254,47 @@ impl<'a> Collector<'a> {
                     this.errors.report(parameter, message);
                 }
                 seen_default |= parameter.default().is_some();
-                let bound = if let TypeParam::TypeVar(variable) = parameter { variable.bound.as_deref() } else { None };
-                bound.into_iter().chain(parameter.default()).for_each(|value| this.lazy_value(value));
+                let (bound, role) = match parameter {
+                    TypeParam::TypeVar(variable) => (variable.bound.as_deref(), "a TypeVar default"),
+                    TypeParam::ParamSpec(_) => (None, "a ParamSpec default"),
+                    TypeParam::TypeVarTuple(_) => (None, "a TypeVarTuple default"),
+                };
+                if let Some(bound) = bound {
+                    let role = if bound.is_tuple_expr() { "a TypeVar constraint" } else { "a TypeVar bound" };
+                    this.lazy_value(name, role, bound);
+                }
+                parameter.default().into_iter().for_each(|default| this.lazy_value(name, role, default));
             }
             visit(this);
         });
     }
 
-    fn lazy_value(&mut self, value: &'a Expr) {
-        self.nested(value, ScopeKind::LazyValue, |this| this.visit_expr(value));
+    fn lazy_value(&mut self, name: &'a str, role: &'static str, value: &'a Expr) {
+        self.nested(value, ScopeKind::LazyValue, name, |this| {
+            this.scope().role = role;
+            this.visit_expr(value);
+        });
+    }
+
+    /// Reports what is misplaced in an annotation that is never evaluated, and then forgets its scopes.
+    fn check_annotation(&mut self, annotation: &'a Expr) {
+        let count = self.scopes.scopes.len();
+        self.nested(annotation, ScopeKind::Annotations, "", |this| this.visit_expr(annotation));
+        self.scopes.scopes.truncate(count);
     }
 
     fn function(&mut self, function: &'a ast::StmtFunctionDef) {
         function.decorator_list.iter().for_each(|decorator| self.visit_decorator(decorator));
         self.defaults(&function.parameters);
-        self.generic(function.type_params.as_deref(), (&[DEFAULTS, KEYWORD_DEFAULTS], &[]), |this| {
+        self.generic(&function.name, function.type_params.as_deref(), (&[DEFAULTS, KEYWORD_DEFAULTS], &[]), |this| {
             let annotations = function_annotations(function);
             if !annotations.is_empty() {
-                this.nested(function, ScopeKind::Annotations, |this| {
-                    if !this.scopes.future_annotations {
-                        annotations.iter().for_each(|(_, annotation)| this.visit_expr(annotation));
-                    }
+                this.nested(function, ScopeKind::Annotations, "__annotate__", |this| {
+                    let visit = if this.scopes.future_annotations { Self::check_annotation } else { Self::visit_expr };
+                    annotations.iter().for_each(|(_, annotation)| visit(this, annotation));
                 });
             }
-            this.nested(function, ScopeKind::Function, |this| {
+            this.nested(function, ScopeKind::Function, &function.name, |this| {
                 this.scope().is_async = function.is_async;
                 this.parameters(&function.parameters);
                 this.visit_body(&function.body);
@@ -270,9 +305,9 @@ impl<'a> Collector<'a> {
 
     fn class(&mut self, class: &'a ast::StmtClassDef) {
         class.decorator_list.iter().for_each(|decorator| self.visit_decorator(decorator));
-        self.generic(class.type_params.as_deref(), (&[], &[TYPE_PARAMS]), |this| {
+        self.generic(&class.name, class.type_params.as_deref(), (&[], &[TYPE_PARAMS]), |this| {
             class.arguments.iter().for_each(|arguments| this.visit_arguments(arguments));
-            this.nested(class, ScopeKind::Class, |this| {
+            this.nested(class, ScopeKind::Class, &class.name, |this| {
                 this.scope().class_name = Some(&class.name);
                 if class.type_params.is_some() {
                     this.note(TYPE_PARAMS, USED);
@@ -286,6 +321,9 @@ impl<'a> Collector<'a> {
 
     fn annotated_assignment(&mut self, statement: &'a ast::StmtAnnAssign) {
         statement.value.iter().for_each(|value| self.visit_expr(value));
+        if self.scopes.future_annotations || !statement.simple || !self.scope().kind.has_namespace() {
+            self.check_annotation(&statement.annotation);
+        }
         match &*statement.target {
             Expr::Name(name) if statement.simple => {
                 self.check_assignable(&name.id, name);
@@ -308,7 +346,7 @@ impl<'a> Collector<'a> {
     fn deferred_annotations(&mut self) {
         let annotations = std::mem::take(&mut self.scope().annotations);
         if let Some(first) = annotations.first().filter(|_| !self.scopes.future_annotations) {
-            self.nested(first.statement, ScopeKind::Annotations, |this| {
+            self.nested(first.statement, ScopeKind::Annotations, "__annotate__", |this| {
                 for annotation in &annotations {
                     if annotation.conditional {
                         this.note(CONDITIONAL_ANNOTATIONS, USED);
@@ -329,12 +367,18 @@ impl<'a> Collector<'a> {
     fn comprehension(&mut self, expr: &'a Expr, clauses: &'a [ast::Comprehension], elements: [Option<&'a Expr>; 2]) {
         let kind = if expr.is_generator_expr() { ScopeKind::GeneratorExpression } else { ScopeKind::Comprehension };
         clauses.iter().take(1).for_each(|first| self.iterable(&first.iter));
-        self.nested(expr, kind, |this| {
+        self.nested(expr, kind, "genexpr", |this| {
+            this.scope().role = match expr {
+                Expr::ListComp(_) => "list comprehension",
+                Expr::SetComp(_) => "set comprehension",
+                Expr::DictComp(_) => "dict comprehension",
+                _ => "generator expression",
+            };
             if kind == ScopeKind::GeneratorExpression {
                 this.parameter(OUTER_ITERATOR);
             }
-            clauses.iter().for_each(|clause| this.visit_expr(&clause.target));
             for (index, clause) in clauses.iter().enumerate() {
+                this.visit_expr(&clause.target);
                 if index > 0 {
                     this.iterable(&clause.iter);
                 }
@@ -350,29 +394,28 @@ impl<'a> Collector<'a> {
     /// Notes that the current frame suspends. That makes a generator expression asynchronous.
     fn awaits(&mut self, at: impl Ranged, complaint: &str) {
         let frame = self.scope().frame;
+        let may_become_async = self.top_level_await && frame == Scopes::MODULE;
         let frame = &mut self.scopes[frame];
-        frame.is_async |= frame.kind == ScopeKind::GeneratorExpression;
+        frame.is_async |= may_become_async || frame.kind == ScopeKind::GeneratorExpression;
         if !frame.is_async {
             self.errors.report(at, complaint);
         }
     }
 
     fn forbid_in_annotation(&mut self, expr: &Expr, what: &str) {
-        let place = match self.scope().kind {
-            ScopeKind::Annotations => "an annotation",
-            ScopeKind::TypeParams => "the definition of a generic",
-            ScopeKind::LazyValue => "a type alias or type parameter",
-            _ => return,
-        };
-        self.errors.report(expr, format!("{what} expression cannot be used within {place}"));
+        if self.scope().kind.is_annotation() {
+            let place = self.scope().role;
+            self.errors.report(expr, format!("{what} expression cannot be used within {place}"));
+        }
     }
 
     fn yields(&mut self, expr: &Expr) {
         self.forbid_in_annotation(expr, "yield");
         let word = if expr.is_yield_expr() { "'yield'" } else { "'yield from'" };
         match self.scopes[self.current].kind {
-            ScopeKind::GeneratorExpression => self.errors.report(expr, "'yield' inside generator expression"),
-            ScopeKind::Comprehension => self.errors.report(expr, "'yield' inside list comprehension"),
+            kind if kind.is_comprehension() => {
+                self.errors.report(expr, format!("'yield' inside {}", self.scopes[self.current].role));
+            }
             ScopeKind::Function if self.scopes[self.current].is_async && expr.is_yield_from_expr() => {
                 self.errors.report(expr, "'yield from' inside async function");
             }
@@ -392,16 +435,22 @@ impl<'a> Collector<'a> {
         let mut owner = self.current;
         while let (true, Some(parent)) = (self.scopes[owner].kind.is_comprehension(), self.scopes[owner].parent) {
             if self.note_in(owner, &target.id, USED) & BOUND != 0 {
-                let message = format!("assignment expression cannot rebind comprehension iteration variable '{name}'");
-                self.errors.report(target, message);
+                let message = "assignment expression cannot rebind comprehension iteration variable";
+                self.errors.report(target, format!("{message} '{}'", target.id));
             }
+            self.scopes[owner].walruses.push((name.clone(), target.range));
             owner = parent;
         }
         let kind = self.scopes[owner].kind;
         if owner != self.current && (kind == ScopeKind::Class || kind.is_annotation()) {
-            let place = if kind == ScopeKind::Class { "a class body" } else { "an annotation" };
-            self.errors
-                .report(target, format!("assignment expression within a comprehension cannot be used in {place}"));
+            let place = match kind {
+                ScopeKind::Class => "in a class body",
+                ScopeKind::TypeParams => "within the definition of a generic",
+                ScopeKind::Annotations => "in an annotation",
+                _ if self.scopes[owner].role == ALIAS_VALUE => "in a type alias",
+                _ => "in a TypeVar bound",
+            };
+            self.errors.report(target, format!("assignment expression within a comprehension cannot be used {place}"));
         }
         self.note_in(owner, &target.id, BOUND);
         self.scopes[owner].walruses.push((name, target.range));
@@ -413,6 +462,11 @@ impl<'a> Collector<'a> {
             ExprContext::Store | ExprContext::Del => {
                 self.check_assignable(&name.id, name);
                 self.note(&name.id, BOUND);
+                let scope = &self.scopes[self.current];
+                if scope.kind.is_comprehension() && scope.walruses.iter().any(|(it, _)| *it == scope.mangle(&name.id)) {
+                    let message = "comprehension inner loop cannot rebind assignment expression target";
+                    self.errors.report(name, format!("{message} '{}'", name.id));
+                }
             }
             ExprContext::Load | ExprContext::Invalid => {
                 self.note(&name.id, USED);
@@ -446,7 +500,9 @@ impl<'a> Visitor<'a> for Collector<'a> {
             Stmt::FunctionDef(function) => self.function(function),
             Stmt::ClassDef(class) => self.class(class),
             Stmt::TypeAlias(alias) => {
-                self.generic(alias.type_params.as_deref(), (&[], &[]), |this| this.lazy_value(&alias.value));
+                let name = alias.name.as_name_expr().map_or("", |name| &name.id);
+                let value = |this: &mut Self| this.lazy_value(name, ALIAS_VALUE, &alias.value);
+                self.generic(name, alias.type_params.as_deref(), (&[], &[]), value);
                 self.visit_expr(&alias.name);
             }
             Stmt::AnnAssign(assignment) => self.annotated_assignment(assignment),
@@ -481,7 +537,7 @@ impl<'a> Visitor<'a> for Collector<'a> {
             }
             Expr::Lambda(lambda) => {
                 lambda.parameters.iter().for_each(|parameters| self.defaults(parameters));
-                return self.nested(lambda, ScopeKind::Function, |this| {
+                return self.nested(lambda, ScopeKind::Function, "lambda", |this| {
                     lambda.parameters.iter().for_each(|parameters| this.parameters(parameters));
                     this.visit_expr(&lambda.body);
                 });

@@ -6,7 +6,7 @@ use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal
 use ruff_python_ast::{AnyNodeRef, Mod};
 use ruff_python_parser::{
     InterpolatedStringErrorType as Interpolated, LexicalErrorType as Lexical, ParseError, ParseErrorType as Parse,
-    Parsed,
+    Parsed, UnsupportedSyntaxError,
 };
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
@@ -76,8 +76,10 @@ pub(super) fn first_error(parsed: &Parsed<Mod>, lexical: Option<Error>, source: 
 }
 
 /// The error for syntax that only a later Python has.
-pub(super) fn newer_syntax(range: TextRange, source: &Source) -> Error {
+pub(super) fn newer_syntax(error: &UnsupportedSyntaxError, source: &Source) -> Error {
+    let range = error.range;
     match source.slice(range).as_bytes() {
+        _ if error.target_version.minor < 14 => Error::new(range, error.to_string()),
         [b'*', b'*', ..] => Error::new(range, "dict unpacking cannot be used in dict comprehension"),
         [b'*', ..] => Error::new(range, "iterable unpacking cannot be used in comprehension"),
         _ => Error::new(range, INVALID),

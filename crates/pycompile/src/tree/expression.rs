@@ -94,7 +94,7 @@ fn expression(expression: &Expr, out: &mut Writer) {
             out.node("Constant", at, &[&Constant::Str(literal::string(it, out.source).into()), &kind]);
         }
         Expr::BytesLiteral(it) => out.node("Constant", at, &[&Constant::Bytes(it.value.bytes().collect()), &NONE]),
-        Expr::NumberLiteral(it) => out.node("Constant", at, &[&literal::number(&it.value), &NONE]),
+        Expr::NumberLiteral(it) => out.node("Constant", at, &[&literal::number(it, out.source), &NONE]),
         Expr::BooleanLiteral(it) => out.node("Constant", at, &[&Constant::Bool(it.value), &NONE]),
         Expr::NoneLiteral(_) => out.node("Constant", at, &[&NONE, &NONE]),
         Expr::EllipsisLiteral(_) => out.node("Constant", at, &[&Constant::Ellipsis, &NONE]),

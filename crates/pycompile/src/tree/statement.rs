@@ -3,7 +3,7 @@
 use ruff_python_ast::{self as ast, Pattern, Singleton, Stmt, TypeParam};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
-use super::{Field, Items, NONE, Step, Writer, fields, list};
+use super::{Field, Items, Step, Writer, fields, list};
 use crate::bytecode::Constant;
 
 fields! {
@@ -22,9 +22,8 @@ fields! {
         TypeParam::ParamSpec(it) => out.node("ParamSpec", Some(it.range), &[&it.name, &it.default]),
         TypeParam::TypeVarTuple(it) => out.node("TypeVarTuple", Some(it.range), &[&it.name, &it.default]),
     };
-    // The parser's range for `*args` takes in the star.
-    ast::Parameter => |it, out| out.node("arg", Some(TextRange::new(it.name.start(), it.end())), &[&it.name, &it.annotation, &NONE]);
-    ast::ParameterWithDefault => |it, out| it.parameter.write(out);
+    ast::Parameter => |it, out| parameter(it, it.end(), out);
+    ast::ParameterWithDefault => |it, out| parameter(&it.parameter, it.end(), out);
     ast::Parameters => |it, out| {
         let keyword_defaults = Items(it.kwonlyargs.iter().map(|parameter| &parameter.default));
         let defaults = Items(it.posonlyargs.iter().chain(&it.args).filter_map(|parameter| parameter.default.as_ref()));
@@ -33,16 +32,20 @@ fields! {
     };
 }
 
+/// A parameter whose default, if it has one, goes on to `end`.
+fn parameter(it: &ast::Parameter, end: TextSize, out: &mut Writer) {
+    // The parser's range for `*args` takes in the star.
+    let at = Some(TextRange::new(it.name.start(), it.end()));
+    out.node("arg", at, &[&it.name, &it.annotation, &out.type_comment_after(end)]);
+}
+
 fn type_parameters(parameters: Option<&ast::TypeParams>) -> Items<&[TypeParam]> {
     list(parameters.map_or(&[], |parameters| &parameters.type_params))
 }
 
 /// A definition's range without its decorators. After them, it starts with the first text of the line that has its name.
 fn undecorated(range: TextRange, name: &ast::Identifier, out: &Writer) -> Option<TextRange> {
-    let line = out.source.line(name.start());
-    let indentation = out.source.line_text(line).bytes().take_while(u8::is_ascii_whitespace).count();
-    let start = TextSize::new((out.source.line_start(line) + indentation) as u32);
-    Some(TextRange::new(start.max(range.start()), range.end()))
+    Some(TextRange::new(out.source.keyword_before(name.start()).max(range.start()), range.end()))
 }
 
 fn statement(statement: &Stmt, out: &mut Writer) {
@@ -53,7 +56,8 @@ fn statement(statement: &Stmt, out: &mut Writer) {
             let (decorators, types) = (list(&it.decorator_list), type_parameters(it.type_params.as_deref()));
             let class = either(it.is_async, "FunctionDef", "AsyncFunctionDef");
             let at = undecorated(it.range, &it.name, out);
-            out.node(class, at, &[&it.name, &it.parameters, &list(&it.body), &decorators, &it.returns, &NONE, &types]);
+            let (body, comment) = (list(&it.body), out.type_comment_before(&it.body));
+            out.node(class, at, &[&it.name, &it.parameters, &body, &decorators, &it.returns, &comment, &types]);
         }
         Stmt::ClassDef(it) => {
             let (decorators, types) = (list(&it.decorator_list), type_parameters(it.type_params.as_deref()));
@@ -69,20 +73,26 @@ fn statement(statement: &Stmt, out: &mut Writer) {
         Stmt::TypeAlias(it) => {
             out.node("TypeAlias", at, &[&it.name, &type_parameters(it.type_params.as_deref()), &it.value])
         }
-        Stmt::Assign(it) => out.node("Assign", at, &[&list(&it.targets), &it.value, &NONE]),
+        Stmt::Assign(it) => out.node("Assign", at, &[&list(&it.targets), &it.value, &out.type_comment_after(it.end())]),
         Stmt::AugAssign(it) => out.node("AugAssign", at, &[&it.target, &it.op, &it.value]),
         Stmt::AnnAssign(it) => {
             out.node("AnnAssign", at, &[&it.target, &it.annotation, &it.value, &Constant::Int(it.simple.into())])
         }
         Stmt::For(it) => {
             let class = either(it.is_async, "For", "AsyncFor");
-            out.node(class, at, &[&it.target, &it.iter, &list(&it.body), &list(&it.orelse), &NONE]);
+            out.node(
+                class,
+                at,
+                &[&it.target, &it.iter, &list(&it.body), &list(&it.orelse), &out.type_comment_before(&it.body)],
+            );
         }
         Stmt::While(it) => out.node("While", at, &[&it.test, &list(&it.body), &list(&it.orelse)]),
         Stmt::If(it) => conditional(it, out),
-        Stmt::With(it) => {
-            out.node(either(it.is_async, "With", "AsyncWith"), at, &[&list(&it.items), &list(&it.body), &NONE])
-        }
+        Stmt::With(it) => out.node(
+            either(it.is_async, "With", "AsyncWith"),
+            at,
+            &[&list(&it.items), &list(&it.body), &out.type_comment_before(&it.body)],
+        ),
         Stmt::Match(it) => out.node("Match", at, &[&it.subject, &list(&it.cases)]),
         Stmt::Raise(it) => out.node("Raise", at, &[&it.exc, &it.cause]),
         Stmt::Try(it) => {

@@ -14,8 +14,8 @@ const UNSUPPORTED: &[(&str, &str)] = &[
         "multiprocessing concurrent.futures.process concurrent.futures.interpreter concurrent.interpreters",
     ),
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
-    ("tracing and profiling hooks", "pdb bdb cProfile profile pstats trace tracemalloc"),
-    ("CPython's bytecode", "opcode modulefinder symtable"),
+    ("a trace of allocations", "tracemalloc"),
+    ("CPython's bytecode", "modulefinder"),
     ("a compression format other than DEFLATE", "_bz2 _lzma _zstd"),
     ("memory-mapped files", "mmap"),
     (

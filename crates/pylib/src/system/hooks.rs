@@ -11,11 +11,27 @@ pub(super) static DEFS: &[Def] = &[
     function!("excepthook(exctype, value, traceback, /)", except_hook),
     function!("unraisablehook(unraisable, /)", unraisable_hook),
     function!("_report_unraisable(exception, message, object, /)", report_unraisable),
-    function!("breakpointhook(*arguments, **keywords)", || match std::env::var("PYTHONBREAKPOINT").as_deref() {
-        Ok("0") => Ok(()),
-        _ => raise!(NotImplementedError, "sqpyte has no debugger: use CPython to debug this script"),
-    }),
+    function!("breakpointhook(*arguments, **keywords)", breakpoint_hook),
 ];
+
+/// Calls the function that `PYTHONBREAKPOINT` names, or else `pdb.set_trace`.
+fn breakpoint_hook(arguments: Args) -> PyResult {
+    let ignores_environment = runtime::sys().value().getattr("flags")?.getattr("ignore_environment")?.truth()?;
+    let chosen = std::env::var("PYTHONBREAKPOINT").ok().filter(|name| !name.is_empty() && !ignores_environment);
+    let path = chosen.as_deref().unwrap_or("pdb.set_trace");
+    let found = match path.rsplit_once('.').unwrap_or(("builtins", path)) {
+        _ if path == "0" => return Ok(Value::NONE),
+        ("", _) => Err(error!(ImportError, "no module is named")),
+        (module, function) => import(module).and_then(|module| module.getattr(function)),
+    };
+    match found {
+        Err(error) if error.matches(&exc::ImportError) || error.matches(&exc::AttributeError) => {
+            warn(exc::RuntimeWarning.class(), &format!("Ignoring unimportable $PYTHONBREAKPOINT: \"{path}\""))
+                .map(Value::from)
+        }
+        found => found?.call_with(arguments),
+    }
+}
 
 fn sys_attribute(name: &str) -> Option<Value> {
     runtime::sys().dict().get_str(name).filter(|value| !value.is_none())

@@ -15,6 +15,7 @@ pub(super) static DEFS: &[Def] = &[function!("__getattr__(name, /)", attribute),
 static LATE: &[Def] = &[
     constant!("builtin_module_names", Tuple::new(in_order(native_modules().collect()))),
     constant!("api_version", 1013),
+    constant!("monitoring", sqpyte_pyvm::interp::MONITORING.create().ok()),
     constant!("_git", ("sqpyte", "", "")),
     constant!("_stdlib_dir", library::ROOT),
     // These ask about CPython's own JIT, debugger interface and `perf` support.

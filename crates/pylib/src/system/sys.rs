@@ -11,8 +11,6 @@ use super::{about, hooks};
 sqpyte_tracer::interpreter_local! {
     pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
     static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
-    /// An event loop saves and restores these. Asynchronous generators do not call them yet.
-    static ASYNC_HOOKS: [Slot; 2] = [Value::NONE.into(), Value::NONE.into()];
     static AUDIT_HOOKS: &'static Obj<List> = List::new().leak();
 }
 
@@ -78,23 +76,13 @@ static FUNCTIONS: &[Def] = &[
             .filter(|_| class.is_heap())
             .for_each(|name| drop(class.set(name, None)));
     }),
-    function!("gettrace()", || ()),
-    function!("getprofile()", || ()),
-    function!("settrace(function, /)", refuse_tracing),
-    function!("setprofile(function, /)", refuse_tracing),
-    function!("get_coroutine_origin_tracking_depth()", || 0),
-    function!("get_asyncgen_hooks()", || {
-        ASYNC_HOOKS.with(|hooks| new_struct_sequence(&GENERATOR_HOOKS, hooks.each_ref().map(Slot::get)))
-    }),
-    function!("set_asyncgen_hooks(firstiter=?, finalizer=?)", |first: Option<Value>, last: Option<Value>| {
-        ASYNC_HOOKS
-            .with(|hooks| hooks.iter().zip([first, last]).for_each(|(hook, new)| new.map_or((), |new| hook.set(new))))
-    }),
+    function!("get_asyncgen_hooks()", || new_struct_sequence(&GENERATOR_HOOKS, interp::generator_hooks())),
     function!("addaudithook(hook)", |hook: Value| AUDIT_HOOKS.with(|hooks| hooks.push(hook))),
     function!("audit(event, /, *args)", audit),
 ];
 
-static MODULE: ModuleDef = ModuleDef::new("sys", &[STATE, FUNCTIONS, about::DEFS, hooks::DEFS, super::late::DEFS]);
+static MODULE: ModuleDef =
+    ModuleDef::new("sys", &[STATE, FUNCTIONS, about::DEFS, hooks::DEFS, super::late::DEFS, interp::HOOK_FUNCTIONS]);
 
 /// Puts in `sys` everything but the standard streams and the import machinery's entries.
 pub(crate) fn fill_sys() -> PyResult<()> {
@@ -137,16 +125,6 @@ fn size_of_object(object: &Value, default: Option<Value>) -> PyResult {
         None => Err(error!(TypeError, "Type {} doesn't define __sizeof__", object.type_name())),
     };
     size.or_else(|error| default.filter(|_| error.matches(&exc::TypeError)).ok_or(error))
-}
-
-fn refuse_tracing(function: &Value) -> PyResult<()> {
-    if !function.is_none() {
-        raise!(
-            NotImplementedError,
-            "sqpyte has no trace or profile hooks: use CPython to debug or profile this script"
-        );
-    }
-    Ok(())
 }
 
 fn audit(event: &Str, arguments: &[Value]) -> PyResult<()> {

@@ -1,10 +1,13 @@
 //! Code objects: the compiler's output, with its constants and names made into values on first use.
 
+mod replace;
+
 use std::cell::OnceCell;
 use std::rc::Rc;
 
 use num_bigint::{BigInt, Sign};
 use sqpyte_pycompile::bytecode::{self, Body, Constant, Span, VariableKind};
+use sqpyte_pycompile::serial;
 
 use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::complex::arithmetic::Complex;
@@ -16,7 +19,7 @@ use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Ref, heap_only};
 use crate::object::value::Value;
-use crate::{getter, method, native_type, raise, traverse, tuple};
+use crate::{getter, method, native_type, traverse, tuple};
 
 /// The payload of a code object.
 pub struct Code {
@@ -49,23 +52,27 @@ static METHODS: &[Def] = &[
     getter!("co_cellvars", |this: &Code| this.variables(VariableKind::Cell)),
     getter!("co_freevars", |this: &Code| this.variables(VariableKind::Free)),
     getter!("co_names", |this: &Code| Tuple::new(this.names().iter().map(|name| name.value()))),
-    getter!("co_consts", |this: &Code| {
-        let children = this.children().iter().map(|child| child.value());
-        Tuple::new(
-            this.docstring().into_iter().chain(this.constants().iter().cloned()).chain(children).collect::<Vec<_>>(),
-        )
-    }),
+    getter!("co_consts", Code::all_constants),
     method!("co_positions()", |this: &Code| {
         let position =
             |span: &Span| tuple![this.shifted(span.line), this.shifted(span.end_line), span.column, span.end_column];
         Value::from(this.body().spans.iter().map(position).collect::<Vec<_>>()).iter()
     }),
-    method!("co_lines()", |this: &Code| {
-        let range = |at| tuple![at * Code::UNIT, (at + 1) * Code::UNIT, this.line(at)];
-        Value::from((0..this.body().instrs.len()).map(range).collect::<Vec<_>>()).iter()
+    method!("co_lines()", |this: &Code| Value::from(this.line_ranges()).iter()),
+    method!("co_branches()", |this: &Code| {
+        let branch = |(at, instr): (usize, &bytecode::Instr)| {
+            let target = instr.target().filter(|_| instr.falls_through())?;
+            Some(tuple![at * Code::UNIT, (at + 1) * Code::UNIT, target.index() * Code::UNIT])
+        };
+        Value::from(this.body().instrs.iter().enumerate().filter_map(branch).collect::<Vec<_>>()).iter()
     }),
-    method!("replace(**changes)", Code::replace),
-    method!("__replace__(**changes)", Code::replace),
+    method!("replace(**changes)", |this: &Code, changes: Keywords| this.replace(changes.iter())),
+    method!("__replace__(**changes)", |this: &Code, changes: Keywords| this.replace(changes.iter())),
+    method!("__eq__(other, /)", |this: &Code, other: &Value| match other.exact::<Code>() {
+        Some(other) => this.equals(other).map(Value::from),
+        None => Ok(Value::NOT_IMPLEMENTED),
+    }),
+    method!("__hash__()", |this: &Code| tuple![&*this.source.qualname, this.first_line()].hash()),
     method!("__repr__()", |this: &Obj<Code>| {
         let (name, file, line) = (&this.source.name, &this.filename, this.first_line());
         format!("<code object {name} at {:#x}, file \"{file}\", line {line}>", this.address())
@@ -150,7 +157,7 @@ impl Code {
         i64::from(line) + self.line_shift
     }
 
-    fn first_line(&self) -> i64 {
+    pub(crate) fn first_line(&self) -> i64 {
         self.shifted(self.source.first_line)
     }
 
@@ -161,33 +168,50 @@ impl Code {
 
     /// The names of one kind of variable. Parameters count as local, even if they are cells.
     fn variables(&self, kind: VariableKind) -> Ref<Tuple> {
-        let is_parameter = |index| kind == VariableKind::Local && index < self.source.parameter_count();
-        let indices = (0..self.body().variables.len())
-            .filter(|&index| self.body().variables[index].kind == kind || is_parameter(index));
-        Tuple::new(indices.map(|index| self.variable_names()[index].value()).collect::<Vec<_>>())
+        Tuple::new(self.variable_indices(kind).map(|index| self.variable_names()[index].value()).collect::<Vec<_>>())
     }
 
-    fn replace(&self, changes: Keywords) -> PyResult<Ref<Code>> {
-        use bytecode::CodeFlags as F;
-        const STRUCTURAL: u32 =
-            F::OPTIMIZED | F::VARARGS | F::VARKEYWORDS | F::GENERATOR | F::COROUTINE | F::ASYNC_GENERATOR;
-        let (mut source, mut filename, mut line_shift) =
-            ((*self.source).clone(), &*self.filename as &Str, self.line_shift);
-        for (name, value) in changes.iter() {
-            match name.to_str()? {
-                "co_name" => source.name = value.extract::<String>()?.into(),
-                "co_qualname" => source.qualname = value.extract::<String>()?.into(),
-                "co_filename" => filename = value.extract()?,
-                "co_firstlineno" => line_shift = i64::from(value.extract::<i32>()?) - i64::from(source.first_line),
-                "co_flags" if (value.extract::<u32>()? ^ source.flags.0) & STRUCTURAL == 0 => {
-                    source.flags.0 = value.extract()?
-                }
-                name if name.starts_with("co_") => {
-                    raise!(NotImplementedError, "sqpyte cannot replace a code object's {name}")
-                }
-                name => raise!(TypeError, "replace() got an unexpected keyword argument '{name}'"),
-            }
-        }
-        Ok(Code::shifted_by(Rc::new(source), filename, line_shift))
+    fn variable_indices(&self, kind: VariableKind) -> impl Iterator<Item = usize> {
+        let is_parameter = move |index| kind == VariableKind::Local && index < self.source.parameter_count();
+        let variables = &self.body().variables;
+        (0..variables.len()).filter(move |&index| variables[index].kind == kind || is_parameter(index))
+    }
+
+    /// Whether the two were compiled from the same source at the same place, whatever the file.
+    fn equals(&self, other: &Code) -> PyResult<bool> {
+        let is_alike = self.source.name == other.source.name && self.first_line() == other.first_line();
+        Ok(std::ptr::eq(self, other)
+            || (is_alike
+                && serial::encode(&self.source) == serial::encode(&other.source)
+                && self.all_constants().equals(&other.all_constants())?))
+    }
+
+    /// `co_consts`.
+    fn all_constants(&self) -> Value {
+        let children = self.children().iter().map(|child| child.value());
+        let all = self.docstring().into_iter().chain(self.constants().iter().cloned()).chain(children);
+        Tuple::new(all.collect::<Vec<_>>()).into()
+    }
+
+    /// `co_lines`: each run of instructions with one line. Those that only tidy up have none.
+    fn line_ranges(&self) -> Vec<Value> {
+        let count = self.body().instrs.len();
+        let lines: Vec<_> = (0..count).map(|at| (!self.body().is_bookkeeping(at)).then(|| self.line(at))).collect();
+        let mut end = 0;
+        let range = |run: &[Option<i64>]| {
+            end += run.len() * Code::UNIT;
+            tuple![end - run.len() * Code::UNIT, end, run[0]]
+        };
+        lines.chunk_by(PartialEq::eq).map(range).collect()
+    }
+
+    /// For each instruction: its name, its text, the name that it is about, and where it may jump.
+    pub fn instructions(&self) -> Vec<Value> {
+        let body = self.body();
+        let describe = |(at, instr): (usize, &bytecode::Instr)| {
+            let target = instr.target().map(|target| target.index() * Code::UNIT);
+            tuple![instr.name(), body.describe(at), body.subject(at), target]
+        };
+        body.instrs.iter().enumerate().map(describe).collect()
     }
 }

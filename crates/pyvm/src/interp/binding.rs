@@ -19,8 +19,10 @@ use crate::interp::program::Program;
 use crate::object::args::Args;
 use crate::object::error::PyResult;
 use crate::object::limits::check_recursion;
+use crate::object::observers::{is_observed, recursion_limit};
 use crate::object::reference::Obj;
-use crate::object::safe_point::check_finalizers;
+use crate::object::safe_point::{check_finalizers, request_safe_point};
+use crate::object::thread::THREAD;
 use crate::object::traced::direct::vals;
 use crate::object::traced::fields::{MAX_UNROLLED, payload_of};
 use crate::object::traced::outcome::take_result;
@@ -177,7 +179,9 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
     }
     driver::run(|m| {
         frame.push(m);
-        let _ = m.entry_point(&frame.program.entry);
+        if !is_observed() {
+            let _ = m.entry_point(&frame.program.entry);
+        }
     });
     let result = take_result();
     // The function's variables have died, and the caller may be about to look at what their finalizers do.
@@ -186,7 +190,19 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
 }
 
 pub(super) fn check_depth() -> PyResult<()> {
-    if has_depth(Direct) { Ok(()) } else { raise!(RecursionError, "maximum recursion depth exceeded") }
+    if has_depth(Direct) { Ok(()) } else { check_real_depth() }
+}
+
+/// A thread with observers seems to be at its limit, so that its calls come here.
+#[cold]
+fn check_real_depth() -> PyResult<()> {
+    if THREAD.with(|thread| thread.depth.get()) >= recursion_limit() {
+        raise!(RecursionError, "maximum recursion depth exceeded");
+    }
+    if is_observed() {
+        request_safe_point();
+    }
+    Ok(())
 }
 
 /// Binds arguments from native code.
@@ -205,7 +221,11 @@ pub(super) fn bind(function: &Obj<Function>, args: Args) -> PyResult<Called> {
     let frame = binding.allocate(Direct);
     Ok(match program.generator_slot {
         None => Called::Frame(frame),
-        Some(_) => Called::Result(generator::traced::wrap(Direct, frame, callable).into_value()),
+        Some(_) => {
+            let made = generator::traced::wrap(Direct, frame, callable).into_value();
+            generator::coroutine::track_origin(&made);
+            Called::Result(made)
+        }
     })
 }
 

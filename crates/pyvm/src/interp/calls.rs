@@ -12,12 +12,13 @@ use crate::interp::entry::plain_program;
 use crate::interp::frame::{FrameView, PC, SKIPS_SITE, WAITING};
 use crate::interp::function::Function;
 use crate::interp::generator;
+use crate::interp::generator::coroutine::Coroutine;
 use crate::interp::run::{Flow, Vm};
 use crate::interp::super_object::Super;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
 use crate::object::traced::direct::vals;
-use crate::object::traced::fields::{HEADER, MAX_UNROLLED, allocate};
+use crate::object::traced::fields::{HEADER, MAX_UNROLLED, allocate, payload_of};
 use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, outcome};
 use crate::object::traced::reply::{Invocation, Reply, Vals};
 use crate::object::traced::shape::initialize_block;
@@ -222,7 +223,7 @@ impl<M: Machine> Vm<M> {
     #[inline(never)]
     pub(super) fn send(self, iterator: Slot) -> Option<Flow<M>> {
         let (receiver, sent) = (self.load(iterator), self.load(iterator.plus(1)));
-        let reply = if receiver.is(Tag::Generator) {
+        let reply = if receiver.is(Tag::Generator) || payload_of::<M, Coroutine>(receiver).is_some() {
             generator::traced::resume(self.m, receiver, sent)?
         } else {
             sent.is(Tag::None).then(|| try_advance(self.m, receiver))?

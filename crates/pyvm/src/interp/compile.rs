@@ -12,7 +12,8 @@ use crate::builtins::string::layout::Str;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::Ref;
 use crate::object::value::Value;
-use crate::{raise, tuple};
+use crate::protocol::import::import;
+use crate::tuple;
 
 sqpyte_tracer::interpreter_local! {
     static OPTIMIZATION_LEVEL: Cell<u8> = const { Cell::new(0) };
@@ -34,12 +35,40 @@ pub fn compile(source: &Value, filename: &Str, mode: Mode) -> PyResult<Ref<Code>
 
 /// As [`compile`]. With `allow_incomplete`, input that more lines could complete raises `_IncompleteInputError`.
 pub fn compile_with(source: &Value, filename: &Str, options: &Options, allow_incomplete: bool) -> PyResult<Ref<Code>> {
+    let compile = |text: &str, warnings: &mut _| sqpyte_pycompile::compile_and_warn(text, options, warnings);
+    Ok(Code::new(Rc::new(run_compiler(source, filename, allow_incomplete, compile)?), filename))
+}
+
+/// Decodes a source, and runs one of the compiler's entry points on it.
+pub fn run_compiler<T>(
+    source: &Value,
+    filename: &Str,
+    allow_incomplete: bool,
+    work: impl FnOnce(&str, &mut Vec<SyntaxError>) -> Result<T, SyntaxError>,
+) -> PyResult<T> {
     let text = source.as_str().map_or_else(|| decode(&source.buffer()?, filename), |text| Ok(text.to_ref()))?;
-    match sqpyte_pycompile::compile(text.to_str()?, options) {
-        Ok(code) => Ok(Code::new(Rc::new(code), filename)),
-        Err(error) if error.incomplete && allow_incomplete => raise!(_IncompleteInputError, "incomplete input"),
-        Err(error) => Err(syntax_error(error, filename)),
+    let mut warnings = Vec::new();
+    match work(text.to_str()?, &mut warnings) {
+        Err(error) if error.incomplete && allow_incomplete => Err(incomplete_input(error, filename)),
+        result => conclude(result, warnings, filename),
     }
+}
+
+/// Issues the compiler's warnings, and then raises its error if it has one.
+pub fn conclude<T>(result: Result<T, SyntaxError>, warnings: Vec<SyntaxError>, filename: &Str) -> PyResult<T> {
+    for mut warning in warnings {
+        let category = exc::SyntaxWarning.class().value();
+        let args = [warning.message.as_str().into(), category, filename.value(), warning.line.into()];
+        match import("warnings")?.call_method("warn_explicit", &args) {
+            // A warning that a filter has made an error is a `SyntaxError`, which shows the place.
+            Err(error) if error.matches(&exc::SyntaxWarning) => {
+                warning.message = warning.message.replace(" Such sequences will not work in the future.", "");
+                return Err(syntax_error(warning, filename));
+            }
+            issued => drop(issued?),
+        }
+    }
+    result.map_err(|error| syntax_error(error, filename))
 }
 
 fn decode(bytes: &[u8], filename: &Str) -> PyResult<Ref<Str>> {
@@ -57,6 +86,14 @@ fn decode(bytes: &[u8], filename: &Str) -> PyResult<Ref<Str>> {
     })
 }
 
+fn details(error: &SyntaxError, filename: &Str) -> Value {
+    tuple![filename, error.line, error.offset, error.text.as_deref(), error.end_line, error.end_offset]
+}
+
+fn incomplete_input(error: SyntaxError, filename: &Str) -> PyErr {
+    PyErr::with_args(exc::_IncompleteInputError.class(), &["incomplete input".into(), details(&error, filename)])
+}
+
 /// The exception for a compiler's error.
 pub fn syntax_error(error: SyntaxError, filename: &Str) -> PyErr {
     let class = match error.kind {
@@ -64,6 +101,5 @@ pub fn syntax_error(error: SyntaxError, filename: &Str) -> PyErr {
         ErrorKind::Indentation => &exc::IndentationError,
         ErrorKind::Tab => &exc::TabError,
     };
-    let details = tuple![filename, error.line, error.offset, error.text, error.end_line, error.end_offset];
-    PyErr::with_args(class.class(), &[error.message.into(), details])
+    PyErr::with_args(class.class(), &[error.message.as_str().into(), details(&error, filename)])
 }

@@ -17,14 +17,6 @@ use crate::value_field;
 const CALL_DEPTH: Field = Field::new("depth", class::THREAD, offset_of!(Thread, depth), Width::Word);
 const CALL_LIMIT: Field = Field::new("limit", class::THREAD, offset_of!(Thread, depth_limit), Width::Word);
 
-pub fn recursion_limit() -> usize {
-    THREAD.with(|thread| thread.depth_limit.get())
-}
-
-pub fn set_recursion_limit(limit: usize) {
-    THREAD.with(|thread| thread.depth_limit.set(limit));
-}
-
 #[inline(always)]
 fn calls<M: Machine>(m: M) -> Word<M> {
     m.address(THREAD.address())

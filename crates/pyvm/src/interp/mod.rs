@@ -16,6 +16,7 @@ mod general;
 pub(crate) mod generator;
 mod imports;
 mod mismatch;
+pub(crate) mod monitor;
 mod operators;
 mod patterns;
 pub(crate) mod program;
@@ -41,10 +42,11 @@ use crate::protocol::import;
 pub use sqpyte_pycompile::{Mode, Options};
 
 pub use crate::builtins::code::{Code, constant as constant_value};
-pub use crate::interp::compile::{compile, compile_with, set_optimization_level, syntax_error};
-pub use crate::interp::entry::{recursion_limit, set_recursion_limit};
+pub use crate::interp::compile::{compile, compile_with, conclude, run_compiler, set_optimization_level, syntax_error};
+pub use crate::interp::monitor::{FUNCTIONS as HOOK_FUNCTIONS, MONITORING};
 pub use crate::interp::traceback::format_exception;
 pub use crate::interp::unwind::handled_exception;
+pub use crate::object::observers::{generator_hooks, recursion_limit, set_recursion_limit};
 
 /// Runs a module's or an expression's code. Without `locals`, its names are its globals.
 pub fn run_code(code: &Code, globals: &Dict, locals: Option<&Value>) -> PyResult {

@@ -200,6 +200,11 @@ impl Program {
         self.unit().code.body()
     }
 
+    /// The number of instructions at its start that only put the cells in place.
+    pub(crate) fn prologue_len(&self) -> usize {
+        self.instrs.iter().take_while(|instr| matches!(instr, Instr::MakeCell { .. } | Instr::CopyFreeVars)).count()
+    }
+
     /// The position of one of its instructions.
     #[inline(always)]
     pub(crate) fn index_of(&self, instr: *const Instr) -> usize {

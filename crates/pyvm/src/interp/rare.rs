@@ -11,6 +11,7 @@ use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::frame::Frame;
 use crate::interp::general::{lookup, unbound_free};
+use crate::interp::generator::asynchronous;
 use crate::interp::generator::coroutine::{self, Coroutine};
 use crate::interp::{imports, patterns};
 use crate::object::class::Flags;
@@ -61,16 +62,11 @@ impl Obj<Frame> {
                 source.clone()
             }
             (Intrinsic::YieldFromIter, [source]) => source.iter()?,
-            (Intrinsic::Awaitable, [value]) => coroutine::awaitable(value)?,
-            (Intrinsic::AsyncIter, [value]) => coroutine::async_iter(value)?,
-            (Intrinsic::AsyncNext, [iterator]) => match iterator.lookup_special("__anext__")? {
-                Some(method) => coroutine::awaitable(&method.call(&[])?)?,
-                None => raise!(
-                    TypeError,
-                    "'async for' requires an iterator with __anext__ method, got {}",
-                    iterator.type_name()
-                ),
-            },
+            (Intrinsic::Awaitable, [value]) => coroutine::begin_await(value, None)?,
+            (Intrinsic::AwaitableEnter, [value]) => coroutine::begin_await(value, Some("__aenter__"))?,
+            (Intrinsic::AwaitableExit, [value]) => coroutine::begin_await(value, Some("__aexit__"))?,
+            (Intrinsic::AsyncIter, [value]) => asynchronous::async_iter(value)?,
+            (Intrinsic::AsyncNext, [iterator]) => asynchronous::async_next(iterator)?,
 
             (Intrinsic::IsSequence, [subject]) => subject.class().has(Flags::SEQUENCE).into(),
             (Intrinsic::IsMapping, [subject]) => subject.class().has(Flags::MAPPING).into(),

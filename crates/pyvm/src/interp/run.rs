@@ -101,7 +101,7 @@ impl<M: Machine> Vm<M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn step(self) -> Option<Flow<M>> {
         let m = self.m;
-        if M::RECORDING && m.keeps_failing() && !self.has_no_general_path() {
+        if M::RECORDING && m.keeps_failing() && !has_no_general_path(self.instr()) {
             return None;
         }
         match *self.instr() {
@@ -178,29 +178,6 @@ impl<M: Machine> Vm<M> {
             Instr::Send { iter, .. } => self.send(iter),
             _ => None,
         }
-    }
-
-    /// Whether the instruction's fast path is its whole meaning.
-    fn has_no_general_path(self) -> bool {
-        use Instr::*;
-        matches!(
-            self.instr(),
-            Move { .. }
-                | Clear { .. }
-                | MakeCell { .. }
-                | CopyFreeVars
-                | StoreCell { .. }
-                | Is { .. }
-                | Jump { .. }
-                | Loop { .. }
-                | JumpIfNone { .. }
-                | JumpIfIs { .. }
-                | Return { .. }
-                | MakeFunction { .. }
-                | ListAppend { .. }
-                | Yield { .. }
-                | YieldDelegated { .. }
-        )
     }
 
     #[inline(always)]
@@ -387,4 +364,27 @@ impl<M: Machine> Vm<M> {
         self.consume(operands);
         Some(if jumps { Flow::Jump(target) } else { Flow::Next })
     }
+}
+
+/// Whether the instruction's fast path is its whole meaning.
+pub(super) fn has_no_general_path(instr: &Instr) -> bool {
+    use Instr::*;
+    matches!(
+        instr,
+        Move { .. }
+            | Clear { .. }
+            | MakeCell { .. }
+            | CopyFreeVars
+            | StoreCell { .. }
+            | Is { .. }
+            | Jump { .. }
+            | Loop { .. }
+            | JumpIfNone { .. }
+            | JumpIfIs { .. }
+            | Return { .. }
+            | MakeFunction { .. }
+            | ListAppend { .. }
+            | Yield { .. }
+            | YieldDelegated { .. }
+    )
 }

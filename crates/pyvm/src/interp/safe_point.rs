@@ -8,9 +8,11 @@ use sqpyte_pycompile::bytecode::Instr;
 use sqpyte_tracer::{Effects, Field, Machine, Width, Word, external};
 
 use crate::interp::frame::{Frame, PC};
+use crate::interp::monitor;
 use crate::interp::run::Vm;
 use crate::object::destroy::has_finalizers_due;
 use crate::object::error::PyResult;
+use crate::object::observers::is_observed;
 use crate::object::reference::Obj;
 use crate::object::safe_point::{check_signals, is_safe_point_requested};
 use crate::object::threads::hand_over;
@@ -24,9 +26,9 @@ const DESTRUCTOR_REQUEST: Field = Field::new("safe point request", class::FINALI
 const INERT_TAGS: u64 = 1 << Tag::Str as u64 | 1 << Tag::Bytes as u64 | 1 << Tag::BigInt as u64;
 
 external! {
-    /// Gives whether that has raised an exception in the frame.
+    /// Gives whether control has left the instruction: by an exception, or because the thread is being stepped.
     fn serve_safe_point(frame: &Obj<Frame>) -> bool where Effects::ANYTHING => {
-        frame.safe_point().map_err(|error| frame.raise(error)).is_err()
+        frame.safe_point().map_err(|error| frame.raise(error)).is_err() || (is_observed() && monitor::step(frame))
     }
 }
 

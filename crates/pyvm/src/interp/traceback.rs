@@ -42,6 +42,12 @@ impl Traceback {
         Ref::new(Traceback { next: next.into(), frame, position: (index * Code::UNIT) as i64, line: None })
     }
 
+    /// Adds an entry for a frame that has not run.
+    pub(super) fn add_start(error: &PyErr, frame: &Obj<Frame>) {
+        let (next, line) = (error.0.traceback.get().into(), Some(frame.code().first_line()));
+        error.0.traceback.set(Ref::new(Traceback { next, frame: frame.to_ref(), position: 0, line }).into());
+    }
+
     fn line(&self) -> i64 {
         self.line.unwrap_or_else(|| self.frame.code().line(self.position as usize / Code::UNIT))
     }

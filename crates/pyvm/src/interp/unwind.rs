@@ -13,8 +13,10 @@ use crate::builtins::exception::layout::{Exception, hierarchy as exc};
 use crate::error;
 use crate::interp::frame::{Frame, FrameView};
 use crate::interp::generator::Generator;
+use crate::interp::monitor::Event;
 use crate::interp::traceback::Traceback;
 use crate::object::error::{PyErr, PyResult};
+use crate::object::observers::is_observed;
 use crate::object::reference::Obj;
 use crate::object::traced::outcome::deliver_result;
 use crate::object::value::{Slot, Tag, Value};
@@ -50,13 +52,16 @@ impl Obj<Frame> {
             error = error.in_context();
         }
         error.0.traceback.set(Traceback::new(error.0.traceback.get(), self.to_ref(), self.index()).into());
-        self.unwind(error);
+        self.unwind(if is_observed() { self.report_exception(Event::Raise, error) } else { error });
     }
 
     /// Takes an exception to this frame's handler, or else to its parent.
-    pub(super) fn unwind(&self, error: PyErr) {
+    pub(super) fn unwind(&self, mut error: PyErr) {
         let program = self.program();
         let handler = program.body().handler_at(self.index());
+        if is_observed() {
+            error = self.report_exception(if handler.is_some() { Event::Handled } else { Event::Unwind }, error);
+        }
         let first = handler.map_or(program.variable_count, |handler| handler.slot.index());
         self.slots()[first..program.frame_size].iter().rev().for_each(|slot| slot.set(Value::EMPTY));
         match handler {
@@ -72,14 +77,18 @@ impl Obj<Frame> {
     pub(super) fn exit(&self, outcome: PyResult<Option<Value>>) {
         let view = FrameView { address: Direct.address(self), program: self.program() };
         view.pop(Direct);
-        self.mark_finished();
+        self.release_extras();
+        let is_unique = self.header.count.get() == 1;
+        self.mark_finished(
+            (!is_unique && view.program.generator_slot.is_none()).then(|| Frame::stack().next()).flatten(),
+        );
         self.handled().inspect(|handled| handled.set(Value::EMPTY));
         if let Some(index) = view.program.generator_slot {
             let generator = self.slots()[index].replace(Value::EMPTY);
             // SAFETY: a running generator's frame holds it here. Its count of the frame passes to this function.
             std::mem::forget(unsafe { generator.cast::<Generator>() }.frame.take());
         }
-        if self.header.count.get() == 1 {
+        if is_unique {
             view.free(Direct);
         } else {
             Direct.release(Tag::Object as i64, view.address);

@@ -11,6 +11,7 @@ use std::collections::BTreeSet;
 
 use sqpyte_tracer::{Activation, interpreter_local};
 
+use crate::object::observers::Observers;
 use crate::object::value::Slot;
 
 /// Native stack kept free for whatever runs between two checks.
@@ -20,7 +21,7 @@ const STACK_MARGIN: usize = if cfg!(debug_assertions) { 512 << 10 } else { 192 <
 pub(crate) struct Thread {
     /// The number of Python frames on its stack.
     pub(crate) depth: Cell<usize>,
-    /// The interpreter's limit on `depth`. It is here so that one address reaches both, and stays at a hand-over.
+    /// Calls leave their fast paths at this `depth`: the recursion limit, or 0 while the thread has observers.
     pub(crate) depth_limit: Cell<usize>,
     /// The register through which an activation hands its result to its parent.
     pub(crate) outcome: Cell<[i64; 2]>,
@@ -34,6 +35,9 @@ pub(crate) struct Thread {
     pub(crate) in_repr: RefCell<BTreeSet<i64>>,
     /// Its `contextvars.Context`, or empty before it has needed one.
     context: Slot,
+    pub(super) observers: RefCell<Observers>,
+    /// Its events are reported. Like `depth_limit`, this follows from `observers`.
+    pub(super) is_observed: Cell<bool>,
 }
 
 impl Thread {
@@ -47,6 +51,8 @@ impl Thread {
             finalizer_depth: Cell::new(0),
             in_repr: RefCell::new(BTreeSet::new()),
             context: Slot::empty(),
+            observers: RefCell::new(Observers::new()),
+            is_observed: Cell::new(false),
         }
     }
 
@@ -80,6 +86,10 @@ impl Parked {
         Parked { thread, top: std::ptr::null_mut() }
     }
 
+    pub(super) fn observers(&self) -> &RefCell<Observers> {
+        &self.thread.observers
+    }
+
     pub(crate) fn top(&self) -> *mut Activation {
         self.top
     }
@@ -91,8 +101,18 @@ impl Parked {
     /// The caller must be native code that may run guest code, and must swap back before it returns.
     pub(crate) unsafe fn swap(&mut self) {
         THREAD.with(|running| {
-            let Thread { depth, depth_limit: _, outcome, stack_limit, in_leaf, finalizer_depth, in_repr, context } =
-                running;
+            let Thread {
+                depth,
+                depth_limit: _,
+                outcome,
+                stack_limit,
+                in_leaf,
+                finalizer_depth,
+                in_repr,
+                context,
+                observers,
+                is_observed: _,
+            } = running;
             depth.swap(&self.thread.depth);
             outcome.swap(&self.thread.outcome);
             stack_limit.swap(&self.thread.stack_limit);
@@ -100,6 +120,8 @@ impl Parked {
             finalizer_depth.swap(&self.thread.finalizer_depth);
             in_repr.swap(&self.thread.in_repr);
             self.thread.context.set(context.replace(self.thread.context.get()));
+            observers.swap(&self.thread.observers);
+            running.heed_observers();
         });
         // SAFETY: the caller's promise.
         self.top = unsafe { Activation::replace_stack(self.top) };

@@ -18,6 +18,7 @@ use sqpyte_tracer::{Activation, Interpreter, driver, heap, interpreter_local};
 
 use crate::object::destroy;
 use crate::object::lock::GlobalLock;
+use crate::object::observers::{Observers, with_observers};
 use crate::object::safe_point::{request_safe_point, safe_point_flag};
 use crate::object::thread::{Parked, THREAD};
 
@@ -181,6 +182,15 @@ pub(crate) fn stacks() -> Vec<(u64, *mut Activation)> {
         stacks.extend(others.map(|member| (member.ident, member.parked.borrow().top())));
     });
     stacks
+}
+
+/// Changes the observers of every thread.
+pub(crate) fn with_all_observers(change: impl Fn(&mut Observers)) {
+    with_observers(&change);
+    MEMBERS.with_borrow(|members| {
+        let others = members.iter().filter(|member| member.ident != ident());
+        others.for_each(|member| change(&mut member.parked.borrow().observers().borrow_mut()));
+    });
 }
 
 /// Closes the lock when the thread whose storage holds the interpreter ends.

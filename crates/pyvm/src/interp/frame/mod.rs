@@ -5,6 +5,8 @@
 
 #![allow(unsafe_code)]
 
+pub(crate) mod extras;
+mod locals;
 mod methods;
 
 use std::cell::Cell;
@@ -16,13 +18,13 @@ use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual};
 use crate::interp::program::Program;
 use crate::interp::run;
 use crate::object::class::Flags;
-use crate::object::reference::{Obj, Payload};
+use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::threads;
 use crate::object::traced::class;
 use crate::object::traced::fields::{HEADER, allocate};
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::traverse::{Traverse, Visitor};
-use crate::object::value::{Slot, Value};
+use crate::object::value::{Slot, Tag, Value};
 use crate::{native_type, value_field, word_field};
 
 /// Set in a frame's counter while the instruction there waits for an outcome.
@@ -31,7 +33,8 @@ pub(crate) const WAITING: usize = 1;
 #[repr(C)]
 pub(crate) struct Frame {
     kind: *const Kind,
-    parent: *mut Activation,
+    /// In a frame that has finished: null, or a counted reference to the frame that called it.
+    parent: Cell<*mut Activation>,
     /// The address of the running instruction, with the `WAITING` bit.
     pub(crate) pc: Cell<usize>,
     program: *const Program,
@@ -64,12 +67,21 @@ impl Traverse for Frame {
     fn traverse(&self, visitor: &mut Visitor) {
         self.function.traverse(visitor);
         self.slots().traverse(visitor);
+        if self.is_finished()
+            && let Some(caller) = self.caller()
+        {
+            (visitor.0)(&caller.header);
+        }
     }
 }
 
 impl Drop for Frame {
     fn drop(&mut self) {
         self.slots().iter().for_each(|slot| slot.set(Value::EMPTY));
+        if self.is_finished() && !self.parent.get().is_null() {
+            // SAFETY: `mark_finished` has left a counted reference there.
+            drop(unsafe { Ref::<Frame>::from_raw(self.parent.get().cast()) });
+        }
     }
 }
 
@@ -162,13 +174,6 @@ impl Frame {
         threads::stacks().into_iter().map(|(ident, top)| (ident, Frame::down_from(top)))
     }
 
-    /// This frame and those beneath it, if it is running in any thread.
-    pub(crate) fn and_callers<'a>(this: &Obj<Frame>) -> Option<impl Iterator<Item = &'a Obj<Frame>> + use<'a>> {
-        let is_this = |frame: &Obj<Frame>| std::ptr::eq(frame, this);
-        let is_running = Frame::stack().any(is_this) || Frame::stacks().skip(1).any(|(_, mut all)| all.any(is_this));
-        is_running.then(|| Frame::down_from(std::ptr::from_ref(this).cast()))
-    }
-
     fn down_from<'a>(top: *const Activation) -> impl Iterator<Item = &'a Obj<Frame>> {
         // SAFETY: every activation on a stack is live.
         let activations = std::iter::successors(unsafe { top.as_ref() }, |above| unsafe { above.parent.as_ref() });
@@ -219,8 +224,25 @@ impl Frame {
         self.depth.get() == usize::MAX
     }
 
-    pub(super) fn mark_finished(&self) {
+    /// Marks a frame that is off the stack for good. It keeps its caller, for `f_back`.
+    pub(super) fn mark_finished(&self, caller: Option<&Obj<Frame>>) {
         self.depth.set(usize::MAX);
+        self.parent.set(caller.map_or(std::ptr::null_mut(), |caller| caller.to_ref().into_raw().cast()));
+    }
+
+    /// Whether it is on the stack of some thread.
+    pub(crate) fn is_running(&self) -> bool {
+        !self.is_finished() && self.program().generator_slot.is_none_or(|index| self.slots()[index].tag() != Tag::Empty)
+    }
+
+    /// `f_back`, on the terms of [`Frame::stack`].
+    fn caller<'a>(&self) -> Option<&'a Obj<Frame>> {
+        (self.is_finished() || self.is_running()).then(|| Frame::down_from(self.parent.get()).next())?
+    }
+
+    /// The running activation, if that is a frame.
+    pub(super) fn on_top<'a>() -> Option<&'a Obj<Frame>> {
+        Frame::stack().next().filter(|frame| frame.address() == Activation::top().addr())
     }
 
     #[inline(always)]
@@ -242,6 +264,11 @@ impl Frame {
             _ if operand.is_consumed() => self.take(operand.slot()),
             _ => self.slot(operand.slot()).get(),
         }
+    }
+
+    /// An operand's value, which stays where it is.
+    pub(super) fn peek(&self, operand: Operand) -> Value {
+        self.read(if operand.is_consumed() { Operand::borrow(operand.slot()) } else { operand })
     }
 
     #[inline(always)]

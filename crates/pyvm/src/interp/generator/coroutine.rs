@@ -1,22 +1,23 @@
-//! Coroutines and asynchronous generators. There is no event loop, but code can drive them by `send`.
+//! Coroutines, and what `await` accepts.
 
 #![allow(unsafe_code)]
 
-use std::cell::Cell;
 use std::ops::Deref;
 
 use sqpyte_pycompile::bytecode::CodeFlags;
 
-use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::tuple::layout::Tuple;
+use crate::interp::frame::Frame;
 use crate::interp::generator::{
-    Generator, Resumed, exception_to_throw, finalize, may_have_cleanup, shared_entries, stop_with,
+    Generator, OnExit, asynchronous, exception_to_throw, finalize, is_unfinished, shared_entries,
 };
 use crate::native::macros::SELF_ITER;
 use crate::object::def::Def;
-use crate::object::error::{PyErr, PyResult};
+use crate::object::error::PyResult;
+use crate::object::observers::observers;
 use crate::object::reference::{Obj, Ref};
-use crate::object::value::{Slot, Value};
-use crate::{constant, error, method, name, native_type, next, raise, traverse};
+use crate::object::value::{Tag, Value};
+use crate::{getter, method, name, native_type, next, raise, traverse, tuple};
 
 /// Defines a class with a generator's layout.
 macro_rules! like_generator {
@@ -26,7 +27,7 @@ macro_rules! like_generator {
 
         traverse!($payload: 0);
         native_type!($payload, $name, &[shared_entries!($payload, $prefix, "await"), $methods], .weakrefs()
-            .finalizer(finalize).finalize_if(may_have_cleanup));
+            .finalizer(finalize).finalize_if(is_unfinished));
 
         impl Deref for $payload {
             type Target = Generator;
@@ -37,7 +38,7 @@ macro_rules! like_generator {
         }
 
         impl $payload {
-            fn generator(&self) -> &Obj<Generator> {
+            pub(super) fn generator(&self) -> &Obj<Generator> {
                 // SAFETY: the payload is a generator's, and exists only in the heap.
                 unsafe { Obj::containing(&self.0) }
             }
@@ -50,12 +51,13 @@ macro_rules! driving {
     ($payload:ty) => {
         [
             method!("send(value, /)", |this: &$payload, value: Value| this.generator().resume(Ok(value))?.or_stop()),
-            method!(
-                "throw(type, value=None, traceback=None, /)",
-                |this: &$payload, class: &Value, value: &Value, traceback: &Value| {
-                    this.generator().throw(exception_to_throw(class, value, traceback)?)?.or_stop()
+            method!("throw(*args)", |this: &$payload, args: &[Value]| {
+                let error = exception_to_throw("throw", args)?;
+                if this.generator().frame.tag() == Tag::None {
+                    return this.generator().resume(Ok(Value::NONE))?.or_stop();
                 }
-            ),
+                this.generator().throw(error, OnExit::Close)?.or_stop()
+            }),
             method!("close()", |this: &$payload| this.generator().close()),
         ]
     };
@@ -68,7 +70,8 @@ static COROUTINE: &[Def] = &{
         throw,
         close,
         method!("__await__()", |this: Ref<Coroutine>| Ref::new(Wrapper(this))),
-        constant!("cr_origin", ()),
+        getter!("cr_running", |this: &Coroutine| this.is_running()),
+        getter!("cr_origin", |this: &Coroutine| this.extras().origin.get()),
     ]
 };
 
@@ -93,90 +96,16 @@ impl Wrapper {
     }
 }
 
-like_generator!(
-    AsyncGenerator,
-    "async_generator",
-    "ag",
-    &[
-        method!("__aiter__()", Value::clone),
-        method!("__anext__()", |this: Ref<AsyncGenerator>| Step::new(this, Ok(Value::NONE), false)),
-        method!("asend(value, /)", |this: Ref<AsyncGenerator>, value: Value| Step::new(this, Ok(value), false)),
-        method!(
-            "athrow(type, value=None, traceback=None, /)",
-            |this: Ref<AsyncGenerator>, class: &Value, value: &Value, traceback: &Value| {
-                exception_to_throw(class, value, traceback).map(|error| Step::new(this, Err(error), false))
-            }
-        ),
-        method!("aclose()", |this: Ref<AsyncGenerator>| Step::new(
-            this,
-            Err(PyErr::with_args(exc::GeneratorExit.class(), &[])),
-            true
-        )),
-    ]
-);
+like_generator!(AsyncGenerator, "async_generator", "ag", asynchronous::METHODS);
 
-/// The awaitable that takes an asynchronous generator to its next `yield`.
-struct Step {
-    generator: Ref<AsyncGenerator>,
-    /// What to resume with first: a value, or if `throws` an exception. Empty afterwards.
-    first: Slot,
-    throws: bool,
-    closes: bool,
-    is_done: Cell<bool>,
-}
-
-traverse!(Step: generator, first);
-native_type!(
-    Step,
-    "async_generator_asend",
-    &[&[
-        SELF_ITER,
-        method!("__await__()", Value::clone),
-        next!(|this: &Step| this.send(Value::NONE).map(Some)),
-        method!("send(value, /)", Step::send),
-        method!(
-            "throw(type, value=None, traceback=None, /)",
-            |this: &Step, class: &Value, value: &Value, traceback: &Value| {
-                this.drive(Err(exception_to_throw(class, value, traceback)?))
-            }
-        ),
-        method!("close()", |this: &Step| this.is_done.set(true)),
-    ]]
-);
-
-impl Step {
-    fn new(generator: Ref<AsyncGenerator>, first: PyResult, closes: bool) -> Ref<Step> {
-        let (throws, first) = (first.is_err(), first.unwrap_or_else(|error| error.value()).into());
-        Ref::new(Step { generator, first, throws, closes, is_done: Cell::new(false) })
-    }
-
-    fn send(&self, value: Value) -> PyResult {
-        self.drive(match self.first.replace(Value::EMPTY).present() {
-            Some(exception) if self.throws => Err(PyErr::from_value(&exception)),
-            Some(first) if value.is_none() => Ok(first),
-            _ => Ok(value),
-        })
-    }
-
-    fn drive(&self, input: PyResult) -> PyResult {
-        if self.is_done.replace(true) {
-            let methods = if self.throws { "aclose()/athrow()" } else { "__anext__()/asend()" };
-            raise!(RuntimeError, "cannot reuse already awaited {methods}");
-        }
-        let generator = self.generator.generator();
-        Err(match input.map_or_else(|error| generator.throw(error), |value| generator.resume(Ok(value))) {
-            // An `await` has suspended it, not a `yield`.
-            Ok(Resumed::Yielded(value)) if generator.delegate().is_some() => {
-                self.is_done.set(false);
-                return Ok(value);
-            }
-            Ok(Resumed::Yielded(_)) if self.closes => error!(RuntimeError, "async generator ignored GeneratorExit"),
-            Ok(Resumed::Yielded(value)) => stop_with(value),
-            Ok(Resumed::Returned(_)) if self.closes => stop_with(Value::NONE),
-            Ok(Resumed::Returned(_)) => PyErr::with_args(exc::StopAsyncIteration.class(), &[]),
-            Err(error) if self.closes && error.matches(&exc::GeneratorExit) => stop_with(Value::NONE),
-            Err(error) => error,
-        })
+/// Gives a new coroutine its `cr_origin`, if the thread tracks those.
+#[inline]
+pub(crate) fn track_origin(made: &Value) {
+    let Some(coroutine) = made.exact::<Coroutine>() else { return };
+    let depth = observers(|observers| observers.origin_depth);
+    if depth > 0 {
+        let place = |frame: &Obj<Frame>| tuple![&frame.code().filename, frame.line(), &*frame.code().source.name];
+        coroutine.extras().origin.set(Tuple::new(Frame::stack().take(depth).map(place).collect::<Vec<_>>()).into());
     }
 }
 
@@ -191,7 +120,7 @@ fn is_coroutine(value: &Value) -> bool {
 }
 
 /// What `await value` delegates to.
-pub(crate) fn awaitable(value: &Value) -> PyResult {
+pub(super) fn awaitable(value: &Value) -> PyResult {
     if is_coroutine(value) {
         return Ok(value.clone());
     }
@@ -207,44 +136,19 @@ pub(crate) fn awaitable(value: &Value) -> PyResult {
     }
 }
 
-/// What `async for` iterates over.
-pub(crate) fn async_iter(value: &Value) -> PyResult {
-    let Some(method) = value.lookup_special("__aiter__")? else {
-        raise!(TypeError, "'async for' requires an object with __aiter__ method, got {}", value.type_name());
-    };
-    let iterator = method.call(&[])?;
-    if iterator.class().lookup(name!("__anext__")).is_none() {
-        let given = iterator.type_name();
-        raise!(TypeError, "'async for' received an object from __aiter__ that does not implement __anext__: {given}");
-    }
-    Ok(iterator)
-}
-
-/// `anext(iterator, default)`: an awaitable that gives `default` in place of `StopAsyncIteration`.
-pub(crate) struct NextOr {
-    pub(crate) step: Value,
-    pub(crate) default: Value,
-}
-
-traverse!(NextOr: step, default);
-native_type!(
-    NextOr,
-    "anext_awaitable",
-    &[&[
-        SELF_ITER,
-        method!("__await__()", Value::clone),
-        next!(|this: &NextOr| this.forward("send", &[Value::NONE]).map(Some)),
-        method!("send(*args)", |this: &NextOr, args: &[Value]| this.forward("send", args)),
-        method!("throw(*args)", |this: &NextOr, args: &[Value]| this.forward("throw", args)),
-        method!("close()", |this: &NextOr| this.forward("close", &[])),
-    ]]
-);
-
-impl NextOr {
-    fn forward(&self, method: &str, args: &[Value]) -> PyResult {
-        let result = self.step.call_method(method, args);
-        result.map_err(
-            |error| if error.matches(&exc::StopAsyncIteration) { stop_with(self.default.clone()) } else { error },
-        )
+/// What `await` delegates to. In `async with`, `method` has given the value.
+pub(crate) fn begin_await(value: &Value, method: Option<&str>) -> PyResult {
+    match (value.exact::<Coroutine>(), method) {
+        (Some(coroutine), _) if coroutine.delegate().is_some() => {
+            raise!(RuntimeError, "coroutine is being awaited already")
+        }
+        (None, Some(method)) if !is_coroutine(value) && value.class().lookup(name!("__await__")).is_none() => {
+            let given = value.type_name();
+            raise!(
+                TypeError,
+                "'async with' received an object from {method} that does not implement __await__: {given}"
+            )
+        }
+        _ => awaitable(value),
     }
 }

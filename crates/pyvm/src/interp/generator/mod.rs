@@ -3,40 +3,74 @@
 
 #![allow(unsafe_code)]
 
+pub(crate) mod asynchronous;
 pub(crate) mod coroutine;
 pub(crate) mod traced;
 
+use std::cell::Cell;
+
 use sqpyte_pycompile::bytecode::{CodeFlags, Instr};
+use sqpyte_tracer::{Direct, Machine};
 
 use crate::builtins::exception::layout::{Exception, hierarchy as exc};
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
-use crate::interp::frame::Frame;
+use crate::interp::frame::{Frame, FrameView};
 use crate::interp::function::Function;
-use crate::interp::generator::coroutine::Coroutine;
+use crate::interp::generator::coroutine::{AsyncGenerator, Coroutine};
 use crate::interp::generator::traced::run_frame;
+use crate::interp::traceback::Traceback;
 use crate::native::macros::SELF_ITER;
 use crate::object::args::Args;
+use crate::object::class::Flags;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
+use crate::object::gc::for_each_object;
 use crate::object::limits::check_recursion;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::typedef::tagged_type;
 use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::finalize::write_unraisable;
-use crate::{method, next, raise, traverse};
+use crate::protocol::import::{import, warn};
+use crate::{getter, method, native_type, next, raise, traverse};
 
 #[repr(C)]
 pub(crate) struct Generator {
     /// `None` once it has finished.
     pub(crate) frame: Slot,
     pub(crate) function: Value,
-    /// `None`, or the pair of `__name__` and `__qualname__` once either has been set.
-    pub(crate) names: Slot,
+    /// `None`, or its [`Extras`].
+    pub(crate) extras: Slot,
 }
 
-traverse!(Generator: frame, function, names);
+traverse!(Generator: frame, function, extras);
+
+/// What few generators need.
+#[derive(Default)]
+pub(super) struct Extras {
+    /// `__name__` and `__qualname__`, or `None` for the function's.
+    names: [Slot; 2],
+    /// A coroutine's `cr_origin`.
+    origin: Slot,
+    /// The rest is for an asynchronous generator. This is the event loop's hook, to be called in place of closing it.
+    finalizer: Slot,
+    has_hooks: Cell<bool>,
+    /// One of its steps has begun and not ended.
+    is_awaited: Cell<bool>,
+    is_closed: Cell<bool>,
+}
+
+traverse!(Extras: origin, finalizer);
+native_type!(Extras, "generator_extras", &[], .flag(Flags::HIDDEN));
+
+/// What a thrown `GeneratorExit` does to the iterator that a frame delegates to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OnExit {
+    Close,
+    /// It is thrown in like any other exception, so that the iterator may go on awaiting.
+    Throw,
+}
 
 /// How a resumed frame has stopped.
 pub(crate) enum Resumed {
@@ -66,6 +100,10 @@ pub(crate) fn stop_with(result: Value) -> PyErr {
     PyErr::with_args(exc::StopIteration.class(), Some(result).filter(|result| !result.is_none()).as_slice())
 }
 
+fn generator_exit() -> PyErr {
+    PyErr::with_args(exc::GeneratorExit.class(), &[])
+}
+
 pub(crate) fn result_of(stop: &PyErr) -> Value {
     stop.value().slot(0).get().present().into()
 }
@@ -74,19 +112,13 @@ pub(crate) fn result_of(stop: &PyErr) -> Value {
 macro_rules! shared_entries {
     ($payload:ty, $prefix:literal, $delegate:literal) => {
         &[
-            $crate::getter!(
-                "__name__",
-                |this: &$payload| this.name(0),
-                |this: &$payload, name: &$crate::builtins::string::layout::Str| this.rename(0, name)
-            ),
-            $crate::getter!(
-                "__qualname__",
-                |this: &$payload| this.name(1),
-                |this: &$payload, name: &$crate::builtins::string::layout::Str| this.rename(1, name)
-            ),
+            $crate::getter!("__name__", |this: &$payload| this.name(0), |this: &$payload, name: Option<&Value>| this
+                .rename(0, name)),
+            $crate::getter!("__qualname__", |this: &$payload| this.name(1), |this: &$payload, name: Option<&Value>| {
+                this.rename(1, name)
+            }),
             $crate::getter!(concat!($prefix, "_frame"), |this: &$payload| this.frame.get()),
             $crate::getter!(concat!($prefix, "_code"), |this: &$payload| this.function().unit().code.clone()),
-            $crate::getter!(concat!($prefix, "_running"), |this: &$payload| this.is_running()),
             $crate::getter!(concat!($prefix, "_suspended"), |this: &$payload| !this.is_running() && this.has_started()),
             $crate::getter!(concat!($prefix, "_", $delegate), |this: &$payload| this.delegate()),
             $crate::method!("__repr__()", |this: &$crate::object::reference::Obj<$payload>| {
@@ -108,12 +140,10 @@ static METHODS: &[Def] = &[
         resumed => resumed.or_stop().map(Some),
     }),
     method!("send(value, /)", |this: &Obj<Generator>, value: Value| this.resume(Ok(value))?.or_stop()),
-    method!(
-        "throw(type, value=None, traceback=None, /)",
-        |this: &Obj<Generator>, class: &Value, value: &Value, traceback: &Value| {
-            this.throw(exception_to_throw(class, value, traceback)?)?.or_stop()
-        }
-    ),
+    method!("throw(*args)", |this: &Obj<Generator>, args: &[Value]| {
+        this.throw(exception_to_throw("throw", args)?, OnExit::Close)?.or_stop()
+    }),
+    getter!("gi_running", Generator::is_running),
     method!("close()", <Obj<Generator>>::close),
 ];
 
@@ -124,19 +154,52 @@ fn as_generator(object: &Value) -> &Obj<Generator> {
 }
 
 fn finalize(object: &Value) -> PyResult<()> {
-    as_generator(object).close().map(drop)
+    let generator = as_generator(object);
+    let hook = generator.extras.get().exact::<Extras>().filter(|it| !it.is_closed.get()).map(|it| it.finalizer.get());
+    let (result, activity) = match hook.filter(|hook| !hook.is_none()) {
+        _ if generator.frame.tag() == Tag::None => return Ok(()),
+        Some(hook) => (hook.call(std::slice::from_ref(object)), "finalizing generator"),
+        None if object.exact::<Coroutine>().is_some() && !generator.has_started() => {
+            let warn = |module: Value| module.call_method("_warn_unawaited_coroutine", std::slice::from_ref(object));
+            (import("warnings").and_then(warn), "finalizing coroutine")
+        }
+        None => (generator.close(), "closing generator"),
+    };
+    if let Err(error) = result {
+        write_unraisable(error, &format!("while {activity} {}", object.repr()?), None);
+    }
+    Ok(())
+}
+
+fn is_unfinished(object: &Value) -> bool {
+    as_generator(object).frame.tag() != Tag::None
 }
 
 /// Whether closing may run code. The destructor asks this, so it may not look inside the frame.
 fn may_have_cleanup(object: &Value) -> bool {
-    let generator = as_generator(object);
-    generator.frame.tag() != Tag::None && generator.function().unit().program().handled_slot.is_some()
+    is_unfinished(object) && as_generator(object).function().unit().program().handled_slot.is_some()
 }
 
-fn exception_to_throw(class: &Value, value: &Value, traceback: &Value) -> PyResult<PyErr> {
+/// The exception for the arguments of `throw` or `athrow`.
+fn exception_to_throw(method: &str, args: &[Value]) -> PyResult<PyErr> {
+    match args.len() {
+        0 => raise!(TypeError, "{method} expected at least 1 argument, got 0"),
+        1 => {}
+        2 | 3 => warn(
+            exc::DeprecationWarning.class(),
+            &format!(
+                "the (type, exc, tb) signature of {method}() is deprecated, use the single-arg signature instead."
+            ),
+        )?,
+        count => raise!(TypeError, "{method} expected at most 3 arguments, got {count}"),
+    }
+    let [class, value, traceback] = &[0, 1, 2].map(|index| Value::from(args.get(index)));
+    if !traceback.is_none() && traceback.exact::<Traceback>().is_none() {
+        raise!(TypeError, "throw() third argument must be a traceback object");
+    }
     let error = match class.as_type().filter(|class| class.is_subclass(Exception::class())) {
         Some(class) if value.is_instance(class) => PyErr::from_value(value),
-        Some(class) if value.is_none() => PyErr::with_args(class, &[]),
+        Some(_) if value.is_none() => PyErr::from_value(class),
         Some(class) => {
             PyErr::with_args(class, value.exact::<Tuple>().map_or(std::slice::from_ref(value), |args| args.as_slice()))
         }
@@ -181,15 +244,45 @@ impl Generator {
         self.frame.get().exact::<Frame>().map(Obj::to_ref)
     }
 
+    fn extras(&self) -> Ref<Extras> {
+        self.extras.get().exact::<Extras>().map(Obj::to_ref).unwrap_or_else(|| {
+            let extras = Ref::new(Extras::default());
+            self.extras.set(extras.value());
+            extras
+        })
+    }
+
     /// `__name__` for 0, and `__qualname__` for 1.
     pub(crate) fn name(&self, which: usize) -> Ref<Str> {
-        let given = self.names.get().exact::<Tuple>().and_then(|names| names.as_slice()[which].extract().ok());
+        let given = self.extras.get().exact::<Extras>().and_then(|it| it.names[which].get().as_str().map(Str::to_ref));
         given.unwrap_or_else(|| if which == 0 { self.function().name() } else { self.function().qualname() })
     }
 
-    pub(super) fn rename(&self, which: usize, name: &Str) {
-        self.names
-            .set(Tuple::new([0, 1].map(|at| if at == which { name.value() } else { self.name(at).into() })).into());
+    pub(super) fn rename(&self, which: usize, name: Option<&Value>) -> PyResult<()> {
+        let Some(name) = name.and_then(Value::as_str) else {
+            raise!(TypeError, "{} must be set to a string object", ["__name__", "__qualname__"][which]);
+        };
+        self.extras().names[which].set(Str::from_wtf8(name.as_bytes()).into());
+        Ok(())
+    }
+
+    /// The generator of a frame. A suspended frame does not know it, so then the heap is searched.
+    pub(super) fn owning(frame: &Obj<Frame>) -> Option<Value> {
+        let mut found = frame.slots()[frame.program().generator_slot?].get().present();
+        if found.is_none() && !frame.is_finished() {
+            let classes = [Generator::class(), Coroutine::class(), AsyncGenerator::class()];
+            for_each_object(|object| {
+                let object = classes.iter().any(|class| class.is(object.class())).then(|| object.value());
+                found = found.take().or(object.filter(|it| as_generator(it).frame.get().is(&frame.value())));
+            });
+        }
+        found
+    }
+
+    /// Ends what [`Generator::owning`] has given, as if it had been dropped.
+    pub(super) fn abandon(object: &Value) -> PyResult<()> {
+        finalize(object)?;
+        as_generator(object).close().map(drop)
     }
 
     fn has_started(&self) -> bool {
@@ -197,9 +290,7 @@ impl Generator {
     }
 
     fn is_running(&self) -> bool {
-        self.frame().is_some_and(|frame| {
-            frame.program().generator_slot.is_some_and(|index| frame.slots()[index].tag() != Tag::Empty)
-        })
+        self.frame().is_some_and(|frame| frame.is_running())
     }
 
     /// What the suspended frame is delegating to.
@@ -235,7 +326,10 @@ impl Obj<Generator> {
             Ok(value) if value.is_none() => None,
             Ok(_) => raise!(TypeError, "can't send non-None value to a just-started {}", self.kind()),
             Err(error) => {
-                self.frame.take();
+                if let Some(frame) = self.frame.take().exact::<Frame>() {
+                    frame.mark_finished(None);
+                    Traceback::add_start(&error, frame);
+                }
                 return Err(error);
             }
         };
@@ -251,24 +345,30 @@ impl Obj<Generator> {
     }
 
     /// Raises an exception in the innermost frame that this one delegates to.
-    fn throw(&self, error: PyErr) -> PyResult<Resumed> {
+    fn throw(&self, error: PyErr, on_exit: OnExit) -> PyResult<Resumed> {
         let Some((delegate, frame)) = self.delegate().zip(self.frame()) else { return self.resume(Err(error)) };
         check_recursion("")?;
         let Some(owner) = frame.program().generator_slot.map(|index| &frame.slots()[index]) else { return Err(error) };
         // The generator counts as running while its delegate does.
+        let view = FrameView { address: Direct.address(&*frame), program: frame.program() };
         owner.set(self.value());
-        let result = if error.matches(&exc::GeneratorExit) {
+        view.push(Direct);
+        let result = if on_exit == OnExit::Close && error.matches(&exc::GeneratorExit) {
             let close = delegate.getattr_opt("close").unwrap_or_else(|error| {
-                write_unraisable(error, "while closing generator", Some(&delegate));
+                let name = delegate.repr().map(|name| name.to_string()).unwrap_or_default();
+                write_unraisable(error, &format!("while closing generator {name}"), None);
                 None
             });
             close.map(|close| close.call(&[])).transpose().and(Err(error))
+        } else if delegate.tag() == Tag::Generator || delegate.exact::<Coroutine>().is_some() {
+            as_generator(&delegate).throw(error, on_exit)
         } else {
             delegate.getattr_opt("throw").and_then(|throw| match throw {
                 Some(throw) => Resumed::of(throw.call(&[error.value()])),
                 None => Err(error),
             })
         };
+        view.pop(Direct);
         owner.set(Value::EMPTY);
         match result {
             Ok(Resumed::Returned(value)) => {
@@ -285,7 +385,7 @@ impl Obj<Generator> {
     }
 
     fn close(&self) -> PyResult {
-        match self.throw(PyErr::with_args(exc::GeneratorExit.class(), &[])) {
+        match self.throw(generator_exit(), OnExit::Close) {
             Ok(Resumed::Yielded(_)) => raise!(RuntimeError, "{} ignored GeneratorExit", self.kind()),
             Ok(Resumed::Returned(result)) => Ok(result),
             Err(error) if error.matches(&exc::GeneratorExit) => Ok(Value::NONE),

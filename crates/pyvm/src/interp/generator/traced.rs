@@ -13,6 +13,7 @@ use crate::interp::generator::Generator;
 use crate::interp::generator::coroutine::{AsyncGenerator, Coroutine};
 use crate::object::error::PyResult;
 use crate::object::limits::check_recursion;
+use crate::object::observers::is_observed;
 use crate::object::reference::{Obj, Payload};
 use crate::object::traced::fields::{HEADER, allocate};
 use crate::object::traced::outcome::{deliver, deliver_result, take_result};
@@ -31,13 +32,13 @@ pub(crate) fn wrap<M: Machine>(m: M, frame: FrameView<M>, function: Val<M>) -> V
         flags if flags.has(CodeFlags::ASYNC_GENERATOR) => AsyncGenerator::class(),
         _ => Generator::class(),
     };
-    // Closing a generator runs code only if it has handlers.
+    // Closing a plain generator runs code only if it has handlers.
+    let has_finalizer = frame.program.handled_slot.is_some() || class.tag != Tag::Generator;
     let layout = Layout::new(size_of::<Obj<Generator>>(), HEADER);
-    let generator =
-        allocate(m, class, if frame.program.handled_slot.is_some() { layout.with_destructor() } else { layout });
+    let generator = allocate(m, class, if has_finalizer { layout.with_destructor() } else { layout });
     FRAME.store(generator, Val::of(Tag::Object, frame.address));
     value_field!(Generator.function).store(generator, function.retain());
-    value_field!(Generator.names in ITERATOR).store(generator, Val::none());
+    value_field!(Generator.extras in ITERATOR).store(generator, Val::none());
     Val::of(class.tag, generator)
 }
 
@@ -68,10 +69,11 @@ pub(crate) fn run_frame(generator: &Obj<Generator>, input: Option<PyResult>) -> 
         if let Some(index) = frame.program.generator_slot {
             frame.peek().slots()[index].set(generator.value());
         }
-        if let Some(input) = input {
+        frame.push(m);
+        let is_reported = is_observed() && (input.is_some() || frame.peek().index() > 0);
+        if let Some(input) = if is_reported { frame.peek().report_resumption(input) } else { input } {
             deliver_result(input.map(Some));
         }
-        frame.push(m);
     });
     take_result()
 }
