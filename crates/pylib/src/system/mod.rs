@@ -26,6 +26,7 @@ mod sysconfig;
 mod termios;
 mod thread;
 mod time;
+mod tls;
 
 pub(crate) use about::is_privileged;
 pub use atexit::run_exit_callbacks;
@@ -57,4 +58,5 @@ pub(crate) static MODULES: &[&ModuleDef] = &[
     &termios::MODULE,
     &thread::MODULE,
     &time::MODULE,
+    &tls::MODULE,
 ];

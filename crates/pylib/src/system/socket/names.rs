@@ -9,9 +9,10 @@ use std::ptr::{null, null_mut};
 use libc::{AF_INET, AF_INET6, AF_UNSPEC, hostent};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::encode;
+use sqpyte_pyvm::thread::blocking;
 
 use super::address::{Address, flow_label, host_name, ip_text, unsigned};
-use crate::system::call::{c_string, errno, from_c_array, from_c_string, retry};
+use crate::system::call::{c_string, errno, from_c_array, from_c_string};
 use crate::system::path::encode_path;
 
 static HOST_ERROR: TypeDef = TypeDef::exception("socket.herror", &exc::OSError);
@@ -88,15 +89,12 @@ fn idna(host: &Value) -> PyResult<CString> {
 }
 
 /// Makes a call of the `getaddrinfo` family, which may wait for a name server.
-fn ask_resolver(mut call: impl FnMut() -> c_int) -> PyResult<()> {
-    let mut code = 0;
-    retry(&[], || {
-        code = call();
-        -i32::from(code == libc::EAI_SYSTEM)
-    })?;
-    if code == 0 {
-        return Ok(());
-    }
+fn ask_resolver(call: impl FnOnce() -> c_int) -> PyResult<()> {
+    let code = match blocking(call) {
+        0 => return Ok(()),
+        libc::EAI_SYSTEM => return Err(PyErr::os(errno(), None, None)),
+        code => code,
+    };
     // SAFETY: the message is a static C string.
     Err(PyErr::with_args(ADDRESS_ERROR.class(), &[code.into(), unsafe { from_c_string(libc::gai_strerror(code)) }]))
 }
@@ -230,11 +228,11 @@ fn host_by_address(host: &Value) -> PyResult {
 }
 
 /// A host's name, its aliases and its addresses.
-fn host_entry(mut call: impl FnMut(&mut hostent, &mut [c_char], &mut *mut hostent, &mut c_int) -> c_int) -> PyResult {
+fn host_entry(call: impl FnOnce(&mut hostent, &mut [c_char], &mut *mut hostent, &mut c_int) -> c_int) -> PyResult {
     // SAFETY: zeros are a valid `hostent`. If one is found, its two lists end with null, and lie in `room`.
     unsafe {
         let (mut entry, mut room, mut found, mut code) = (std::mem::zeroed(), vec![0; 1 << 16], null_mut(), 0);
-        retry(&[], || call(&mut entry, &mut room, &mut found, &mut code).max(0))?;
+        blocking(|| call(&mut entry, &mut room, &mut found, &mut code));
         if found.is_null() {
             return Err(PyErr::with_args(HOST_ERROR.class(), &[code.into(), from_c_string(libc::hstrerror(code))]));
         }

@@ -8,10 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{POLLIN, POLLOUT, SOCK_CLOEXEC, SOCK_NONBLOCK, SOL_SOCKET, socklen_t};
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::thread::blocking;
 
 use super::address::Address;
 use super::{DEFAULT_TIMEOUT, Timeout, message, transfer};
-use crate::system::call::{errno, retry};
+use crate::system::call::errno;
 use crate::system::time::Deadline;
 
 const CLOSED: i32 = -1;
@@ -81,8 +82,10 @@ fn timed_out() -> PyErr {
 
 pub(super) fn close(descriptor: i32) -> PyResult<()> {
     // The descriptor is gone whatever the call says, so it is never made again. A peer that has left is no failure.
-    let is_failure = |result| result == -1 && !matches!(errno(), libc::EINTR | libc::ECONNRESET);
-    retry(&[], || -i32::from(is_failure(query!(close(descriptor))))).map(drop)
+    match (blocking(|| query!(close(descriptor))), errno()) {
+        (0, _) | (_, libc::EINTR | libc::ECONNRESET) => Ok(()),
+        (_, code) => Err(PyErr::os(code, None, None)),
+    }
 }
 
 pub(super) fn duplicate(descriptor: i32) -> PyResult<i32> {
@@ -207,16 +210,14 @@ impl Socket {
             {
                 return Err(timed_out());
             }
-            let (descriptor, mut code) = (self.descriptor(), 0);
-            // The loop is ours, since a signal's handler may close the socket.
-            let result = retry(&[], || {
-                usize::try_from(call(descriptor)).map_err(|_| code = errno()).map_or(-2, |count| count as isize)
-            })?;
-            match code {
-                0 => return Ok(result as usize),
+            // The descriptor is read each time, since a signal's handler may have closed the socket.
+            if let Ok(count) = usize::try_from(blocking(|| call(self.descriptor()))) {
+                return Ok(count);
+            }
+            match errno() {
                 libc::EINTR => check_signals()?,
                 libc::EAGAIN if deadline.is_some() => {}
-                _ => return Err(PyErr::os(code, None, None)),
+                code => return Err(PyErr::os(code, None, None)),
             }
         }
     }
@@ -236,12 +237,10 @@ impl Socket {
 
     /// Gives the error number, which is zero for success, or `None` if the time ran out.
     fn connect(&self, address: &Value, caller: &str) -> PyResult<Option<i32>> {
-        let (address, descriptor, mut code) = (self.address(address, caller)?, self.descriptor(), 0);
+        let address = self.address(address, caller)?;
         // SAFETY: the address is given with its length.
-        retry(&[], || {
-            code = if unsafe { libc::connect(descriptor, address.as_ptr(), address.len) } == 0 { 0 } else { errno() };
-            0
-        })?;
+        let result = blocking(|| unsafe { libc::connect(self.descriptor(), address.as_ptr(), address.len) });
+        let code = if result == 0 { 0 } else { errno() };
         let deadline = self.deadline();
         // An interrupted attempt goes on in the kernel, and must not be made again.
         let is_pending = match code {
