@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 import damage
+import decimals
 import faults
 import limits
 import mixtures
@@ -15,6 +16,7 @@ import power
 import programs
 import rivals
 import scaling
+import zones
 from compare import CPYTHON, JIT_MODES, Comparison
 
 STOCK = "off,stock-sql"
@@ -27,6 +29,8 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "mixtures": (Comparison(mixtures.generate, STOCK, ("off", *JIT_MODES)), 100),
     "damage": (Comparison(damage.generate, STOCK, ("off", *JIT_MODES), reference_may_waver=True), 100),
     "patterns": (Comparison(patterns.generate, CPYTHON, JIT_MODES[:1]), 20),
+    "decimals": (Comparison(decimals.generate, CPYTHON, JIT_MODES[:1]), 20),
+    "zones": (Comparison(zones.generate, CPYTHON, JIT_MODES[:1]), 10),
     "program-leaks": (Comparison(programs.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "mixture-leaks": (Comparison(mixtures.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "program-valgrind": (Comparison(programs.generate, STOCK, JIT_MODES[:1], wrapper=VALGRIND), 0),

@@ -79,8 +79,6 @@ const PATCHES: &[(&str, &str, &str)] = &[
         "\n    file = io.BytesIO(s)\n",
         "\n    if buffers is None and (found := _plain_pickle.loads(s)): return found[0]\n    file = io.BytesIO(s)\n",
     ),
-    ("_pydecimal.py", "__slots__ = ('_exp','_int',", "__slots__ = ('_exp','_digits','_coefficient',"),
-    ("_pydecimal.py", "\n# Reusable defaults\n", "\nimport _quick_decimal\n"),
     (
         "csv.py",
         "\n\n    def _dict_to_list(self, rowdict):",
@@ -153,9 +151,6 @@ const FIXES: &[(&str, &str, &str)] = &[
         "write32u(self.fileobj, int(mtime) if 0 <= mtime < 1 << 32 else 0)",
     ),
     ("gzip.py", "gzip_data, int(mtime),", "gzip_data, int(mtime) if 0 <= mtime < 1 << 32 else 0,"),
-    // Day 59 of a rule that skips leap days is February 28. Before a zone's only transition, its first offset holds.
-    ("zoneinfo/_zoneinfo.py", "self.julian and d >= 59", "self.julian and d > 59"),
-    ("zoneinfo/_zoneinfo.py", "tti_prev = self._ttinfos[-1]\n", "tti_prev = self._tti_before\n"),
     // Each level of a message is judged by its own type.
     ("email/message.py", "!= 'multipart' or not self.is_multipart():", "!= 'multipart' or not part.is_multipart():"),
     // Keys that are to be skipped or refused must not be sorted with the strings.

@@ -13,6 +13,7 @@ mod codecs;
 mod collections;
 mod csv;
 mod datetime;
+mod decimal;
 mod environment;
 mod expat;
 mod functools;

@@ -16,6 +16,8 @@ static MODULES: &[&ModuleDef] = &[
     &crate::bisect::MODULE,
     &crate::collections::MODULE,
     &crate::datetime::MODULE,
+    &crate::datetime::zoneinfo::MODULE,
+    &crate::decimal::MODULE,
     &crate::functools::MODULE,
     &crate::heapq::MODULE,
     &crate::itertools::MODULE,

@@ -34,7 +34,7 @@ pub(super) fn in_range(name: &str, value: i64, low: i64, high: i64) -> PyResult<
 }
 
 /// Years are counted from March, which puts the leap day last and makes the month lengths a straight line.
-fn ordinal(year: i64, month: i64, day: i64) -> i64 {
+pub(super) fn ordinal(year: i64, month: i64, day: i64) -> i64 {
     let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
     year * 365 + year.div_euclid(4) - year.div_euclid(100) + year.div_euclid(400) + (153 * month + 2) / 5 + day - 306
 }

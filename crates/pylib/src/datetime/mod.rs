@@ -9,6 +9,7 @@ mod moment;
 mod parse;
 mod time;
 mod zone;
+pub(crate) mod zoneinfo;
 
 use sqpyte_pyvm::prelude::*;
 

@@ -15,7 +15,7 @@ use super::{format, parse, pickled_state, zone};
 #[derive(Clone)]
 #[repr(C)]
 pub(super) struct DateTime {
-    date: Date,
+    pub(super) date: Date,
     pub(super) time: Time,
 }
 
@@ -130,7 +130,7 @@ static METHODS: &[Def] = &[
 
 impl DateTime {
     /// Microseconds since the clock on the wall showed the epoch.
-    fn wall(&self) -> i64 {
+    pub(super) fn wall(&self) -> i64 {
         (self.date.ordinal() - EPOCH_ORDINAL) * DAY + self.time.clock.micros()
     }
 
@@ -146,8 +146,12 @@ impl DateTime {
 
     /// `this` and so many microseconds.
     pub(super) fn shift(this: &This, micros: i128) -> PyResult {
+        DateTime::shift_to_fold(this, micros, false)
+    }
+
+    pub(super) fn shift_to_fold(this: &This, micros: i128, fold: bool) -> PyResult {
         let (date, clock) = this.plus(micros)?;
-        instance(this.class(), date, Time { clock, fold: false, zone: this.time.zone.clone() })
+        instance(this.class(), date, Time { clock, fold, zone: this.time.zone.clone() })
     }
 }
 

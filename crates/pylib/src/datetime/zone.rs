@@ -8,6 +8,7 @@ use super::calendar::DAY;
 use super::delta::Delta;
 use super::format::push_offset;
 use super::moment::DateTime;
+use super::zoneinfo;
 
 pub(super) static TZINFO: TypeDef = TypeDef::plain("datetime.tzinfo").subclassable().defs(&[&[
     static_method!("__new__(cls, /, *args, **keywords)", |class: Value, _: Args| OBJECT
@@ -63,6 +64,7 @@ pub(super) fn utc_offset(zone: &Value, when: &Value) -> PyResult<Option<i64>> {
     match zone.exact::<Fixed>() {
         Some(fixed) => Ok(Some(fixed.offset)),
         None if zone.is_none() => Ok(None),
+        None if let Some(offset) = zoneinfo::utc_offset(zone, when) => Ok(Some(offset)),
         None => ask_offset(zone, name!("utcoffset"), when),
     }
 }
@@ -79,7 +81,7 @@ pub(super) fn name(zone: &Value, when: &Value) -> PyResult {
     Ok(name)
 }
 
-fn own_datetime<'a>(zone: &Value, when: &'a Value) -> PyResult<&'a Obj<DateTime>> {
+pub(super) fn own_datetime<'a>(zone: &Value, when: &'a Value) -> PyResult<&'a Obj<DateTime>> {
     match when.downcast::<DateTime>() {
         Some(when) if when.time.zone.is(zone) => Ok(when),
         Some(_) => raise!(ValueError, "fromutc: dt.tzinfo is not self"),

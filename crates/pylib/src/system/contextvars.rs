@@ -27,6 +27,12 @@ fn current() -> PyResult<Ref<Context>> {
     with_current(|current| current.get()).extract()
 }
 
+/// What a `ContextVar` has been set to in the running thread's context.
+#[inline]
+pub(crate) fn context_value(variable: &Value) -> PyResult<Option<Value>> {
+    current()?.values.get_hashed(variable, hash_address(variable.bits() as usize))
+}
+
 struct Context {
     values: Ref<Dict>,
     is_entered: Cell<bool>,

@@ -97,6 +97,13 @@ fn pow(base: &Value, exponent: &Value, modulus: Option<&Value>) -> PyResult {
             _ => {}
         }
     }
+    // A native number, unlike a Python class, gets a turn even as the third operand.
+    if let Some(method) = modulus.lookup_special("_as_modulus")?.filter(|_| modulus.tag() == Tag::Object)
+        && let result = method.call(&[base.clone(), exponent.clone()])?
+        && !result.is_not_implemented()
+    {
+        return Ok(result);
+    }
     if modulus.as_float().is_some() {
         raise!(TypeError, "pow() 3rd argument not allowed unless all arguments are integers");
     }
