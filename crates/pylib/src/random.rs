@@ -112,8 +112,12 @@ fn random(this: &Random) -> f64 {
     (i64::from(high) << 26 | i64::from(low)) as f64 / (1u64 << 53) as f64
 }
 
-fn getrandbits(this: &Random, count: i64) -> PyResult {
-    let Ok(count) = u64::try_from(count) else { raise!(ValueError, "Cannot convert negative int") };
+fn getrandbits(this: &Random, count: &Value) -> PyResult {
+    let count = count.index()?;
+    if count.as_int().is_some_and(Int::is_negative) {
+        raise!(ValueError, "Cannot convert negative int");
+    }
+    let count: u64 = count.extract().map_err(|_| error!(OverflowError, "Python int too large for C uint64_t"))?;
     let mut twister = this.0.borrow_mut();
     Ok(match count {
         0 => 0.into(),

@@ -23,6 +23,7 @@ static MODULES: &[&ModuleDef] = &[
     &crate::itertools::MODULE,
     &crate::math::CMATH,
     &crate::math::MODULE,
+    &crate::math::STATISTICS,
     &crate::operator::MODULE,
     &crate::random::MODULE,
     &crate::array::MODULE,

@@ -58,7 +58,8 @@ fn missing(this: &Value, key: &Value) -> PyResult {
         none if none.is_none() => return Err(PyErr::key(key)),
         factory => factory.call(&[])?,
     };
-    this.set_item(key, value.clone()).map(|()| value)
+    // The factory may have stored a value itself, and that one stays.
+    this.extract::<&Dict>()?.set_default(key, &value)
 }
 
 /// A `defaultdict` with the class and factory of `this`.

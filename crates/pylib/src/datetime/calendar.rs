@@ -40,7 +40,7 @@ pub(super) fn ordinal(year: i64, month: i64, day: i64) -> i64 {
 }
 
 /// The inverse of [`ordinal`].
-fn civil(ordinal: i64) -> (i64, i64, i64) {
+pub(super) fn civil(ordinal: i64) -> (i64, i64, i64) {
     let quarters = 4 * (ordinal + 305) + 3;
     let (century, quarters) = (quarters.div_euclid(146_097), quarters.rem_euclid(146_097) | 3);
     let (year, day) = (100 * century + quarters / 1461, quarters % 1461 / 4);
@@ -85,6 +85,10 @@ impl Date {
             raise!(ValueError, "Invalid weekday: {weekday} (range is [1, 7])");
         }
         Date::from_ordinal(monday + (week - 1) * 7 + weekday - 1)
+    }
+
+    pub(super) fn parts(self) -> [i64; 3] {
+        [self.year.into(), self.month.into(), self.day.into()]
     }
 
     pub(super) fn ordinal(self) -> i64 {

@@ -42,8 +42,7 @@ static METHODS: &[Def] = &[
         _ => Date::from_ordinal(ordinal.into())?.instance(class),
     })
     .leaf(),
-    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| parse::iso_date(text)?.instance(class))
-        .leaf(),
+    class_method!("fromisoformat(string, /)", parse::iso_date).leaf(),
     class_method!("fromisocalendar(year, week, day)", |class: &Type, year: &Value, week: &Value, day: &Value| {
         let part = |value: &Value| match value.index()?.extract::<i32>() {
             Ok(part) => Ok(part.into()),

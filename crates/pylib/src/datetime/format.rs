@@ -116,8 +116,13 @@ pub(super) fn strftime(
                     push_offset(out, zone::utc_offset(&time.zone, when)?, b":");
                 }
                 b'Z' => {
-                    for &byte in zone::name(&time.zone, when)?.as_str().map_or(&[][..], Str::as_bytes) {
-                        out.extend(std::iter::repeat_n(byte, if byte == b'%' { 2 } else { 1 }));
+                    let name = zone::name(&time.zone, when)?;
+                    if !name.is_none() {
+                        let escaped = name.call_method(name!("replace"), &[name!("%").value(), name!("%%").value()])?;
+                        let Some(escaped) = escaped.as_str() else {
+                            raise!(TypeError, "tzname.replace() did not return a string")
+                        };
+                        out.extend(escaped.as_bytes());
                     }
                 }
                 _ => out.extend([b'%', directive]),

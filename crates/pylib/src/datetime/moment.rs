@@ -47,22 +47,15 @@ static METHODS: &[Def] = &[
     class_method!("fromtimestamp(timestamp, tz=None)", |class: &Type, seconds: &Value, zone: &Value| {
         at(class, local::timestamp(seconds, f64::round_ties_even)?, zone)
     }),
-    class_method!("utcnow()", |class: &Type| naive_utc(class, local::now(), "utcnow", "now(")),
+    class_method!("utcnow()", |class: &Type| deprecate("utcnow", "now(").and_then(|()| naive_utc(class, local::now()))),
     class_method!("utcfromtimestamp(timestamp, /)", |class: &Type, seconds: &Value| {
-        naive_utc(
-            class,
-            local::timestamp(seconds, f64::round_ties_even)?,
-            "utcfromtimestamp",
-            "fromtimestamp(timestamp, ",
-        )
+        deprecate("utcfromtimestamp", "fromtimestamp(timestamp, ")?;
+        naive_utc(class, local::timestamp(seconds, f64::round_ties_even)?)
     }),
     class_method!("combine(date, time, tzinfo=?)", |class: &Type, date: &Date, time: &Time, zone: Option<&Value>| {
         instance(class, *date, time.replaced([None; 4], zone, None)?)
     }),
-    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| {
-        parse::iso_datetime(text).and_then(|(date, time)| instance(class, date, time))
-    })
-    .leaf(),
+    class_method!("fromisoformat(string, /)", parse::iso_datetime).leaf(),
     class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| match parse::plain_strptime(
         text, format
     ) {
@@ -221,12 +214,15 @@ fn from_utc(class: &Type, (date, clock): (Date, Clock), zone: &Value) -> PyResul
     zone.call_method(name!("fromutc"), &[instance(class, date, Time { clock, fold: false, zone: zone.clone() })?])
 }
 
-fn naive_utc(class: &Type, instant: Timestamp, name: &str, successor: &str) -> PyResult {
+fn deprecate(name: &str, successor: &str) -> PyResult<()> {
     let message = format!(
         "datetime.datetime.{name}() is deprecated and scheduled for removal in a future version. \
          Use timezone-aware objects to represent datetimes in UTC: datetime.datetime.{successor}datetime.UTC)."
     );
-    warn(exc::DeprecationWarning.class(), &message)?;
+    warn(exc::DeprecationWarning.class(), &message)
+}
+
+fn naive_utc(class: &Type, instant: Timestamp) -> PyResult {
     local::split(instant).and_then(|(date, clock)| instance(class, date, Time::naive(clock)))
 }
 

@@ -2,7 +2,8 @@
 
 use sqpyte_pyvm::prelude::*;
 
-use super::calendar::{Clock, Date, SECOND};
+use super::calendar::{Clock, Date, SECOND, civil, ordinal};
+use super::moment::DateTime;
 use super::time::Time;
 use super::zone;
 
@@ -64,14 +65,14 @@ impl Cursor<'_> {
         Some(parts)
     }
 
-    /// `None` if the text has the wrong shape, and an error if the numbers are out of range.
-    fn date(&mut self) -> Option<PyResult<Date>> {
+    /// The year, month and day, which may be out of range.
+    fn date(&mut self) -> Option<[i64; 3]> {
         let year = self.digits(4)?;
         let has_dashes = self.eat(b'-');
         if !self.eat(b'W') {
             let month = self.digits(2)?;
             self.separator(b'-', has_dashes)?;
-            return Some(Date::new(year, month, self.digits(2)?));
+            return Some([year, month, self.digits(2)?]);
         }
         // Any character may stand between a date and a time, so a digit after the week might be that.
         let week = self.digits(2)?;
@@ -84,12 +85,12 @@ impl Cursor<'_> {
             }
         };
         let weekday = if has_weekday { self.separator(b'-', has_dashes).and_then(|()| self.digits(1))? } else { 1 };
-        Date::from_iso_week(year, week, weekday).ok().map(Ok)
+        Date::from_iso_week(year, week, weekday).ok().map(Date::parts)
     }
 
-    /// The rest of the text as a time, and whether it was the 24:00 that ends a day.
-    fn time(&mut self) -> Option<PyResult<(Time, bool)>> {
-        let mut parts = self.clock()?;
+    /// The rest of the text as a time, whose parts may be out of range, and its zone.
+    fn time(&mut self) -> Option<PyResult<([i64; 4], Value)>> {
+        let parts = self.clock()?;
         let sign = if self.eat(b'-') { -1 } else { i64::from(self.eat(b'+')) };
         let offset = match sign {
             0 => self.eat(b'Z').then_some(0),
@@ -97,15 +98,16 @@ impl Cursor<'_> {
                 Some(sign * (((hours * 60 + minutes) * 60 + seconds) * SECOND + micros))
             })?,
         };
-        self.0.is_empty().then(|| {
-            let ends_day = parts[0] == 24;
-            if ends_day && parts[1..] != [0; 3] {
-                raise!(ValueError, "minute, second, and microsecond must be 0 when hour is 24");
-            }
-            parts[0] -= 24 * i64::from(ends_day);
-            let zone = offset.map_or(Ok(Value::NONE), zone::checked_fixed)?;
-            Ok((Time { clock: Clock::new(parts)?, zone, fold: false }, ends_day))
-        })
+        self.0.is_empty().then(|| Ok((parts, offset.map_or(Ok(Value::NONE), zone::checked_fixed)?)))
+    }
+}
+
+/// Makes the 24:00 that ends a day the 00:00 that starts the next.
+fn wrap_midnight(clock: [i64; 4]) -> PyResult<[i64; 4]> {
+    match clock {
+        [24, 0, 0, 0] => Ok([0; 4]),
+        [24, ..] => raise!(ValueError, "minute, second, and microsecond must be 0 when hour is 24"),
+        _ => Ok(clock),
     }
 }
 
@@ -116,28 +118,48 @@ fn read<T>(text: &Value, parse: impl FnOnce(&mut Cursor) -> Option<PyResult<T>>)
     parse(&mut cursor).unwrap_or_else(|| raise!(ValueError, "Invalid isoformat string: {}", text.repr()?))
 }
 
-pub(super) fn iso_date(text: &Value) -> PyResult<Date> {
-    read(text, |cursor| cursor.date().filter(|_| cursor.0.is_empty()))
+/// Calls a subclass's constructor, which may have its own use for numbers that are out of range.
+fn construct(class: &Type, parts: &[i64], zone: Option<Value>) -> PyResult {
+    class.call(&parts.iter().map(|&part| part.into()).chain(zone).collect::<Vec<_>>())
 }
 
-pub(super) fn iso_time(text: &Value) -> PyResult<Time> {
-    read(text, |cursor| {
+pub(super) fn iso_date(class: &Type, text: &Value) -> PyResult {
+    let date @ [year, month, day] = read(text, |cursor| cursor.date().filter(|_| cursor.0.is_empty()).map(Ok))?;
+    if class.is(Date::class()) {
+        Ok(Ref::new(Date::new(year, month, day)?).into())
+    } else {
+        construct(class, &date, None)
+    }
+}
+
+pub(super) fn iso_time(class: &Type, text: &Value) -> PyResult {
+    let (clock, zone) = read(text, |cursor| {
         cursor.eat(b'T');
-        cursor.time().map(|time| Ok(time?.0))
-    })
+        cursor.time()
+    })?;
+    let clock = wrap_midnight(clock)?;
+    if class.is(Time::class()) {
+        Ok(Ref::new(Time::new(clock, &zone, 0)?).into())
+    } else {
+        construct(class, &clock, Some(zone))
+    }
 }
 
-pub(super) fn iso_datetime(text: &Value) -> PyResult<(Date, Time)> {
-    read(text, |cursor| {
+pub(super) fn iso_datetime(class: &Type, text: &Value) -> PyResult {
+    let (mut date, (mut clock, zone)) = read(text, |cursor| {
         let date = cursor.date()?;
-        let Some(separator) = cursor.0.first() else { return Some(date.map(|date| (date, Time::MIDNIGHT))) };
+        let Some(separator) = cursor.0.first() else { return Some(Ok((date, ([0; 4], Value::NONE)))) };
         cursor.0 = cursor.0.get(separator.leading_ones().max(1) as usize..)?;
-        let time = cursor.time()?;
-        Some(date.and_then(|date| match time? {
-            (time, true) => Ok((Date::from_ordinal(date.ordinal() + 1)?, time)),
-            (time, false) => Ok((date, time)),
-        }))
-    })
+        Some(cursor.time()?.map(|time| (date, time)))
+    })?;
+    if clock[0] == 24 && Date::new(date[0], date[1], date[2]).is_ok() {
+        (date, clock) = (civil(ordinal(date[0], date[1], date[2]) + 1).into(), wrap_midnight(clock)?);
+    }
+    if !class.is(DateTime::class()) {
+        return construct(class, &[&date[..], &clock].concat(), Some(zone));
+    }
+    let date = Date::new(date[0], date[1], date[2])?;
+    Ok(Ref::new(DateTime { date, time: Time { clock: Clock::new(clock)?, fold: false, zone } }).into())
 }
 
 /// What `_strptime` would give, if the format has a year and only numeric fields, and the text has each at full width.

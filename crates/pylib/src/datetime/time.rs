@@ -23,7 +23,7 @@ type Given = Option<i32>;
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, hour=0, minute=?, second=0, microsecond=0, tzinfo=None, *, fold=0)", new),
-    class_method!("fromisoformat(string, /)", |class: &Type, text: &Value| parse::iso_time(text)?.instance(class)),
+    class_method!("fromisoformat(string, /)", parse::iso_time),
     class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| {
         parse::strptime("_strptime_datetime_time", class, text, format)
     }),

@@ -56,6 +56,10 @@ static METHODS: &[Def] = &[
         (this.class().value(), (function.clone(),), (function, args, keywords, attributes))
     }),
     method!("__setstate__(state, /)", set_state),
+    method!("__delattr__(name, /)", |this: &Value, name: &Str| match name == "__dict__" {
+        true => Err(error!(TypeError, "cannot delete __dict__")),
+        false => this.generic_setattr(name, None),
+    }),
     getter!("func", |this: &Partial| this.frozen().function),
     getter!("args", |this: &Partial| this.frozen().args),
     getter!("keywords", |this: &Partial| this.frozen().keywords),
@@ -148,9 +152,11 @@ fn set_state(this: &Obj<Partial>, state: &Value) -> PyResult<()> {
         Some(dict) => Ok(dict.to_ref()),
         None => value.is_none().then(Dict::new).ok_or_else(invalid),
     };
-    let args = args.downcast::<Tuple>().filter(|_| function.is_callable()).ok_or_else(invalid)?.as_slice();
-    let (keywords, attributes) = (dict(keywords)?.copy(), dict(attributes)?);
-    check_last(args)?;
-    this.0.replace(Frozen { function: function.clone(), args: Tuple::from_slice(args), keywords });
+    let args = args.downcast::<Tuple>().filter(|_| function.is_callable()).ok_or_else(invalid)?;
+    let (keywords, attributes) = (dict(keywords)?, dict(attributes)?);
+    check_last(args.as_slice())?;
+    let args = if args.class().is(Tuple::class()) { args.to_ref() } else { Tuple::from_slice(args.as_slice()) };
+    let keywords = if keywords.class().is(Dict::class()) { keywords } else { keywords.copy() };
+    this.0.replace(Frozen { function: function.clone(), args, keywords });
     this.value().generic_setattr(name!("__dict__"), Some(&attributes.into()))
 }

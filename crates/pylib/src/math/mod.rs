@@ -3,6 +3,7 @@
 mod complex;
 mod integer;
 mod series;
+mod statistics;
 mod traced;
 
 use std::f64::consts;
@@ -16,6 +17,7 @@ use sqpyte_pyvm::text::float_repr;
 use sqpyte_tracer::dual;
 
 pub(crate) use complex::MODULE as CMATH;
+pub(crate) use statistics::MODULE as STATISTICS;
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("math", &[FUNCTIONS, integer::FUNCTIONS, series::FUNCTIONS]);
 

@@ -13,6 +13,7 @@ use super::call::Plain;
 
 static CLOCKS: &[Def] = constants!(
     CLOCK_REALTIME CLOCK_MONOTONIC CLOCK_MONOTONIC_RAW CLOCK_BOOTTIME CLOCK_PROCESS_CPUTIME_ID CLOCK_THREAD_CPUTIME_ID
+    CLOCK_TAI
 );
 
 static FUNCTIONS: &[Def] = &[
@@ -28,6 +29,11 @@ static FUNCTIONS: &[Def] = &[
     function!("thread_time_ns()", || nanoseconds(CLOCK_THREAD_CPUTIME_ID)),
     function!("clock_gettime(clk_id, /)", seconds),
     function!("clock_gettime_ns(clk_id, /)", nanoseconds),
+    function!("clock_settime(clk_id, time, /)", |clock: clockid_t, seconds: f64| {
+        set_clock(clock, sqpyte_pyvm::number::float_to_int((seconds * 1e9).floor())?.extract()?)
+    }),
+    function!("clock_settime_ns(clk_id, time, /)", set_clock),
+    function!("pthread_getcpuclockid(thread_id, /)", thread_clock),
     function!("clock_getres(clk_id, /)", resolution),
     function!("get_clock_info(name, /)", clock_info),
     function!("sleep(seconds, /)", sleep),
@@ -44,6 +50,29 @@ fn nanoseconds(clock: clockid_t) -> PyResult<i64> {
 
 pub(super) fn seconds(clock: clockid_t) -> PyResult<f64> {
     Ok(nanoseconds(clock)? as f64 / 1e9)
+}
+
+fn set_clock(clock: clockid_t, nanoseconds: i64) -> PyResult<()> {
+    let time = libc::timespec {
+        tv_sec: nanoseconds.div_euclid(1_000_000_000),
+        tv_nsec: nanoseconds.rem_euclid(1_000_000_000),
+    };
+    syscall!(clock_settime(clock, &time)).map(drop)
+}
+
+/// The C library trusts a thread's identifier as an address, so one that is not a running thread's is refused first.
+fn thread_clock(thread: &Value) -> PyResult<clockid_t> {
+    let (identifier, mut clock) = (thread.extract::<libc::pthread_t>()?, 0);
+    // SAFETY: this has no precondition.
+    let is_own = identifier == unsafe { libc::pthread_self() };
+    if !is_own && !import("sys")?.call_method("_current_frames", &[])?.contains(thread)? {
+        return Err(PyErr::os(libc::ESRCH, None, None));
+    }
+    // SAFETY: the thread is running Python code, and cannot end while this one holds the global lock.
+    match unsafe { libc::pthread_getcpuclockid(identifier, &mut clock) } {
+        0 => Ok(clock),
+        code => Err(PyErr::os(code, None, None)),
+    }
 }
 
 fn resolution(clock: clockid_t) -> PyResult<f64> {

@@ -72,10 +72,7 @@ static METHODS: &[Def] = &[
         if this.contains(key)? { this.get_item(key) } else { this.set_item(key, default.clone()).map(|()| default) }
     }),
     class_method!("fromkeys(iterable, value=None)", from_keys),
-    method!("copy()", |this: &Value| {
-        let copy = this.class().call(&[])?;
-        update(&copy, Some(this), Keywords::NONE).map(|()| copy)
-    }),
+    method!("copy()", copy),
     method!("__or__(value, /)", |this: &Value, other: &Value| union(this.class(), this, other)),
     method!("__ror__(value, /)", |this: &Value, other: &Value| union(this.class(), other, this)),
     method!("__ior__(value, /)", |this: &Value, other: &Value| update(this, Some(other), Keywords::NONE)
@@ -136,8 +133,28 @@ fn compare(this: &Value, other: &Value, op: CompareOp) -> PyResult {
     if as_dicts.as_bool() != Some(op == CompareOp::Eq) || !other.is_instance(ORDERED_DICT.class()) {
         return Ok(as_dicts);
     }
-    let keys = |dict: &Value| dict.extract::<&Dict>().map(|dict| Value::from(dict.keys().collect::<Vec<_>>()));
-    keys(this)?.compare(op, &keys(other)?)
+    let (ours, theirs) = (Iter::over(this, KEYS, false)?, Iter::over(other, KEYS, false)?);
+    loop {
+        match (ours.next()?, theirs.next()?) {
+            (Some(a), Some(b)) => {
+                let is_equal = a.equals(&b)?;
+                ours.check().and_then(|()| theirs.check())?;
+                if !is_equal {
+                    return Ok((op == CompareOp::Ne).into());
+                }
+            }
+            (a, b) => return Ok(((a.is_none() && b.is_none()) == (op == CompareOp::Eq)).into()),
+        }
+    }
+}
+
+fn copy(this: &Value) -> PyResult {
+    let (copy, keys) = (this.class().call(&[])?, Iter::over(this, KEYS, false)?);
+    while let Some(key) = keys.next()? {
+        copy.set_item(&key, this.get_item(&key)?)?;
+        keys.check()?;
+    }
+    Ok(copy)
 }
 
 fn repr(this: &Obj<Dict>) -> PyResult<Ref<Str>> {
@@ -168,11 +185,16 @@ impl Iter {
         Ok(Ref::new(Iter { version: dict.version(), left: dict.len().into(), dict, position, part, is_reversed }))
     }
 
-    fn next(&self) -> PyResult<Option<Value>> {
-        let Some(left) = self.left.take().checked_sub(1) else { return Ok(None) };
+    fn check(&self) -> PyResult<()> {
         if self.dict.version() != self.version {
             raise!(RuntimeError, "OrderedDict mutated during iteration");
         }
+        Ok(())
+    }
+
+    fn next(&self) -> PyResult<Option<Value>> {
+        let Some(left) = self.left.take().checked_sub(1) else { return Ok(None) };
+        self.check()?;
         let mut position = self.position.get();
         let entry = if self.is_reversed {
             self.dict.previous_entry(&mut position)

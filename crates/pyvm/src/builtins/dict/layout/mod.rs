@@ -344,9 +344,9 @@ impl Dict {
 
     /// As [`Dict::next_entry`], backwards. Start at any `position` past the last entry.
     pub fn previous_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
-        let entries = &self.table().entries;
-        *position = entries[..entries.len().min(*position)].iter().rposition(|entry| !entry.key.is_empty())?;
-        Some((entries[*position].key.clone(), entries[*position].value.clone()))
+        *position = self.edit(|table| table.last_before(*position))?;
+        let entry = &self.table().entries[*position];
+        Some((entry.key.clone(), entry.value.clone()))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Value, Value)> {

@@ -12,6 +12,7 @@ const MAX_UNINDEXED: usize = 16;
 
 #[derive(Clone)]
 pub(super) struct Entry {
+    /// In a hole, how many of the entries just before it are known to be holes too.
     pub(crate) hash: i64,
     /// Empty in a hole.
     pub(super) key: Value,
@@ -64,6 +65,21 @@ impl Table {
             .take_while(|&at| at != FREE)
             .map(|at| at as usize)
             .find(|&at| self.entries.get(at).is_some_and(|entry| hit(at, entry)))
+    }
+
+    /// The position of the last item before `end`. A run of holes is crossed once, and jumped over after that.
+    pub(super) fn last_before(&mut self, end: usize) -> Option<usize> {
+        let start = end.min(self.entries.len()).checked_sub(1)?;
+        let mut at = start;
+        while at >= self.first as usize && self.entries[at].key.is_empty() {
+            at = at.checked_sub(self.entries[at].hash as usize + 1)?;
+        }
+        if at < self.first as usize {
+            return None;
+        } else if at < start {
+            self.entries[start].hash = (start - at - 1) as i64;
+        }
+        Some(at)
     }
 
     #[inline]
