@@ -1,5 +1,5 @@
 """Wrong results that the embedded library had, and that later releases of CPython 3.14 do not."""
-import gzip, io, plistlib, sqlite3
+import gzip, io, os, plistlib, sqlite3, tarfile, zipfile
 import xml.etree.ElementTree as ET
 
 db = sqlite3.connect(":memory:")
@@ -16,3 +16,18 @@ for time in (-1, 1, 2**32):
     print(out.getvalue()[4:8], gzip.compress(b"", mtime=time)[4:8])
 for form in (plistlib.FMT_XML, plistlib.FMT_BINARY):
     print(plistlib.loads(plistlib.dumps({"b": 1, 2: 3, "a": 4}, fmt=form, skipkeys=True)))
+
+# Extraction filters keep to the destination.
+os.mkdir("out")
+for name, kind in (("../out/kept", tarfile.REGTYPE), ("../made/../out/x", tarfile.REGTYPE), ("a/..", tarfile.SYMTYPE)):
+    member = tarfile.TarInfo(name)
+    member.type, member.linkname = kind, "elsewhere"
+    try:
+        print(tarfile.tar_filter(member, "out").name)
+    except tarfile.FilterError as error:
+        print(type(error).__name__)
+with zipfile.ZipFile(io.BytesIO(), "w") as archive, archive.open("member", "w"):
+    try:
+        archive.mkdir("folder")
+    except ValueError as error:
+        print(error)

@@ -151,6 +151,84 @@ const FIXES: &[(&str, &str, &str)] = &[
         "write32u(self.fileobj, int(mtime) if 0 <= mtime < 1 << 32 else 0)",
     ),
     ("gzip.py", "gzip_data, int(mtime),", "gzip_data, int(mtime) if 0 <= mtime < 1 << 32 else 0,"),
+    ("tarfile.py", "\"<L\", int(time.time()))", "\"<L\", int(now) if 0 <= (now := time.time()) < 1 << 32 else 0)"),
+    // A member must not make folders outside the destination on its way back in, nor put a link in the destination's
+    // place, whichever filter is used.
+    (
+        "tarfile.py",
+        "    # Ensure we stay in the destination\n",
+        "    if os.pardir in name.split('/') and (plain := os.path.normpath(name)) != name: name = new_attrs['name'] = plain\n",
+    ),
+    (
+        "tarfile.py",
+        "    if os.path.commonpath([target_path, dest_path]) != dest_path:\n        raise OutsideDestinationError",
+        "    if os.path.commonpath([target_path, dest_path]) != dest_path or \
+         (os.path.normpath(name) == os.curdir and (member.issym() or member.islnk())):\n        raise OutsideDestinationError",
+    ),
+    (
+        "tarfile.py",
+        "            if target_path == dest_path:\n                raise OutsideDestinationError(member, target_path)\n",
+        "\n\n",
+    ),
+    // A hard link to a symbolic link would be a copy of it, which may lead out of the destination from its new place.
+    ("tarfile.py", "os.link(tarinfo._link_target,", "os.link(os.path.realpath(tarinfo._link_target),"),
+    // A filter that skips the copy that stands in for a link is obeyed.
+    (
+        "tarfile.py",
+        "filter_function(\n                    unfiltered.replace(name=tarinfo.name, deep=False),\n                    extraction_root)",
+        "if filter_function(\n                    unfiltered.replace(name=tarinfo.name, deep=False),\n                    \
+         extraction_root) is None: return",
+    ),
+    // The next header lies after the stored data. A sparse file's own size is another, and its map is part of that data.
+    (
+        "tarfile.py",
+        "tarfile.errors)\n            next.offset = self.offset\n",
+        "tarfile.errors)\n            header, next.offset = next.offset, self.offset\n",
+    ),
+    ("tarfile.py", "offset = next.offset_data\n", "offset = header + BLOCKSIZE\n"),
+    (
+        "tarfile.py",
+        "offset += next._block(next.size)\n                tarfile.offset = offset\n",
+        "try: offset += next._block(int(pax_headers['size']))\n                    except ValueError: pass\n                \
+         tarfile.offset = offset",
+    ),
+    // A member's name may itself end with a slash.
+    ("tarfile.py", "self._getmember(name.rstrip('/'))", "self._getmember(name) or self._getmember(name.rstrip('/'))"),
+    // One read of a zip's member gives a bounded amount, however well bzip2, LZMA or Zstandard has packed it.
+    (
+        "zipfile/__init__.py",
+        "\n\n    def decompress(self, data):",
+        "\n    needs_input = property(lambda self: self._decomp is None or self._decomp.needs_input)\n    \
+         def decompress(self, data, max_length=-1):",
+    ),
+    ("zipfile/__init__.py", "self._decomp.decompress(data)", "self._decomp.decompress(data, max_length)"),
+    (
+        "zipfile/__init__.py",
+        "            data = self._read2(n)\n",
+        "            data = self._read2(n) if getattr(self._decompressor, 'needs_input', True) else b''\n",
+    ),
+    (
+        "zipfile/__init__.py",
+        "self._decompressor.decompress(data)\n            self._eof = self._decompressor.eof or self._compress_left <= 0",
+        "(it := self._decompressor).decompress(data, *[max(n, self.MIN_READ_SIZE)] * hasattr(it, 'needs_input'))\n            \
+         self._eof = it.eof or self._compress_left <= 0 and getattr(it, 'needs_input', True)",
+    ),
+    // A folder's header must not land in the middle of a member that is being written.
+    (
+        "zipfile/__init__.py",
+        "\"Expected type str or ZipInfo\")\n\n",
+        "\"Expected type str or ZipInfo\")\n        if self._writing or not self.fp: raise ValueError(\
+         \"Can't write to ZIP archive while an open writing handle exists.\" if self.fp else \
+         'Attempt to write to ZIP archive that was already closed')\n",
+    ),
+    // A line keeps to its limit when it comes in several reads.
+    ("_pyio.py", "n = min(n, size)\n", "n = min(n, size - len(res))\n"),
+    // Domain names fold case as Unicode 3.2 did, which knew of fewer letters.
+    (
+        "stringprep.py",
+        "    return code.lower()\n",
+        "    return code if 'Cn' in map(unicodedata.category, code + code.lower()) else code.lower()\n",
+    ),
     // Each level of a message is judged by its own type.
     ("email/message.py", "!= 'multipart' or not self.is_multipart():", "!= 'multipart' or not part.is_multipart():"),
     // Keys that are to be skipped or refused must not be sorted with the strings.

@@ -4,7 +4,7 @@
 const LEFT_OUT: &str = "
     __hello__ __phello__ antigravity
     _aix_support _android_support _apple_support _ios_support _osx_support _dummy_os _dummy_thread dummy_threading
-    encodings/_win_cp_codecs encodings/mbcs encodings/oem _pycodecs _pyio _pyrepl
+    encodings/_win_cp_codecs encodings/oem _pycodecs _pyrepl
     idlelib tkinter turtle turtledemo pydoc_data
     multiprocessing concurrent/futures/process concurrent/futures/interpreter concurrent/interpreters
     ctypes

@@ -9,7 +9,9 @@ use sqpyte_pyvm::text::{self, ByteArray, MemoryView, wtf8};
 
 const TYPE_CODES: &str = "bBuwhHiIlLqQfd";
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("array", &[DEFINITIONS]);
+pub(crate) static MODULE: ModuleDef = ModuleDef::new("array", &[DEFINITIONS]).init(|_| {
+    import("_collections_abc")?.getattr("MutableSequence")?.call_method("register", &[Array::class().value()]).map(drop)
+});
 
 static DEFINITIONS: &[Def] = &[
     class!(Array),
@@ -53,9 +55,7 @@ static METHODS: &[Def] = &[
         .map(|()| this.value())),
     method!("__copy__()", |this: &Array| this.like(this.to_vec())),
     method!("__deepcopy__(unused, /)", |this: &Array, _: &Value| this.like(this.to_vec())),
-    method!("__reduce_ex__(value, /)", |this: &This, _: i64| {
-        this.to_list().map(|items| (this.class().value(), (this.type_code(), items), this.value().instance_dict()))
-    }),
+    method!("__reduce_ex__(value, /)", reduce),
     method!("__sizeof__()", |this: &Array| size_of::<This>() + this.len() * this.item.size),
     method!("__buffer__(flags, /)", MemoryView::with_flags),
     method!("__release_buffer__(buffer, /)", |_: &Array, view: &MemoryView| view.release()),
@@ -111,16 +111,39 @@ fn item_for(code: &Value) -> PyResult<Item> {
     known.ok_or_else(|| error!(ValueError, "bad typecode (must be b, B, u, w, h, H, i, I, l, L, q, Q, f or d)"))
 }
 
-/// Unpickles an array from the bytes that CPython saves, in one of its numbered machine formats.
+/// The type of item in each of CPython's numbered machine formats. The odd ones after the first two are big-endian, and
+/// the last four are UTF-16 and UTF-32.
+const MACHINE_FORMATS: &[u8] = b"BbHHhhIIiiQQqqffddHHII";
+
+fn machine_format(item: Item) -> Option<usize> {
+    let is_alike = |&code: &u8| Item::native(code).is_some_and(|it| (it.kind, it.size) == (item.kind, item.size));
+    if matches!(item.code, b'u' | b'w') { Some(20) } else { MACHINE_FORMATS.iter().position(is_alike) }
+}
+
+fn reduce(this: &This, protocol: i64) -> PyResult {
+    let (class, attributes) = (this.class().value(), this.value().getattr_opt("__dict__")?);
+    let Some(format) = machine_format(this.item).filter(|_| protocol >= 3) else {
+        return Ok(tuple![class, (this.type_code(), this.to_list()?), attributes]);
+    };
+    let (reconstructor, bytes) =
+        (import("array")?.getattr("_array_reconstructor")?, Bytes::new(&this.bytes.contents()));
+    Ok(tuple![reconstructor, tuple![class, this.type_code(), format, bytes], attributes])
+}
+
+/// Unpickles an array from its bytes in a machine format.
 fn reconstruct(class: &Type, code: &Value, format: i32, bytes: &Bytes) -> PyResult<Ref<Array>> {
     if !class.is_subclass(Array::class()) {
         raise!(TypeError, "{} is not a subtype of array.array", class.full_name());
     }
     let stored = usize::try_from(format)
         .ok()
-        .and_then(|format| b"BbHHhhIIiiQQqqffddHHII".get(format))
+        .and_then(|format| MACHINE_FORMATS.get(format))
         .and_then(|&code| Item::native(code));
     let Some(stored) = stored else { raise!(ValueError, "third argument must be a valid machine format code.") };
+    if machine_format(item_for(code)?) == Some(format as usize) {
+        let array = Array::create(class, code, None, Keywords::NONE)?;
+        return array.append_bytes(bytes.as_bytes()).map(|()| array);
+    }
     let (raw, is_big_endian) = (Array { bytes: ByteArray::default(), item: stored }, format % 2 == 1);
     raw.append_bytes(bytes.as_bytes())?;
     if is_big_endian {

@@ -43,17 +43,29 @@ fn refuse<T>(message: &str) -> PyResult<T> {
 }
 
 /// Bytes, or a string of ASCII.
-struct Ascii(Vec<u8>);
+enum Ascii<'a> {
+    Text(&'a Str),
+    Binary(Buffer),
+}
 
-impl FromValue<'_> for Ascii {
-    fn from_value(value: &Value, _: Place) -> PyResult<Ascii> {
-        match (value.as_str(), value.has_buffer()) {
-            (Some(text), _) if text.is_ascii() => Ok(Ascii(text.as_bytes().to_vec())),
-            (Some(_), _) => raise!(ValueError, "string argument should contain only ASCII characters"),
-            (None, true) => Ok(Ascii(value.buffer()?.to_vec())),
-            (None, false) => {
-                raise!(TypeError, "argument should be bytes, buffer or ASCII string, not '{}'", value.type_name())
-            }
+impl<'a> FromValue<'a> for Ascii<'a> {
+    fn from_value(value: &'a Value, _: Place) -> PyResult<Ascii<'a>> {
+        match value.as_str() {
+            Some(text) if text.is_ascii() => Ok(Ascii::Text(text)),
+            Some(_) => raise!(ValueError, "string argument should contain only ASCII characters"),
+            None if value.has_buffer() => value.buffer().map(Ascii::Binary),
+            None => raise!(TypeError, "argument should be bytes, buffer or ASCII string, not '{}'", value.type_name()),
+        }
+    }
+}
+
+impl std::ops::Deref for Ascii<'_> {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        match self {
+            Ascii::Text(text) => text.as_bytes(),
+            Ascii::Binary(bytes) => bytes,
         }
     }
 }
@@ -89,37 +101,41 @@ fn to_base64(data: Buffer, newline: bool) -> Ref<Bytes> {
     Bytes::new(&out)
 }
 
-fn from_base64(Ascii(data): Ascii, strict: bool) -> PyResult<Ref<Bytes>> {
-    let (mut out, mut bits, mut digits, mut pads) = (Vec::with_capacity(data.len() / 4 * 3), 0_u32, 0_usize, 0);
-    for (at, &byte) in data.iter().enumerate() {
+fn from_base64(data: Ascii, strict: bool) -> PyResult<Ref<Bytes>> {
+    let mut out = Vec::with_capacity(check_size(data.len() / 4 + 1, 3)?);
+    let (mut rest, mut bits, mut digits, mut pads) = (&*data, 0_u32, 0_usize, 0);
+    loop {
+        while digits % 4 + pads == 0
+            && let Some((group, after)) = rest.split_first_chunk()
+            && let [Some(a), Some(b), Some(c), Some(d)] = group.map(base64_value)
+        {
+            out.extend([a << 2 | b >> 4, b << 4 | c >> 2, c << 6 | d]);
+            (rest, digits) = (after, digits + 4);
+        }
+        let Some(&byte) = rest.split_off_first() else { break };
         match base64_value(byte) {
+            Some(_) if strict && digits % 4 + pads == 4 => return refuse("Excess data after padding"),
             Some(_) if strict && pads > 0 => return refuse("Discontinuous padding not allowed"),
             Some(value) => {
                 (bits, digits, pads) = (bits << 6 | u32::from(value), digits + 1, 0);
                 out.extend((digits % 4 != 1).then(|| (bits >> (6 * digits % 8)) as u8));
             }
-            None if byte == b'=' => {
-                pads += 1;
-                match digits % 4 {
-                    0 if strict && at == 0 => return refuse("Leading padding not allowed"),
-                    0 if strict => return refuse("Excess padding not allowed"),
-                    place @ 2.. if place + pads >= 4 && strict && at + 1 < data.len() => {
-                        return refuse("Excess data after padding");
-                    }
-                    place @ 2.. if place + pads >= 4 => return Ok(Bytes::new(&out)),
-                    _ => {}
-                }
-            }
+            None if byte == b'=' => match digits % 4 {
+                place if !strict || (place >= 2 && place + pads < 4) => pads += 1,
+                1 => break,
+                _ if digits == 0 => return refuse("Leading padding not allowed"),
+                _ => return refuse("Excess padding not allowed"),
+            },
             None if strict => return refuse("Only base64 data is allowed"),
             None => {}
         }
     }
     match digits % 4 {
-        0 => Ok(Bytes::new(&out)),
         1 => refuse(&format!(
             "Invalid base64-encoded string: number of data characters ({digits}) cannot be 1 more than a multiple of 4"
         )),
-        _ => refuse("Incorrect padding"),
+        place @ 2.. if place + pads < 4 => refuse("Incorrect padding"),
+        _ => Ok(Bytes::new(&out)),
     }
 }
 
@@ -131,7 +147,7 @@ fn hex_byte(high: u8, low: u8) -> Option<u8> {
     Some((char::from(high).to_digit(16)? << 4 | char::from(low).to_digit(16)?) as u8)
 }
 
-fn from_hex(Ascii(data): Ascii) -> PyResult<Ref<Bytes>> {
+fn from_hex(data: Ascii) -> PyResult<Ref<Bytes>> {
     let (pairs, []) = data.as_chunks() else { return refuse("Odd-length string") };
     let bytes: Option<Vec<u8>> = pairs.iter().map(|&[high, low]| hex_byte(high, low)).collect();
     bytes.map_or_else(|| refuse("Non-hexadecimal digit found"), |bytes| Ok(Bytes::new(&bytes)))
@@ -146,9 +162,11 @@ fn to_uu(data: Buffer, backtick: bool) -> PyResult<Ref<Bytes>> {
     Ok(Bytes::new(&digits.chain([b'\n']).collect::<Vec<_>>()))
 }
 
-fn from_uu(Ascii(data): Ascii) -> PyResult<Ref<Bytes>> {
+fn from_uu(data: Ascii) -> PyResult<Ref<Bytes>> {
     let mut digits = data.iter().copied();
-    let length = usize::from(digits.next().unwrap_or(0).wrapping_sub(b' ') & 63);
+    let Some(length) = digits.next().map(|digit| usize::from(digit.wrapping_sub(b' ') & 63)) else {
+        return refuse("Missing length byte");
+    };
     let (mut out, mut bits, mut count) = (Vec::new(), 0_u32, 0);
     while out.len() < length {
         // Trailing spaces are often lost in the post.
@@ -166,7 +184,7 @@ fn from_uu(Ascii(data): Ascii) -> PyResult<Ref<Bytes>> {
     if digits.all(|digit| b" `\n\r".contains(&digit)) { Ok(Bytes::new(&out)) } else { refuse("Trailing garbage") }
 }
 
-fn from_quoted(Ascii(data): Ascii, is_header: bool) -> Ref<Bytes> {
+fn from_quoted(data: Ascii, is_header: bool) -> Ref<Bytes> {
     let (mut out, mut rest) = (Vec::new(), &*data);
     loop {
         let (byte, length) = match *rest {

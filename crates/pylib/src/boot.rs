@@ -32,6 +32,7 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     for defs in [import::BUILTINS, io::BUILTINS, BUILTINS] {
         builtins.add("builtins", defs);
     }
+    builtins.add("_io", io::OPEN);
     system::fill_sys()?;
     for (name, module) in [("sys", sys), ("builtins", builtins)] {
         import::describe_native(module, name)?;

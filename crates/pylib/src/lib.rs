@@ -11,6 +11,7 @@ mod bisect;
 mod boot;
 mod codecs;
 mod collections;
+mod compression;
 mod csv;
 mod datetime;
 mod decimal;
@@ -24,7 +25,9 @@ mod io;
 mod itertools;
 mod json;
 mod library;
+mod lock;
 mod math;
+mod mmap;
 mod operator;
 mod pickle;
 mod random;
@@ -36,7 +39,6 @@ mod structs;
 mod syntax_tree;
 mod system;
 mod unicodedata;
-mod zlib;
 
 pub use system::{
     handles_signals, is_keyboard_interrupt_due, print_exception, run_exit_callbacks, set_interrupt_hooks,

@@ -44,11 +44,18 @@ static MODULES: &[&ModuleDef] = &[
     &crate::json::MODULE,
     &crate::pickle::MODULE,
     &crate::sre::MODULE,
-    &crate::hashes::BLAKE2,
+    &crate::hashes::blake2::MODULE,
     &crate::hashes::HASHLIB,
+    &crate::hashes::MD5,
+    &crate::hashes::SHA1,
     &crate::hashes::SHA2,
+    &crate::hashes::SHA3,
     &crate::syntax_tree::MODULE,
-    &crate::zlib::MODULE,
+    &crate::compression::bz2::MODULE,
+    &crate::compression::lzma::MODULE,
+    &crate::compression::zlib::MODULE,
+    &crate::compression::zstd::MODULE,
+    &crate::mmap::MODULE,
 ];
 
 sqpyte_tracer::interpreter_local! {

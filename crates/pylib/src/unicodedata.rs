@@ -17,6 +17,14 @@ enum Database {
 const LATEST: Ucd = Ucd::new(true);
 const OLD: Ucd = Ucd::new(false);
 
+/// The ideographs whose decompositions Unicode's fourth corrigendum changed, and what they were before.
+const CORRECTED: [(u32, u32); 5] =
+    [(0x2f868, 0x2136a), (0x2f874, 0x5f33), (0x2f91f, 0x43ab), (0x2f95f, 0x7aae), (0x2f9bf, 0x4d57)];
+
+fn before_correction(code: u32) -> Option<u32> {
+    CORRECTED.iter().find(|pair| pair.0 == code).map(|pair| pair.1)
+}
+
 traverse!(Database);
 native_type!(Database, "unicodedata.UCD", &[METHODS]);
 
@@ -45,7 +53,8 @@ static METHODS: &[Def] = &[
     })
     .leaf(),
     method!("east_asian_width(chr, /)", |this: &Database, Character(code)| {
-        this.choose(chars::properties(code.to_u32()).east_asian_width(), || OLD.east_asian_width(code))
+        let present = chars::properties(code.to_u32()).east_asian_width();
+        this.choose(present, || if chars::is_assigned(code.to_u32()) { OLD.east_asian_width(code) } else { present })
     })
     .leaf(),
     method!("mirrored(chr, /)", |this: &Database, Character(code)| {
@@ -59,9 +68,10 @@ static METHODS: &[Def] = &[
     method!("decomposition(chr, /)", |this: &Database, Character(code)| {
         match code.to_char().filter(|_| this.has(code.to_u32())) {
             None => String::new(),
-            // Python gives a Hangul syllable in full, and anything else one step at a time.
-            Some(syllable @ '\u{ac00}'..='\u{d7a3}') => {
-                let letters = rustpython_unicode::normalize(NormalizeForm::Nfd, Wtf8::new(&*syllable.to_string()));
+            // Python gives a Hangul syllable in full, and anything else one step at a time. The crate's table lacks the
+            // corrections.
+            Some(whole) if matches!(whole, '\u{ac00}'..='\u{d7a3}') || before_correction(whole.into()).is_some() => {
+                let letters = rustpython_unicode::normalize(NormalizeForm::Nfd, Wtf8::new(&*whole.to_string()));
                 letters.code_points().map(|letter| format!("{:04X}", letter.to_u32())).collect::<Vec<_>>().join(" ")
             }
             Some(_) => LATEST.decomposition(code),
@@ -108,22 +118,33 @@ impl Database {
         }
     }
 
-    /// Normalizes each run of assigned characters. The others, and surrogates, stay as they are.
+    /// What a character becomes if it takes no part in normalization. The old database differs only in how it
+    /// decomposes.
+    fn bystander(self, code: u32) -> Option<u32> {
+        let decomposes = || CodePoint::from_u32(code).is_some_and(|code| !LATEST.decomposition(code).is_empty());
+        match self {
+            _ if wtf8::is_surrogate(code) || !chars::is_assigned(code) => Some(code),
+            Database::Present => None,
+            Database::Old => before_correction(code).or_else(|| (!self.has(code) && decomposes()).then_some(code)),
+        }
+    }
+
+    /// Normalizes each run of characters between those that take no part.
     fn normalize(&self, form: &str, text: &Str) -> PyResult<Ref<Str>> {
         let Ok(form) = form.parse::<NormalizeForm>() else { raise!(ValueError, "invalid normalization form") };
-        if text.is_ascii() {
+        if text.is_ascii() && text.value().tag() == Tag::Str {
             return Ok(text.to_ref());
         }
         text::build(|out| {
             let mut rest = text.as_bytes();
             while !rest.is_empty() {
                 let mut codes = wtf8::code_points(rest);
-                let other = codes.find(|&code| wtf8::is_surrogate(code) || !self.has(code));
+                let other = codes.find_map(|code| self.bystander(code));
                 let end = rest.len() - codes.rest().len();
                 let run = &rest[..other.map_or(end, |_| wtf8::previous(rest, end))];
                 let normal = rustpython_unicode::normalize(form, Wtf8::new(&*String::from_utf8_lossy(run)));
                 out.extend_from_slice(normal.as_bytes());
-                out.extend_from_slice(&rest[run.len()..end]);
+                other.into_iter().for_each(|code| wtf8::push(out, code));
                 rest = codes.rest();
             }
             Ok(())

@@ -77,7 +77,7 @@ pub mod number {
 /// What an interpreter's threads share: its two root modules, its limits and its safe points.
 pub mod runtime {
     pub use crate::object::limits::{check_memory, check_recursion, check_size};
-    pub use crate::object::safe_point::{check_signals, safe_point_flag, set_signal_hook};
+    pub use crate::object::safe_point::{check_signals, safe_point_flag, set_fault_hook, set_signal_hook};
     pub use crate::protocol::finalize::write_unraisable;
     pub use crate::protocol::import::{builtin, builtins, import, modules, sys, warn};
 }

@@ -108,6 +108,8 @@ static FUNCTIONS: &[Def] = &[
     function!("lock_held()", || lock::is_held(lock::GLOBAL)),
     // There are no frozen modules or extension modules.
     function!("is_frozen(name, /)", |_: &Str| false),
+    // No module is frozen, so there is nothing to turn on or off.
+    function!("_override_frozen_modules_for_tests(override, /)", |_: i32| ()),
     function!("find_frozen(name, /, *, withdata=False)", |_: &Str, _: bool| ()),
     function!("extension_suffixes()", Vec::<Value>::new),
     constant!("check_hash_based_pycs", Settings::current().check_hash_based_pycs.as_deref().unwrap_or("default")),

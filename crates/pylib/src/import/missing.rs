@@ -16,8 +16,6 @@ const UNSUPPORTED: &[(&str, &str)] = &[
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
     ("a trace of allocations", "tracemalloc"),
     ("CPython's bytecode", "modulefinder"),
-    ("a compression format other than DEFLATE", "_bz2 _lzma _zstd"),
-    ("memory-mapped files", "mmap"),
     (
         "C extensions",
         "ctypes cffi numpy pandas scipy matplotlib sklearn torch tensorflow polars pyarrow duckdb apsw lxml PIL cv2 psycopg2",

@@ -131,8 +131,7 @@ fn finalize(this: &Value) -> PyResult<()> {
     if is_closed(this).unwrap_or(true) {
         return Ok(());
     }
-    // The warning is ignored until a filter says otherwise, which takes that module.
-    if runtime::modules().get_str("warnings").is_some()
+    if super::are_leaks_reported()
         && let Ok(Some(warn)) = this.getattr_opt("_dealloc_warn")
         && let Err(error) = warn.call(std::slice::from_ref(this))
         && error.matches(&exc::Warning)

@@ -1,19 +1,23 @@
 //! `BufferedReader`, `BufferedWriter` and `BufferedRandom`, which differ only in the methods that they offer.
 //!
 //! A file has either bytes read ahead or bytes not yet written, never both. Its position is the
-//! raw file's, less the former or plus the latter. The buffers stay borrowed while the raw file
-//! runs, which is how a re-entrant call is noticed.
+//! raw file's, less the former or plus the latter. The buffers stay locked while the raw file
+//! runs, so other threads wait, and a re-entrant call is noticed.
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::Cell;
 use std::ops::Deref;
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{ByteArray, MemoryView};
+use sqpyte_pyvm::thread::has_threads;
 
 use super::base::{self, BUFFERED_BASE};
 use super::file::FileIo;
 use super::unflushed::Membership;
-use super::{Limit, NO_PICKLING, Target, blank, both, call_uninterrupted, enter_repr, shown_attribute, unsupported};
+use super::{
+    Limit, NO_PICKLING, REDUCE, Target, blank, both, call_uninterrupted, enter_repr, shown_attribute, unsupported,
+};
+use crate::lock::{Held, Lock};
 
 #[derive(Default)]
 pub(super) struct Buffered {
@@ -21,7 +25,7 @@ pub(super) struct Buffered {
     raw: Slot,
     is_detached: Cell<bool>,
     size: Cell<usize>,
-    buffers: RefCell<Buffers>,
+    buffers: Lock<Buffers>,
     membership: Membership,
 }
 
@@ -82,6 +86,7 @@ macro_rules! delegate {
 static METHODS: &[Def] = &[
     method!("__repr__()", File::repr),
     NO_PICKLING,
+    REDUCE,
     method!("close()", File::close),
     method!("detach()", File::detach),
     method!("flush()", File::flush),
@@ -194,10 +199,10 @@ fn would_block(written: usize) -> PyErr {
     exc::BlockingIOError.class().call(&arguments).map_or_else(|error| error, |value| PyErr::from_value(&value))
 }
 
-/// An open file whose buffers are borrowed.
+/// An open file whose buffers are locked.
 struct Session<'a> {
     raw: Value,
-    buffers: RefMut<'a, Buffers>,
+    buffers: Held<'a, Buffers>,
     size: usize,
 }
 
@@ -249,7 +254,7 @@ impl<'a> File<'a> {
             raise!(ValueError, "buffer size must be strictly positive");
         }
         self.size.set(check_size(size as usize, 1)?);
-        *self.borrow()? = Buffers::default();
+        *self.lock()? = Buffers::default();
         self.raw.set(raw.clone());
         if abilities.contains(&"writable") {
             self.membership.enter(self.object, raw);
@@ -266,9 +271,11 @@ impl<'a> File<'a> {
         }
     }
 
+    /// What a thread that is gone was in the middle of writing counts as written.
     #[inline]
-    fn borrow(self) -> PyResult<RefMut<'a, Buffers>> {
-        let Ok(buffers) = self.state.buffers.try_borrow_mut() else {
+    fn lock(self) -> PyResult<Held<'a, Buffers>> {
+        let lock = &self.state.buffers;
+        let Some(buffers) = lock.try_hold().ok().or_else(|| lock.seize(Buffers::default())) else {
             raise!(RuntimeError, "reentrant call inside {}", self.object.repr()?);
         };
         Ok(buffers)
@@ -276,11 +283,11 @@ impl<'a> File<'a> {
 
     #[inline]
     fn begin(self, activity: &str) -> PyResult<Session<'a>> {
-        let raw = self.raw()?;
+        let (buffers, raw) = (self.lock()?, self.raw()?);
         if raw.exact::<FileIo>().map_or_else(|| base::is_closed(&raw), |file| Ok(file.is_closed()))? {
             raise!(ValueError, "{activity} closed file");
         }
-        Ok(Session { raw, buffers: self.borrow()?, size: self.size.get() })
+        Ok(Session { raw, buffers, size: self.size.get() })
     }
 
     #[inline]
@@ -424,8 +431,8 @@ impl<'a> File<'a> {
     }
 
     fn tell(self) -> PyResult<i64> {
+        let buffers = self.lock()?;
         let position = checked_position(self.raw()?.call_method(name!("tell"), &[])?)?;
-        let buffers = self.borrow()?;
         Ok((position - buffers.unread().len() as i64).saturating_add(buffers.unwritten.len() as i64).max(0))
     }
 
@@ -467,10 +474,14 @@ impl<'a> File<'a> {
         if base::is_closed(&raw)? {
             return Ok(Value::NONE);
         }
-        drop(self.borrow()?);
-        let result = both(self.object.call_method(name!("flush"), &[]), raw.call_method(name!("close"), &[]));
+        drop(self.lock()?);
+        let flushed = self.object.call_method(name!("flush"), &[]);
+        let mut session = Session { buffers: self.lock()?, raw, size: self.size.get() };
+        // Another thread may have written since the flush.
+        let flushed = flushed.and_then(|_| if has_threads() { session.write_out() } else { Ok(()) });
+        let result = both(flushed, session.raw.call_method(name!("close"), &[]));
         self.membership.leave();
-        *self.borrow()? = Buffers::default();
+        *session.buffers = Buffers::default();
         result
     }
 

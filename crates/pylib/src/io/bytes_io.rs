@@ -10,8 +10,8 @@ use super::{Limit, Target, blank, closed_file};
 
 pub(super) struct BytesIo {
     contents: Ref<ByteArray>,
-    /// The `bytes` that the file was made of, which stands in for `contents` until the first change.
-    initial: Slot,
+    /// The `bytes` that the file was made of, or that `getvalue` gave. It stands in for `contents` until the next change.
+    shared: Slot,
     /// This may lie beyond the end.
     position: Cell<usize>,
     is_closed: Cell<bool>,
@@ -21,14 +21,14 @@ impl Default for BytesIo {
     fn default() -> BytesIo {
         BytesIo {
             contents: ByteArray::new(Vec::new()),
-            initial: Slot::default(),
+            shared: Slot::default(),
             position: Cell::new(0),
             is_closed: Cell::new(false),
         }
     }
 }
 
-traverse!(BytesIo: contents, initial);
+traverse!(BytesIo: contents, shared);
 native_type!(BytesIo, "_io.BytesIO", &[METHODS], .base(&BUFFERED_BASE).subclassable().finalize_if(|_| false));
 
 static METHODS: &[Def] = &[
@@ -94,7 +94,7 @@ impl BytesIo {
         let shared = initial.filter(|initial| initial.tag() == Tag::Bytes);
         let copied = initial.filter(|_| shared.is_none()).map(Value::buffer).transpose()?.map(|bytes| bytes.to_vec());
         *self.contents.resizable()? = copied.unwrap_or_default();
-        self.initial.set(shared.cloned().unwrap_or_default());
+        self.shared.set(shared.cloned().unwrap_or_default());
         self.position.set(0);
         Ok(())
     }
@@ -104,23 +104,40 @@ impl BytesIo {
     }
 
     fn contents(&self) -> PyResult<Ref<Bytes>> {
+        /// Less than this is cheaper to copy again than to give up the vector for.
+        const WORTH_SHARING: usize = 1024;
         self.check_open()?;
-        Ok(self.initial.get().exact::<Bytes>().map_or_else(|| self.with_bytes(Bytes::new), Obj::to_ref))
+        if let Some(shared) = self.shared.get().exact::<Bytes>() {
+            return Ok(shared.to_ref());
+        }
+        let value = self.with_bytes(Bytes::new);
+        if value.as_bytes().len() >= WORTH_SHARING
+            && let Ok(mut contents) = self.contents.resizable()
+        {
+            *contents = Vec::new();
+            self.shared.set(value.value());
+        }
+        Ok(value)
     }
 
     #[inline]
     fn with_bytes<T>(&self, action: impl FnOnce(&[u8]) -> T) -> T {
-        match self.initial.get().exact::<Bytes>() {
-            Some(initial) => action(initial.as_bytes()),
+        match self.shared.get().exact::<Bytes>() {
+            Some(shared) => action(shared.as_bytes()),
             None => action(&self.contents.contents()),
         }
     }
 
     /// The contents, to be changed.
     fn own(&self) -> PyResult<&Ref<ByteArray>> {
-        if let Some(initial) = self.initial.get().exact::<Bytes>() {
-            self.contents.append(initial.as_bytes())?;
-            self.initial.set(Value::NONE);
+        self.own_first(usize::MAX)
+    }
+
+    /// As `own`, when only the first `count` bytes are to be kept.
+    fn own_first(&self, count: usize) -> PyResult<&Ref<ByteArray>> {
+        if let Some(shared) = self.shared.get().exact::<Bytes>().map(|bytes| bytes.as_bytes()) {
+            self.contents.append(&shared[..shared.len().min(count)])?;
+            self.shared.set(Value::NONE);
         }
         Ok(&self.contents)
     }
@@ -195,7 +212,9 @@ impl BytesIo {
         self.check_open()?;
         match size.unwrap_or(self.position.get() as isize) {
             size @ ..0 => raise!(ValueError, "negative size value {size}"),
-            size => self.own()?.resizable().map(|mut bytes| bytes.truncate(size as usize)).map(|()| size),
+            size => {
+                self.own_first(size as usize)?.resizable().map(|mut bytes| bytes.truncate(size as usize)).map(|()| size)
+            }
         }
     }
 

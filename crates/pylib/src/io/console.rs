@@ -5,14 +5,9 @@ use sqpyte_pyvm::runtime;
 
 use super::buffered::{Reader, Writer};
 use super::file::FileIo;
-use super::open::open;
 use super::text::{self, TextWrapper};
 
 pub(crate) static BUILTINS: &[Def] = &[
-    function!(
-        "open(file, mode='r', buffering=-1, encoding=None, errors=None, newline=None, closefd=True, opener=None)",
-        open
-    ),
     function!("print(*args, sep=None, end=None, file=None, flush=False)", print),
     function!("input(prompt=?, /)", input),
 ];

@@ -8,9 +8,12 @@ use std::io::Error;
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::fs_encode;
+use sqpyte_pyvm::thread::blocking;
 
 use super::base::{self, RAW_BASE};
-use super::{DEFAULT_BUFFER_SIZE, Limit, NO_PICKLING, Target, blank, both, enter_repr, shown_attribute, unsupported};
+use super::{
+    DEFAULT_BUFFER_SIZE, Limit, NO_PICKLING, REDUCE, Target, blank, both, enter_repr, shown_attribute, unsupported,
+};
 
 #[derive(Clone, Copy, Default)]
 struct Mode {
@@ -66,6 +69,8 @@ pub(super) struct FileIo {
     mode: Cell<Mode>,
     owns_descriptor: Cell<bool>,
     is_seekable: Cell<Option<bool>>,
+    /// The size of a regular file when it was opened. It spares system calls, and may be out of date.
+    first_size: Cell<Option<usize>>,
 }
 
 traverse!(FileIo);
@@ -78,6 +83,7 @@ static METHODS: &[Def] = &[
     method!("__init__(file, mode='r', closefd=True, opener=None)", FileIo::init),
     method!("__repr__()", FileIo::repr),
     NO_PICKLING,
+    REDUCE,
     method!("read(size=-1, /)", FileIo::read),
     method!("readall()", |this: &FileIo| this.read(Limit::NONE)),
     method!("readinto(buffer, /)", FileIo::read_into),
@@ -88,7 +94,7 @@ static METHODS: &[Def] = &[
     method!("close()", FileIo::close),
     method!("fileno()", FileIo::descriptor),
     method!("isatty()", FileIo::is_terminal),
-    method!("_isatty_open_only()", FileIo::is_terminal),
+    method!("_isatty_open_only()", FileIo::is_new_terminal),
     method!("readable()", |this: &FileIo| this.descriptor().map(|_| this.mode.get().reads())),
     method!("writable()", |this: &FileIo| this.descriptor().map(|_| this.mode.get().writes())),
     method!("seekable()", FileIo::is_seekable),
@@ -102,7 +108,7 @@ static METHODS: &[Def] = &[
 /// Makes a system call until no signal interrupts it. `None` means that it would block.
 fn system_call(name: Option<&Value>, mut call: impl FnMut() -> i64) -> PyResult<Option<usize>> {
     loop {
-        if let Ok(result) = usize::try_from(sqpyte_pyvm::thread::blocking(&mut call)) {
+        if let Ok(result) = usize::try_from(blocking(&mut call)) {
             return Ok(Some(result));
         }
         match Error::last_os_error().raw_os_error().unwrap_or(0) {
@@ -190,7 +196,10 @@ impl FileIo {
         this.owns_descriptor.set(given.is_none());
         let checked = status(descriptor).and_then(|status| match status.st_mode & libc::S_IFMT {
             libc::S_IFDIR => Err(PyErr::os(libc::EISDIR, Some(file), None)),
-            _ => this.value().setattr(name!("name"), file),
+            kind => {
+                this.first_size.set((kind == libc::S_IFREG).then_some(status.st_size as usize));
+                this.value().setattr(name!("name"), file)
+            }
         });
         checked.or_else(|error| this.close_descriptor().and(Err(error)))?;
         this.owns_descriptor.set(closes);
@@ -220,6 +229,11 @@ impl FileIo {
         Ok(unsafe { libc::isatty(self.descriptor()?) } == 1)
     }
 
+    /// As `is_terminal`, for a file that has only just been opened.
+    pub(super) fn is_new_terminal(&self) -> PyResult<bool> {
+        Ok(self.first_size.get().is_none() && self.is_terminal()?)
+    }
+
     fn is_seekable(&self) -> PyResult<bool> {
         self.descriptor()?;
         let is_seekable = self.is_seekable.get().unwrap_or_else(|| self.seek(0, libc::SEEK_CUR).is_ok());
@@ -245,7 +259,10 @@ impl FileIo {
         if let Some(count) = limit.0 {
             return Ok(self.read_onto(&mut out, count)?.map(|_| Bytes::new(&out)));
         }
-        let expected = status(self.descriptor()?)?.st_size - self.seek(0, libc::SEEK_CUR).unwrap_or(0) as i64;
+        let expected = match self.first_size.get() {
+            Some(size @ ..DEFAULT_BUFFER_SIZE) => size as i64,
+            _ => status(self.descriptor()?)?.st_size - self.seek(0, libc::SEEK_CUR).unwrap_or(0) as i64,
+        };
         let mut count = if expected > 0 { expected as usize + 1 } else { DEFAULT_BUFFER_SIZE };
         loop {
             match self.read_onto(&mut out, count)? {
@@ -288,7 +305,9 @@ impl FileIo {
     fn close_descriptor(&self) -> PyResult<()> {
         match self.descriptor.take().filter(|_| self.owns_descriptor.get()) {
             // SAFETY: the descriptor is this file's to close.
-            Some(descriptor) if unsafe { libc::close(descriptor) } < 0 => Err(Error::last_os_error().into()),
+            Some(descriptor) if blocking(|| unsafe { libc::close(descriptor) }) < 0 => {
+                Err(Error::last_os_error().into())
+            }
             _ => Ok(()),
         }
     }
@@ -297,7 +316,7 @@ impl FileIo {
         if self.is_closed() || !self.owns_descriptor.get() {
             return Ok(());
         }
-        warn(exc::ResourceWarning.class(), &format!("unclosed file {}", source.repr()?))
+        super::warn_unclosed("file", source)
     }
 
     fn repr(this: &Obj<FileIo>) -> PyResult<String> {

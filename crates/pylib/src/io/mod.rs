@@ -18,13 +18,17 @@ mod text;
 mod unflushed;
 
 pub(crate) use console::{BUILTINS, standard_stream};
+pub(crate) use open::OPEN;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::runtime;
 pub use unflushed::flush_all;
+
+use crate::Settings;
 
 const DEFAULT_BUFFER_SIZE: usize = 128 * 1024;
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("_io", &[DEFINITIONS]).init(|module| {
-    module.set("open", sqpyte_pyvm::runtime::builtin("open")?);
+    module.set("open", runtime::builtin("open")?);
     Ok(())
 });
 
@@ -45,12 +49,25 @@ static DEFINITIONS: &[Def] = &[
     class!(string_io::StringIo),
     class!(text::TextWrapper),
     class!(decoder::NewlineDecoder),
-    function!("open_code(path)", |path: &Str| sqpyte_pyvm::runtime::builtin("open")?
-        .call(&[path.value(), "rb".into()])),
-    function!("text_encoding(encoding, stacklevel=2, /)", |encoding: &Value, _: i32| {
-        if encoding.is_none() { text::locale_encoding().map_or("utf-8", |_| "locale").into() } else { encoding.clone() }
+    function!("open_code(path)", |path: &Str| runtime::builtin("open")?.call(&[path.value(), "rb".into()])),
+    function!("text_encoding(encoding, stacklevel=2, /)", |encoding: Value, level: i32| match encoding.is_none() {
+        true => warn_of_default_encoding(level).map(|()| if Settings::current().is_utf8_mode() {
+            "utf-8"
+        } else {
+            "locale"
+        }
+        .into()),
+        false => Ok(encoding),
     }),
 ];
+
+fn warn_of_default_encoding(level: i32) -> PyResult<()> {
+    if !Settings::current().warn_default_encoding {
+        return Ok(());
+    }
+    let arguments = ["'encoding' argument not specified".into(), exc::EncodingWarning.class().value(), level.into()];
+    import("warnings")?.call_method("warn", &arguments).map(drop)
+}
 
 fn unsupported_operation() -> &'static Type {
     sqpyte_tracer::interpreter_local! {
@@ -98,7 +115,10 @@ struct Target(Buffer);
 
 impl FromValue<'_> for Target {
     fn from_value(value: &Value, place: Place) -> PyResult<Target> {
-        let buffer = value.buffer().ok().filter(Buffer::is_writable);
+        let buffer = match value.buffer() {
+            Err(error) if error.matches(&exc::OSError) => return Err(error),
+            buffer => buffer.ok().filter(Buffer::is_writable),
+        };
         buffer.map(Target).ok_or_else(|| place.mismatch("read-write bytes-like object", value))
     }
 }
@@ -148,6 +168,27 @@ fn enter_repr(file: &Value) -> PyResult<ReprGuard> {
 const NO_PICKLING: Def = method!("__getstate__()", |this: &Value| -> PyResult {
     raise!(TypeError, "cannot pickle '{}' instances", this.class().name())
 });
+
+/// Lets a subclass with a `__getstate__` be pickled. The first two protocols would wrap the file in its base class.
+const REDUCE: Def = method!("__reduce_ex__(protocol, /)", |this: Value, protocol: i32| {
+    OBJECT.class().value().call_method("__reduce_ex__", &[this, protocol.max(2).into()])
+});
+
+/// Whether a `ResourceWarning` may be shown. It is ignored until a filter says otherwise.
+fn are_leaks_reported() -> bool {
+    let has_options = || runtime::sys().dict().get_str("warnoptions").is_some_and(|it| it.truth().unwrap_or(false));
+    runtime::modules().get_str("warnings").is_some() || has_options()
+}
+
+/// Warns that nothing refers any more to something that is still open.
+pub(crate) fn warn_unclosed(kind: &str, source: &Value) -> PyResult<()> {
+    if !are_leaks_reported() {
+        return Ok(());
+    }
+    let message = format!("unclosed {kind} {}", source.repr()?);
+    let arguments = [message.into(), exc::ResourceWarning.class().value(), 1.into(), source.clone()];
+    import("warnings")?.call_method("warn", &arguments).map(drop)
+}
 
 /// `__new__` for a class whose `__init__` does the work.
 fn blank<T: Payload + Default>(class: &Type, _: Args) -> Ref<T> {

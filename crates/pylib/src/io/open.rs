@@ -7,8 +7,13 @@ use super::file::{FileIo, path_of};
 use super::text::{self, TextWrapper};
 use super::{DEFAULT_BUFFER_SIZE, both};
 
+pub(crate) static OPEN: &[Def] = &[function!(
+    "open(file, mode='r', buffering=-1, encoding=None, errors=None, newline=None, closefd=True, opener=None)",
+    open
+)];
+
 #[expect(clippy::too_many_arguments, reason = "these are Python's")]
-pub(super) fn open(
+fn open(
     file: &Value,
     mode: &str,
     buffering: i32,
@@ -50,7 +55,7 @@ pub(super) fn open(
             return Ok(buffer);
         }
         let wrapper = Ref::new(TextWrapper::default());
-        let line_buffering = buffering == 1 || buffering < 0 && raw.is_terminal()?;
+        let line_buffering = buffering == 1 || buffering < 0 && raw.is_new_terminal()?;
         text::init(&wrapper, &buffer, encoding, errors, newline, line_buffering, false)?;
         wrapper.value().setattr(name!("mode"), mode).map(|()| wrapper.into())
     };

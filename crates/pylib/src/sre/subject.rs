@@ -30,10 +30,10 @@ enum Content<'a> {
 impl<'a> Subject<'a> {
     #[inline]
     pub(super) fn of(value: &'a Value) -> PyResult<Subject<'a>> {
-        let wrong = |_| error!(TypeError, "expected string or bytes-like object, got '{}'", value.type_name());
+        let wrong = || error!(TypeError, "expected string or bytes-like object, got '{}'", value.type_name());
         let content = match value.as_str() {
             Some(string) => Content::Text(string),
-            None => Content::Loan(value.buffer().map_err(wrong)?),
+            None => Content::Loan(value.buffer().map_err(|error| if value.has_buffer() { error } else { wrong() })?),
         };
         Ok(Subject { value, content })
     }
@@ -41,7 +41,10 @@ impl<'a> Subject<'a> {
     /// The subject once more, given what [`Subject::into_loan`] left of it.
     #[inline]
     pub(super) fn borrowed(value: &'a Value, loan: Option<&'a Buffer>) -> PyResult<Subject<'a>> {
-        loan.map_or_else(|| Subject::of(value), |loan| Ok(Subject { value, content: Content::Borrowed(loan) }))
+        loan.map_or_else(
+            || Subject::of(value),
+            |loan| loan.probe().map(|()| Subject { value, content: Content::Borrowed(loan) }),
+        )
     }
 
     pub(super) fn into_loan(self) -> Option<Buffer> {

@@ -4,6 +4,8 @@
 
 use std::cell::Cell;
 
+use crate::object::error::PyResult;
+use crate::object::safe_point::check_faults;
 use crate::object::value::Value;
 use crate::traverse;
 
@@ -15,6 +17,8 @@ pub struct Buffer {
     writable: bool,
     /// What a `memoryview` takes the bytes for.
     pub item: Item,
+    /// The bytes are a file's, which may be cut under them.
+    pub is_mapped: bool,
     /// The owner's count of loans.
     exports: Option<*const Cell<usize>>,
 }
@@ -32,7 +36,15 @@ impl Buffer {
         exports: Option<&Cell<usize>>,
     ) -> Buffer {
         exports.inspect(|exports| exports.update(|count| count + 1));
-        Buffer { owner, start, len, writable, item: Item::BYTE, exports: exports.map(std::ptr::from_ref) }
+        Buffer {
+            owner,
+            start,
+            len,
+            writable,
+            item: Item::BYTE,
+            is_mapped: false,
+            exports: exports.map(std::ptr::from_ref),
+        }
     }
 
     pub fn owner(&self) -> &Value {
@@ -45,6 +57,22 @@ impl Buffer {
 
     pub fn as_ptr(&self) -> *mut u8 {
         self.start
+    }
+
+    /// Gives the result of some reading or writing, unless that has touched bytes that are gone from their file.
+    #[inline]
+    pub(crate) fn after_access<T>(&self, result: T) -> PyResult<T> {
+        if !self.is_mapped {
+            return Ok(result);
+        }
+        let result = std::hint::black_box(result);
+        check_faults().map(|()| result)
+    }
+
+    /// Raises if some of the bytes are gone from their file. A file is cut from the back, so the last one tells.
+    #[inline]
+    pub fn probe(&self) -> PyResult<()> {
+        if self.is_mapped { self.after_access(self.last().copied()).map(drop) } else { Ok(()) }
     }
 
     /// The bytes. Guest code may overwrite them, so take them again after any has run.

@@ -33,6 +33,8 @@ sqpyte_tracer::interpreter_local! {
     static IS_REQUESTED: AtomicBool = const { AtomicBool::new(false) };
 
     static SIGNAL_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
+
+    static FAULT_HOOK: Cell<fn() -> PyResult<()>> = const { Cell::new(|| Ok(())) };
 }
 
 /// The request for a safe point. A signal handler may set it, for as long as the interpreter lives.
@@ -57,6 +59,16 @@ pub fn set_signal_hook(hook: fn() -> PyResult<()>) {
     SIGNAL_HOOK.set(hook);
 }
 
+/// Sets the function that raises if the calling thread has touched bytes that are gone from a mapped file. Whoever
+/// notices such an access must ask for a safe point. The function runs no guest code.
+pub fn set_fault_hook(hook: fn() -> PyResult<()>) {
+    FAULT_HOOK.set(hook);
+}
+
+pub(crate) fn check_faults() -> PyResult<()> {
+    FAULT_HOOK.get()()
+}
+
 /// A safe point, where finalizers, the cycle collector and signal handlers may run.
 #[inline]
 pub fn check_signals() -> PyResult<()> {
@@ -69,8 +81,9 @@ fn serve_request() -> PyResult<()> {
         return Ok(());
     }
     IS_REQUESTED.with(|flag| flag.store(false, Relaxed));
-    run_finalizers();
     // The request stays for whatever else was due.
+    check_faults().inspect_err(|_| request_safe_point())?;
+    run_finalizers();
     check_memory().inspect_err(|_| request_safe_point())?;
     collect_if_due();
     // It stays until the interpreter comes to a place where threads take turns.

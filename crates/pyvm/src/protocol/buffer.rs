@@ -17,12 +17,18 @@ impl Value {
 
     /// Borrows the bytes of a bytes-like object.
     pub fn buffer(&self) -> PyResult<Buffer> {
+        let buffer = self.lend()?;
+        buffer.probe().map(|()| buffer)
+    }
+
+    /// As [`Value::buffer`], for a caller that probes the parts that it uses.
+    pub(crate) fn lend(&self) -> PyResult<Buffer> {
         if let Some(export) = self.exporter() {
             return export(self);
         }
         check_recursion("")?;
         match self.lookup_special(name!("__buffer__"))? {
-            Some(method) => method.call(&[0.into()])?.buffer(),
+            Some(method) => method.call(&[0.into()])?.lend(),
             None => raise!(TypeError, "a bytes-like object is required, not '{}'", self.type_name()),
         }
     }

@@ -15,7 +15,10 @@ use super::buffered::raw_file;
 use super::decoder::{Decoder, Newline, Source, State};
 use super::file::FileIo;
 use super::unflushed::Membership;
-use super::{NO_PICKLING, blank, both, call_uninterrupted, closed_file, enter_repr, shown_attribute, unsupported};
+use super::{
+    NO_PICKLING, REDUCE, blank, both, call_uninterrupted, closed_file, enter_repr, shown_attribute, unsupported,
+};
+use crate::lock::Lock;
 
 const CHUNK_SIZE: usize = 8192;
 
@@ -49,6 +52,11 @@ pub(super) struct TextWrapper {
     snapshot: RefCell<Option<State>>,
     /// Iteration takes no snapshots, and so disables `tell`.
     is_telling: Cell<bool>,
+
+    /// Threads take turns at these, so that chunks keep their order. A reader that waits for input does not keep writers
+    /// out, and a thread may come in again.
+    reading: Lock<()>,
+    writing: Lock<()>,
 }
 
 traverse!(TextWrapper: buffer, raw, encoding, errors, encoder, decoder);
@@ -80,6 +88,7 @@ static METHODS: &[Def] = &[
     ),
     method!("__repr__()", repr),
     NO_PICKLING,
+    REDUCE,
     method!("write(text, /)", write).traced(dual!(traced::write)),
     method!("flush()", flush),
     method!("close()", close),
@@ -98,20 +107,25 @@ static METHODS: &[Def] = &[
     delegate!("seekable"()),
     delegate!("closed"),
     delegate!("name"),
-    getter!("buffer", |this: &This| this.buffer.get()),
+    getter!("buffer", |this: &This| this.buffer()),
     getter!("encoding", |this: &This| this.encoding.get()),
     getter!("errors", |this: &This| this.errors.get()),
     getter!("line_buffering", |this: &This| this.line_buffering.get()),
     getter!("write_through", |this: &This| this.write_through.get()),
     getter!("newlines", |this: &This| this.decoder.borrow().as_ref().and_then(|it| it.tracker).map(|it| it.seen())),
-    getter!("_CHUNK_SIZE", |this: &This| this.buffer().map(|_| this.chunk_size.get()), |this: &This, size: isize| {
-        if size <= 0 {
-            raise!(ValueError, "a strictly positive integer is required");
-        }
-        this.chunk_size.set(size as usize);
-        Ok(())
-    }),
+    getter!("_CHUNK_SIZE", |this: &This| this.buffer().map(|_| this.chunk_size.get()), set_chunk_size),
 ];
+
+fn set_chunk_size(this: &This, size: Option<&Value>) -> PyResult<()> {
+    let Some(size) = size else {
+        raise!(AttributeError, "attribute '_CHUNK_SIZE' of '_io.TextIOWrapper' objects cannot be deleted")
+    };
+    let Some(size @ 1..) = size.index()?.as_i64() else {
+        raise!(ValueError, "a strictly positive integer is required")
+    };
+    this.chunk_size.set(size as usize);
+    Ok(())
+}
 
 /// The character set that the environment's locale names, unless that is the C locale.
 pub(super) fn locale_encoding() -> Option<String> {
@@ -141,6 +155,12 @@ pub(super) fn init(
 ) -> PyResult<()> {
     this.buffer.set(Value::NONE);
     this.raw.take();
+    if encoding.is_none() {
+        super::warn_of_default_encoding(1)?;
+    }
+    if let Some(errors) = errors.filter(|_| crate::Settings::current().dev_mode) {
+        registry::lookup_error(errors.to_str()?)?;
+    }
     this.is_detached.set(false);
     this.unwritten.take();
     this.forget_input();
@@ -168,6 +188,9 @@ fn reconfigure(
     line_buffering: Option<i64>,
     write_through: Option<i64>,
 ) -> PyResult<()> {
+    if encoding.is_some_and(|encoding| encoding.as_bytes().contains(&0)) {
+        raise!(LookupError, "unknown encoding: {}", resolve_encoding(encoding));
+    }
     let changes_codec = encoding.is_some() || errors.is_some() || newline.is_some();
     if changes_codec && this.has_read.get() {
         return Err(unsupported("It is not possible to set the encoding or newline of stream after the first read"));
@@ -246,6 +269,7 @@ impl TextWrapper {
     fn write_quietly(&self, text: &Str) -> bool {
         let mut unwritten = self.unwritten.borrow_mut();
         let is_quiet = self.is_plainly_open()
+            && self.writing.is_free()
             && !(self.line_buffering.get() || self.write_through.get() || self.has_read.get())
             && !matches!(self.newline.get(), Newline::Cr | Newline::CrLf)
             && unwritten.len() + text.as_bytes().len() < self.chunk_size.get()
@@ -262,8 +286,17 @@ impl TextWrapper {
         if self.unwritten.borrow().is_empty() {
             return Ok(());
         }
-        let bytes = Bytes::new(&self.unwritten.borrow());
-        self.unwritten.borrow_mut().clear();
+        let _turn = self.writing.try_hold();
+        // The buffer may write to this file in its turn.
+        while !self.unwritten.borrow().is_empty() {
+            let bytes = Bytes::new(&self.unwritten.borrow());
+            self.unwritten.borrow_mut().clear();
+            self.hand_over(bytes)?;
+        }
+        Ok(())
+    }
+
+    fn hand_over(&self, bytes: Ref<Bytes>) -> PyResult<()> {
         call_uninterrupted(&self.buffer()?, name!("write"), &[bytes.into()]).map(drop)
     }
 
@@ -292,19 +325,20 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
     if this.write_quietly(text) {
         return Ok(text.char_len());
     }
+    let _turn = this.writing.try_hold();
     check_open(this)?;
     let translated = this.newline.get().for_writing(text);
     let (length, text) = (text.char_len(), translated.as_ref().map_or(text, |text| text));
     let is_encoded = this.builtin_encoder.get().is_some_and(|builtin| builtin.preserves(text));
     let encoded = if is_encoded { None } else { Some(this.encode(text)?) };
     let bytes = encoded.as_ref().map_or(text.as_bytes(), |bytes| bytes.as_bytes());
-    // A long text goes in pieces, so that it is never copied whole.
-    let (early, rest) = bytes.split_at(bytes.len().saturating_sub(1) / MAX_PIECE * MAX_PIECE);
-    for piece in early.chunks(MAX_PIECE) {
-        this.unwritten.borrow_mut().extend_from_slice(piece);
+    if bytes.len() < this.chunk_size.get() {
+        this.unwritten.borrow_mut().extend_from_slice(bytes);
+    } else {
+        // A long text goes in pieces, so that it is never copied whole.
         this.write_out()?;
+        bytes.chunks(MAX_PIECE).try_for_each(|piece| this.hand_over(Bytes::new(piece)))?;
     }
-    this.unwritten.borrow_mut().extend_from_slice(rest);
     let ends_line = this.line_buffering.get() && memchr::memchr2(b'\n', b'\r', text.as_bytes()).is_some();
     if ends_line || this.write_through.get() || this.unwritten.borrow().len() >= this.chunk_size.get() {
         this.write_out()?;
@@ -312,7 +346,8 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
     if ends_line {
         this.buffer()?.call_method(name!("flush"), &[])?;
     }
-    if this.has_read.get() {
+    // Without a snapshot there is no shared position that writing could have moved.
+    if this.has_read.get() && this.snapshot.borrow().is_some() {
         this.forget_input();
         this.with_decoder(Decoder::reset)?;
     }
@@ -320,6 +355,7 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
 }
 
 fn flush(this: &This) -> PyResult {
+    let _turn = this.writing.try_hold();
     check_open(this)?;
     this.is_telling.set(this.is_seekable.get());
     this.write_out()?;
@@ -327,8 +363,8 @@ fn flush(this: &This) -> PyResult {
 }
 
 fn close(this: &This) -> PyResult {
-    let buffer = this.buffer()?;
-    if base::is_closed(&buffer)? {
+    let (_turn, buffer) = (this.writing.try_hold(), this.buffer()?);
+    if base::is_closed(&buffer)? || this.is_detached.get() {
         return Ok(Value::NONE);
     }
     this.membership.leave();
@@ -338,6 +374,7 @@ fn close(this: &This) -> PyResult {
 fn detach(this: &This) -> PyResult {
     this.buffer()?;
     this.value().call_method("flush", &[])?;
+    this.buffer()?;
     this.raw.take();
     this.is_detached.set(true);
     this.membership.leave();

@@ -64,7 +64,7 @@ impl TextWrapper {
         Some(line)
     }
 
-    /// The next step of an iteration, if it involves no other layer. Text is at hand only if nothing is unwritten.
+    /// The next step of an iteration, if it involves no other layer. What is unwritten can wait for the next chunk.
     #[inline]
     pub(super) fn next_quietly(&self) -> Option<Ref<Str>> {
         (self.is_plainly_open() && !self.is_telling.get()).then(|| self.line_at_hand(usize::MAX))?
@@ -116,6 +116,7 @@ impl TextWrapper {
 }
 
 fn read(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
+    let _turn = this.reading.try_hold();
     check_open(this)?;
     this.decoder()?;
     this.write_out()?;
@@ -143,6 +144,7 @@ fn read_line(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
 
 /// Reads a line that spans chunks or may be cut short.
 fn assemble_line(this: &This, mut allowed: usize) -> PyResult<Ref<Str>> {
+    let _turn = this.reading.try_hold();
     let (newline, mut line) = (this.newline.get(), Vec::new());
     loop {
         let mut decoded = this.decoded.borrow_mut();
@@ -212,6 +214,7 @@ fn check_seekable(this: &This) -> PyResult<()> {
 
 fn tell(this: &This) -> PyResult {
     check_seekable(this)?;
+    let _turn = this.reading.try_hold();
     if !this.is_telling.get() {
         raise!(OSError, "telling position disabled by next() call");
     }
@@ -273,7 +276,7 @@ fn locate(decoder: &mut Decoder, cookie: &mut Cookie, input: &[u8], mut skip: us
 
 fn seek(this: &This, target: &Value, whence: i32) -> PyResult {
     check_seekable(this)?;
-    let (file, buffer) = (this.value(), this.buffer()?);
+    let (_turn, file) = (this.reading.try_hold(), this.value());
     let target = match (whence, target.equals(&0.into())?) {
         (0, _) | (2, true) => target.clone(),
         (1, true) => file.call_method("tell", &[])?,
@@ -286,7 +289,7 @@ fn seek(this: &This, target: &Value, whence: i32) -> PyResult {
     }
     file.call_method(name!("flush"), &[])?;
     let cookie = Cookie::unpack(&target)?;
-    let position = buffer.call_method(name!("seek"), &[cookie.start.into(), (whence & 2).into()])?;
+    let position = this.buffer()?.call_method(name!("seek"), &[cookie.start.into(), (whence & 2).into()])?;
     this.forget_input();
     if this.decoder.borrow().is_some() {
         this.with_decoder(|decoder| {

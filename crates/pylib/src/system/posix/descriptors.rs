@@ -14,6 +14,7 @@ struct_sequence!(TERMINAL_SIZE = "os.terminal_size", [columns, lines], []);
 pub(super) static CONSTANTS: &[Def] = constants!(
     O_RDONLY O_WRONLY O_RDWR O_ACCMODE O_APPEND O_CREAT O_EXCL O_TRUNC O_NONBLOCK O_NDELAY O_NOCTTY O_SYNC O_DSYNC
     O_CLOEXEC O_DIRECTORY O_NOFOLLOW O_DIRECT O_NOATIME O_PATH O_TMPFILE SEEK_DATA SEEK_HOLE F_LOCK F_TLOCK F_ULOCK F_TEST
+    O_ASYNC O_FSYNC O_LARGEFILE O_RSYNC MFD_CLOEXEC MFD_ALLOW_SEALING MFD_HUGETLB EFD_CLOEXEC EFD_NONBLOCK EFD_SEMAPHORE
 );
 
 pub(super) static DEFS: &[Def] = &[
@@ -54,15 +55,30 @@ pub(super) static DEFS: &[Def] = &[
     }),
     function!("pipe()", || pipe(libc::O_CLOEXEC)),
     function!("pipe2(flags, /)", pipe),
+    function!("memfd_create(name, flags=1)", |name: OsPath, flags: u32| syscall!(memfd_create(name.as_ptr(), flags))),
+    function!("eventfd(initval, flags=524288)", |count: u32, flags: i32| syscall!(eventfd(count, flags))),
+    function!("eventfd_read(fd)", |fd: Fd| {
+        let mut count = 0;
+        command!(eventfd_read(fd.0, &mut count)).map(|()| count)
+    }),
+    function!("eventfd_write(fd, value)", |fd: Fd, count: u64| command!(eventfd_write(fd.0, count))),
     function!("get_inheritable(fd, /)", |fd: i32| CLOSE_ON_EXEC.is_clear(fd)),
     function!("set_inheritable(fd, inheritable, /)", |fd: i32, inheritable: bool| CLOSE_ON_EXEC.set(fd, !inheritable)),
     function!("get_blocking(fd, /)", |fd: i32| NON_BLOCKING.is_clear(fd)),
     function!("set_blocking(fd, blocking, /)", |fd: i32, blocking: bool| NON_BLOCKING.set(fd, !blocking)),
     function!("isatty(fd, /)", is_terminal),
     function!("device_encoding(fd)", |fd: i32| is_terminal(fd).then_some("utf-8")),
-    function!("ttyname(fd, /)", terminal_name),
+    function!("ttyname(fd, /)", |fd: i32| terminal_name(|name| syscall!(ttyname_r(fd, name.as_mut_ptr(), name.len())))),
     function!("get_terminal_size(fd=1, /)", terminal_size),
     function!("openpty()", open_terminal),
+    function!("posix_openpt(oflag, /)", |flags: i32| syscall!(posix_openpt(flags | libc::O_CLOEXEC))),
+    function!("grantpt(fd, /)", |fd: Fd| command!(grantpt(fd.0))),
+    function!("unlockpt(fd, /)", |fd: Fd| command!(unlockpt(fd.0))),
+    function!("ptsname(fd, /)", |fd: Fd| terminal_name(|name| syscall!(ptsname_r(
+        fd.0,
+        name.as_mut_ptr(),
+        name.len()
+    )))),
 ];
 
 /// Never retried: after an interruption the descriptor is closed all the same.
@@ -108,9 +124,9 @@ fn is_terminal(fd: i32) -> bool {
     query!(isatty(fd)) == 1
 }
 
-fn terminal_name(fd: i32) -> PyResult {
+fn terminal_name(ask: impl FnOnce(&mut [libc::c_char]) -> PyResult<i32>) -> PyResult {
     let mut name = [0; 256];
-    match syscall!(ttyname_r(fd, name.as_mut_ptr(), name.len()))? {
+    match ask(&mut name)? {
         0 => Ok(from_c_array(&name)),
         code => Err(PyErr::os(code, None, None)),
     }

@@ -110,7 +110,9 @@ fn list(path: Option<PathOrFd>) -> PyResult<Vec<Value>> {
 struct Scan(RefCell<Option<Directory>>);
 
 traverse!(Scan);
-native_type!(Scan, "posix.ScandirIterator", &[SCAN_METHODS]);
+native_type!(Scan, "posix.ScandirIterator", &[SCAN_METHODS], .finalizer(Scan::warn_unclosed).finalize_if(|this| {
+    this.downcast::<Scan>().is_some_and(|scan| scan.0.borrow().is_some())
+}));
 
 static SCAN_METHODS: &[Def] = &[
     SELF_ITER,
@@ -130,6 +132,13 @@ impl Scan {
 
     fn close(&self) {
         self.0.take();
+    }
+
+    fn warn_unclosed(this: &Value) -> PyResult<()> {
+        match this.extract::<&Scan>()?.0.take() {
+            Some(_) => crate::io::warn_unclosed("scandir iterator", this),
+            None => Ok(()),
+        }
     }
 }
 

@@ -10,7 +10,10 @@ use sqpyte_pyvm::text::fs_decode;
 use crate::system::call::Fd;
 use crate::system::path::{At, OsPath, PathOrFd, follow_flag};
 
-pub(super) static CONSTANTS: &[Def] = constants!(F_OK R_OK W_OK X_OK ST_RDONLY ST_NOSUID);
+pub(super) static CONSTANTS: &[Def] = constants!(
+    F_OK R_OK W_OK X_OK TMP_MAX ST_RDONLY ST_NOSUID ST_APPEND ST_MANDLOCK ST_NOATIME ST_NODEV ST_NODIRATIME ST_NOEXEC
+    ST_RELATIME ST_SYNCHRONOUS ST_WRITE
+);
 
 const HERE: At = At(libc::AT_FDCWD);
 
@@ -21,6 +24,7 @@ pub(super) static DEFS: &[Def] = &[
         PathOrFd::Path(path) => command!(chdir(path.as_ptr()), path),
         PathOrFd::Fd(fd) => command!(fchdir(fd)),
     }),
+    function!("chroot(path)", |path: OsPath| command!(chroot(path.as_ptr()), path)),
     function!("fchdir(fd)", |fd: Fd| command!(fchdir(fd.0))),
     function!("access(path, mode, *, dir_fd=None, effective_ids=False, follow_symlinks=True)", access),
     function!("chmod(path, mode, *, dir_fd=None, follow_symlinks=True)", chmod),
@@ -36,6 +40,9 @@ pub(super) static DEFS: &[Def] = &[
     function!("mkfifo(path, mode=438, *, dir_fd=None)", |path: OsPath, mode: u32, at: At| {
         command!(mkfifoat(at.0, path.as_ptr(), mode), path)
     }),
+    function!("mknod(path, mode=384, device=0, *, dir_fd=None)", |path: OsPath, mode: u32, device: u64, at: At| {
+        command!(mknodat(at.0, path.as_ptr(), mode, device))
+    }),
     function!("rmdir(path, *, dir_fd=None)", |path: OsPath, at: At| {
         command!(unlinkat(at.0, path.as_ptr(), libc::AT_REMOVEDIR), path)
     }),
@@ -43,7 +50,7 @@ pub(super) static DEFS: &[Def] = &[
     function!("remove(path, *, dir_fd=None)", unlink),
     function!("rename(src, dst, *, src_dir_fd=None, dst_dir_fd=None)", rename),
     function!("replace(src, dst, *, src_dir_fd=None, dst_dir_fd=None)", rename),
-    function!("link(src, dst, *, src_dir_fd=None, dst_dir_fd=None, follow_symlinks=False)", link),
+    function!("link(src, dst, *, src_dir_fd=None, dst_dir_fd=None, follow_symlinks=True)", link),
     function!("symlink(src, dst, target_is_directory=False, *, dir_fd=None)", symlink),
     function!("readlink(path, *, dir_fd=None)", readlink),
     function!("truncate(path, length)", |file: PathOrFd, length: i64| match file {
@@ -67,7 +74,14 @@ fn access(path: OsPath, mode: i32, at: At, effective_ids: bool, follow_symlinks:
 fn chmod(file: PathOrFd, mode: i32, at: At, follow_symlinks: bool) -> PyResult<()> {
     match file {
         PathOrFd::Path(path) => {
-            command!(fchmodat(at.0, path.as_ptr(), mode as u32, follow_flag(follow_symlinks)), path)
+            let changed = command!(fchmodat(at.0, path.as_ptr(), mode as u32, follow_flag(follow_symlinks)), path);
+            // A link has no mode of its own, and `shutil` knows that by this error.
+            match changed.as_ref().err().filter(|_| !follow_symlinks).map(|error| error.value().getattr("errno")) {
+                Some(Ok(code)) if code.as_i64() == Some(libc::ENOTSUP.into()) => {
+                    raise!(NotImplementedError, "chmod: follow_symlinks unavailable on this platform")
+                }
+                _ => changed,
+            }
         }
         PathOrFd::Fd(fd) => command!(fchmod(fd, mode as u32)),
     }

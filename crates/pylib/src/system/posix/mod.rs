@@ -1,17 +1,20 @@
 //! `posix`, the system calls under `os`.
 
+mod attributes;
 mod descriptors;
 mod directory;
 mod files;
 mod process;
 mod stat;
+mod transfer;
 
 pub(super) use files::Id;
 use sqpyte_pyvm::prelude::*;
 
 /// Tells `os` which functions take a descriptor, a `dir_fd` or `follow_symlinks`.
-const ABILITIES: &str = "FACCESSAT FCHDIR FCHMOD FCHMODAT FCHOWN FCHOWNAT FDOPENDIR FSTATAT FSTATVFS FTRUNCATE FUTIMENS \
-                         LCHOWN LINKAT LSTAT MKDIRAT MKFIFOAT OPENAT READLINKAT RENAMEAT SYMLINKAT UNLINKAT UTIMENSAT";
+const ABILITIES: &str = "FACCESSAT FCHDIR FCHMOD FCHMODAT FCHOWN FCHOWNAT FDOPENDIR FPATHCONF FSTATAT FSTATVFS \
+                         FTRUNCATE FUTIMENS LCHOWN LINKAT LSTAT MKDIRAT MEMFD_CREATE MKFIFOAT MKNODAT OPENAT \
+                         READLINKAT RENAMEAT SYMLINKAT UNLINKAT UTIMENSAT";
 
 static GENERAL: &[Def] = &[
     constant!("error", exc::OSError.class()),
@@ -26,6 +29,8 @@ pub(super) static MODULE: ModuleDef = ModuleDef::new(
     "posix",
     &[
         GENERAL,
+        attributes::DEFS,
+        attributes::CONSTANTS,
         descriptors::DEFS,
         descriptors::CONSTANTS,
         directory::DEFS,
@@ -34,6 +39,8 @@ pub(super) static MODULE: ModuleDef = ModuleDef::new(
         process::DEFS,
         process::CONSTANTS,
         stat::DEFS,
+        transfer::DEFS,
+        transfer::CONSTANTS,
     ],
 )
 .init(process::add_exit_codes);

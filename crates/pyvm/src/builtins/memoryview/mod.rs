@@ -199,7 +199,7 @@ impl MemoryView {
     pub fn new(object: &Value) -> PyResult<Ref<MemoryView>> {
         match object.downcast::<MemoryView>() {
             Some(view) => view.derive(view.layout.clone()),
-            None if object.has_buffer() => Ok(MemoryView::of(object.buffer()?)),
+            None if object.has_buffer() => Ok(MemoryView::of(object.lend()?)),
             None => raise!(TypeError, "memoryview: a bytes-like object is required, not '{}'", object.type_name()),
         }
     }
@@ -258,7 +258,7 @@ impl MemoryView {
         // SAFETY: the rows lie within the view's own loan, which it keeps while it is exported in turn.
         let mut buffer =
             unsafe { Buffer::new(object.clone(), start, layout.size(), layout.is_writable, Some(&this.loans)) };
-        buffer.item = layout.item;
+        (buffer.item, buffer.is_mapped) = (layout.item, loan.0.is_mapped);
         Ok(buffer)
     }
 
@@ -269,10 +269,13 @@ impl MemoryView {
 
     pub(super) fn to_vec(&self) -> PyResult<Vec<u8>> {
         let (loan, layout) = (self.loan()?, &self.layout);
-        if layout.is_contiguous() {
-            return Ok(loan.0[layout.start..][..layout.size()].to_vec());
-        }
-        Ok(layout.rows().positions().flat_map(|at| &loan.0[at..][..layout.element_size(1)]).copied().collect())
+        let bytes = match layout.is_contiguous() {
+            true => loan.0[layout.start..][..layout.size()].to_vec(),
+            false => {
+                layout.rows().positions().flat_map(|at| &loan.0[at..][..layout.element_size(1)]).copied().collect()
+            }
+        };
+        loan.0.after_access(bytes)
     }
 
     fn to_bytes(&self, order: Option<&str>) -> PyResult<Ref<Bytes>> {
@@ -320,7 +323,7 @@ impl MemoryView {
     fn get_item(&self, key: &Value) -> PyResult {
         let loan = self.loan()?;
         match self.layout.select(key)? {
-            Selection::Item(at) => Ok(self.layout.item.read(&self.loan()?.0[at..])),
+            Selection::Item(at) => loan.0.after_access(self.layout.item.read(&self.loan()?.0[at..])),
             Selection::Rows(layout) => Ok(MemoryView::over(loan, layout).into()),
         }
     }
@@ -359,7 +362,7 @@ impl MemoryView {
             // SAFETY: the loan is writable and holds this range, and the source is a copy.
             unsafe { loan.0.as_ptr().add(at).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
         }
-        Ok(())
+        loan.0.after_access(())
     }
 
     fn equals(&self, other: &Value, wanted: bool) -> PyResult {

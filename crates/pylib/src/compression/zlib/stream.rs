@@ -3,9 +3,12 @@
 #![allow(unsafe_code)]
 
 use std::ffi::CStr;
+use std::mem::MaybeUninit;
 
 use libz_rs_sys as z;
 use sqpyte_pyvm::prelude::*;
+
+use crate::compression::engine::{Engine, Status, Step};
 
 pub(super) static ERROR: TypeDef = TypeDef::exception("zlib.error", &exc::Exception);
 
@@ -14,21 +17,18 @@ const STREAM_SIZE: i32 = size_of::<z::z_stream>() as i32;
 pub(super) struct Stream {
     raw: Box<z::z_stream>,
     compresses: bool,
-}
-
-/// What a call of [`Stream::run`] did.
-pub(super) struct Progress {
-    pub(super) output: Vec<u8>,
-    pub(super) consumed: usize,
-    /// The library's last return code.
-    pub(super) status: i32,
+    words: Option<Vec<u8>>,
+    activity: &'static str,
 }
 
 impl Stream {
     fn new(compresses: bool, start: impl FnOnce(&mut z::z_stream) -> i32) -> Result<Stream, i32> {
         let mut raw = Box::default();
         match start(&mut raw) {
-            z::Z_OK => Ok(Stream { raw, compresses }),
+            z::Z_OK => {
+                let activity = if compresses { "compressing data" } else { "decompressing data" };
+                Ok(Stream { raw, compresses, words: None, activity })
+            }
             status => Err(status),
         }
     }
@@ -52,7 +52,9 @@ impl Stream {
         // SAFETY: the source is a live stream of that direction.
         let copy =
             |raw: &mut _| unsafe { if compresses { z::deflateCopy(raw, source) } else { z::inflateCopy(raw, source) } };
-        Stream::new(compresses, copy).map_err(|_| error!(ValueError, "Inconsistent stream state"))
+        let mut copy = Stream::new(compresses, copy).map_err(|_| error!(ValueError, "Inconsistent stream state"))?;
+        copy.words.clone_from(&self.words);
+        Ok(copy)
     }
 
     pub(super) fn set_dictionary(&mut self, words: &[u8]) -> PyResult<()> {
@@ -64,52 +66,58 @@ impl Stream {
         // SAFETY: the stream is live, and the library copies the words.
         match unsafe { set(&mut *self.raw, words.as_ptr(), length) } {
             z::Z_OK => Ok(()),
-            status => Err(self.error(status, "setting zdict")),
+            status => Err(self.error_in(status, "setting zdict")),
         }
     }
 
-    /// Goes on until the input is used up, the stream ends, `limit` bytes have come out or something is wrong.
-    /// `words` is the dictionary to give if the stream asks for one.
-    pub(super) fn run(&mut self, input: &[u8], flush: i32, limit: usize, words: Option<&[u8]>) -> PyResult<Progress> {
-        const MOST_AT_ONCE: usize = u32::MAX as usize;
-        let step = if self.compresses { z::deflate } else { z::inflate };
-        let (mut output, mut rest) = (Vec::<u8>::new(), input);
-        loop {
-            let room = output.len().clamp(16 << 10, MOST_AT_ONCE).min(limit - output.len());
-            let offered = rest.len().min(MOST_AT_ONCE);
-            output.try_reserve(room)?;
-            let raw = &mut *self.raw;
-            (raw.next_in, raw.avail_in) = (rest.as_ptr(), offered as u32);
-            (raw.next_out, raw.avail_out) = (output.spare_capacity_mut().as_mut_ptr().cast(), room as u32);
-            // SAFETY: the stream points at that much input and room, and the library says how much it has filled.
-            let status = unsafe {
-                let status = step(raw, if offered < rest.len() { z::Z_NO_FLUSH } else { flush });
-                output.set_len(output.len() + room - raw.avail_out as usize);
-                status
-            };
-            rest = &rest[offered - raw.avail_in as usize..];
-            let has_more = raw.avail_out == 0 || (raw.avail_in == 0 && !rest.is_empty());
-            raw.avail_out = 0;
-            match (status, words) {
-                (z::Z_NEED_DICT, Some(words)) => self.set_dictionary(words)?,
-                (z::Z_OK | z::Z_BUF_ERROR, _) if has_more && output.len() < limit => {}
-                _ => return Ok(Progress { output, consumed: input.len() - rest.len(), status }),
-            }
-        }
+    /// Keeps a dictionary for when the stream asks for one.
+    pub(super) fn offer_dictionary(&mut self, words: &[u8]) {
+        self.words = Some(words.to_vec());
     }
 
-    /// The progress, unless it ended in an error. Running out of input is not one.
-    pub(super) fn check(&self, progress: Progress, activity: &str) -> PyResult<Progress> {
-        match progress.status {
-            z::Z_OK | z::Z_BUF_ERROR | z::Z_STREAM_END => Ok(progress),
-            status => Err(self.error(status, activity)),
-        }
+    /// Names what the stream is about to do, for its errors.
+    pub(super) fn about(&mut self, activity: &'static str) -> &mut Stream {
+        self.activity = activity;
+        self
     }
 
-    pub(super) fn error(&self, status: i32, activity: &str) -> PyErr {
+    fn error_in(&self, status: i32, activity: &str) -> PyErr {
         // SAFETY: a message is a static C string.
         let message = (!self.raw.msg.is_null()).then(|| unsafe { CStr::from_ptr(self.raw.msg) }.to_string_lossy());
         error(status, activity, message.as_deref())
+    }
+}
+
+// SAFETY: the library says how much room it has left.
+unsafe impl Engine for Stream {
+    type Flush = i32;
+
+    fn step(&mut self, input: &[u8], room: &mut [MaybeUninit<u8>], flush: i32) -> Step {
+        let (raw, step) = (&mut *self.raw, if self.compresses { z::deflate } else { z::inflate });
+        (raw.next_in, raw.avail_in) = (input.as_ptr(), input.len() as u32);
+        (raw.next_out, raw.avail_out) = (room.as_mut_ptr().cast(), room.len() as u32);
+        // SAFETY: the stream is live, and points at that much input and room.
+        let mut code = unsafe { step(raw, flush) };
+        if let (z::Z_NEED_DICT, Some(words)) = (code, &self.words) {
+            // SAFETY: as above. The library copies the words, of which there are no fewer than it is told.
+            unsafe {
+                code = z::inflateSetDictionary(raw, words.as_ptr(), words.len() as u32);
+                (code, self.activity) =
+                    if code == z::Z_OK { (step(raw, flush), self.activity) } else { (code, "setting zdict") };
+            }
+        }
+        let (consumed, produced) = (input.len() - raw.avail_in as usize, room.len() - raw.avail_out as usize);
+        (raw.avail_in, raw.avail_out) = (0, 0);
+        let status = match code {
+            z::Z_OK | z::Z_BUF_ERROR => Status::Open,
+            z::Z_STREAM_END => Status::Ended,
+            _ => Status::Failed(code.into()),
+        };
+        Step { consumed, produced, status }
+    }
+
+    fn error(&self, code: i64) -> PyErr {
+        self.error_in(code as i32, self.activity)
     }
 }
 
