@@ -9,6 +9,7 @@ from collections.abc import Callable
 import damage
 import decimals
 import faults
+import formats
 import limits
 import mixtures
 import patterns
@@ -31,6 +32,10 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "patterns": (Comparison(patterns.generate, CPYTHON, JIT_MODES[:1]), 20),
     "decimals": (Comparison(decimals.generate, CPYTHON, JIT_MODES[:1]), 20),
     "zones": (Comparison(zones.generate, CPYTHON, JIT_MODES[:1]), 10),
+    "pickles": (Comparison(formats.pickles, CPYTHON, JIT_MODES[:1]), 20),
+    "xml": (Comparison(formats.xml, CPYTHON, JIT_MODES[:1]), 20),
+    "csv": (Comparison(formats.csv, CPYTHON, JIT_MODES[:1]), 20),
+    "json": (Comparison(formats.json, CPYTHON, JIT_MODES[:1]), 20),
     "program-leaks": (Comparison(programs.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "mixture-leaks": (Comparison(mixtures.generate, STOCK, JIT_MODES[:2], "growth"), 10),
     "program-valgrind": (Comparison(programs.generate, STOCK, JIT_MODES[:1], wrapper=VALGRIND), 0),

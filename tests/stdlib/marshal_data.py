@@ -17,3 +17,11 @@ for attempt in (
         attempt()
     except (EOFError, ValueError) as error:
         print(type(error).__name__, error)
+
+row, loop = [1.5], ([],)
+loop[0].append(loop)
+first, second, again, part = marshal.loads(marshal.dumps([row, row, loop, slice(1, 2**100)]))
+print(first is second, again[0][0] is again, part)
+print([marshal.loads(marshal.dumps(value, version)) == value for version in range(6)])
+print(marshal.dumps({"b", "a"}, 2), marshal.dumps(-(2**45), 2))
+print(eval(marshal.loads(marshal.dumps(compile("6 * n", "<text>", "eval"))), {"n": 7}))

@@ -11,5 +11,4 @@ class _Module:
         return getattr(__import__(vars(self)["_name"]), attribute)
 
 
-marshal = _Module("marshal")
 warnings = _Module("warnings")

@@ -15,6 +15,7 @@ mod compression;
 mod csv;
 mod datetime;
 mod decimal;
+mod elementtree;
 mod environment;
 mod expat;
 mod functools;
@@ -26,11 +27,13 @@ mod itertools;
 mod json;
 mod library;
 mod lock;
+mod marshal;
 mod math;
 mod mmap;
 mod operator;
 mod pickle;
 mod random;
+mod recent;
 mod registry;
 mod settings;
 mod sre;
@@ -39,6 +42,7 @@ mod structs;
 mod syntax_tree;
 mod system;
 mod unicodedata;
+mod xml;
 
 pub use system::{
     handles_signals, is_keyboard_interrupt_due, print_exception, run_exit_callbacks, set_interrupt_hooks,

@@ -56,6 +56,7 @@ static METHODS: &[Def] = &[
         .unpack_from(&data, at))
     .leaf(),
     method!("iter_unpack(buffer, /)", |this: &Struct, data: Buffer| Unpacker::new(this.format()?, data)),
+    method!("__sizeof__()", |this: &Struct| this.format().map(|it| size_of::<Obj<Struct>>() + size_of_val(&*it))),
     getter!("format", |this: &Struct| this.format().map(|format| format.text.clone())),
     getter!("size", |this: &Struct| this.format().map_or(-1, |format| format.size as isize)),
 ];
@@ -200,10 +201,7 @@ impl Format {
         let (code, (least, greatest)) = (char::from(item.code), item.limits());
         let bits = match (item.to_bits(value), item.kind) {
             (Ok(bits), Kind::Float)
-                if code == 'f'
-                    && !self.is_native
-                    && f32::from_bits(bits as u32).is_infinite()
-                    && value.to_f64()?.is_finite() =>
+                if code == 'f' && f32::from_bits(bits as u32).is_infinite() && value.to_f64()?.is_finite() =>
             {
                 raise!(OverflowError, "float too large to pack with f format")
             }

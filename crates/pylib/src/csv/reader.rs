@@ -53,7 +53,12 @@ impl Reader {
             limit: FIELD_LIMIT.get().max(0) as usize,
         };
         loop {
-            let Some(line) = self.lines.next()? else {
+            let lines_read = self.line_number.get();
+            let line = self.lines.next()?;
+            if line.is_some() && self.line_number.get() != lines_read {
+                return Err(csv_error("iterator has already advanced the reader"));
+            }
+            let Some(line) = line else {
                 if record.field.is_empty() && record.state != State::Quoted {
                     return Ok(None);
                 }

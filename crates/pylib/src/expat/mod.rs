@@ -1,20 +1,19 @@
-//! `pyexpat`: Expat's interface, as `xml.etree`, `xml.dom.minidom` and `xml.sax` use it.
+//! `pyexpat`: Expat's interface to our parser, as `xml.dom.minidom` and `xml.sax` use it.
 
-mod doctype;
-mod document;
-mod errors;
-mod input;
+mod constants;
+mod handlers;
 
 use std::cell::{Cell, RefCell};
 
 use sqpyte_pyvm::prelude::*;
 
-use self::doctype::Doctype;
-use self::document::{Document, Event};
-use self::errors::Problem;
-use self::input::{Input, Position};
+use self::handlers::Handlers;
+use crate::xml::{self, Limit, Position, Problem, Settings, Stop};
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("pyexpat", &[DEFINITIONS]).init(errors::add_constants);
+pub(crate) static MODULE: ModuleDef =
+    ModuleDef::new("pyexpat", &[DEFINITIONS, constants::DEFINITIONS]).init(constants::add_submodules);
+/// The release of Expat whose behaviour the parser follows.
+pub(crate) const VERSION: &str = "2.9.0";
 
 static ERROR: TypeDef = TypeDef::exception("xml.parsers.expat.ExpatError", &exc::Exception);
 
@@ -22,314 +21,218 @@ static DEFINITIONS: &[Def] = &[
     class!(&ERROR),
     constant!("error", ERROR.class()),
     constant!("XMLParserType", Parser::class()),
-    constant!("EXPAT_VERSION", "expat_2.5.0"),
-    constant!("version_info", (2, 5, 0)),
-    constant!("native_encoding", "UTF-8"),
-    constant!("features", List::new()),
-    constant!("XML_PARAM_ENTITY_PARSING_NEVER", 0),
-    constant!("XML_PARAM_ENTITY_PARSING_UNLESS_STANDALONE", 1),
-    constant!("XML_PARAM_ENTITY_PARSING_ALWAYS", 2),
-    function!("ErrorString(code, /)", errors::message),
     function!("ParserCreate(encoding=None, namespace_separator=None, intern=?)", create),
 ];
 
-macro_rules! members {
-    ($($variant:ident $name:literal)*) => {
-        /// The attributes that guest code sets.
-        #[derive(Clone, Copy)]
-        enum Member { $($variant),* }
+/// How much `ParseFile` reads at a time, which decides where text is cut.
+const BLOCK: usize = 2048;
 
-        static MEMBERS: &[Def] = &[$(member!($name, Member::$variant as usize)),*];
+struct Parser {
+    xml: xml::Parser,
+    handlers: Handlers,
+    /// The dict in which names are interned, or `None`.
+    names: Value,
+    orders_attributes: Cell<bool>,
+    omits_defaults: Cell<bool>,
+    buffers_text: Cell<bool>,
+    buffer_size: Cell<usize>,
+    /// Text that waits to be reported in one piece.
+    buffer: RefCell<Vec<u8>>,
+}
+
+traverse!(Parser: handlers, names);
+native_type!(Parser, "pyexpat.xmlparser", &[METHODS, ATTRIBUTES, handlers::ATTRIBUTES]);
+
+static METHODS: &[Def] = &[
+    method!("Parse(data, isfinal=False, /)", |this: &Parser, data: &Value, is_final: bool| {
+        this.check_idle("Parse").and_then(|()| this.parse(data, is_final))
+    }),
+    method!("ParseFile(file, /)", Parser::parse_file),
+    method!("ExternalEntityParserCreate(context, encoding=?, /)", Parser::child),
+    method!("SetBase(base, /)", |this: &Parser, base: &str| drop(this.xml.base.replace(Some(base.as_bytes().into())))),
+    method!("GetBase()", |this: &Parser| this.xml.base.borrow().as_deref().map(Str::from_wtf8)),
+    method!("GetInputContext()", |this: &Parser| this.xml.is_running().then(|| this.xml.context())),
+    method!("SetParamEntityParsing(flag, /)", |this: &Parser, flag: i32| {
+        i32::from((!this.xml.is_midway()).then(|| this.xml.settings.parameter_entities.set(flag)).is_some())
+    }),
+    method!("UseForeignDTD(flag=True, /)", |this: &Parser, flag: bool| {
+        (!this.xml.is_midway()).then(|| this.xml.uses_foreign_dtd.set(flag)).ok_or_else(|| this.error(Problem::TooLate))
+    }),
+    method!("GetReparseDeferralEnabled()", |this: &Parser| !this.xml.settings.never_defers.get()),
+    method!("SetReparseDeferralEnabled(flag, /)", |this: &Parser, flag: bool| this
+        .xml
+        .settings
+        .never_defers
+        .set(!flag)),
+    method!("SetBillionLaughsAttackProtectionActivationThreshold(threshold, /)", Parser::set_threshold::<0>),
+    method!("SetBillionLaughsAttackProtectionMaximumAmplification(max_factor, /)", Parser::set_factor::<0>),
+    method!("SetAllocTrackerActivationThreshold(threshold, /)", Parser::set_threshold::<1>),
+    method!("SetAllocTrackerMaximumAmplification(max_factor, /)", Parser::set_factor::<1>),
+];
+
+macro_rules! flag {
+    ($name:literal, $($field:ident).+) => {
+        getter!($name, |this: &Parser| this.$($field).+.get(), |this: &Parser, flag: bool| this.$($field).+.set(flag))
     };
 }
 
-members! {
-    BufferText "buffer_text" BufferSize "buffer_size" OrderedAttributes "ordered_attributes"
-    SpecifiedAttributes "specified_attributes" NamespacePrefixes "namespace_prefixes" Intern "intern"
-    Start "StartElementHandler" End "EndElementHandler" Text "CharacterDataHandler" Comment "CommentHandler"
-    Instruction "ProcessingInstructionHandler" StartNamespace "StartNamespaceDeclHandler"
-    EndNamespace "EndNamespaceDeclHandler" StartCdata "StartCdataSectionHandler" EndCdata "EndCdataSectionHandler"
-    Default "DefaultHandler" DefaultExpand "DefaultHandlerExpand" Declaration "XmlDeclHandler"
-    StartDoctype "StartDoctypeDeclHandler" EndDoctype "EndDoctypeDeclHandler" Entity "EntityDeclHandler"
-    UnparsedEntity "UnparsedEntityDeclHandler" AttributeList "AttlistDeclHandler" Skipped "SkippedEntityHandler"
-    ExternalEntity "ExternalEntityRefHandler" Notation "NotationDeclHandler" Element "ElementDeclHandler"
-    NotStandalone "NotStandaloneHandler"
-}
-
-#[derive(Default)]
-struct Parser {
-    /// Borrowed for the whole of `Parse`, which handlers may therefore not call.
-    state: RefCell<(Input, Document)>,
-    position: Cell<Position>,
-    problem: Cell<Option<Problem>>,
-    is_finished: Cell<bool>,
-    never_defers: Cell<bool>,
-    /// Text that waits to be reported in one piece.
-    text: RefCell<String>,
-    base: Slot,
-}
-
-traverse!(Parser: base);
-native_type!(Parser, "pyexpat.xmlparser", &[METHODS, MEMBERS], .slots(Member::NotStandalone as usize + 1));
-
-static METHODS: &[Def] = &[
-    method!("Parse(data, isfinal=False, /)", |this: Session, data: &Value, is_final: bool| this.parse(data, is_final)),
-    method!("ParseFile(file, /)", |this: Session, file: &Value| this.parse_file(file)),
-    method!("SetBase(base, /)", |this: &Parser, base: &Str| this.base.set(base.value())),
-    method!("GetBase()", |this: &Parser| this.base.get()),
-    method!("GetInputContext()", |_: &Parser| ()),
-    // Expat gives these answers when it is built without the features.
-    method!("SetParamEntityParsing(flag, /)", |_: &Parser, flag: i32| i32::from(flag == 0)),
-    method!("GetReparseDeferralEnabled()", |this: &Parser| !this.never_defers.get()),
-    method!("SetReparseDeferralEnabled(flag, /)", |this: &Parser, flag: bool| this.never_defers.set(!flag)),
-    method!("ExternalEntityParserCreate(*args)", |_: &Parser, _: &[Value]| -> PyResult {
-        raise!(NotImplementedError, "external XML entities are not supported")
+static ATTRIBUTES: &[Def] = &[
+    flag!("ordered_attributes", orders_attributes),
+    flag!("specified_attributes", omits_defaults),
+    flag!("namespace_prefixes", xml.settings.reports_prefixes),
+    getter!("buffer_text", |this: &Parser| this.buffers_text.get(), |this: &Parser, flag: bool| {
+        if flag { Ok(()) } else { this.flush() }.map(|()| this.buffers_text.set(flag))
     }),
-    getter!("buffer_used", |this: &Parser| this.text.borrow().len()),
-    getter!("ErrorCode", |this: &Parser| this.problem.get().map_or(0, |problem| problem as i64)),
-    getter!("ErrorLineNumber", |this: &Parser| this.position.get().line + 1),
-    getter!("ErrorColumnNumber", |this: &Parser| this.position.get().column),
-    getter!("ErrorByteIndex", |this: &Parser| this.position.get().byte),
-    getter!("CurrentLineNumber", |this: &Parser| this.position.get().line + 1),
-    getter!("CurrentColumnNumber", |this: &Parser| this.position.get().column),
-    getter!("CurrentByteIndex", |this: &Parser| this.position.get().byte),
+    getter!("buffer_size", |this: &Parser| this.buffer_size.get(), Parser::set_buffer_size),
+    getter!("buffer_used", |this: &Parser| this.buffer.borrow().len()),
+    getter!("intern", |this: &Parser| this.names.clone()),
+    getter!("ErrorCode", |this: &Parser| this.xml.problem().map_or(0, |problem| problem as i64)),
+    getter!("ErrorLineNumber", Parser::line),
+    getter!("ErrorColumnNumber", Parser::column),
+    getter!("ErrorByteIndex", Parser::byte),
+    getter!("CurrentLineNumber", Parser::line),
+    getter!("CurrentColumnNumber", Parser::column),
+    getter!("CurrentByteIndex", Parser::byte),
 ];
 
-fn create(encoding: Option<String>, separator: Option<String>, names: Option<Value>) -> PyResult {
-    if separator.as_ref().is_some_and(|separator| separator.len() > 1) {
-        raise!(ValueError, "namespace_separator must be at most one character, omitted, or None");
-    }
-    let mut state = (Input::default(), Document::default());
-    (state.0.encoding, state.1.separator) = (encoding, separator);
-    let parser = Value::from(Ref::new(Parser { state: state.into(), ..Parser::default() }));
-    for flag in [Member::BufferText, Member::OrderedAttributes, Member::SpecifiedAttributes, Member::NamespacePrefixes]
-    {
-        parser.slot(flag as usize).set(Value::FALSE);
-    }
-    parser.slot(Member::BufferSize as usize).set(8192.into());
-    parser.slot(Member::Intern as usize).set(names.unwrap_or_else(|| Dict::new().into()));
-    Ok(parser)
-}
-
-/// A parser, with the object that holds its members.
-struct Session<'a> {
-    object: &'a Value,
-    parser: &'a Parser,
-}
-
-impl<'a> FromValue<'a> for Session<'a> {
-    fn from_value(object: &'a Value, place: Place) -> PyResult<Session<'a>> {
-        Ok(Session { object, parser: FromValue::from_value(object, place)? })
+fn text_or_none<'a>(function: &str, parameter: &str, value: &'a Value) -> PyResult<Option<&'a str>> {
+    match value.as_str() {
+        Some(text) => text.to_str().map(Some),
+        None if value.is_none() => Ok(None),
+        None => raise!(TypeError, "{function}() argument {parameter} must be str or None, not {}", value.type_name()),
     }
 }
 
-impl Session<'_> {
-    fn member(&self, member: Member) -> Option<Value> {
-        self.object.slot(member as usize).get().present().filter(|value| !value.is_none())
+fn create(encoding: &Value, separator: &Value, names: Option<Value>) -> PyResult<Ref<Parser>> {
+    let encoding = text_or_none("ParserCreate", "'encoding'", encoding)?;
+    let brackets = match text_or_none("ParserCreate", "'namespace_separator'", separator)?.map(str::as_bytes) {
+        None => None,
+        Some(separator @ ([] | [_])) => Some((&[][..], separator.first().copied())),
+        Some(_) => raise!(ValueError, "namespace_separator must be at most one character, omitted, or None"),
+    };
+    let names = names.unwrap_or_else(|| Dict::new().into());
+    if !names.is_none() && names.downcast::<Dict>().is_none() {
+        raise!(TypeError, "intern must be a dictionary");
+    }
+    Ok(Ref::new(Parser {
+        xml: xml::Parser::new(encoding, Settings { brackets, ..Settings::default() }),
+        handlers: Handlers::default(),
+        names,
+        orders_attributes: false.into(),
+        omits_defaults: false.into(),
+        buffers_text: false.into(),
+        buffer_size: 8192.into(),
+        buffer: RefCell::default(),
+    }))
+}
+
+impl Parser {
+    fn child(&self, context: &Value, encoding: Option<&str>) -> PyResult<Ref<Parser>> {
+        let context = text_or_none("ExternalEntityParserCreate", "1", context)?;
+        Ok(Ref::new(Parser {
+            xml: self.xml.child(context.map(str::as_bytes), encoding),
+            handlers: self.handlers.copy(),
+            names: self.names.clone(),
+            orders_attributes: self.orders_attributes.clone(),
+            omits_defaults: self.omits_defaults.clone(),
+            buffers_text: self.buffers_text.clone(),
+            buffer_size: self.buffer_size.clone(),
+            buffer: RefCell::default(),
+        }))
     }
 
-    fn flag(&self, member: Member) -> PyResult<bool> {
-        self.member(member).unwrap_or_default().truth()
+    fn position(&self) -> Position {
+        self.xml.position().unwrap_or_default()
     }
 
-    fn name(&self, name: &str) -> PyResult {
-        let name = Value::from(name);
-        match self.member(Member::Intern).as_ref().and_then(Value::downcast::<Dict>) {
-            Some(names) => names.set_default(&name, &name),
-            None => Ok(name),
-        }
+    fn line(&self) -> usize {
+        self.position().line + 1
     }
 
-    fn fail(&self, problem: Problem) -> PyErr {
-        self.parser.problem.set(Some(problem));
-        let (Position { line, column, .. }, message) = (self.parser.position.get(), errors::message(problem as i64));
-        let error =
-            PyErr::new(ERROR.class(), format!("{}: line {}, column {column}", message.unwrap_or_default(), line + 1));
-        let details = [("code", problem as usize), ("lineno", line + 1), ("offset", column)];
+    fn column(&self) -> usize {
+        self.position().column
+    }
+
+    fn byte(&self) -> i64 {
+        self.xml.position().map_or(-1, |position| position.byte as i64)
+    }
+
+    fn error(&self, problem: Problem) -> PyErr {
+        self.worded_error(problem, format!("{}: line {}, column {}", problem.message(), self.line(), self.column()))
+    }
+
+    fn worded_error(&self, problem: Problem, message: impl Into<Value>) -> PyErr {
+        let error = PyErr::new(ERROR.class(), message);
+        let details = [("code", problem as usize), ("offset", self.column()), ("lineno", self.line())];
         details.into_iter().try_for_each(|(name, value)| error.value().setattr(name, value)).err().unwrap_or(error)
     }
 
-    fn parse_file(&self, file: &Value) -> PyResult<i32> {
-        let Some(read) = file.getattr_opt("read")? else { raise!(TypeError, "argument must have 'read' attribute") };
-        loop {
-            let block = read.call(&[65536.into()])?;
-            if !block.has_buffer() {
-                raise!(TypeError, "read() did not return a bytes object (type={})", block.type_name());
-            }
-            if !block.truth()? {
-                return self.parse(&block, true);
-            }
-            self.parse(&block, false)?;
+    fn check_idle(&self, method: &str) -> PyResult<()> {
+        if self.xml.is_running() {
+            raise!(RuntimeError, "cannot call {method}() from within a handler");
         }
-    }
-
-    fn parse(&self, data: &Value, is_final: bool) -> PyResult<i32> {
-        let parser = self.parser;
-        let Ok(mut state) = parser.state.try_borrow_mut() else {
-            raise!(RuntimeError, "a handler cannot call its own parser")
-        };
-        let (input, document) = &mut *state;
-        if let Some(problem) =
-            parser.problem.get().or(parser.is_finished.replace(is_final).then_some(Problem::Finished))
-        {
-            return Err(self.fail(problem));
-        }
-        match data.as_str() {
-            Some(text) => {
-                input.encoding = Some("utf-8".into());
-                input.feed(text.to_str()?.as_bytes(), is_final)?;
-            }
-            None => input.feed(&data.buffer()?, is_final)?,
-        }
-        document.reports_prefixes = self.flag(Member::NamespacePrefixes)?;
-        let advance = |text: &str| parser.position.update(|position| position.after(text));
-        let should_read = is_final || input.is_worth_reading(!parser.never_defers.get());
-        while should_read && !input.rest().is_empty() {
-            let length = document.read(input.rest(), is_final && input.flaw.is_none()).map_err(|(problem, at)| {
-                advance(input.rest().get(..at).unwrap_or_default());
-                self.fail(problem)
-            })?;
-            if length == 0 {
-                input.stall();
-                break;
-            }
-            // A handler that raises ends the parse.
-            let reported = document.events.drain(..).try_for_each(|event| self.report(event, &input.rest()[..length]));
-            reported.inspect_err(|_| parser.is_finished.set(true))?;
-            advance(&input.rest()[..length]);
-            input.advance(length);
-        }
-        if let Some(problem) = input.flaw.or((is_final && !document.is_complete()).then_some(Problem::NoElements)) {
-            advance(input.rest());
-            return Err(self.fail(problem));
-        }
-        self.flush().map(|()| 1)
-    }
-
-    fn flush(&self) -> PyResult<()> {
-        match (self.parser.text.take(), self.member(Member::Text)) {
-            (text, Some(handler)) if !text.is_empty() => handler.call(&[text.into()]).map(drop),
-            _ => Ok(()),
-        }
-    }
-
-    /// Calls a handler, if it is set, and gives its result.
-    fn call(&self, handler: Member, arguments: &[Value]) -> PyResult<Option<Value>> {
-        self.member(handler).map(|handler| self.flush().and_then(|()| handler.call(arguments))).transpose()
-    }
-
-    /// Offers what no other handler took.
-    fn call_default(&self, source: &str) -> PyResult<()> {
-        let handler =
-            if self.member(Member::DefaultExpand).is_some() { Member::DefaultExpand } else { Member::Default };
-        if source.is_empty() { Ok(()) } else { self.call(handler, &[source.into()]).map(drop) }
-    }
-
-    fn call_or_default(&self, handler: Member, arguments: &[Value], source: &str) -> PyResult<()> {
-        self.call(handler, arguments)?.map_or_else(|| self.call_default(source), |_| Ok(()))
-    }
-
-    fn report_text(&self, text: &str, source: &str) -> PyResult<()> {
-        if self.member(Member::Text).is_none() || !self.flag(Member::BufferText)? {
-            return self.call_or_default(Member::Text, &[text.into()], source);
-        }
-        let size = self.member(Member::BufferSize).unwrap_or_default().extract()?;
-        if self.parser.text.borrow().len() + text.len() > size {
-            self.flush()?;
-        }
-        self.parser.text.borrow_mut().push_str(text);
         Ok(())
     }
 
-    fn report(&self, event: Event, source: &str) -> PyResult<()> {
-        match event {
-            Event::Start { name, mut attributes, specified } => {
-                if self.flag(Member::SpecifiedAttributes)? {
-                    attributes.truncate(specified);
-                }
-                let pairs = attributes
-                    .into_iter()
-                    .map(|(name, value)| Ok([self.name(&name)?, value.into()]))
-                    .collect::<PyResult<Vec<_>>>()?;
-                let attributes = if self.flag(Member::OrderedAttributes)? {
-                    pairs.into_flattened().into()
-                } else {
-                    let dict = Dict::new();
-                    pairs.into_iter().try_for_each(|[name, value]| dict.set(name, value)).map(|()| dict.into())?
-                };
-                self.call_or_default(Member::Start, &[self.name(&name)?, attributes], source)
+    fn feed(&self, data: &Value, is_final: bool) -> PyResult<()> {
+        self.xml.feed(data, is_final, self).map_err(|stop| match stop {
+            Stop::Problem(problem) => self.error(problem),
+            Stop::Raised(error) => error,
+        })
+    }
+
+    fn parse(&self, data: &Value, is_final: bool) -> PyResult<i32> {
+        self.feed(data, is_final)?;
+        self.flush().map(|()| 1)
+    }
+
+    fn parse_file(&self, file: &Value) -> PyResult<i32> {
+        self.check_idle("ParseFile")?;
+        let Some(read) = file.getattr_opt("read")? else { raise!(TypeError, "argument must have 'read' attribute") };
+        loop {
+            let block = read.call(&[BLOCK.into()])?;
+            if !block.has_buffer() {
+                raise!(TypeError, "read() did not return a bytes object (type={})", block.type_name());
             }
-            Event::End(name) => self.call_or_default(
-                Member::End,
-                &[self.name(&name)?],
-                if source.starts_with("</") { source } else { "" },
-            ),
-            Event::Text(text) => self.report_text(&text, source),
-            Event::Cdata(text) => {
-                self.call_or_default(Member::StartCdata, &[], "<![CDATA[")?;
-                text.split_inclusive('\n').try_for_each(|line| self.report_text(line, line))?;
-                self.call_or_default(Member::EndCdata, &[], "]]>")
+            if block.buffer()?.is_empty() {
+                return self.parse(&block, true);
             }
-            Event::Comment(text) => self.call_or_default(Member::Comment, &[text.into()], source),
-            Event::Instruction(target, data) => {
-                self.call_or_default(Member::Instruction, &[target.into(), data.into()], source)
-            }
-            Event::StartNamespace(prefix, uri) => {
-                self.call(Member::StartNamespace, &[prefix.into(), uri.into()]).map(drop)
-            }
-            Event::EndNamespace(prefix) => self.call(Member::EndNamespace, &[prefix.into()]).map(drop),
-            Event::Declaration { version, encoding, standalone } => {
-                self.call_or_default(Member::Declaration, &[version.into(), encoding.into(), standalone.into()], source)
-            }
-            Event::Doctype(doctype) => self.report_doctype(*doctype),
-            Event::Skipped(name, None) => {
-                self.call_or_default(Member::Skipped, &[name.as_str().into(), 0.into()], &format!("&{name};"))
-            }
-            Event::Skipped(name, Some(entity)) => {
-                let arguments =
-                    [name.as_str().into(), self.parser.base.get(), entity.system_id.into(), entity.public_id.into()];
-                match self.call(Member::ExternalEntity, &arguments)? {
-                    Some(result) => result.truth()?.then_some(()).ok_or_else(|| self.fail(Problem::ExternalEntity)),
-                    None => self.call_default(&format!("&{name};")),
-                }
-            }
-            Event::Space(text) => self.call_default(&text),
+            self.feed(&block, false)?;
         }
     }
 
-    fn report_doctype(&self, doctype: Doctype) -> PyResult<()> {
-        let has_subset = i32::from(doctype.subset.is_some());
-        let arguments = [doctype.name.into(), doctype.system_id.into(), doctype.public_id.into(), has_subset.into()];
-        let is_handled = self.call(Member::StartDoctype, &arguments)?.is_some();
-        let unhandled = |word: &str| if is_handled { Ok(()) } else { self.call_default(word) };
-        doctype.words.join("\0 \0").split('\0').try_for_each(unhandled)?;
-        if let Some(subset) = &doctype.subset {
-            [" ", "["].into_iter().try_for_each(unhandled)?;
-            if self.member(Member::Entity).is_none() {
-                self.call_default(subset)?;
-            }
-            unhandled("]")?;
+    fn set_buffer_size(&self, size: &Value) -> PyResult<()> {
+        let size = match size.as_int().map(Int::saturate) {
+            None => raise!(TypeError, "buffer_size must be an integer"),
+            Some(..=0) => raise!(ValueError, "buffer_size must be greater than zero"),
+            Some(0x8000_0000..) => raise!(ValueError, "buffer_size must not be greater than {}", i32::MAX),
+            Some(size) => size as usize,
+        };
+        if size != self.buffer_size.get() {
+            self.flush()?;
+            self.buffer_size.set(size);
+            self.buffers_text.set(true);
         }
-        for (name, entity) in doctype.entities {
-            let place =
-                [self.parser.base.get(), entity.system_id.into(), entity.public_id.into(), entity.notation.into()];
-            let name = Value::from(name);
-            if place[3].is_none()
-                || self.call(Member::UnparsedEntity, &[std::slice::from_ref(&name), &place].concat())?.is_none()
-            {
-                self.call(Member::Entity, &[&[name, 0.into(), entity.text.into()][..], &place].concat())?;
-            }
+        Ok(())
+    }
+
+    fn limit(&self, which: usize) -> PyResult<&Limit> {
+        let limit = self.xml.limits().map(|limits| limits[which]);
+        limit.ok_or_else(|| self.worded_error(Problem::InvalidArgument, "parser must be a root parser"))
+    }
+
+    fn set_threshold<const LIMIT: usize>(&self, threshold: &Value) -> PyResult<()> {
+        if threshold.index()?.as_int().is_some_and(Int::is_negative) {
+            raise!(ValueError, "Cannot convert negative int");
         }
-        for it in doctype.attributes {
-            let arguments = [
-                it.element.into(),
-                it.name.into(),
-                it.kind.into(),
-                it.default.into(),
-                i32::from(it.is_required).into(),
-            ];
-            self.call(Member::AttributeList, &arguments)?;
+        let threshold = threshold.extract()?;
+        self.limit(LIMIT).map(|limit| limit.threshold.set(threshold))
+    }
+
+    fn set_factor<const LIMIT: usize>(&self, factor: f64) -> PyResult<()> {
+        if factor.is_nan() || factor < 1.0 {
+            return Err(self.worded_error(Problem::InvalidArgument, "'max_factor' must be at least 1.0"));
         }
-        self.call(Member::EndDoctype, &[])?.map_or_else(|| unhandled(">"), |_| Ok(()))
+        self.limit(LIMIT).map(|limit| limit.factor.set(factor))
     }
 }

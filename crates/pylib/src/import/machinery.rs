@@ -6,7 +6,7 @@ use sqpyte_pyvm::interp::Code;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::{runtime, text};
 
-use super::{cache, import_module, lock, missing, source, spec, stored};
+use super::{cache, import_module, lock, missing, source, spec};
 use crate::settings::Settings;
 use crate::{library, registry};
 
@@ -132,8 +132,6 @@ static FUNCTIONS: &[Def] = &[
     function!("check_cache(data, /)", |data: Buffer| {
         cache::contents(&data).map(drop).ok_or_else(|| error!(EOFError, "the cached code is damaged"))
     }),
-    function!("dump_code(code, /)", |code: &Obj<Code>| stored::encode(code).map(|data| Bytes::new(&data))),
-    function!("load_code(data, /)", |data: Buffer| stored::decode(&data)),
     function!("not_found(name, path, /)", |name: &str, path: &Value| {
         missing::not_found(name, Some(path).filter(|path| !path.is_none())).value()
     }),

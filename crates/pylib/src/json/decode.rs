@@ -1,10 +1,13 @@
 //! Reading JSON, by recursive descent over the bytes of a string. Positions become character
 //! indices only in results and errors.
 
+use smallvec::SmallVec;
+use sqpyte_pyvm::number::{parse_float, parse_short_decimal};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{index, wtf8};
 
-use super::first_argument;
+use super::{find_special, first_argument};
+use crate::recent::shared;
 
 pub(super) static FUNCTIONS: &[Def] = &[function!("scanstring(s, end, strict=True, /)", scan_string)];
 
@@ -66,28 +69,6 @@ impl Scanner {
 /// The decoder turns this into "Expecting value".
 fn no_value(index: usize) -> PyErr {
     PyErr::with_args(exc::StopIteration.class(), &[index.into()])
-}
-
-const KEY_CACHE: usize = 256;
-
-sqpyte_tracer::interpreter_local! {
-    /// Recent short keys, so that the records of a file share their keys and the keys' hashes.
-    static KEYS: [Slot; KEY_CACHE] = std::array::from_fn(|_| Slot::default());
-}
-
-fn shared_key(text: &[u8]) -> Ref<Str> {
-    if text.len() > 40 {
-        return Str::from_wtf8(text);
-    }
-    let hash = text.iter().fold(0_usize, |hash, &byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
-    KEYS.with(|keys| {
-        let slot = &keys[hash % KEY_CACHE];
-        slot.get().as_str().filter(|key| key.as_bytes() == text).map(Str::to_ref).unwrap_or_else(|| {
-            let key = Str::from_wtf8(text);
-            slot.set(key.value());
-            key
-        })
-    })
 }
 
 struct Reader<'a> {
@@ -164,20 +145,14 @@ impl<'a> Reader<'a> {
         if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] = text[self.at..] {
             self.at = digits(self.at + 2);
         }
-        let number = str::from_utf8(&text[start..self.at]).unwrap_or_default();
-        let is = |parser: &Value, class| parser.as_type().is_some_and(|parser| std::ptr::eq(parser, class));
-        let (parser, direct) = if self.at == whole_end {
-            (
-                &scanner.parse_int,
-                number.parse::<i64>().ok().filter(|_| is(&scanner.parse_int, IntObject::class())).map(Value::from),
-            )
-        } else {
-            (
-                &scanner.parse_float,
-                number.parse::<f64>().ok().filter(|_| is(&scanner.parse_float, FloatObject::class())).map(Value::from),
-            )
+        let (number, is_whole) = (&text[start..self.at], self.at == whole_end);
+        let parser = if is_whole { &scanner.parse_int } else { &scanner.parse_float };
+        let direct = match parser.as_type() {
+            Some(class) if is_whole && class.is_native(&INT) => parse_short_decimal(number).map(Value::from),
+            Some(class) if !is_whole && class.is_native(&FLOAT) => parse_float(number).map(Value::from),
+            _ => None,
         };
-        direct.map_or_else(|| parser.call(&[number.into()]), Ok)
+        direct.map_or_else(|| parser.call(&[Str::from_wtf8(number).into()]), Ok)
     }
 
     /// Reads a string, after its opening quote.
@@ -185,9 +160,8 @@ impl<'a> Reader<'a> {
         let (opening, mut unescaped) = (self.at.saturating_sub(1), Vec::new());
         loop {
             let rest = &self.text[self.at..];
-            let Some(length) =
-                rest.iter().position(|&byte| byte == b'"' || byte == b'\\' || byte < b' ' && self.strict)
-            else {
+            let length = if self.strict { find_special(rest, false) } else { memchr::memchr2(b'"', b'\\', rest) };
+            let Some(length) = length else {
                 return Err(self.error("Unterminated string starting at", opening));
             };
             let run = &rest[..length];
@@ -197,7 +171,7 @@ impl<'a> Reader<'a> {
                     unescaped.extend_from_slice(run);
                     return Ok(Str::from_wtf8(&unescaped));
                 }
-                [b'"', ..] => return Ok(if is_key { shared_key(run) } else { Str::from_wtf8(run) }),
+                [b'"', ..] => return Ok(if is_key { shared(run) } else { Str::from_wtf8(run) }),
                 [b'\\'] => return Err(self.error("Unterminated string starting at", opening)),
                 [b'\\', letter, ..] => {
                     unescaped.extend_from_slice(run);
@@ -272,13 +246,14 @@ impl<'a> Reader<'a> {
 
     fn object(&mut self, scanner: &Scanner) -> PyResult {
         check_recursion(" while decoding a JSON object from a unicode string")?;
+        // The members are gathered first, so that the dict never has to grow.
+        let mut pairs = SmallVec::<[_; 12]>::new();
+        self.items(b'}', |reader| reader.member(scanner).map(|pair| pairs.push(pair)))?;
         if !scanner.object_pairs_hook.is_none() {
-            let mut pairs: Vec<Value> = Vec::new();
-            self.items(b'}', |reader| reader.member(scanner).map(|pair| pairs.push(pair.into())))?;
-            return scanner.object_pairs_hook.call(&[pairs.into()]);
+            return scanner.object_pairs_hook.call(&[pairs.into_iter().map(Value::from).collect::<Vec<_>>().into()]);
         }
-        let dict = Dict::new();
-        self.items(b'}', |reader| reader.member(scanner).and_then(|(key, value)| dict.set(key, value)))?;
+        let dict = Dict::with_capacity(pairs.len());
+        pairs.into_iter().try_for_each(|(key, value)| dict.set(key, value))?;
         if scanner.object_hook.is_none() { Ok(dict.into()) } else { scanner.object_hook.call(&[dict.into()]) }
     }
 

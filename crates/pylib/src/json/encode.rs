@@ -4,36 +4,12 @@ use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, escape, wtf8};
 
-use super::first_argument;
+use super::{find_special, first_argument};
 
 pub(super) static FUNCTIONS: &[Def] = &[
     function!("encode_basestring(s, /)", |s: &Value| quote(s, false)).leaf(),
     function!("encode_basestring_ascii(s, /)", |s: &Value| quote(s, true)).leaf(),
 ];
-
-pub(super) static SHORTCUT: &[Def] = &[function!(
-    "encode(o, owner, ensure_ascii, check_circular, key_separator, item_separator, skipkeys, sort_keys, allow_nan, /)",
-    encode
-)];
-
-/// What `JSONEncoder.encode` gives without an indent. This needs no encoder object, and fetches `default` only to call it.
-#[expect(clippy::too_many_arguments, reason = "traces load these for next to nothing")]
-fn encode(
-    value: &Value,
-    owner: &Value,
-    ascii_only: bool,
-    checks_cycles: bool,
-    key_separator: &Str,
-    item_separator: &Str,
-    skip_keys: bool,
-    sort_keys: bool,
-    allow_nan: bool,
-) -> PyResult<Ref<Str>> {
-    let default = &|value: &Value| owner.call_method(name!("default"), std::slice::from_ref(value));
-    let (quoting, indent) = (Quoting::Native { ascii_only }, None);
-    Options { default, quoting, indent, key_separator, item_separator, checks_cycles, sort_keys, skip_keys, allow_nan }
-        .encode(value, 0)
-}
 
 fn quote(string: &Value, ascii_only: bool) -> PyResult<Ref<Str>> {
     let string = first_argument(string)?;
@@ -44,10 +20,9 @@ fn quote(string: &Value, ascii_only: bool) -> PyResult<Ref<Str>> {
 }
 
 fn write_quoted(out: &mut Vec<u8>, mut text: &[u8], ascii_only: bool) {
-    let limit = if ascii_only { 0x7e } else { 0xff };
     out.reserve(text.len() + 2);
     out.push(b'"');
-    while let Some(at) = text.iter().position(|&byte| byte < b' ' || byte == b'"' || byte == b'\\' || byte > limit) {
+    while let Some(at) = find_special(text, ascii_only) {
         out.extend_from_slice(&text[..at]);
         let mut unit = |code| {
             out.extend(b"\\u");
@@ -72,6 +47,8 @@ pub(super) struct Encoder {
     markers: Value,
     default: Value,
     encoder: Value,
+    /// Whether `encoder` escapes all but ASCII, if it is one of ours and need not be called.
+    ascii_only: Option<bool>,
     indent: Value,
     key_separator: Ref<Str>,
     item_separator: Ref<Str>,
@@ -84,7 +61,7 @@ traverse!(Encoder: markers, default, encoder, indent, key_separator, item_separa
 native_type!(Encoder, "_json.Encoder", &[METHODS]);
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, *args)", Encoder::create),
+    static_method!("__new__(cls, /, *args, **keywords)", Encoder::create),
     method!("__call__(obj, _current_indent_level)", Encoder::call),
     getter!("markers", |this: &Encoder| this.markers.clone()),
     getter!("default", |this: &Encoder| this.default.clone()),
@@ -97,7 +74,16 @@ static METHODS: &[Def] = &[
 ];
 
 impl Encoder {
-    fn create(_: &Type, args: &[Value]) -> PyResult<Ref<Encoder>> {
+    fn create(_: &Type, args: &[Value], keywords: Keywords) -> PyResult<Ref<Encoder>> {
+        const NAMES: &str = "markers default encoder indent key_separator item_separator sort_keys skipkeys allow_nan";
+        if !keywords.is_empty() {
+            let named: Vec<_> =
+                NAMES.split(' ').skip(args.len()).map_while(|name| keywords.get(name).cloned()).collect();
+            if named.len() < keywords.names.len() {
+                raise!(TypeError, "make_encoder() takes the arguments {NAMES}");
+            }
+            return Encoder::create(Encoder::class(), &[args, &named].concat(), Keywords::NONE);
+        }
         let [markers, default, encoder, indent, key_separator, item_separator, sort_keys, skip_keys, allow_nan] = args
         else {
             raise!(TypeError, "make_encoder() takes exactly 9 arguments ({} given)", args.len());
@@ -109,6 +95,7 @@ impl Encoder {
             markers: markers.clone(),
             default: default.clone(),
             encoder: encoder.clone(),
+            ascii_only: FUNCTIONS.iter().position(|function| function.is(encoder)).map(|index| index == 1),
             indent: indent.clone(),
             key_separator: key_separator.extract()?,
             item_separator: item_separator.extract()?,
@@ -119,49 +106,17 @@ impl Encoder {
     }
 
     fn call(&self, value: &Value, level: isize) -> PyResult {
-        let options = Options {
-            default: &|value| self.default.call(std::slice::from_ref(value)),
-            quoting: match FUNCTIONS.iter().position(|function| function.is(&self.encoder)) {
-                Some(index) => Quoting::Native { ascii_only: index == 1 },
-                None => Quoting::Custom(&self.encoder),
-            },
-            indent: (!self.indent.is_none()).then(|| self.indent.extract()).transpose()?,
-            key_separator: &self.key_separator,
-            item_separator: &self.item_separator,
-            checks_cycles: !self.markers.is_none(),
-            sort_keys: self.sort_keys,
-            skip_keys: self.skip_keys,
-            allow_nan: self.allow_nan,
-        };
-        Ok(tuple![options.encode(value, level.max(0) as usize)?])
-    }
-}
-
-enum Quoting<'a> {
-    Native { ascii_only: bool },
-    Custom(&'a Value),
-}
-
-struct Options<'a> {
-    default: &'a dyn Fn(&Value) -> PyResult,
-    quoting: Quoting<'a>,
-    indent: Option<&'a Str>,
-    key_separator: &'a Str,
-    item_separator: &'a Str,
-    checks_cycles: bool,
-    sort_keys: bool,
-    skip_keys: bool,
-    allow_nan: bool,
-}
-
-impl Options<'_> {
-    fn encode(&self, value: &Value, level: usize) -> PyResult<Ref<Str>> {
-        text::build(|out| Writer { options: self, out, level, open: SmallVec::new() }.value(value))
+        let indent = (!self.indent.is_none()).then(|| self.indent.extract()).transpose()?;
+        let level = level.max(0) as usize;
+        let document =
+            text::build(|out| Writer { options: self, indent, out, level, open: SmallVec::new() }.value(value))?;
+        Ok(tuple![document])
     }
 }
 
 struct Writer<'a> {
-    options: &'a Options<'a>,
+    options: &'a Encoder,
+    indent: Option<&'a Str>,
     out: &'a mut Vec<u8>,
     level: usize,
     /// The identities of the objects being written.
@@ -171,7 +126,7 @@ struct Writer<'a> {
 /// Says where in the document an error arose.
 #[cold]
 fn annotate(error: PyErr, container: &Value, place: std::fmt::Arguments) -> PyErr {
-    error.with_note(&format!("when serializing {} {place}", container.class().dotted_name()))
+    error.with_note(&format!("when serializing {} {place}", container.qualified_type_name()))
 }
 
 impl Writer<'_> {
@@ -188,13 +143,11 @@ impl Writer<'_> {
 
     #[inline]
     fn string(&mut self, string: &Str) -> PyResult<()> {
-        let quoted = match self.options.quoting {
-            Quoting::Custom(encoder) => encoder.call(&[string.value()])?,
-            Quoting::Native { ascii_only } => {
-                write_quoted(self.out, string.as_bytes(), ascii_only);
-                return Ok(());
-            }
-        };
+        if let Some(ascii_only) = self.options.ascii_only {
+            write_quoted(self.out, string.as_bytes(), ascii_only);
+            return Ok(());
+        }
+        let quoted = self.options.encoder.call(&[string.value()])?;
         let Some(quoted) = quoted.as_str() else {
             raise!(TypeError, "encoder() must return a string, not {}", quoted.type_name());
         };
@@ -228,7 +181,7 @@ impl Writer<'_> {
         check_recursion(" while encoding a JSON object")?;
         // A cycle goes on for ever, so looking now and then finds it, and deep data does not take quadratic time.
         let looks = self.open.len() < 256 || self.open.len().is_power_of_two();
-        if self.options.checks_cycles && looks && self.open.contains(&value.id()) {
+        if !self.options.markers.is_none() && looks && self.open.contains(&value.id()) {
             raise!(ValueError, "Circular reference detected");
         }
         self.open.push(value.id());
@@ -237,7 +190,7 @@ impl Writer<'_> {
         } else if value.downcast::<List>().is_some() || value.downcast::<Tuple>().is_some() {
             self.array(value)?;
         } else {
-            let replacement = (self.options.default)(value)?;
+            let replacement = self.options.default.call(std::slice::from_ref(value))?;
             self.value(&replacement).map_err(|error| annotate(error, value, format_args!("object")))?;
         }
         self.open.pop();
@@ -246,7 +199,7 @@ impl Writer<'_> {
 
     #[inline]
     fn new_line(&mut self) -> PyResult<()> {
-        if let Some(indent) = self.options.indent.map(Str::as_bytes) {
+        if let Some(indent) = self.indent.map(Str::as_bytes) {
             check_size(self.level, indent.len())?;
             self.out.push(b'\n');
             (0..self.level).for_each(|_| self.out.extend_from_slice(indent));
@@ -292,6 +245,12 @@ impl Writer<'_> {
             for (key, value) in dict.iter() {
                 self.member(object, &key, &value, &mut count)?;
             }
+        } else if object.tag() == Tag::Dict && dict.keys().all(|key| key.tag() == Tag::Str) {
+            let mut items: SmallVec<[_; 16]> = dict.iter().collect();
+            items.sort_unstable_by(|one, other| {
+                one.0.as_str().map(Str::as_bytes).cmp(&other.0.as_str().map(Str::as_bytes))
+            });
+            items.iter().try_for_each(|(key, value)| self.member(object, key, value, &mut count))?;
         } else {
             let items = Value::from(object.call_method("items", &[])?.to_vec()?);
             if self.options.sort_keys {

@@ -289,7 +289,7 @@ impl Type {
         if self.is_heap() {
             return self.dict().get_str("__module__");
         }
-        Some(self.def.name.rsplit_once('.').map_or("builtins", |(module, _)| module).into())
+        Some(intern(self.def.name.rsplit_once('.').map_or("builtins", |(module, _)| module)).value())
     }
 
     /// The qualified name after the module's, unless that is `builtins`.

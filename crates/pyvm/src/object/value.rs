@@ -196,6 +196,12 @@ impl Value {
         self.class().full_name()
     }
 
+    /// The class's qualified name, after its module's unless that is `builtins` or `__main__`.
+    pub fn qualified_type_name(&self) -> String {
+        let name = self.class().dotted_name();
+        name.strip_prefix("__main__.").map_or_else(|| name.clone(), str::to_owned)
+    }
+
     /// Whether the class derives from `class`. Unlike `isinstance`, this asks no guest code.
     #[inline]
     pub fn is_instance(&self, class: &Type) -> bool {

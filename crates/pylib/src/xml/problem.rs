@@ -1,14 +1,13 @@
-//! Expat's error codes, and its other constants.
-
-use sqpyte_pyvm::prelude::*;
+//! Expat's errors.
 
 macro_rules! problems {
     ($($variant:ident $code:literal $name:literal $message:literal)*) => {
         #[derive(Clone, Copy, PartialEq, Eq)]
         #[allow(dead_code, reason = "guest code names every one")]
-        pub(super) enum Problem { $($variant = $code),* }
+        pub(crate) enum Problem { $($variant = $code),* }
 
-        const PROBLEMS: &[(i64, &str, &str)] = &[$(($code, concat!("XML_ERROR_", $name), $message)),*];
+        /// Each code, with its name and its message.
+        pub(crate) const PROBLEMS: &[(i64, &str, &str)] = &[$(($code, concat!("XML_ERROR_", $name), $message)),*];
     };
 }
 
@@ -35,37 +34,32 @@ problems! {
     UnclosedCdata 20 "UNCLOSED_CDATA_SECTION" "unclosed CDATA section"
     ExternalEntity 21 "EXTERNAL_ENTITY_HANDLING" "error in processing external entity reference"
     NotStandalone 22 "NOT_STANDALONE" "document is not standalone"
+    UnexpectedState 23 "UNEXPECTED_STATE" "unexpected parser state - please send a bug report"
+    DeclaredInParameterEntity 24 "ENTITY_DECLARED_IN_PE" "entity declared in parameter entity"
+    NeedsDtd 25 "FEATURE_REQUIRES_XML_DTD" "requested feature requires XML_DTD support in Expat"
+    TooLate 26 "CANT_CHANGE_FEATURE_ONCE_PARSING" "cannot change setting once parsing has begun"
     UnboundPrefix 27 "UNBOUND_PREFIX" "unbound prefix"
     UndeclaringPrefix 28 "UNDECLARING_PREFIX" "must not undeclare prefix"
+    IncompleteParameterEntity 29 "INCOMPLETE_PE" "incomplete markup in parameter entity"
     Declaration 30 "XML_DECL" "XML declaration not well-formed"
+    TextDeclaration 31 "TEXT_DECL" "text declaration not well-formed"
+    PublicId 32 "PUBLICID" "illegal character(s) in public id"
+    Suspended 33 "SUSPENDED" "parser suspended"
+    NotSuspended 34 "NOT_SUSPENDED" "parser not suspended"
+    Aborted 35 "ABORTED" "parsing aborted"
     Finished 36 "FINISHED" "parsing finished"
+    CannotSuspend 37 "SUSPEND_PE" "cannot suspend in external parameter entity"
+    XmlPrefix 38 "RESERVED_PREFIX_XML" "reserved prefix (xml) must not be undeclared or bound to another namespace name"
+    XmlnsPrefix 39 "RESERVED_PREFIX_XMLNS" "reserved prefix (xmlns) must not be declared or undeclared"
+    ReservedNamespace 40 "RESERVED_NAMESPACE_URI" "prefix must not be bound to one of the reserved namespace names"
+    InvalidArgument 41 "INVALID_ARGUMENT" "invalid argument"
+    NoBuffer 42 "NO_BUFFER" "a successful prior call to function XML_GetBuffer is required"
     Amplification 43 "AMPLIFICATION_LIMIT_BREACH" "limit on input amplification factor (from DTD and entities) breached"
+    NotStarted 44 "NOT_STARTED" "parser not started"
 }
 
-pub(super) fn message(code: i64) -> Option<&'static str> {
-    PROBLEMS.iter().find(|problem| problem.0 == code).map(|problem| problem.2)
-}
-
-/// Adds the submodules `errors` and `model`.
-pub(super) fn add_constants(module: &Module) -> PyResult<()> {
-    let (errors, codes, messages) = (Module::new("pyexpat.errors"), Dict::new(), Dict::new());
-    for &(code, name, message) in PROBLEMS {
-        errors.set(name, message);
-        codes.set_str(message, code);
-        messages.set(code.into(), message.into())?;
+impl Problem {
+    pub(crate) fn message(self) -> &'static str {
+        PROBLEMS[self as usize - 1].2
     }
-    errors.set("codes", codes);
-    errors.set("messages", messages);
-
-    let model = Module::new("pyexpat.model");
-    (1..)
-        .zip(["EMPTY", "ANY", "MIXED", "NAME", "CHOICE", "SEQ"])
-        .for_each(|(code, name)| model.set(&format!("XML_CTYPE_{name}"), code));
-    (0..).zip(["NONE", "OPT", "REP", "PLUS"]).for_each(|(code, name)| model.set(&format!("XML_CQUANT_{name}"), code));
-
-    for (name, submodule) in [("errors", errors), ("model", model)] {
-        sqpyte_pyvm::runtime::modules().set_str(&format!("pyexpat.{name}"), &submodule);
-        module.set(name, submodule);
-    }
-    Ok(())
 }
