@@ -78,6 +78,7 @@ impl Runtime {
         }
         config.jit.apply();
         let decode = |text: &std::ffi::OsStr| py::Value::from(py::text::fs_decode(text.as_bytes()));
+        sqpyte_pyvm::runtime::add_docstrings(include_str!("docstrings.txt"));
         sqpyte_pylib::boot(sqpyte_pylib::Boot {
             argv: config.argv.iter().map(|argument| decode(argument)).collect(),
             path: config.path.iter().map(|folder| decode(folder.as_os_str())).collect(),

@@ -28,6 +28,7 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     let Boot { mut argv, mut path, warning_filters, unbuffered, handle_signals, settings, host_modules } = boot;
     let settings = settings.install();
     registry::set_host_modules(host_modules);
+    runtime::add_docstrings(include_str!("docstrings.txt"));
     let (builtins, sys) = (runtime::builtins(), runtime::sys());
     for defs in [import::BUILTINS, io::BUILTINS, BUILTINS] {
         builtins.add("builtins", defs);
@@ -45,6 +46,7 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     path.push(library::ROOT.into());
     sys.set("argv", argv);
     sys.set("path", path);
+    let has_filters = !warning_filters.is_empty();
     sys.set("warnoptions", warning_filters);
     system::open_streams(unbuffered)?;
     if handle_signals {
@@ -54,6 +56,10 @@ pub fn boot(boot: Boot) -> PyResult<()> {
     main.set("__loader__", import::module_loader("__main__", None)?);
     main.set("__builtins__", builtins);
     runtime::modules().set_str("__main__", main);
+    if has_filters {
+        // It reads the filters, and reports any that is malformed.
+        import("warnings")?;
+    }
     apply(settings)
 }
 

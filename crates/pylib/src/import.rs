@@ -138,6 +138,8 @@ pub(crate) fn import_module(name: &str) -> PyResult {
         return Ok(module);
     }
     check_recursion(" while importing")?;
+    let setting = |name: &str| runtime::sys().value().getattr_opt(name);
+    audit!("import", name, (), setting("path")?, setting("meta_path")?, setting("path_hooks")?)?;
     let parent = name.rsplit_once('.').filter(|(parent, _)| !parent.is_empty());
     let parent = parent.map(|(parent, child)| import_module(parent).map(|parent| (parent, child))).transpose()?;
     lock::holding(name, || match (loaded(name)?, parent) {
@@ -176,7 +178,8 @@ fn find_and_load(name: &str, path: Option<&Value>) -> PyResult {
         Found::Nothing | Found::Unusual => machinery::import(name),
         Found::Native(definition) => {
             spec::describe_native(&module, name)?;
-            execute(name, &module, || definition.fill(&module)).inspect(|_| report::loaded(name, b"built-in"))
+            execute(name, &module, || crate::registry::fill(definition, &module))
+                .inspect(|_| report::loaded(name, b"built-in"))
         }
         Found::File { file, package } => {
             let code = source::code_of(&file)?;

@@ -6,6 +6,7 @@
 #![deny(unsafe_code)]
 
 mod array;
+mod audit_events;
 mod binascii;
 mod bisect;
 mod boot;
@@ -26,6 +27,7 @@ mod io;
 mod itertools;
 mod json;
 mod library;
+mod line_editor;
 mod lock;
 mod marshal;
 mod math;
@@ -42,6 +44,7 @@ mod structs;
 mod syntax_tree;
 mod system;
 mod unicodedata;
+mod warnings;
 mod xml;
 
 pub use system::{

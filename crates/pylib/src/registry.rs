@@ -13,6 +13,8 @@ static MODULES: &[&ModuleDef] = &[
     &sqpyte_pyvm::modules::GC,
     &sqpyte_pyvm::modules::TYPES,
     &sqpyte_pyvm::modules::WEAKREF,
+    &crate::warnings::MODULE,
+    &crate::line_editor::MODULE,
     &crate::bisect::MODULE,
     &crate::collections::MODULE,
     &crate::datetime::MODULE,
@@ -75,6 +77,11 @@ pub(crate) fn all() -> impl Iterator<Item = &'static ModuleDef> {
 
 pub(crate) fn find(name: &str) -> Option<&'static ModuleDef> {
     all().find(|module| module.name == name)
+}
+
+/// Puts a native module's entries in it.
+pub(crate) fn fill(definition: &ModuleDef, module: &Module) -> PyResult<()> {
+    definition.fill(module).map(|()| crate::audit_events::attach(definition.name, module))
 }
 
 /// Whether the name belongs in `sys.builtin_module_names`.

@@ -50,8 +50,8 @@ pub mod prelude {
     pub use crate::protocol::iterate::Items;
     pub use crate::protocol::text::ReprGuard;
     pub use crate::{
-        class, class_method, comparisons, constant, error, function, getter, member, method, name, native_type, next,
-        raise, static_method, traverse, tuple,
+        audit, class, class_method, comparisons, constant, error, function, getter, member, method, name, native_type,
+        next, raise, static_method, traverse, tuple,
     };
 }
 
@@ -77,7 +77,10 @@ pub mod number {
 /// What an interpreter's threads share: its two root modules, its limits and its safe points.
 pub mod runtime {
     pub use crate::object::limits::{check_memory, check_recursion, check_size};
+    pub use crate::object::manual::add_docstrings;
     pub use crate::object::safe_point::{check_signals, safe_point_flag, set_fault_hook, set_signal_hook};
+
+    pub use crate::protocol::audit::{add_audit_hook, is_audited, raise_event};
     pub use crate::protocol::finalize::write_unraisable;
     pub use crate::protocol::import::{builtin, builtins, import, modules, sys, warn};
 }

@@ -7,11 +7,12 @@ use crate::builtins::dict::layout::Dict;
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::exception::{details, group};
 use crate::builtins::iterator::indexed::SequenceIter;
+use crate::builtins::memoryview::MemoryView;
 use crate::builtins::module::layout::Module;
 use crate::builtins::reduce::partial::Op;
 use crate::builtins::string::layout::Str;
 use crate::builtins::{
-    bytes, class, descriptor, dict, exception, float, generic_alias, int, iterator, list, method, module,
+    bytes, class, descriptor, dict, exception, float, generic_alias, int, iterator, list, memoryview, method, module,
     native_function, object, range, reduce, singleton, slice, string, tuple,
 };
 use crate::interp::binding::{call_function, invoke_function};
@@ -21,15 +22,18 @@ use crate::interp::traceback::{Traceback, format_exception};
 use crate::interp::{construct, current_globals, generator};
 use crate::modules::weakref::{self, run_callback, without_due_callbacks};
 use crate::object::args::Args;
+use crate::object::buffer::Buffer;
 use crate::object::class::Type;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::hooks;
 use crate::object::reference::{Header, Ref};
+use crate::object::signature::Signature;
 use crate::object::traced::reply::{Invocation, Reply};
 use crate::object::traced::val::Val;
 use crate::object::typedef::TypeDef;
 use crate::object::value::Value;
+use crate::protocol::audit::{is_audited, raise_for_call};
 use crate::protocol::compare::plain_equals;
 use crate::protocol::finalize;
 use crate::{builtins, modules};
@@ -39,6 +43,8 @@ static METHODS: &[(&TypeDef, &[&[Def]])] = &[
     (&native_function::layout::BUILTIN, native_function::BUILTIN_DEFS),
     (&native_function::layout::METHOD_DESCRIPTOR, native_function::METHOD_DESCRIPTOR_DEFS),
     (&native_function::layout::CLASS_METHOD_DESCRIPTOR, native_function::CLASS_METHOD_DESCRIPTOR_DEFS),
+    (&native_function::layout::SLOT_WRAPPER, native_function::METHOD_DESCRIPTOR_DEFS),
+    (&native_function::layout::METHOD_WRAPPER, native_function::METHOD_WRAPPER_DEFS),
     (&native_function::layout::GETTER, native_function::GETTER_DEFS),
     (&native_function::layout::MEMBER, native_function::MEMBER_DEFS),
     (&descriptor::layout::PROPERTY, descriptor::PROPERTY_DEFS),
@@ -91,12 +97,21 @@ impl crate::object::hooks::Hooks for hooks::Above {
         &object::INSTANCE_DICT
     }
 
+    fn buffer_methods() -> &'static [Def] {
+        memoryview::EXPORTER_METHODS
+    }
+
+    fn audit_call(event: &str, signature: &Signature, arguments: &[Value]) -> PyResult<()> {
+        if is_audited() { raise_for_call(event, signature, arguments) } else { Ok(()) }
+    }
+
     fn call_class(class: &Type, args: &[Value]) -> PyResult {
         class.call(args)
     }
 
     fn no_attribute(object: &Value, name: &Str) -> PyErr {
-        object.no_attribute(name)
+        let message = format!("'{}' object has no attribute '{name}'", object.qualified_type_name());
+        PyErr::new(exc::AttributeError.class(), message).about_attribute(object, name)
     }
 
     #[inline(always)]
@@ -168,6 +183,14 @@ impl crate::protocol::hooks::Hooks for hooks::Above {
 
     fn generic_alias(origin: Value, item: &Value) -> Value {
         generic_alias::new(origin, item)
+    }
+
+    fn view_of(buffer: Buffer) -> Value {
+        MemoryView::of(buffer).into()
+    }
+
+    fn release_view_of(view: &Value, owner: &Value) {
+        drop(memoryview::release_export(owner, view));
     }
 
     fn create_builtins() -> Ref<Module> {

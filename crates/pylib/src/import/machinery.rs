@@ -147,5 +147,5 @@ fn create_builtin(spec: &Value) -> PyResult {
 
 fn exec_builtin(module: &Module) -> PyResult<()> {
     let name = module.dict().get_str("__name__").unwrap_or(Value::NONE);
-    registry::find(name.extract()?).map_or(Ok(()), |definition| definition.fill(module))
+    registry::find(name.extract()?).map_or(Ok(()), |definition| registry::fill(definition, module))
 }

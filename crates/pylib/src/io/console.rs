@@ -86,6 +86,16 @@ fn input(prompt: Option<&Value>) -> PyResult<Ref<Str>> {
     let (input, output) = (input?, output?);
     // A stream that cannot be flushed is no reason not to read.
     let _ = errors?.call_method("flush", &[]);
+    audit!("builtins.input", prompt)?;
+    let is_terminal = |file: &Value, descriptor: i32| {
+        let answers = |method, wanted: Value| file.call_method(method, &[]).is_ok_and(|answer| answer.is(&wanted));
+        answers("fileno", descriptor.into()) && answers("isatty", true.into())
+    };
+    let editor = runtime::modules().get_name(name!("readline")).and_then(|module| module.getattr("_read_line").ok());
+    if let Some(editor) = editor.filter(|_| is_terminal(&input, 0) && is_terminal(&output, 1)) {
+        let _ = output.call_method("flush", &[]);
+        return editor.call(&[prompt.map_or(Ok(Str::new("")), Value::str)?.into()])?.extract();
+    }
     if let Some(prompt) = prompt {
         output.call_method("write", &[prompt.str()?.into()])?;
     }

@@ -182,7 +182,8 @@ impl FileIo {
         if file.tag() == Tag::Bool {
             warn(exc::RuntimeWarning.class(), "bool is used as a file descriptor")?;
         }
-        let (given, mode) = (file.extract::<i32>().ok(), Mode::parse(mode)?);
+        let (given, spelling, mode) = (file.extract::<i32>().ok(), mode, Mode::parse(mode)?);
+        audit!("open", file, spelling, mode.flags())?;
         let descriptor = match given {
             Some(..0) => raise!(ValueError, "negative file descriptor"),
             Some(descriptor) => descriptor,

@@ -132,11 +132,3 @@ fn report_unraisable(exception: &Value, message: Value, object: Value) -> PyResu
     }
     Ok(())
 }
-
-/// `importlib` imports this for `warn` alone. Finding nothing else in it, `warnings` uses its own Python version.
-pub(super) static WARNINGS: ModuleDef = ModuleDef::new(
-    "_warnings",
-    &[&[function!("warn(*arguments, **keywords)", |arguments: Args| import("warnings")?
-        .getattr("warn")?
-        .call_with(arguments))]],
-);

@@ -48,7 +48,6 @@ pub(crate) static MODULES: &[&ModuleDef] = &[
     &contextvars::MODULE,
     &errno::MODULE,
     &fcntl::MODULE,
-    &hooks::WARNINGS,
     &locale::MODULE,
     &posix::MODULE,
     &resource::MODULE,

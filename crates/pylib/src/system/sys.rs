@@ -11,7 +11,7 @@ use super::{about, hooks};
 sqpyte_tracer::interpreter_local! {
     pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
     static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
-    static AUDIT_HOOKS: &'static Obj<List> = List::new().leak();
+
 }
 
 struct_sequence!(GENERATOR_HOOKS = "asyncgen_hooks", [firstiter, finalizer], []);
@@ -77,8 +77,8 @@ static FUNCTIONS: &[Def] = &[
             .for_each(|name| drop(class.set(name, None)));
     }),
     function!("get_asyncgen_hooks()", || new_struct_sequence(&GENERATOR_HOOKS, interp::generator_hooks())),
-    function!("addaudithook(hook)", |hook: Value| AUDIT_HOOKS.with(|hooks| hooks.push(hook))),
-    function!("audit(event, /, *args)", audit),
+    function!("addaudithook(hook)", runtime::add_audit_hook),
+    function!("audit(event, /, *args)", runtime::raise_event),
 ];
 
 static MODULE: ModuleDef =
@@ -87,6 +87,7 @@ static MODULE: ModuleDef =
 /// Puts in `sys` everything but the standard streams and the import machinery's entries.
 pub(crate) fn fill_sys() -> PyResult<()> {
     let sys = runtime::sys();
+    sys.set("__doc__", "The state and the settings of the interpreter.");
     MODULE.fill(sys)?;
     for hook in ["excepthook", "displayhook", "unraisablehook", "breakpointhook"] {
         sys.set(&format!("__{hook}__"), sys.dict().get_str(hook));
@@ -125,11 +126,4 @@ fn size_of_object(object: &Value, default: Option<Value>) -> PyResult {
         None => Err(error!(TypeError, "Type {} doesn't define __sizeof__", object.type_name())),
     };
     size.or_else(|error| default.filter(|_| error.matches(&exc::TypeError)).ok_or(error))
-}
-
-fn audit(event: &Str, arguments: &[Value]) -> PyResult<()> {
-    for hook in AUDIT_HOOKS.with(|hooks| hooks.to_vec()) {
-        hook.call(&[event.into(), Tuple::from_slice(arguments).into()])?;
-    }
-    Ok(())
 }

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell, RefMut};
 use crate::algorithm::text::escape;
 use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::bytes::{BINARY_METHODS, BYTEARRAY_ITERATOR, ByteIterator, collect, initial_contents, to_byte};
-use crate::builtins::memoryview::MemoryView;
+use crate::builtins::sequence::length_hint;
 use crate::builtins::string::layout::{Str, build};
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::{codec, string};
@@ -55,7 +55,6 @@ static METHODS: &[Def] = &[
     method!("__sizeof__()", |this: &ByteArray| size_of::<Obj<ByteArray>>() + this.vector.borrow().capacity()),
     method!("__reduce__()", |this: &Obj<ByteArray>| ByteArray::reduce(this, 2)),
     method!("__reduce_ex__(proto=0, /)", ByteArray::reduce),
-    method!("__release_buffer__(buffer, /)", |_: &Value, view: &MemoryView| view.release()),
     method!("append(item, /)", |this: &ByteArray, item: &Value| this.insert(isize::MAX, item)).leaf(),
     method!("insert(index, item, /)", ByteArray::insert).leaf(),
     method!("extend(iterable_of_ints, /)", ByteArray::extend).leaf(),
@@ -251,7 +250,13 @@ impl ByteArray {
             None if items.as_str().is_some_and(|string| !string.is_empty()) => {
                 raise!(TypeError, "expected iterable of integers; got: 'str'")
             }
-            None if items.has_buffer() || items.is_iterable() => self.append(&collect(items)?),
+            None if items.has_buffer() => {
+                // A `__buffer__` method may resize this array.
+                let (end, new) = (self.contents().len(), collect(items)?);
+                let at = end.min(self.contents().len());
+                self.splice(at..at, &new)
+            }
+            None if items.is_iterable() => length_hint(items).and_then(|_| self.append(&collect(items)?)),
             None => raise!(TypeError, "can't extend bytearray with {}", items.type_name()),
         }
     }

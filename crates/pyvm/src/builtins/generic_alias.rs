@@ -5,11 +5,13 @@ use std::slice;
 use sqpyte_pycompile::bytecode::CompareOp;
 
 use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::iterator::live;
 use crate::builtins::list::layout::List;
 use crate::builtins::set::Set;
 use crate::builtins::string::layout::{Str, intern};
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::union;
+use crate::native::macros::SELF_ITER;
 use crate::object::args::Args;
 use crate::object::class::Type;
 use crate::object::def::Def;
@@ -17,9 +19,9 @@ use crate::object::error::PyResult;
 use crate::object::limits::check_recursion;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
-use crate::object::value::Value;
+use crate::object::value::{Slot, Value};
 use crate::protocol::import;
-use crate::{class_method, comparisons, getter, method, native_type, raise, static_method, traverse, tuple};
+use crate::{class_method, comparisons, getter, method, native_type, next, raise, static_method, traverse, tuple};
 
 pub struct GenericAlias {
     origin: Value,
@@ -77,7 +79,7 @@ static METHODS: &[Def] = &[
         defined.map(|name| Value::from(*name)).try_for_each(|name| names.add(name))?;
         names.value().to_vec()
     }),
-    method!("__iter__()", |this: &GenericAlias| tuple![this.copy(true)].iter()),
+    method!("__iter__()", |this: Value| Ref::new(AliasIterator(this.into()))),
     method!("__mro_entries__(bases, /)", |this: &GenericAlias, _: &Value| (this.origin.clone(),)),
     method!("__instancecheck__(instance, /)", |_: &Value, _: &Value| -> PyResult {
         raise!(TypeError, "isinstance() argument 2 cannot be a parameterized generic")
@@ -86,17 +88,34 @@ static METHODS: &[Def] = &[
         raise!(TypeError, "issubclass() argument 2 cannot be a parameterized generic")
     }),
     method!("__reduce__()", |this: &Obj<GenericAlias>| match this.unpacked {
-        true => PyResult::Ok(tuple![import::builtin("next")?, (this.value().iter()?,)]),
+        true => PyResult::Ok(tuple![import::builtin("next")?, (Value::from(this.copy(false)).iter()?,)]),
         false => Ok(tuple![this.class(), (&this.origin, &this.args)]),
     }),
-    getter!("__origin__", |this: &GenericAlias| this.origin.clone()),
-    getter!("__args__", |this: &GenericAlias| this.args.clone()),
-    getter!("__unpacked__", |this: &GenericAlias| this.unpacked),
+    getter!("__origin__", |this: &GenericAlias| this.origin.clone()).read_only(),
+    getter!("__args__", |this: &GenericAlias| this.args.clone()).read_only(),
+    getter!("__unpacked__", |this: &GenericAlias| this.unpacked).read_only(),
     getter!("__parameters__", |this: &GenericAlias| parameters(this.args.as_slice()).map(Tuple::new)),
     getter!("__typing_unpacked_tuple_args__", |this: &GenericAlias| {
         (this.unpacked && this.origin.is(&Tuple::class().value())).then(|| this.args.clone())
     }),
 ];
+
+/// Gives `*alias` once, and then holds `None`.
+struct AliasIterator(Slot);
+
+traverse!(AliasIterator: 0);
+native_type!(
+    AliasIterator,
+    "generic_alias_iterator",
+    &[&[
+        SELF_ITER,
+        next!(|this: &AliasIterator| Ok(this.0.take().downcast::<GenericAlias>().map(|alias| alias.copy(true).into()))),
+        method!("__reduce__()", |this: &AliasIterator| {
+            let iter = import::builtin("iter")?;
+            PyResult::Ok(tuple![iter, (live(&this.0).unwrap_or_else(|| Tuple::empty().into()),)])
+        }),
+    ]]
+);
 
 /// `origin[args]`.
 pub(crate) fn new(origin: Value, args: &Value) -> Value {
@@ -145,7 +164,10 @@ pub(super) fn join_types(hints: &[Value], spell: fn(&Value) -> PyResult<String>,
 
 fn repr(this: &GenericAlias) -> PyResult<String> {
     let spell = |arg: &Value| match arg.exact::<List>() {
-        Some(list) => Ok(format!("[{}]", join_types(&list.to_vec(), type_repr, ", ")?)),
+        Some(list) => {
+            let items = (0..list.len()).map(|index| type_repr(&list.value().get_item(&index.into())?));
+            Ok(format!("[{}]", items.collect::<PyResult<Vec<_>>>()?.join(", ")))
+        }
         None => type_repr(arg),
     };
     let args = if this.args.is_empty() { "()".to_owned() } else { join_types(this.args.as_slice(), spell, ", ")? };

@@ -2,7 +2,7 @@
 
 use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp};
 
-use crate::builtins::dict::layout::Dict;
+use crate::builtins::dict::layout::{DICT, Dict};
 use crate::builtins::generic_alias::CLASS_GETITEM;
 use crate::builtins::list::layout::List;
 use crate::builtins::sequence::join_reprs;
@@ -11,6 +11,7 @@ use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::Ref;
 use crate::object::special::Special;
+use crate::object::typedef::TypeDef;
 use crate::object::value::Value;
 use crate::{comparisons, method, native_type, raise, static_method, traverse};
 
@@ -21,6 +22,16 @@ native_type!(MappingProxy, "mappingproxy", &[METHODS, comparisons!(&MappingProxy
 
 pub(crate) fn new(mapping: Value) -> Value {
     Ref::new(MappingProxy(mapping)).into()
+}
+
+/// An empty dict that looks each key up in `mapping`. It stands for a `__builtins__` that is no dict.
+pub(crate) fn forwarding_dict(mapping: Value) -> Ref<Dict> {
+    static FORWARDING: TypeDef = TypeDef::derived("forwarding_dict", &DICT)
+        .slots(1)
+        .defs(&[&[method!("__missing__(key, /)", |this: &Value, key: &Value| this.slot(0).get().get_item(key))]]);
+    let dict = Dict::with_class(FORWARDING.class());
+    dict.value().slot(0).set(mapping);
+    dict
 }
 
 macro_rules! delegated {

@@ -29,6 +29,10 @@ static NAMESPACE_METHODS: &[Def] = &[
     method!("__reduce__()", |this: &Value| (this.class().value(), Tuple::empty(), this.instance_dict())),
     method!("__replace__(**changes)", |this: &Value, changes: Keywords| {
         let copy = this.class().call(&[])?;
+        if !copy.is_instance(NAMESPACE.class()) {
+            let (class, made) = (this.qualified_type_name(), copy.qualified_type_name());
+            raise!(TypeError, "expect types.SimpleNamespace type, but {class}() returned '{made}' object");
+        }
         init(&copy, Some(&fields(this).into()), changes).map(|()| copy)
     }),
     constant!("__hash__", ()),
@@ -101,8 +105,8 @@ macro_rules! struct_sequence {
                 $crate::constant!("n_sequence_fields", FIELDS.visible.len()),
                 $crate::constant!("n_fields", FIELDS.visible.len() + FIELDS.hidden.len()),
                 $crate::constant!("n_unnamed_fields", 0),
-                $($crate::getter!(stringify!($visible), |this: &$crate::Value| FIELDS.get(this, Visible::$visible as usize)),)*
-                $($($crate::getter!(stringify!($hidden), |this: &$crate::Value| FIELDS.get(this, FIELDS.visible.len() + Hidden::$hidden as usize))),*)?
+                $($crate::getter!(stringify!($visible), |this: &$crate::Value| FIELDS.get(this, Visible::$visible as usize)).read_only(),)*
+                $($($crate::getter!(stringify!($hidden), |this: &$crate::Value| FIELDS.get(this, FIELDS.visible.len() + Hidden::$hidden as usize)).read_only()),*)?
             ]])
         };
     };

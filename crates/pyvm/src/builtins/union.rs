@@ -3,8 +3,8 @@
 use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp};
 
 use crate::builtins::generic_alias::{self, GenericAlias, as_tuple, join_types, type_repr};
-use crate::builtins::list::layout::List;
-use crate::builtins::set::FrozenSet;
+use crate::builtins::sequence;
+use crate::builtins::set::{FrozenSet, Set};
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::native::macros::operators;
@@ -15,10 +15,15 @@ use crate::object::value::Value;
 use crate::protocol::import::import;
 use crate::{class_method, comparisons, getter, method, native_type, raise, traverse};
 
-/// At least two distinct members.
-pub struct Union(pub(crate) Ref<Tuple>);
+/// At least two distinct members. Those that could be hashed when it was made are compared as a set, and the rest
+/// one by one.
+pub struct Union {
+    members: Ref<Tuple>,
+    hashable: Value,
+    unhashable: Vec<Value>,
+}
 
-traverse!(Union: 0);
+traverse!(Union: members, hashable, unhashable);
 native_type!(Union, "typing.Union", &[METHODS, comparisons!(&Union, compare), operators!(extend, "or" Or)], .weakrefs());
 
 /// `|` for the classes and other objects that can be members without being checked.
@@ -27,12 +32,15 @@ pub static OPERATORS: &[Def] = operators!(combine, "or" Or);
 static METHODS: &[Def] = &[
     class_method!("__class_getitem__(members, /)", |_: &Value, members: &Value| checked(as_tuple(members).as_slice())),
     method!("__getitem__(key, /)", |this: &Obj<Union>, key: &Value| {
-        checked(&generic_alias::substitute(&this.value(), this.0.as_slice(), key)?)
+        checked(&generic_alias::substitute(&this.value(), this.members.as_slice(), key)?)
     }),
-    method!("__repr__()", |this: &Union| join_types(this.0.as_slice(), type_repr, " | ")),
+    method!("__repr__()", |this: &Union| join_types(this.members.as_slice(), type_repr, " | ")),
     method!("__hash__()", |this: &Union| {
-        this.0.value().hash()?;
-        FrozenSet::collect(&this.0.value())?.value().hash()
+        this.unhashable.iter().try_for_each(|member| member.hash().map(drop))?;
+        match this.unhashable.len() {
+            0 => this.hashable.hash(),
+            count => raise!(TypeError, "union contains {count} unhashable elements"),
+        }
     }),
     method!("__getattr__(name, /)", |this: &Value, name: &Str| match name.as_bytes() {
         b"__name__" | b"__qualname__" => Ok("Union"),
@@ -42,9 +50,9 @@ static METHODS: &[Def] = &[
     method!("__mro_entries__(bases, /)", |this: &Value, _: &Value| -> PyResult {
         raise!(TypeError, "Cannot subclass {}", this.repr()?)
     }),
-    getter!("__args__", |this: &Union| this.0.clone()),
+    getter!("__args__", |this: &Union| this.members.clone()).read_only(),
     getter!("__origin__", |_: &Union| Union::class()),
-    getter!("__parameters__", |this: &Union| generic_alias::parameters(this.0.as_slice()).map(Tuple::new)),
+    getter!("__parameters__", |this: &Union| generic_alias::parameters(this.members.as_slice()).map(Tuple::new)),
 ];
 
 fn is_plain_member(hint: &Value) -> bool {
@@ -56,23 +64,33 @@ fn is_plain_member(hint: &Value) -> bool {
         || (class.name() == "TypeAliasType" && class.dotted_name() == "typing.TypeAliasType")
 }
 
+fn contains(members: &[Value], wanted: &Value) -> PyResult<bool> {
+    Ok(sequence::find(|at| members.get(at).cloned(), wanted, 0..members.len())?.is_some())
+}
+
 fn build(hints: &[Value]) -> PyResult {
-    let members = List::new();
+    let (mut members, hashable, mut unhashable) = (Vec::new(), Set::new(), Vec::new());
     for hint in hints {
         let flattened = match hint.exact::<Union>() {
-            Some(union) => union.0.clone(),
+            Some(union) => union.members.clone(),
             None => Tuple::new([if hint.is_none() { hint.class().value() } else { hint.clone() }]),
         };
         for member in flattened.as_slice() {
-            if !members.value().contains(member)? {
-                members.push(member.clone());
+            match member.hash().is_ok() {
+                true if !hashable.contains(member)? => hashable.add(member.clone())?,
+                false if !contains(&unhashable, member)? => unhashable.push(member.clone()),
+                _ => continue,
             }
+            members.push(member.clone());
         }
     }
-    match members.take() {
+    match members {
         none if none.is_empty() => raise!(TypeError, "Cannot take a Union of no types."),
         mut one if one.len() == 1 => Ok(one.remove(0)),
-        several => Ok(Ref::new(Union(Tuple::new(several))).into()),
+        several => {
+            let hashable = FrozenSet::collect(&hashable.into())?.into();
+            Ok(Ref::new(Union { members: Tuple::new(several), hashable, unhashable }).into())
+        }
     }
 }
 
@@ -102,9 +120,9 @@ fn compare(this: &Union, other: &Value, op: CompareOp) -> PyResult {
     let (CompareOp::Eq | CompareOp::Ne, Some(other)) = (op, other.exact::<Union>()) else {
         return Ok(Value::NOT_IMPLEMENTED);
     };
-    let mut equal = this.0.len() == other.0.len();
-    for member in this.0.as_slice() {
-        equal = equal && other.0.value().contains(member)?;
+    let mut equal = this.hashable.equals(&other.hashable)? && this.unhashable.len() == other.unhashable.len();
+    for (ours, theirs) in this.unhashable.iter().zip(&other.unhashable) {
+        equal = equal && contains(&other.unhashable, ours)? && contains(&this.unhashable, theirs)?;
     }
     Ok((equal == (op == CompareOp::Eq)).into())
 }

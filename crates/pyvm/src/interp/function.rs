@@ -67,9 +67,9 @@ static FUNCTION_METHODS: &[Def] = &[
         },
     ),
     getter!("__code__", |this: &Function| this.unit().code.clone(), Function::set_code),
-    getter!("__globals__", |this: &Function| this.unit().globals.clone()),
-    getter!("__builtins__", |this: &Function| this.unit().builtins.clone()),
-    getter!("__closure__", |this: &Function| this.closure.clone()),
+    getter!("__globals__", |this: &Function| this.unit().globals.clone()).read_only(),
+    getter!("__builtins__", |this: &Function| this.unit().builtins.clone()).read_only(),
+    getter!("__closure__", |this: &Function| this.closure.clone()).read_only(),
     getter!("__defaults__", |this: &Function| this.defaults.get(), |this: &Function, defaults: Option<Value>| {
         checked::<Tuple>("__defaults__", defaults).map(|defaults| this.change(&this.defaults, defaults))
     }),

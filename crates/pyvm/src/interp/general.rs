@@ -369,8 +369,10 @@ impl Obj<Frame> {
 
     pub(super) fn load_global(&self, name: &Str) -> PyResult {
         let unit = self.program().unit();
-        let found = lookup(&unit.globals.value(), name)?.or_else(|| unit.builtins.get_name(name));
-        found.ok_or_else(|| undefined(name))
+        match lookup(&unit.globals.value(), name)? {
+            Some(found) => Ok(found),
+            None => lookup(&unit.builtins.value(), name)?.ok_or_else(|| undefined(name)),
+        }
     }
 
     #[cold]

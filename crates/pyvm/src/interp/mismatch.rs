@@ -1,5 +1,6 @@
 //! CPython's wording for arguments that do not fit a Python function.
 
+use crate::algorithm::text::spelling::closest;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::function::Function;
@@ -74,28 +75,9 @@ fn unexpected_keyword(
             "{function}() got some positional-only arguments passed as keyword arguments: '{list}'"
         );
     }
-    let hint = closest(name, &names[positional_only..]).map(|near| format!(". Did you mean '{near}'?"));
+    let hint = closest(name.as_bytes(), names[positional_only..].iter().filter_map(|name| name.to_str().ok()))
+        .map(|near| format!(". Did you mean '{near}'?"));
     error!(TypeError, "{function}() got an unexpected keyword argument '{name}'{}", hint.unwrap_or_default())
-}
-
-/// The candidate that `name` is most likely a misspelling of. A change of case costs half an edit.
-fn closest<'a>(name: &Str, candidates: &[&'a Str]) -> Option<&'a Str> {
-    let distance = |a: &[u8], b: &[u8]| {
-        let mut row: Vec<usize> = (0..=b.len()).map(|at| 2 * at).collect();
-        for x in a {
-            let mut diagonal = row[0];
-            row[0] += 2;
-            for (at, y) in b.iter().enumerate() {
-                let change = usize::from(x != y) + usize::from(!x.eq_ignore_ascii_case(y));
-                let best = (diagonal + change).min(row[at].min(row[at + 1]) + 2);
-                diagonal = std::mem::replace(&mut row[at + 1], best);
-            }
-        }
-        row[b.len()]
-    };
-    let scored = candidates.iter().map(|&candidate| (distance(name.as_bytes(), candidate.as_bytes()), candidate));
-    let near = scored.filter(|(cost, candidate)| *cost <= (name.as_bytes().len() + candidate.as_bytes().len() + 3) / 3);
-    near.min_by_key(|(cost, _)| *cost).map(|(_, candidate)| candidate)
 }
 
 fn too_many(function: &Function, most: usize, defaults: usize, given: usize, keyword_only: usize) -> PyErr {

@@ -32,12 +32,12 @@ use crate::interp::binding::call_function;
 use crate::interp::frame::Frame;
 use crate::interp::function::Function;
 use crate::interp::program::Unit;
-use crate::name;
 use crate::object::args::Args;
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Ref};
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::protocol::import;
+use crate::{audit, name};
 
 pub use sqpyte_pycompile::{Mode, Options};
 
@@ -55,10 +55,13 @@ pub fn run_code(code: &Code, globals: &Dict, locals: Option<&Value>) -> PyResult
 
 /// As [`run_code`], with a tuple of cells for the code's free variables.
 pub(crate) fn run_closure(code: &Code, globals: &Dict, locals: Option<&Value>, closure: Value) -> PyResult {
+    audit!("exec", code)?;
     if globals.get_name(name!("__builtins__")).is_none() {
         globals.set_name(name!("__builtins__"), current_builtins().into());
     }
-    let locals = locals.filter(|locals| !locals.is(&globals.value()));
+    // A subclass of dict is asked for each name through its own methods.
+    let own = globals.value();
+    let locals = Some(locals.unwrap_or(&own)).filter(|locals| !locals.is(&own) || own.tag() != Tag::Dict);
     let function = Function::new(Unit::new(code, globals, locals.is_none()), closure)?;
     call_function(&function, Args::default(), locals)
 }

@@ -16,6 +16,7 @@ use crate::algorithm::arity::Arity;
 use crate::builtins::code::Code;
 use crate::builtins::dict::layout::globals::Global;
 use crate::builtins::dict::layout::{DICT, Dict};
+use crate::builtins::mappingproxy::forwarding_dict;
 use crate::builtins::module::layout::Module;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
@@ -52,7 +53,7 @@ impl Unit {
             (Some(module), _) => module.dict().to_ref(),
             (_, Some(dict)) => dict.to_ref(),
             _ if named.is_none() && globals.get_name(name!("__builtins__")).is_none() => current_builtins(),
-            _ => Dict::new(),
+            _ => forwarding_dict(named),
         };
         Unit::with_builtins(code, globals, builtins, in_globals)
     }
@@ -221,7 +222,8 @@ impl Program {
     #[inline(always)]
     pub(crate) fn builtin<'a>(&self, site: &'a GlobalSite) -> &'a Global {
         // A subclass of dict may have `__missing__`, which only the general path asks.
-        let is_plain = || self.unit().globals.class().is_native(&DICT);
+        let is_plain =
+            || [&self.unit().globals, &self.unit().builtins].iter().all(|dict| dict.class().is_native(&DICT));
         site.builtin.get_or_init(|| if is_plain() { self.unit().builtins.global(site.name) } else { Rc::default() })
     }
 

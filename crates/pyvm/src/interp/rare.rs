@@ -26,7 +26,7 @@ impl Obj<Frame> {
     pub(super) fn intrinsic(&self, which: Intrinsic, args: &[Value]) -> PyResult {
         let unit = self.program().unit();
         let builtin = |name: &Str, class: &'static TypeDef| {
-            unit.builtins.get_name(name).ok_or_else(|| PyErr::new(class.class(), format!("{name} not found")))
+            lookup(&unit.builtins.value(), name)?.ok_or_else(|| PyErr::new(class.class(), format!("{name} not found")))
         };
         Ok(match (which, args) {
             (Intrinsic::ImportName, [name, from, level]) => {

@@ -8,7 +8,7 @@ use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::{Obj, Ref};
 use crate::object::value::{Slot, Value};
-use crate::{getter, native_type, raise, static_method, traverse};
+use crate::{getter, method, native_type, raise, static_method, traverse};
 
 pub(crate) struct Traceback {
     /// The entry for the frame that this one called, or `None`.
@@ -24,6 +24,7 @@ traverse!(Traceback: next, frame);
 native_type!(Traceback, "traceback", &[METHODS]);
 
 static METHODS: &[Def] = &[
+    method!("__dir__()", |_: &Value| ["tb_frame", "tb_next", "tb_lasti", "tb_lineno"].map(Value::from).to_vec()),
     static_method!(
         "__new__(cls, tb_next, tb_frame, tb_lasti, tb_lineno)",
         |_: &Value, next: Option<&Value>, frame: Ref<Frame>, position: i64, line: i64| {

@@ -5,6 +5,7 @@ use std::slice;
 
 use hashbrown::HashMap;
 
+use crate::builtins::list::layout::List;
 use crate::builtins::module::ModuleDef;
 use crate::builtins::set::FrozenSet;
 use crate::builtins::string::layout::Str;
@@ -141,7 +142,8 @@ impl Data {
 }
 
 fn instance_check(class: &Type, instance: &Value) -> PyResult<bool> {
-    let (claimed, actual) = (instance.getattr(name!("__class__"))?, instance.class().value());
+    let actual = instance.class().value();
+    let claimed = instance.getattr_opt(name!("__class__"))?.unwrap_or_else(|| actual.clone());
     let check = |subclass: &Value| match subclass.as_type().and_then(|subclass| data(class).ok()?.cached(subclass)) {
         Some(answer) => Ok(answer),
         None => class.value().call_method(name!("__subclasscheck__"), slice::from_ref(subclass))?.truth(),
@@ -162,14 +164,20 @@ fn subclass_check(class: &Type, object: &Value) -> PyResult<bool> {
             raise!(AssertionError, "__subclasshook__ must return either False, True, or NotImplemented")
         }
         None => {
-            let others = [data.registered(), class.subclasses()].concat();
-            let mut verdicts = others.into_iter().map(|other| issubclass(object, &other.value()));
             subclass.is_subclass(class)
-                || verdicts.find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))?
+                || derives_from_any(object, data.registered().into_iter().map(Value::from))?
+                || match class.value().call_method(name!("__subclasses__"), &[])?.downcast::<List>() {
+                    Some(subclasses) => derives_from_any(object, subclasses.iter())?,
+                    None => raise!(TypeError, "__subclasses__() must return a list"),
+                }
         }
     };
     data.remember(subclass, answer);
     Ok(answer)
+}
+
+fn derives_from_any(class: &Value, others: impl Iterator<Item = Value>) -> PyResult<bool> {
+    others.map(|other| issubclass(class, &other)).find(|verdict| !matches!(verdict, Ok(false))).unwrap_or(Ok(false))
 }
 
 /// The registry, the classes known to be subclasses, those known not to be, and the token.

@@ -39,11 +39,12 @@ use crate::object::reference::{Obj, Ref};
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::protocol::instance::{isinstance, issubclass};
-use crate::{class, constant, error, function, name, raise};
+use crate::{audit, class, constant, error, function, name, raise};
 
 /// The `builtins` module, but for what the library adds.
 pub(crate) fn create() -> Ref<Module> {
     let module = Module::new("builtins");
+    module.set("__doc__", "The functions, classes and exceptions that every module can name.");
     module.add("builtins", ENTRIES);
     exc::CLASSES.iter().for_each(|def| module.set(def.name, def.class()));
     module.set("ExceptionGroup", exception_group());
@@ -84,7 +85,7 @@ static ENTRIES: &[Def] = &[
         object.getattr_opt(attribute_name(name)?).map(|found| found.is_some())
     })
     .traced(dual!(functions::intrinsics::hasattr)),
-    function!("id(obj, /)", Value::id),
+    function!("id(obj, /)", |object: &Value| audit!("builtins.id", object.id()).map(|()| object.id())),
     function!("isinstance(obj, class_or_tuple, /)", isinstance).traced(dual!(functions::intrinsics::isinstance)),
     function!("issubclass(cls, class_or_tuple, /)", issubclass),
     function!("locals()", || running()?.locals()),

@@ -18,7 +18,7 @@ use crate::object::reference::Ref;
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::protocol::import::import;
-use crate::{error, function, interp, name, raise};
+use crate::{audit, error, function, interp, name, raise};
 
 pub(super) static FUNCTIONS: &[Def] = &[
     function!(
@@ -105,7 +105,9 @@ fn compile(
     let flags = flags.cast_unsigned() | if dont_inherit { 0 } else { inherited_flags() };
     let Request { filename, options, allow_incomplete } =
         Request::new(filename, mode, flags, optimize, feature_version)?;
-    if flags & ONLY_AST != 0 || !(source.as_str().is_some() || source.has_buffer()) {
+    let is_text = source.as_str().is_some() || source.has_buffer();
+    audit_source(&source, is_text.then(|| filename.value()))?;
+    if flags & ONLY_AST != 0 || !is_text {
         let level = options.optimize.into();
         let args = [source, filename.into(), mode.into(), flags.into(), level, feature_version.into()];
         return import("_ast")?.call_method("_compile", &args);
@@ -117,6 +119,15 @@ fn compile(
         raise!(_IncompleteInputError, "incomplete input");
     }
     Ok(code.into())
+}
+
+/// Raises the audit event of compiling, which gives text as bytes.
+fn audit_source(source: &Value, filename: Option<Value>) -> PyResult<()> {
+    audit!(
+        "compile",
+        source.as_str().map_or_else(|| source.clone(), |text| Bytes::new(text.as_bytes()).into()),
+        filename
+    )
 }
 
 /// `exec` or `eval`.
@@ -158,6 +169,7 @@ fn run(
                 ..Options::default()
             };
             let source = if mode == Mode::Eval { unindented(source)? } else { source.clone() };
+            audit_source(&source, Some(name!("<string>").value()))?;
             compile_with(&source, name!("<string>"), &options, false)?
         }
         None => raise!(TypeError, "{function}() arg 1 must be a string, bytes or code object"),
@@ -173,6 +185,7 @@ fn run(
             closure.ok_or_else(|| error!(TypeError, "code object requires a closure of exactly length {count}"))?
         }
     };
+
     interp::run_closure(&code, &globals, locals.as_ref(), closure)
 }
 

@@ -7,7 +7,9 @@ use crate::builtins::mappingproxy::MappingProxy;
 use crate::builtins::method::layout::Method;
 use crate::builtins::module::ModuleDef;
 use crate::builtins::module::layout::Module;
-use crate::builtins::native_function::layout::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
+use crate::builtins::native_function::layout::{
+    Builtin, ClassMethodDescriptor, Getter, METHOD_WRAPPER, Member, MethodDescriptor, SLOT_WRAPPER,
+};
 use crate::builtins::record;
 use crate::builtins::union::Union;
 use crate::constant;
@@ -41,14 +43,14 @@ pub static TYPES: ModuleDef = ModuleDef::new(
         constant!("MemberDescriptorType", Member::class()),
         constant!("MethodDescriptorType", MethodDescriptor::class()),
         constant!("MethodType", Method::class()),
-        constant!("MethodWrapperType", Builtin::class()),
+        constant!("MethodWrapperType", METHOD_WRAPPER.class()),
         constant!("ModuleType", Module::class()),
         constant!("NoneType", Value::NONE.class()),
         constant!("NotImplementedType", Value::NOT_IMPLEMENTED.class()),
         constant!("SimpleNamespace", record::NAMESPACE.class()),
         constant!("TracebackType", Traceback::class()),
         constant!("UnionType", Union::class()),
-        constant!("WrapperDescriptorType", MethodDescriptor::class()),
+        constant!("WrapperDescriptorType", SLOT_WRAPPER.class()),
         constant!("CapsuleType", CAPSULE.class()),
     ]],
 );

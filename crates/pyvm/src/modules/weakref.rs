@@ -136,12 +136,12 @@ impl Weak {
         self.target.get().map(|target| unsafe { target.as_ref() }.value())
     }
 
-    fn describe(&self, kind: &str) -> String {
+    fn describe(&self, kind: &str, is_named: bool) -> PyResult<String> {
         let address = ptr::from_ref(self) as usize - size_of::<Header>();
-        match self.get() {
-            Some(target) => format!("<{kind} at {address:#x}; to '{}' at {:#x}>", target.type_name(), target.id()),
-            None => format!("<{kind} at {address:#x}; dead>"),
-        }
+        let Some(target) = self.get() else { return Ok(format!("<{kind} at {address:#x}; dead>")) };
+        let name = if is_named { target.lookup_special("__name__")? } else { None };
+        let name = name.as_ref().and_then(Value::as_str).map(|name| format!(" ({name})")).unwrap_or_default();
+        Ok(format!("<{kind} at {address:#x}; to '{}' at {:#x}{name}>", target.qualified_type_name(), target.id()))
     }
 
     fn hash(&self) -> PyResult<i64> {
@@ -168,8 +168,8 @@ native_type!(Weak, "weakref.ReferenceType", &[&[
     method!("__hash__()", Weak::hash),
     method!("__eq__(other, /)", |this: &Weak, other: &Value| this.compare(other, CompareOp::Eq)),
     method!("__ne__(other, /)", |this: &Weak, other: &Value| this.compare(other, CompareOp::Ne)),
-    method!("__repr__()", |this: &Weak| this.describe("weakref")),
-    getter!("__callback__", |this: &Weak| this.callback.get()),
+    method!("__repr__()", |this: &Weak| this.describe("weakref", true)),
+    getter!("__callback__", |this: &Weak| this.callback.get()).read_only(),
     CLASS_GETITEM,
 ]], .subclassable());
 
@@ -179,6 +179,11 @@ fn unwrap(value: &Value) -> PyResult {
         Some(proxy) => proxy.0.get().ok_or_else(|| error!(ReferenceError, "weakly-referenced object no longer exists")),
         None => Ok(value.clone()),
     }
+}
+
+/// Calls a builtin function on the targets of any proxies.
+fn forward<const N: usize>(function: &str, args: [Value; N]) -> PyResult {
+    import::builtin(function)?.call(&args.iter().map(unwrap).collect::<PyResult<Vec<_>>>()?)
 }
 
 macro_rules! forwarded_operators {
@@ -198,7 +203,7 @@ macro_rules! forwarded_to_builtins {
 }
 
 static PROXY_METHODS: &[Def] = &[
-    method!("__repr__()", |this: &Proxy| this.0.describe("weakproxy")),
+    method!("__repr__()", |this: &Proxy| this.0.describe("weakproxy", false)),
     method!("__getattribute__(name, /)", |this: &Value, name: &Str| unwrap(this)?.getattr(name)),
     method!("__setattr__(name, value, /)", |this: &Value, name: &Str, value: Value| unwrap(this)?.setattr(name, value)),
     method!("__delattr__(name, /)", |this: &Value, name: &Str| unwrap(this)?.delattr(name)),
@@ -206,6 +211,15 @@ static PROXY_METHODS: &[Def] = &[
     method!("__setitem__(key, value, /)", |this: &Value, key: &Value, value: Value| unwrap(this)?.set_item(key, value)),
     method!("__delitem__(key, /)", |this: &Value, key: &Value| unwrap(this)?.del_item(key)),
     method!("__contains__(item, /)", |this: &Value, item: &Value| unwrap(this)?.contains(item)),
+    method!("__next__()", |this: &Value| match unwrap(this)? {
+        target if target.is_iterator() => import::builtin("next")?.call(&[target]),
+        target => raise!(TypeError, "Weakref proxy referenced a non-iterator '{}' object", target.type_name()),
+    }),
+    method!("__pow__(value, mod=None, /)", |a: Value, b: Value, modulus: Value| forward("pow", [a, b, modulus])),
+    method!("__rpow__(value, mod=None, /)", |b: Value, a: Value, modulus: Value| forward("pow", [a, b, modulus])),
+    method!("__ipow__(value, /)", |a: &Value, b: &Value| unwrap(a)?.in_place(BinaryOp::Pow, &unwrap(b)?)),
+    method!("__divmod__(value, /)", |a: Value, b: Value| forward("divmod", [a, b])),
+    method!("__rdivmod__(value, /)", |b: Value, a: Value| forward("divmod", [a, b])),
     method!("__index__()", |this: &Value| unwrap(this)?.index()),
     method!("__neg__()", |this: &Value| unwrap(this)?.unary(UnaryOp::Neg)),
     method!("__pos__()", |this: &Value| unwrap(this)?.unary(UnaryOp::Pos)),
@@ -213,23 +227,30 @@ static PROXY_METHODS: &[Def] = &[
 ];
 
 traverse!(Proxy: 0);
-native_type!(
-    PROXY = Proxy,
-    "weakref.ProxyType",
-    &[
-        PROXY_METHODS,
-        comparisons!(&Value, |a, b, op| unwrap(a)?.compare(op, &unwrap(b)?)),
-        forwarded_to_builtins!("abs" "bool" "bytes" "float" "int" "iter" "len" "next" "reversed" "str"),
-        forwarded_operators!("add" Add "sub" Sub "mul" Mul "matmul" MatMul "truediv" TrueDiv "floordiv" FloorDiv "mod" Mod
-        "pow" Pow "lshift" LShift "rshift" RShift "and" And "or" Or "xor" Xor),
-    ]
-);
+native_type!(PROXY = Proxy, "weakref.ProxyType", &[PROXY_METHODS, COMPARISONS, CONVERSIONS, OPERATORS]);
 
-static CALLABLE_PROXY: TypeDef = TypeDef::derived("weakref.CallableProxyType", &PROXY)
-    .defs(&[&[method!("__call__(*args, **keywords)", |this: &Value, args: Args| unwrap(this)?.call_with(args))]]);
+static COMPARISONS: &[Def] = comparisons!(&Value, |a, b, op| unwrap(a)?.compare(op, &unwrap(b)?));
+static CONVERSIONS: &[Def] = forwarded_to_builtins!("abs" "bool" "bytes" "float" "int" "iter" "len" "reversed" "str");
+static OPERATORS: &[Def] = forwarded_operators!("add" Add "sub" Sub "mul" Mul "matmul" MatMul "truediv" TrueDiv "floordiv" FloorDiv "mod" Mod
+        "lshift" LShift "rshift" RShift "and" And "or" Or "xor" Xor);
 
+static CALLABLE_PROXY: TypeDef = TypeDef::twin("weakref.CallableProxyType", &PROXY, Tag::Object).defs(&[
+    PROXY_METHODS,
+    COMPARISONS,
+    CONVERSIONS,
+    OPERATORS,
+    &[method!("__call__(*args, **keywords)", |this: &Value, args: Args| unwrap(this)?.call_with(args))],
+]);
+
+/// The shared reference, then the shared proxy, then the rest from the newest.
 fn all_references(object: &Value) -> Vec<Value> {
-    object.header().map(|header| references_to(header.into())).into_iter().flatten().map(Value::from).collect()
+    let mut all = object.header().map(|header| references_to(header.into())).unwrap_or_default();
+    all.reverse();
+    all.sort_by_key(|weak| match weak.callback.tag() == Tag::None && !weak.class().is_heap() {
+        true => u8::from(!weak.class().is(Weak::class())),
+        false => 2,
+    });
+    all.into_iter().map(Value::from).collect()
 }
 
 pub static WEAKREF: ModuleDef = ModuleDef::new(

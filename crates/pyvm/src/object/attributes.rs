@@ -22,6 +22,7 @@ use crate::builtins::dict::layout::Dict;
 use crate::builtins::list::layout::List;
 use crate::builtins::string::layout::Str;
 use crate::object::class::{Flags, Type};
+use crate::object::destroy::forget_finalized;
 use crate::object::reference::{Header, Ref};
 use crate::object::value::{Slot, Tag, Value};
 
@@ -172,6 +173,10 @@ impl Header {
         if self.class().has(Flags::WEAKLY_REFERENCED) {
             new.set_flag(Flags::WEAKLY_REFERENCED, true);
         }
+        if !new.has(Flags::FINALIZER) {
+            // The destructor will not do this, and the next object at this address would miss its finalizer.
+            forget_finalized(self);
+        }
         new.succeed(self.class());
         self.set_class(new);
         if self.is_immortal() {
@@ -207,6 +212,17 @@ impl Attributes {
     /// Every value that the block owns.
     pub(crate) fn owned(&self) -> impl Iterator<Item = &Slot> {
         self.inline().iter().chain([&self.overflow])
+    }
+
+    /// The list of the attributes that do not fit inline. Traces trust its length.
+    pub(crate) fn overflow_list(&self) -> Option<Value> {
+        Some(self.overflow.get()).filter(|overflow| overflow.tag() == Tag::List)
+    }
+
+    /// The values of the slots and the attributes, or the dict that holds those.
+    pub(crate) fn values(&self) -> Vec<Value> {
+        let dict = self.shape.get().is_dict.then(|| self.overflow.get());
+        (0..self.shape.get().len).filter_map(|index| self.load(index)).chain(dict).filter_map(Value::present).collect()
     }
 
     #[inline]

@@ -21,6 +21,8 @@ pub struct Buffer {
     pub is_mapped: bool,
     /// The owner's count of loans.
     exports: Option<*const Cell<usize>>,
+    /// What else the loan keeps alive, or empty.
+    lease: Value,
 }
 
 impl Buffer {
@@ -44,7 +46,18 @@ impl Buffer {
             item: Item::BYTE,
             is_mapped: false,
             exports: exports.map(std::ptr::from_ref),
+            lease: Value::EMPTY,
         }
+    }
+
+    pub(crate) fn held_with(mut self, lease: Value) -> Buffer {
+        self.lease = lease;
+        self
+    }
+
+    /// The object that `memoryview.obj` gives.
+    pub(crate) fn holder(&self) -> &Value {
+        if self.lease.is_empty() { &self.owner } else { &self.lease }
     }
 
     pub fn owner(&self) -> &Value {
@@ -107,7 +120,7 @@ impl Drop for Buffer {
     }
 }
 
-traverse!(Buffer: owner);
+traverse!(Buffer: owner, lease);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {

@@ -14,18 +14,19 @@ use std::ptr::{self, NonNull};
 use hashbrown::{HashMap, HashSet};
 use sqpyte_tracer::{Machine, Watch, heap};
 
+use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::class::layout::TYPE;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::{Str, intern};
 use crate::object::attributes::Shapes;
 use crate::object::class_ref::{TypeRef, WeakType};
-use crate::object::reference::{Header, Ref};
+use crate::object::reference::{Header, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::traverse::{Traverse, Visitor};
 use crate::object::typedef::{Layout, TypeDef};
 use crate::object::value::{Slot, Tag, Value};
-use crate::object::{hooks, start};
+use crate::object::{hooks, manual, start};
 
 /// Properties of a class.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,14 +53,20 @@ impl Flags {
     pub(crate) const HIDDEN: Flags = Flags(1 << 13);
     /// Traces may have delayed stores to an instance, so it is freed only at a safe point.
     pub(crate) const DIES_LATE: Flags = Flags(1 << 14);
+    /// It is being made, and its method resolution order is not settled.
+    pub(crate) const UNORDERED: Flags = Flags(1 << 31);
 
     pub(crate) const fn with(self, other: Flags) -> Flags {
         Flags(self.0 | other.0)
     }
 
+    pub(crate) fn contains(self, other: Flags) -> bool {
+        self.0 & other.0 == other.0
+    }
+
     /// The flags that pass to a subclass.
     pub(crate) fn inherited(self) -> Flags {
-        Flags(self.0 & !(Flags::WEAKREFS.0 - 1))
+        Flags(self.0 & !(Flags::WEAKREFS.0 - 1) & !Flags::UNORDERED.0)
     }
 }
 
@@ -200,7 +207,7 @@ impl Type {
         if is_type && let Some(made) = base.map(Type::class).filter(|made| made.is_native(&TYPE)) {
             return made;
         }
-        let payload = base.filter(|_| def.layout.is_none()).map_or(def, |base| base.payload);
+        let payload = def.twin.unwrap_or(base.filter(|_| def.layout.is_none()).map_or(def, |base| base.payload));
         let flags = def.flags.with(base.map_or(Flags::NONE, |base| base.flags.get().inherited()));
         let slot_count = def.slots + base.map_or(0, |base| base.slot_count);
         let metaclass = (!is_object && !is_type).then(|| TYPE.class());
@@ -400,6 +407,11 @@ impl Type {
         for def in self.def.defs.iter().chain(hooks::methods(self.def)).copied().flatten() {
             dict.set_name(intern(def.name()), def.materialize(Some(class), None));
         }
+        for def in hooks::buffer_methods().iter().filter(|_| self.def.buffer.is_some()) {
+            if dict.get_str(def.name()).is_none() && (def.name() == "__buffer__" || !class.is(Bytes::class())) {
+                dict.set_str(def.name(), def.materialize(Some(class), None));
+            }
+        }
         if dict.get_str("__eq__").is_some() && dict.get_str("__hash__").is_none() {
             dict.set_str("__hash__", ());
         }
@@ -425,7 +437,17 @@ impl Type {
         found
     }
 
+    /// Puts a native class's docstring in its dict. That waits until something could see it.
+    pub(crate) fn load_doc(&self) {
+        if !self.is_heap() && self.dict().get_str("__doc__").is_some_and(|doc| doc.is_none()) {
+            self.dict().set_str("__doc__", manual::of_class(self).and_then(|entry| entry.doc()));
+        }
+    }
+
     fn search(&self, name: &Str) -> Option<Value> {
+        if name == "__doc__" {
+            self.load_doc();
+        }
         self.mro().iter().find_map(|class| class.dict().get_name(name))
     }
 

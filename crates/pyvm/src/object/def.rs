@@ -1,6 +1,6 @@
 //! The entries of a native class or module.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 
 use crate::builtins::native_function::layout::{Builtin, ClassMethodDescriptor, Getter, Member, MethodDescriptor};
@@ -8,10 +8,11 @@ use crate::builtins::string::layout::intern;
 use crate::object::args::Args;
 use crate::object::class::Type;
 use crate::object::error::PyResult;
-use crate::object::reference::Ref;
 use crate::object::signature::{Call, Signature};
+use crate::object::special;
 use crate::object::traced::reply::Traced;
 use crate::object::value::Value;
+use crate::raise;
 
 pub(crate) type NativeFn = fn(&Call) -> PyResult;
 pub(crate) type NextFn = fn(&Value) -> PyResult<Option<Value>>;
@@ -42,12 +43,25 @@ pub struct Def {
     pub(crate) traced: Option<Traced>,
     /// It is `SELF_ITER`.
     pub(crate) returns_receiver: bool,
+    /// It is an ordinary method, whatever its name.
+    pub(crate) is_ordinary: bool,
+    /// It is a getter that shows as a plain field.
+    pub(crate) is_field: bool,
 }
 
 impl Def {
     #[doc(hidden)]
     pub const fn new(text: &'static str, body: Body) -> Def {
-        Def { text, body, doc: None, is_leaf: false, traced: None, returns_receiver: false }
+        Def {
+            text,
+            body,
+            doc: None,
+            is_leaf: false,
+            traced: None,
+            returns_receiver: false,
+            is_ordinary: false,
+            is_field: false,
+        }
     }
 
     /// Promises that the function runs no guest code, and changes no object but its receiver, when each other
@@ -59,6 +73,21 @@ impl Def {
     /// Gives the function an intrinsic, which traces see through: `.traced(dual!(intrinsic))`.
     pub const fn traced(self, intrinsic: Traced) -> Def {
         Def { traced: Some(intrinsic), ..self }
+    }
+
+    /// Makes a [`getter!`](crate::getter) show as a plain field that cannot be assigned: a `member_descriptor`.
+    pub const fn read_only(self) -> Def {
+        let Body::Getter(get, None) = self.body else { panic!("only a getter with no setter is read-only") };
+        Def {
+            body: Body::Getter(get, Some(|_, _| raise!(AttributeError, "readonly attribute"))),
+            is_field: true,
+            ..self
+        }
+    }
+
+    /// Makes a special method show as an ordinary one, and not as a slot wrapper, as `dict.__getitem__` does.
+    pub(crate) const fn ordinary(self) -> Def {
+        Def { is_ordinary: true, ..self }
     }
 
     pub const fn doc(self, doc: &'static str) -> Def {
@@ -77,9 +106,12 @@ impl Def {
         let native = || Native::new(self, owner, module);
         match self.body {
             Body::Function(_) => Builtin::new(native(), Value::EMPTY).leak().value(),
-            Body::Method(_) | Body::Next(_) => Ref::new(MethodDescriptor(native())).leak().value(),
+            Body::Method(_) | Body::Next(_) => MethodDescriptor::new(native()).leak().value(),
             Body::ClassMethod(_) => ClassMethodDescriptor::new(native()).leak().value(),
-            Body::Getter(..) => Getter::new(native(), owner.expect("a getter belongs to a class")).leak().value(),
+            Body::Getter(..) => {
+                let getter = Getter::new(native(), owner.expect("a getter belongs to a class")).leak();
+                if self.is_field { Member::computed(getter).leak().value() } else { getter.value() }
+            }
             Body::Member(index) => {
                 let owner = owner.expect("a member belongs to a class");
                 Member::new(owner, intern(self.text), index, true).into()
@@ -119,6 +151,10 @@ pub(crate) struct Native {
     pub(crate) owner: Option<&'static Type>,
     pub(crate) module: Option<&'static str>,
     pub(crate) signature: OnceCell<Box<Signature>>,
+    /// It is a special method that CPython keeps in a slot of the class, and shows through a wrapper.
+    pub(crate) is_slot: bool,
+    /// The audit event that each call raises, as `Module::audit` takes it.
+    pub(crate) event: Cell<Option<&'static str>>,
 }
 
 impl Native {
@@ -137,7 +173,9 @@ impl Native {
         owner: Option<&'static Type>,
         module: Option<&'static str>,
     ) -> &'static Native {
-        Box::leak(Box::new(Native { def, owner, module, signature: OnceCell::new() }))
+        let is_method = matches!(def.body, Body::Method(_) | Body::Next(_)) && owner.is_some();
+        let is_slot = is_method && !def.is_ordinary && def.text.starts_with("__") && special::is_slot(def.name());
+        Box::leak(Box::new(Native { def, owner, module, signature: OnceCell::new(), is_slot, event: Cell::new(None) }))
     }
 
     pub(crate) fn qualname(&self) -> String {

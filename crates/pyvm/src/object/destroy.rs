@@ -114,6 +114,11 @@ pub(crate) fn queue_finalizer(header: &Header) -> bool {
     })
 }
 
+/// Whether a live object's finalizer has been queued.
+pub(crate) fn is_finalized(object: &Value) -> bool {
+    object.tag().is_counted() && STATE.with(|state| state.finalized.borrow().contains(&(object.bits() as usize)))
+}
+
 /// Forgets that the object at this address has been finalized.
 pub(crate) fn forget_finalized(header: &Header) {
     if header.class().has(Flags::FINALIZER) {

@@ -8,7 +8,7 @@
 
 #![allow(unsafe_code)]
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -31,6 +31,13 @@ sqpyte_tracer::interpreter_local! {
     pub(crate) static COLLECTIONS: Cell<usize> = const { Cell::new(0) };
     /// An allocation may set it without the global lock.
     static IS_DUE: AtomicBool = const { AtomicBool::new(false) };
+    /// It is false while the first threshold is zero.
+    pub(crate) static IS_AUTOMATIC: Cell<bool> = const { Cell::new(true) };
+    /// Hears of the start of each collection, and then of the number of objects that it found.
+    pub(crate) static OBSERVER: Cell<fn(Option<usize>)> = const { Cell::new(|_| ()) };
+    /// If there is a list here, garbage goes in it and is not freed.
+    pub(crate) static SAVED: RefCell<Option<Vec<Value>>> = const { RefCell::new(None) };
+
     static IS_RUNNING: Cell<bool> = const { Cell::new(false) };
     /// How many more classes may be made before a collection is due.
     static CLASS_ALLOWANCE: Cell<usize> = const { Cell::new(2 * MIN_CLASS_ALLOWANCE) };
@@ -63,7 +70,7 @@ pub(crate) fn on_heap_growth() {
 }
 
 pub(crate) fn collect_if_due() {
-    if IS_DUE.with(|is_due| is_due.swap(false, Relaxed)) && IS_ENABLED.get() {
+    if IS_DUE.with(|is_due| is_due.swap(false, Relaxed)) && IS_ENABLED.get() && IS_AUTOMATIC.get() {
         run(TracedClasses::Keep);
     }
 }
@@ -71,10 +78,15 @@ pub(crate) fn collect_if_due() {
 impl Header {
     /// Shows `visit` each object that this one owns a reference to.
     pub(crate) fn for_each_referent(&self, mut visit: impl FnMut(&Header)) {
+        self.for_each_in_payload(&mut visit);
         let visitor = &mut Visitor(&mut visit);
-        // SAFETY: the layout is this object's.
-        unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), visitor) };
         self.attributes().into_iter().flat_map(|block| block.owned()).for_each(|slot| slot.traverse(visitor));
+    }
+
+    #[inline(always)]
+    pub(crate) fn for_each_in_payload(&self, mut visit: impl FnMut(&Header)) {
+        // SAFETY: the layout is this object's.
+        unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), &mut Visitor(&mut visit)) };
     }
 
     fn as_type(&self) -> Option<&Type> {
@@ -165,6 +177,7 @@ fn run(traced: TracedClasses) -> usize {
     if IS_RUNNING.replace(true) {
         return 0;
     }
+    OBSERVER.get()(None);
     COLLECTIONS.set(COLLECTIONS.get() + 1);
     destroy::run_finalizers();
     let (mut found, mut bytes) = (0, 0);
@@ -200,12 +213,21 @@ fn run(traced: TracedClasses) -> usize {
     }
     heap::rebase(bytes, found > 0);
     CLASS_ALLOWANCE.set(MIN_CLASS_ALLOWANCE + bytes / BYTES_PER_CLASS);
+    OBSERVER.get()(Some(found));
     IS_RUNNING.set(false);
     found
 }
 
 /// Frees garbage. Its counts are still too high to reach zero, so every object can drop its references first.
 fn free(garbage: &[&Header]) {
+    if SAVED
+        .with(|saved| {
+            saved.borrow_mut().as_mut().map(|saved| saved.extend(garbage.iter().map(|object| object.value())))
+        })
+        .is_some()
+    {
+        return garbage.iter().for_each(|object| object.add(-CANDIDATE));
+    }
     garbage.iter().for_each(|object| destroy::forget_finalized(object));
     let classes: Vec<&Type> = garbage.iter().filter_map(|object| object.as_type()).collect();
     Type::unlink(&classes, Header::is_candidate);

@@ -5,6 +5,7 @@ use crate::object::class::Type;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::Header;
+use crate::object::signature::Signature;
 use crate::object::typedef::TypeDef;
 use crate::object::value::Value;
 
@@ -33,6 +34,10 @@ hooks! {
     fn methods(def: &TypeDef) -> &'static [&'static [Def]];
     /// The `__dict__` attribute of instances.
     fn instance_dict() -> &'static Def;
+    /// `__buffer__` and `__release_buffer__`, for a native class that exports its bytes.
+fn buffer_methods() -> &'static [Def];
+    /// Raises the audit event of a native function, whose arguments have been bound.
+    fn audit_call(event: &str, signature: &Signature, arguments: &[Value]) -> PyResult<()>;
     /// Calls an exception class that may have a constructor of its own.
     fn call_class(class: &Type, args: &[Value]) -> PyResult;
     /// The `AttributeError` for a slot that is empty.

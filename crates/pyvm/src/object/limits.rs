@@ -14,6 +14,9 @@ use crate::object::traced::class;
 /// The items by which a container grows when it cannot double, to last until `MemoryError` is raised.
 pub(crate) const SCANT_GROWTH: usize = 4096;
 
+/// How deeply containers may nest in a `repr`, a hash or a tuple of classes. CPython's stack holds about as many.
+const MAX_NESTING: usize = 100_000;
+
 sqpyte_tracer::interpreter_local! {
     /// An allocation that cannot fail has had to make do, and the next safe point is to raise `MemoryError`.
     pub(crate) static IS_SHORT: AtomicBool = const { AtomicBool::new(false) };
@@ -22,11 +25,18 @@ sqpyte_tracer::interpreter_local! {
 /// Raises `RecursionError` if the native stack is nearly full. `activity` ends the message: " in comparison".
 #[inline(always)]
 pub fn check_recursion(activity: &str) -> PyResult<()> {
-    #[cold]
-    fn overflow(activity: &str) -> PyErr {
-        error!(RecursionError, "maximum recursion depth exceeded{activity}")
-    }
     if stack_pointer() < THREAD.with(|thread| thread.stack_limit.get()) { Err(overflow(activity)) } else { Ok(()) }
+}
+
+/// As [`check_recursion`], inside `depth` containers.
+#[inline(always)]
+pub(crate) fn check_nesting(depth: usize, activity: &str) -> PyResult<()> {
+    if depth > MAX_NESTING { Err(overflow(activity)) } else { check_recursion(activity) }
+}
+
+#[cold]
+fn overflow(activity: &str) -> PyErr {
+    error!(RecursionError, "maximum recursion depth exceeded{activity}")
 }
 
 /// The size in bytes of `count` items, or `MemoryError` if so much cannot be had.

@@ -16,6 +16,7 @@ mod hash;
 pub(crate) mod hooks;
 pub(crate) mod limits;
 mod lock;
+pub(crate) mod manual;
 pub(crate) mod observers;
 pub(crate) mod reference;
 pub(crate) mod safe_point;

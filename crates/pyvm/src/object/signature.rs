@@ -1,6 +1,7 @@
 //! Binds the arguments of a call to a native function's parameters, with CPython's wording when they do not fit.
 
 use crate::algorithm::arity::{Arity, Destination};
+use crate::algorithm::text::spelling::closest;
 use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::tuple::layout::Tuple;
@@ -8,6 +9,7 @@ use crate::object::args::{Args, Borrowed, Keywords};
 use crate::object::class::Type;
 use crate::object::def::{Body, Def, Native, NativeFn};
 use crate::object::error::{PyErr, PyResult};
+use crate::object::hooks;
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::{error, raise};
@@ -27,6 +29,8 @@ pub(crate) struct Signature {
     arity: Arity,
     /// The number of parameters up to the last one without a default.
     required: usize,
+    /// The fewest arguments that need no binding. An audited function always takes that path.
+    least_plain: usize,
     is_new: bool,
 }
 
@@ -38,7 +42,7 @@ pub struct Call<'a> {
     pub(crate) rest: Args<'a>,
 }
 
-fn literal(text: &str) -> Value {
+pub(crate) fn literal(text: &str) -> Value {
     match text {
         "None" => Value::NONE,
         "True" => Value::TRUE,
@@ -59,7 +63,7 @@ fn plural(count: usize) -> &'static str {
 }
 
 impl Signature {
-    fn parse(def: &Def) -> Signature {
+    fn parse(def: &Def, is_audited: bool) -> Signature {
         let is_new = def.name() == "__new__";
         let has_receiver = !matches!(def.body, Body::Function(_));
         let implicit = usize::from(has_receiver || is_new);
@@ -93,14 +97,15 @@ impl Signature {
         let positional = positional.unwrap_or(parameters.len());
         let required = parameters.iter().rposition(|parameter| !parameter.is_optional).map_or(0, |last| last + 1);
         let arity = Arity { positional_only, positional, named: parameters.len(), has_varargs, has_keywords };
-        Signature { parameters, implicit, arity, required, is_new }
+        let least_plain = if is_audited { usize::MAX } else { required };
+        Signature { parameters, implicit, arity, required, least_plain, is_new }
     }
 }
 
 impl Native {
     #[inline]
     pub(crate) fn signature(&self) -> &Signature {
-        self.signature.get_or_init(|| Box::new(Signature::parse(self.def)))
+        self.signature.get_or_init(|| Box::new(Signature::parse(self.def, self.event.get().is_some())))
     }
 
     /// Calls a function or method. A method's receiver is the first argument.
@@ -123,7 +128,7 @@ impl Native {
             }
         };
         if args.keywords.is_empty()
-            && (signature.required..=signature.arity.positional).contains(&args.positional.len())
+            && (signature.least_plain..=signature.arity.positional).contains(&args.positional.len())
         {
             return function(&Call { native: self, signature, named: args.positional, rest: Args::default() });
         }
@@ -142,7 +147,7 @@ impl Native {
     #[cold]
     fn wrong_receiver(&self, owner: &Type, receiver: Option<&Value>) -> PyErr {
         let (name, owner) = (self.def.name(), owner.full_name());
-        let is_slot = name.starts_with("__") && !matches!(self.def.body, Body::Getter(..));
+        let is_slot = self.is_slot;
         match receiver.map(Value::type_name) {
             None if is_slot => error!(TypeError, "descriptor '{name}' of '{owner}' object needs an argument"),
             None => error!(TypeError, "unbound method {}() needs an argument", self.qualname()),
@@ -189,9 +194,13 @@ impl Native {
             if self.leaves_keywords_to_init(given) {
                 return self.bind_and_call(function, Args::new(args.positional));
             }
+            if self.is_slot && !matches!(self.def.name(), "__init__" | "__call__") {
+                raise!(TypeError, "wrapper {}() takes no keyword arguments", self.def.name());
+            }
             raise!(TypeError, "{}() takes no keyword arguments", self.caller_name(true));
         }
-        if !extra.is_empty() && !signature.arity.has_varargs {
+        let Arity { named: most, has_varargs, has_keywords, .. } = signature.arity;
+        if !has_varargs && (!extra.is_empty() || (!has_keywords && given.len() + args.keywords.names.len() > most)) {
             return Err(self.wrong_count(args));
         }
         let (mut named, mut names, mut values) = (Borrowed::default(), Borrowed::default(), Borrowed::default());
@@ -223,7 +232,13 @@ impl Native {
             raise!(TypeError, "{}() missing required argument '{name}' (pos {position})", self.caller_name(false));
         }
         if let Some(name) = unexpected {
-            raise!(TypeError, "{}() got an unexpected keyword argument '{name}'", self.caller_name(false));
+            let known = signature.parameters[signature.arity.positional_only..].iter().map(|parameter| parameter.name);
+            let hint =
+                closest(name.as_bytes(), known).map(|near| format!(". Did you mean '{near}'?")).unwrap_or_default();
+            raise!(TypeError, "{}() got an unexpected keyword argument '{name}'{hint}", self.caller_name(false));
+        }
+        if let Some(event) = self.event.get() {
+            hooks::audit_call(event, signature, named)?;
         }
         let keywords = Keywords { names: names.as_slice(), values: values.as_slice() };
         function(&Call { native: self, signature, named, rest: Args { positional: extra, keywords } })
@@ -259,7 +274,14 @@ impl Native {
         let too_few = given < least;
         let limit = if too_few { least } else { most };
         let s = plural(limit);
-        if signature.arity.takes_keywords() {
+        if self.is_slot && matches!(self.def.name(), "__pow__" | "__rpow__") {
+            return error!(TypeError, "expected 1 or 2 arguments, got {given}");
+        }
+        // These count their positional arguments before they look at any keyword.
+        let counts_first = signature.arity.has_varargs
+            || (matches!(name.as_str(), "str" | "int" | "dict" | "list" | "update" | "sorted" | "SimpleNamespace")
+                && args.keywords.is_empty());
+        if signature.arity.takes_keywords() && !counts_first {
             let all = signature.parameters.len() - signature.implicit;
             let total = given + args.keywords.names.len();
             let required = signature.required.min(signature.arity.positional).saturating_sub(signature.implicit);
@@ -276,9 +298,11 @@ impl Native {
             };
         }
         let is_exact = least == most && !signature.arity.has_varargs;
-        let is_special = self.def.name().starts_with("__");
+        let is_special = self.is_slot || signature.is_new;
         match most {
-            _ if is_exact && name.starts_with("__") => error!(TypeError, "expected {limit} argument{s}, got {given}"),
+            _ if is_exact && self.is_slot && name.starts_with("__") && limit < 2 && !name.ends_with("buffer__") => {
+                error!(TypeError, "expected {limit} argument{s}, got {given}")
+            }
             0 if is_exact => error!(TypeError, "{}() takes no arguments ({given} given)", self.caller_name(true)),
             1 if is_exact && !is_special => {
                 error!(TypeError, "{}() takes exactly one argument ({given} given)", self.caller_name(true))
@@ -302,17 +326,6 @@ impl Native {
             }
             _ => format!("{name}() argument {}", index + 1 - signature.implicit),
         }
-    }
-
-    /// `__text_signature__`, unless some default has no spelling.
-    pub(crate) fn text_signature(&self) -> Option<String> {
-        let list = self.def.text.split_once('(').map(|(_, list)| list).filter(|list| !list.contains('?'))?;
-        Some(match self.def.body {
-            Body::Function(_) => format!("({list}"),
-            _ if list == ")" => "($self, /)".to_owned(),
-            _ if list.contains('/') => format!("($self, {list}"),
-            _ => format!("($self, /, {list}"),
-        })
     }
 }
 

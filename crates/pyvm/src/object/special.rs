@@ -58,3 +58,13 @@ impl Special {
         Special::ALL[Special::Lt as usize + op as usize]
     }
 }
+
+/// Whether CPython keeps the special method of this name in a slot of a native class.
+pub(crate) fn is_slot(name: &str) -> bool {
+    match name {
+        "__await__" | "__aiter__" | "__anext__" | "__buffer__" | "__release_buffer__" => true,
+        "__round__" | "__format__" | "__missing__" | "__reversed__" | "__getattr__" => false,
+        "__instancecheck__" | "__subclasscheck__" | "__enter__" | "__exit__" => false,
+        _ => Special::NAMES.contains(&name),
+    }
+}

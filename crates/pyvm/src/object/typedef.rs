@@ -49,6 +49,8 @@ pub struct TypeDef {
     pub(crate) doc: Option<&'static str>,
     pub(crate) base: Option<&'static TypeDef>,
     pub(crate) layout: Option<Layout>,
+    /// An unrelated class whose payload this one has too.
+    pub(crate) twin: Option<&'static TypeDef>,
     pub(crate) tag: Tag,
     pub(crate) flags: Flags,
     pub(crate) slots: usize,
@@ -77,6 +79,7 @@ impl TypeDef {
             doc: None,
             base: None,
             layout: None,
+            twin: None,
             tag: Tag::Object,
             flags: Flags::NONE,
             slots: 0,
@@ -103,6 +106,11 @@ impl TypeDef {
     /// A subclass that keeps its base's payload.
     pub const fn derived(name: &'static str, base: &'static TypeDef) -> TypeDef {
         TypeDef::plain(name).base(base)
+    }
+
+    /// A class with the payload and the tag of `twin`, of which it is no subclass.
+    pub(crate) const fn twin(name: &'static str, twin: &'static TypeDef, tag: Tag) -> TypeDef {
+        TypeDef { twin: Some(twin), tag, ..TypeDef::plain(name) }
     }
 
     pub const fn exception(name: &'static str, base: &'static TypeDef) -> TypeDef {

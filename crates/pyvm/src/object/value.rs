@@ -12,8 +12,10 @@ use std::ptr::NonNull;
 
 use crate::builtins::float::layout::FloatObject;
 use crate::builtins::int::layout::{BOOL, IntObject};
+
 use crate::builtins::singleton::layout::{ELLIPSIS, NONE, NOT_IMPLEMENTED};
 use crate::builtins::string::layout::Str;
+
 use crate::object::class::Type;
 use crate::object::reference::{Header, Obj, Payload};
 
@@ -69,6 +71,13 @@ impl Tag {
     #[inline(always)]
     pub const fn is_counted(self) -> bool {
         self as u64 & 1 != 0
+    }
+
+    /// Whether values with this tag may differ in their class.
+    #[inline(always)]
+    pub(crate) const fn has_many_classes(self) -> bool {
+        use Tag::*;
+        matches!(self, Object | Instance | Type | Module | DictIter | Builtin | MethodDescriptor)
     }
 }
 

@@ -3,16 +3,23 @@
 use crate::algorithm::hash::{combine, hash_big, not_minus_one};
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::int::layout::Int;
+use crate::builtins::tuple::layout::Tuple;
 use crate::object::args::Args;
 use crate::object::error::{PyErr, PyResult};
-use crate::object::limits::check_recursion;
+use crate::object::limits::check_nesting;
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::{error, raise};
 
 pub fn hash_tuple(items: &[Value]) -> PyResult<i64> {
-    check_recursion(" while hashing")?;
-    combine(items.iter().map(Value::hash))
+    hash_nested(items, 0)
+}
+
+fn hash_nested(items: &[Value], depth: usize) -> PyResult<i64> {
+    check_nesting(depth, " while hashing a tuple")?;
+    combine(items.iter().map(|item| {
+        item.exact::<Tuple>().map_or_else(|| item.hash(), |inner| hash_nested(inner.as_slice(), depth + 1))
+    }))
 }
 
 impl Value {
@@ -31,11 +38,7 @@ impl Value {
     fn unusable_as(&self, role: &str, error: PyErr) -> PyErr {
         match error.value().str() {
             Ok(reason) if error.class().is_native(&exc::TypeError) => {
-                error!(
-                    TypeError,
-                    "cannot use '{}' as a {role} ({reason})",
-                    self.class().dotted_name().trim_start_matches("__main__.")
-                )
+                error!(TypeError, "cannot use '{}' as a {role} ({reason})", self.qualified_type_name())
             }
             _ => error,
         }

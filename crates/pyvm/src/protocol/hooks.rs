@@ -4,6 +4,7 @@ use sqpyte_tracer::Word;
 
 use crate::builtins::module::layout::Module;
 use crate::object::args::Args;
+use crate::object::buffer::Buffer;
 use crate::object::class::Type;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::hooks::hooks;
@@ -29,6 +30,10 @@ hooks! {
     fn iterate_by_index(sequence: &Value) -> Value;
     /// `origin[item]`, as a `types.GenericAlias`.
     fn generic_alias(origin: Value, item: &Value) -> Value;
+    /// A `memoryview` of a loan.
+    fn view_of(buffer: Buffer) -> Value;
+    /// Releases a `memoryview`, if it shows the bytes of `owner` and nothing is borrowing them.
+    fn release_view_of(view: &Value, owner: &Value);
     /// Makes the `builtins` module.
     fn create_builtins() -> Ref<Module>;
     /// An exception with its traceback, as plain text.

@@ -2,6 +2,7 @@
 
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::module::layout::Module;
+use crate::builtins::string::layout::intern;
 use crate::error;
 use crate::object::class::Type;
 use crate::object::error::PyResult;
@@ -20,7 +21,7 @@ pub fn builtins() -> &'static Obj<Module> {
 }
 
 pub fn builtin(name: &str) -> PyResult {
-    builtins().dict().get_str(name).ok_or_else(|| error!(NameError, "name '{name}' is not defined"))
+    builtins().dict().get(&intern(name).value())?.ok_or_else(|| error!(NameError, "name '{name}' is not defined"))
 }
 
 /// The `sys` module, which starts empty for the standard library to fill.
@@ -44,5 +45,5 @@ pub fn import(name: &str) -> PyResult {
 
 /// Issues a warning at the running Python line.
 pub fn warn(category: &Type, message: &str) -> PyResult<()> {
-    import("warnings")?.call_method("warn", &[message.into(), category.value()]).map(drop)
+    import("_warnings")?.call_method("warn", &[message.into(), category.value()]).map(drop)
 }

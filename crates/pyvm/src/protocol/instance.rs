@@ -6,7 +6,7 @@ use crate::builtins::class::layout::TYPE;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::class::Type;
 use crate::object::error::PyResult;
-use crate::object::limits::check_recursion;
+use crate::object::limits::check_nesting;
 use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
 use crate::{name, raise};
@@ -14,8 +14,17 @@ use crate::{name, raise};
 /// Whether `test` holds for any item of a tuple, or `None` if `classes` is not one.
 fn any_of(classes: &Value, test: impl Fn(&Value) -> PyResult<bool>) -> PyResult<Option<bool>> {
     let Some(classes) = classes.downcast::<Tuple>() else { return Ok(None) };
-    check_recursion(" in __instancecheck__")?;
-    classes.as_slice().iter().map(test).find(|result| !matches!(result, Ok(false))).unwrap_or(Ok(false)).map(Some)
+    any_within(classes, &test, 0).map(Some)
+}
+
+fn any_within(classes: &Tuple, test: &impl Fn(&Value) -> PyResult<bool>, depth: usize) -> PyResult<bool> {
+    check_nesting(depth, " in __instancecheck__")?;
+    for class in classes.as_slice() {
+        if class.exact::<Tuple>().map_or_else(|| test(class), |inner| any_within(inner, test, depth + 1))? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// The classes in a union, or else `classes` itself.

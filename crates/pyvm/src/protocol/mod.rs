@@ -4,6 +4,7 @@
 //! the part that is generic over the machine, which native callers run too.
 
 pub(crate) mod attribute;
+pub(crate) mod audit;
 pub(crate) mod buffer;
 pub(crate) mod call;
 pub(crate) mod compare;

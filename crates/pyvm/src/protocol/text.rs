@@ -4,7 +4,7 @@ use crate::algorithm::text::escape::push_ascii;
 use crate::builtins::string::layout::{Str, build};
 use crate::error;
 use crate::object::error::PyResult;
-use crate::object::limits::check_recursion;
+use crate::object::limits::check_nesting;
 use crate::object::reference::Ref;
 use crate::object::special::Special;
 use crate::object::thread::THREAD;
@@ -28,7 +28,7 @@ impl Value {
         if self.tag() == Tag::Int {
             return Ok(decimal(self.bits()));
         }
-        check_recursion(activity)?;
+        check_nesting(THREAD.with(|thread| thread.in_repr.borrow().len()), activity)?;
         let result = self.call_special(which, &[])?.unwrap_or_default();
         let text = result.as_str().map(Str::to_ref);
         text.ok_or_else(|| error!(TypeError, "{} returned non-string (type {})", which.name(), result.type_name()))

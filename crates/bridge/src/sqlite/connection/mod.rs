@@ -14,7 +14,7 @@ use std::rc::Rc;
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{Val, payload_of};
-use sqpyte_pyvm::{runtime, value_field, word_field};
+use sqpyte_pyvm::{value_field, word_field};
 use sqpyte_sqlvm as sqlvm;
 use sqpyte_tracer::{Machine, Word, dual};
 
@@ -230,11 +230,6 @@ impl<M: Machine> ConnectionView<M> {
     }
 }
 
-/// Raises an audit event. `arguments` start with its name.
-fn audit(arguments: &[Value]) -> PyResult<()> {
-    runtime::sys().dict().get_str("audit").map_or(Ok(()), |audit| audit.call(arguments).map(drop))
-}
-
 /// A method that warns if any of its first parameters is passed by keyword. `$rest` is the rest of its signature.
 macro_rules! deprecating_keywords {
     ($name:ident($first:ident $(, $others:ident)*) $rest:literal, $function:expr) => {
@@ -307,7 +302,7 @@ fn open(
 ) -> PyResult<()> {
     let isolation_level = transaction::parse_isolation_level(isolation_level)?;
     let autocommit = Autocommit::parse(autocommit)?;
-    audit(&["sqlite3.connect".into(), name.clone()])?;
+    audit!("sqlite3.connect", name.clone())?;
     let path = encode_path(name)?;
     if this.initialized.get() {
         close(this)?;
@@ -322,7 +317,7 @@ fn open(
     this.row_factory.set(Value::NONE);
     this.text_factory.set(STR.class().value());
     this.set_transaction_control(autocommit, isolation_level);
-    audit(&["sqlite3.connect/handle".into(), this.value()])?;
+    audit!("sqlite3.connect/handle", this.value())?;
     if autocommit == Autocommit::Off { this.run("BEGIN") } else { Ok(()) }
 }
 

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use sqpyte_pyvm::prelude::*;
 
-use super::{Connection, audit};
+use super::Connection;
 use crate::sqlite::api::c_string;
 use crate::sqlite::errors::{OPERATIONAL_ERROR, PROGRAMMING_ERROR, fail};
 
@@ -17,7 +17,7 @@ pub(super) static DEFS: &[Def] = &[
         if is_set { Ok(()) } else { fail(&OPERATIONAL_ERROR, "Unable to set config") }
     }),
     method!("enable_load_extension(enable, /)", |this: &Obj<Connection>, enable: bool| {
-        audit(&["sqlite3.enable_load_extension".into(), this.value(), enable.into()])?;
+        audit!("sqlite3.enable_load_extension", this.value(), enable)?;
         this.database()?.enable_load_extension(enable)
     }),
     method!("load_extension(name, /, *, entrypoint=None)", load_extension),
@@ -31,6 +31,6 @@ fn limit(this: &Connection, category: c_int, limit: c_int) -> PyResult<c_int> {
 
 fn load_extension(this: &Obj<Connection>, name: &str, entry_point: Option<&str>) -> PyResult<()> {
     let (path, entry_point) = (c_string(name)?, entry_point.map(c_string).transpose()?);
-    audit(&["sqlite3.load_extension".into(), this.value(), name.into()])?;
+    audit!("sqlite3.load_extension", this.value(), name)?;
     this.database()?.load_extension(&path, entry_point.as_deref())
 }

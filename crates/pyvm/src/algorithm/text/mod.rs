@@ -6,4 +6,5 @@ pub mod escape;
 pub(crate) mod offsets;
 pub(crate) mod scratch;
 pub(crate) mod search;
+pub(crate) mod spelling;
 pub mod wtf8;

@@ -21,7 +21,7 @@ use crate::object::error::PyResult;
 use crate::object::limits::check_size;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::typedef::TypeDef;
-use crate::object::value::{Slot, Value};
+use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::container::subscript::{self, Subscript};
 use crate::protocol::import;
 use crate::{class_method, error, method, name, native_type, next, raise, static_method, traverse, tuple};
@@ -41,7 +41,6 @@ static METHODS: &[Def] = &[
 
 pub(super) static BINARY_METHODS: &[Def] = &[
     method!("__getitem__(key, /)", get_item).leaf(),
-    method!("__buffer__(flags, /)", MemoryView::with_flags),
     method!("decode(encoding='utf-8', errors='strict')", |this: Text, encoding: &str, errors: &str| {
         codec::decode(&this, encoding, codec::handler_name(errors)?)
     })
@@ -200,11 +199,12 @@ fn from_hex(class: &Type, source: &Value) -> PyResult {
     class.call(&[result])
 }
 
-fn translate(this: Text, table: &Value, deleted: Buffer) -> PyResult {
+fn translate(this: Text, table: &Value, deleted: &Value) -> PyResult {
     let table = (!table.is_none()).then(|| table.buffer()).transpose()?;
     if table.as_ref().is_some_and(|table| table.len() != 256) {
         raise!(ValueError, "translation table must be 256 characters long");
     }
+    let deleted = deleted.buffer()?;
     let kept = this.iter().filter(|byte| !deleted.contains(byte));
     let bytes: Vec<u8> = kept.map(|&byte| table.as_ref().map_or(byte, |table| table[usize::from(byte)])).collect();
     Ok(this.like(&bytes))
@@ -227,7 +227,8 @@ pub(super) struct ByteIterator {
 
 traverse!(ByteIterator: source);
 native_type!(BYTES_ITERATOR = ByteIterator, "bytes_iterator", &[ITERATOR_METHODS]);
-pub(super) static BYTEARRAY_ITERATOR: TypeDef = TypeDef::derived("bytearray_iterator", &BYTES_ITERATOR);
+pub(super) static BYTEARRAY_ITERATOR: TypeDef =
+    TypeDef::twin("bytearray_iterator", &BYTES_ITERATOR, Tag::Object).defs(&[ITERATOR_METHODS]);
 
 static ITERATOR_METHODS: &[Def] = &[
     SELF_ITER,

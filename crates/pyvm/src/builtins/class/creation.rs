@@ -7,6 +7,7 @@ use crate::builtins::cell::CellObject;
 use crate::builtins::class::layout::TYPE;
 use crate::builtins::descriptor::layout::{ClassMethod, StaticMethod};
 use crate::builtins::dict::layout::Dict;
+use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::hooks;
 use crate::builtins::int::layout::IntObject;
 use crate::builtins::native_function::layout::{Getter, Member};
@@ -23,6 +24,7 @@ use crate::object::gc::note_new_class;
 use crate::object::reference::{Payload, Ref};
 use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
+use crate::protocol::import::warn;
 use crate::{error, getter, name, raise};
 
 /// Makes an immortal Python class from Rust, as a `class` statement in `module` would.
@@ -62,10 +64,13 @@ pub(crate) fn same_layout(a: &Type, b: &Type) -> bool {
         members.sort_unstable();
         members
     };
+    let extended = |class| solid_base(class).base().map(|base| ptr::from_ref(solid_base(base)));
     ptr::eq(a.payload, b.payload)
         && a.slot_count == b.slot_count
         && (a.tag == Tag::Type || a.has(Flags::DICT) == b.has(Flags::DICT))
-        && (solid_base(a).is(solid_base(b)) || (ptr::eq(a.def, b.def) && members(a) == members(b)))
+        && a.has(Flags::WEAKREFS) == b.has(Flags::WEAKREFS)
+        && (solid_base(a).is(solid_base(b))
+            || (ptr::eq(a.def, b.def) && extended(a) == extended(b) && members(a) == members(b)))
 }
 
 /// The base whose layout extends all the others'.
@@ -123,7 +128,11 @@ pub(super) fn linearize<'a>(class: &'a Type, bases: &[&'a Type]) -> PyResult<Vec
 
 /// Computes the method resolution order, by the metaclass's `mro` if it has its own.
 fn update_mro(class: &Type) -> PyResult<()> {
-    class.set_mro(&linearize(class, class.bases())?);
+    let bases = class.bases();
+    if let Some(base) = bases.iter().find(|base| base.has(Flags::UNORDERED)) {
+        raise!(TypeError, "Cannot extend an incomplete type '{}'", base.full_name());
+    }
+    class.set_mro(&linearize(class, bases)?);
     let method = class.class().lookup(name!("mro")).filter(|method| method.tag() != Tag::MethodDescriptor);
     if let Some(method) = method {
         let (items, mut order) = (method.call_unbound(&class.value(), Args::default())?.to_vec()?, Vec::new());
@@ -136,11 +145,21 @@ fn update_mro(class: &Type) -> PyResult<()> {
             }
             order.push(base);
         }
-        class.set_mro(&order);
+        if order.is_empty() {
+            raise!(TypeError, "type MRO must not be empty");
+        }
+        // The method may have assigned `__bases__`, which has settled the order already.
+        if ptr::eq(bases, class.bases()) {
+            class.set_mro(&order);
+        }
     }
+    class.set_flag(Flags::UNORDERED, false);
     class.modified(None);
     Ok(())
 }
+
+/// The entries of a namespace that are only messages from the compiler.
+const MESSAGES: [&str; 3] = ["__qualname__", "__classcell__", "__classdictcell__"];
 
 /// What a class adds to its instances.
 struct Additions {
@@ -149,16 +168,20 @@ struct Additions {
 }
 
 fn additions(name: &str, base: &Type, namespace: &Dict) -> PyResult<Additions> {
+    let is_variable =
+        base.has_payload(Tuple::def()) || base.has_payload(Bytes::def()) || base.has_payload(IntObject::def());
     let Some(slots) = namespace.get_str("__slots__") else {
-        let is_variable =
-            base.has_payload(Tuple::def()) || base.has_payload(Bytes::def()) || base.has_payload(IntObject::def());
         return Ok(Additions {
             members: Vec::new(),
             flags: Flags::DICT.with(if is_variable { Flags::NONE } else { Flags::WEAKREFS }),
         });
     };
     let mut added = Additions { members: Vec::new(), flags: Flags::NONE };
-    for slot in if slots.as_str().is_some() { vec![slots] } else { slots.to_vec()? } {
+    let slots = if slots.as_str().is_some() { vec![slots] } else { slots.to_vec()? };
+    if !slots.is_empty() && (is_variable || base.tag == Tag::Type) {
+        raise!(TypeError, "nonempty __slots__ not supported for subtype of '{}'", base.full_name());
+    }
+    for slot in slots {
         let Some(text) = slot.as_str() else {
             raise!(TypeError, "__slots__ items must be strings, not '{}'", slot.type_name())
         };
@@ -166,9 +189,11 @@ fn additions(name: &str, base: &Type, namespace: &Dict) -> PyResult<Additions> {
             raise!(TypeError, "__slots__ must be identifiers");
         }
         match text.to_str()? {
-            "__dict__" if base.has(Flags::DICT) => raise!(TypeError, "__dict__ slot disallowed: we already got one"),
+            "__dict__" if base.has(Flags::DICT) || added.flags.contains(Flags::DICT) => {
+                raise!(TypeError, "__dict__ slot disallowed: we already got one")
+            }
             "__dict__" => added.flags = added.flags.with(Flags::DICT),
-            "__weakref__" if base.has(Flags::WEAKREFS) => {
+            "__weakref__" if base.has(Flags::WEAKREFS) || added.flags.contains(Flags::WEAKREFS) => {
                 raise!(TypeError, "__weakref__ slot disallowed: we already got one")
             }
             "__weakref__" => added.flags = added.flags.with(Flags::WEAKREFS),
@@ -177,15 +202,12 @@ fn additions(name: &str, base: &Type, namespace: &Dict) -> PyResult<Additions> {
                     (name.trim_start_matches('_'), text.starts_with("__") && !text.ends_with("__"));
                 let member =
                     if is_private && !owner.is_empty() { intern(&format!("_{owner}{text}")) } else { intern(text) };
-                if namespace.get_name(member).is_some() && !["__qualname__", "__classcell__"].contains(&text) {
+                if namespace.get_name(member).is_some() {
                     raise!(ValueError, "'{member}' in __slots__ conflicts with class variable");
                 }
                 added.members.push(member);
             }
         }
-    }
-    if !added.members.is_empty() && base.tag == Tag::Type {
-        raise!(TypeError, "nonempty __slots__ not supported for subtype of '{}'", base.full_name());
     }
     added.members.sort_by_key(|member| member.as_bytes());
     Ok(added)
@@ -193,7 +215,12 @@ fn additions(name: &str, base: &Type, namespace: &Dict) -> PyResult<Additions> {
 
 /// `type.__new__`.
 pub(super) fn new(metaclass: &Type, args: Args) -> PyResult {
-    let [name, bases, namespace] = args.positional else { raise!(TypeError, "type() takes 1 or 3 arguments") };
+    let [name, bases, namespace] = args.positional else {
+        if metaclass.is_native(&TYPE) {
+            raise!(TypeError, "type() takes 1 or 3 arguments");
+        }
+        raise!(TypeError, "type.__new__() takes exactly 3 arguments ({} given)", args.positional.len());
+    };
     let wrong = |position, expected, given: &Value| {
         error!(TypeError, "type.__new__() argument {position} must be {expected}, not {}", given.type_name())
     };
@@ -208,10 +235,11 @@ pub(super) fn new(metaclass: &Type, args: Args) -> PyResult {
     if !winner.is(metaclass) && !winner.inherits(Special::New, &TYPE) {
         return args.with_first(&winner.value(), |args| winner.value().getattr("__new__")?.call_with(args));
     }
+    let messages = MESSAGES.map(|name| namespace.remove_name(intern(name)));
     let class = &lay_out(winner, name, &classes, namespace)?;
     note_new_class();
     let first_bases = class.bases().as_ptr();
-    fill_namespace(class)?;
+    fill_namespace(class, messages)?;
     update_mro(class)?;
     // A metaclass's `mro` may have assigned `__bases__`, which joins them.
     if class.bases().as_ptr() == first_bases {
@@ -224,7 +252,7 @@ pub(super) fn new(metaclass: &Type, args: Args) -> PyResult {
 fn lay_out(metaclass: &Type, name: &str, bases: &[&Type], namespace: Ref<Dict>) -> PyResult<TypeRef> {
     let base = best_base(bases)?;
     let added = additions(name, base, &namespace)?;
-    let own = added.flags.with(Flags::HEAP).with(Flags::MUTABLE).with(Flags::SUBCLASSABLE);
+    let own = added.flags.with(Flags::HEAP).with(Flags::MUTABLE).with(Flags::SUBCLASSABLE).with(Flags::UNORDERED);
     let class = Type::allocate(
         Some(metaclass),
         name,
@@ -257,15 +285,14 @@ fn lay_out(metaclass: &Type, name: &str, bases: &[&Type], namespace: Ref<Dict>) 
     Ok(class)
 }
 
-/// Adds the entries that every class has, and takes out those that were only messages from the compiler.
-fn fill_namespace(class: &Type) -> PyResult<()> {
+/// Adds the entries that every class has, and acts on the [`MESSAGES`].
+fn fill_namespace(class: &Type, [qualname, class_cell, dict_cell]: [Option<Value>; 3]) -> PyResult<()> {
     let dict = class.dict();
-    if let Some(qualname) = dict.get_str("__qualname__").filter(|qualname| qualname.exact::<Member>().is_none()) {
+    if let Some(qualname) = qualname {
         let Some(text) = qualname.as_str() else {
             raise!(TypeError, "type __qualname__ must be a str, not {}", qualname.type_name())
         };
         class.qualname.replace(text.to_string());
-        dict.remove_name(name!("__qualname__"));
     }
     if dict.get_str("__module__").is_none()
         && let Some(module) = hooks::current_globals().and_then(|globals| globals.get_str("__name__"))
@@ -281,14 +308,18 @@ fn fill_namespace(class: &Type) -> PyResult<()> {
             dict.set_name(name, wrapper.call(&[function])?);
         }
     }
-    for (name, contents) in [(name!("__classcell__"), class.value()), (name!("__classdictcell__"), dict.value())] {
-        if let Some(cell) = dict.remove_name(name) {
+    for (name, cell, contents) in [(MESSAGES[1], class_cell, class.value()), (MESSAGES[2], dict_cell, dict.value())] {
+        if let Some(cell) = cell {
             let wrong = || error!(TypeError, "{name} must be a nonlocal cell, not <class '{}'>", cell.type_name());
             cell.exact::<CellObject>().ok_or_else(wrong)?.0.set(contents);
         }
     }
-    if dict.get_str("__doc__").is_none() {
-        dict.set_str("__doc__", ());
+    match dict.get_str("__doc__") {
+        Some(doc) => drop(doc.as_str().map(Str::to_str).transpose()?),
+        None => dict.set_str("__doc__", ()),
+    }
+    if dict.keys().any(|key| key.as_str().is_none()) {
+        warn(exc::RuntimeWarning.class(), &format!("non-string key in the __dict__ of class {}", class.name()))?;
     }
     if dict.get_str("__eq__").is_some() && dict.get_str("__hash__").is_none() {
         dict.set_str("__hash__", ());
@@ -306,7 +337,20 @@ fn run_hooks(class: &Type, keywords: Keywords) -> PyResult<()> {
             return Err(error.with_note(&format!("Error calling __set_name__ on '{kind}' instance {key} in '{owner}'")));
         }
     }
-    match class.mro().iter().skip(1).find_map(|base| base.dict().get_name(name!("__init_subclass__"))) {
+    if !class.mro().iter().any(|member| member.is(class)) {
+        raise!(
+            TypeError,
+            "super(type, obj): obj (type {0}) is not an instance or subtype of type ({0}).",
+            class.name()
+        );
+    }
+    match class
+        .mro()
+        .iter()
+        .skip_while(|member| !member.is(class))
+        .skip(1)
+        .find_map(|base| base.dict().get_name(name!("__init_subclass__")))
+    {
         Some(hook) => hook.bind(None, class)?.call_with(Args { positional: &[], keywords }).map(drop),
         None => Ok(()),
     }
@@ -314,11 +358,16 @@ fn run_hooks(class: &Type, keywords: Keywords) -> PyResult<()> {
 
 /// Assigns `__bases__`.
 pub(super) fn set_bases(class: &Type, bases: &Value) -> PyResult<()> {
-    let Some(bases) = bases.downcast::<Tuple>().filter(|bases| !bases.is_empty()) else {
-        raise!(TypeError, "can only assign non-empty tuple to {}.__bases__, not {}", class.name(), bases.type_name());
+    let name = class.name();
+    let bases = match bases.downcast::<Tuple>().map(|bases| bases.as_slice()) {
+        None => raise!(TypeError, "can only assign tuple to {name}.__bases__, not {}", bases.type_name()),
+        Some([]) => raise!(TypeError, "can only assign non-empty tuple to {name}.__bases__, not ()"),
+        Some(bases) if let Some(other) = bases.iter().find(|base| base.as_type().is_none()) => {
+            raise!(TypeError, "{name}.__bases__ must be tuple of classes, not '{}'", other.type_name())
+        }
+        Some(bases) => base_classes(bases)?,
     };
-    let bases = base_classes(bases.as_slice())?;
-    if bases.iter().any(|base| base.is_subclass(class)) {
+    if bases.iter().any(|base| base.is_subclass(class) || descends(base, class)) {
         raise!(TypeError, "a __bases__ item causes an inheritance cycle");
     }
     let (base, old_base) = (best_base(&bases)?, class.base().unwrap_or(class));
@@ -326,12 +375,33 @@ pub(super) fn set_bases(class: &Type, bases: &Value) -> PyResult<()> {
         raise!(TypeError, "__bases__ assignment: '{}' object layout differs from '{}'", base.name(), old_base.name());
     }
     linearize(class, &bases)?;
+    let old_bases = class.bases();
     class.set_bases(&bases, base);
     class.join_bases();
+    let (new_bases, mut undo) = (class.bases(), Vec::new());
     let mut pending = std::collections::VecDeque::from([class.to_ref()]);
-    while let Some(class) = pending.pop_front() {
-        update_mro(&class)?;
-        pending.extend(class.subclasses());
+    while let Some(next) = pending.pop_front() {
+        undo.push((next.clone(), next.mro().iter().map(|class| class.to_ref()).collect::<Vec<_>>()));
+        if let Err(error) = update_mro(&next) {
+            // Unless a metaclass has assigned the bases again meanwhile, everything goes back as it was.
+            if ptr::eq(new_bases, class.bases()) {
+                undo.iter().rev().for_each(|(class, mro)| class.set_mro(TypeRef::borrow_all(mro)));
+                class.set_bases(old_bases, old_base);
+                class.join_bases();
+            }
+            class.modified(None);
+            return Err(error);
+        }
+        pending.extend(next.subclasses());
     }
     Ok(())
+}
+
+/// Whether `ancestor` is among the bases of `class` or of theirs, whatever a metaclass says of the order.
+fn descends(class: &Type, ancestor: &Type) -> bool {
+    let (mut pending, mut seen) = (vec![class], hashbrown::HashSet::new());
+    while let Some(class) = pending.pop() {
+        pending.extend(class.bases().iter().filter(|&&base| seen.insert(ptr::from_ref(base))));
+    }
+    seen.contains(&ptr::from_ref(ancestor))
 }

@@ -8,15 +8,15 @@ use std::cell::RefCell;
 use crate::builtins::class::layout::TYPE;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::object::attribute_name;
-use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::intern;
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::{mappingproxy, union};
 use crate::object::class::{Flags, Type};
 use crate::object::def::Def;
 use crate::object::error::PyResult;
+use crate::object::manual;
 use crate::object::value::Value;
-use crate::{class_method, error, getter, method, name, raise, static_method};
+use crate::{audit, class_method, error, getter, method, name, raise, static_method};
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", creation::new),
@@ -41,44 +41,53 @@ static METHODS: &[Def] = &[
         add_names(this, &names).map(|()| names.keys().collect::<Vec<_>>())
     }),
     class_method!("__prepare__(*args, **keywords)", |_: &Value| Dict::new()),
-    getter!("__name__", |this: &Type| this.name(), |this: &Type, name: &Value| rename(
+    getter!("__name__", |this: &Type| this.name(), |this: &Type, name: Option<&Value>| rename(
         this, "__name__", &this.name, name
     )),
-    getter!("__qualname__", |this: &Type| this.qualname(), |this: &Type, name: &Value| {
-        rename(this, "__qualname__", &this.qualname, name)
-    }),
+    getter!("__qualname__", |this: &Type| this.qualname(), |this: &Type, name: Option<&Value>| rename(
+        this,
+        "__qualname__",
+        &this.qualname,
+        name
+    )),
     getter!(
         "__module__",
         |this: &Type| this.module().ok_or_else(|| error!(AttributeError, "__module__")),
-        |this: &Type, module: Value| {
-            store(this, "__module__", Some(module)).map(|_| drop(this.set(name!("__firstlineno__"), None)))
-        }
+        |this: &Type, module: Option<&Value>| replace(this, "__module__", module)
+            .map(|()| drop(this.set(name!("__firstlineno__"), None)))
     ),
-    getter!("__doc__", doc, |this: &Type, doc: Value| store(this, "__doc__", Some(doc))),
-    getter!("__dict__", |this: &Type| mappingproxy::new(this.dict().value())),
-    getter!("__mro__", |this: &Type| Tuple::new(values(this.mro()))),
-    getter!("__base__", |this: &Type| this.base().map(Type::value)),
-    getter!("__bases__", |this: &Type| Tuple::new(values(this.bases())), |this: &Type, bases: &Value| {
-        check_mutable(this, "__bases__").and_then(|()| creation::set_bases(this, bases))
+    getter!("__doc__", doc, |this: &Type, doc: Option<&Value>| replace(this, "__doc__", doc)),
+    getter!("__dict__", |this: &Type| {
+        this.load_doc();
+        mappingproxy::new(this.dict().value())
     }),
-    getter!("__flags__", flags),
-    getter!("__basicsize__", |this: &Type| this.layout.size + this.slot_count * size_of::<Value>()),
-    getter!("__itemsize__", |this: &Type| if this.layout.tail.is_some() { size_of::<usize>() } else { 0 }),
-    getter!("__dictoffset__", |this: &Type| -i64::from(this.has(Flags::DICT))),
-    getter!("__weakrefoffset__", |this: &Type| -32 * i64::from(this.has(Flags::WEAKREFS))),
-    getter!("__text_signature__", |this: &Type| this.is_native(&OBJECT).then_some("()")),
+    getter!("__mro__", |this: &Type| (!this.has(Flags::UNORDERED)).then(|| Tuple::new(values(this.mro())))),
+    getter!("__base__", |this: &Type| this.base().map(Type::value)).read_only(),
+    getter!("__bases__", |this: &Type| Tuple::new(values(this.bases())), |this: &Type, bases: Option<&Value>| {
+        creation::set_bases(this, check_assignment(this, "__bases__", bases)?)
+    }),
+    getter!("__flags__", flags).read_only(),
+    getter!("__basicsize__", |this: &Type| this.layout.size + this.slot_count * size_of::<Value>()).read_only(),
+    getter!("__itemsize__", |this: &Type| if this.layout.tail.is_some() { size_of::<usize>() } else { 0 }).read_only(),
+    getter!("__dictoffset__", |this: &Type| -i64::from(this.has(Flags::DICT))).read_only(),
+    getter!("__weakrefoffset__", |this: &Type| -32 * i64::from(this.has(Flags::WEAKREFS))).read_only(),
+    getter!("__text_signature__", Type::text_signature),
     getter!(
         "__type_params__",
         |this: &Type| own(this, "__type_params__").unwrap_or_else(|| Tuple::empty().into()),
-        |this: &Type, parameters: Value| { store(this, "__type_params__", Some(parameters)) }
+        |this: &Type, parameters: Option<&Value>| replace(this, "__type_params__", parameters)
     ),
     getter!(
         "__abstractmethods__",
         |this: &Type| own(this, "__abstractmethods__").ok_or_else(|| error!(AttributeError, "__abstractmethods__")),
         set_abstract_methods,
     ),
-    getter!("__annotate__", annotate, |this: &Type, annotate: Value| {
-        store(this, "__annotations_cache__", None).and_then(|_| store(this, "__annotate_func__", Some(annotate)))
+    getter!("__annotate__", annotate, |this: &Type, annotate: Option<&Value>| {
+        let annotate = check_annotate(annotate)?;
+        if !annotate.is_none() {
+            store(this, "__annotations_cache__", None)?;
+        }
+        store(this, "__annotate_func__", Some(annotate.clone()))
     }),
     getter!("__annotations__", annotations, set_annotations),
 ];
@@ -104,6 +113,28 @@ fn check_mutable(class: &Type, name: &str) -> PyResult<()> {
     Ok(())
 }
 
+/// The new value of an attribute that every class must have.
+fn check_assignment<'a>(class: &Type, name: &str, value: Option<&'a Value>) -> PyResult<&'a Value> {
+    check_mutable(class, name)?;
+    let Some(value) = value else {
+        raise!(TypeError, "cannot delete '{name}' attribute of immutable type '{}'", class.full_name())
+    };
+    audit!("object.__setattr__", class, name, value).map(|()| value)
+}
+
+fn replace(class: &Type, name: &str, value: Option<&Value>) -> PyResult<()> {
+    store(class, name, Some(check_assignment(class, name, value)?.clone())).map(drop)
+}
+
+/// The new value of an `__annotate__`.
+pub(super) fn check_annotate(annotate: Option<&Value>) -> PyResult<&Value> {
+    match annotate {
+        None => raise!(TypeError, "cannot delete __annotate__ attribute"),
+        Some(annotate) if annotate.is_none() || annotate.is_callable() => Ok(annotate),
+        Some(_) => raise!(TypeError, "__annotate__ must be callable or None"),
+    }
+}
+
 fn store(class: &Type, name: &str, value: Option<Value>) -> PyResult<Option<Value>> {
     check_mutable(class, name).map(|()| class.set(intern(name), value))
 }
@@ -120,18 +151,21 @@ fn assign(class: &Type, name: &Value, value: Option<&Value>) -> PyResult<()> {
     Ok(())
 }
 
-fn rename(class: &Type, attribute: &str, field: &RefCell<String>, name: &Value) -> PyResult<()> {
-    check_mutable(class, attribute)?;
+fn rename(class: &Type, attribute: &str, field: &RefCell<String>, name: Option<&Value>) -> PyResult<()> {
+    let name = check_assignment(class, attribute, name)?;
     let Some(name) = name.as_str() else {
         raise!(TypeError, "can only assign string to {}.{attribute}, not '{}'", class.name(), name.type_name());
     };
+    if attribute == "__name__" && name.as_bytes().contains(&0) {
+        raise!(ValueError, "type name must not contain null characters");
+    }
     field.replace(name.to_str()?.to_owned());
     Ok(())
 }
 
 fn doc(class: &Type) -> PyResult {
     if !class.is_heap() {
-        return Ok(class.def.doc.into());
+        return Ok(class.def.doc.or_else(|| manual::of_class(class)?.doc()).into());
     }
     class.dict().get_str("__doc__").unwrap_or_default().bind(None, class)
 }
@@ -146,7 +180,12 @@ fn flags(class: &Type) -> u32 {
 
 fn set_abstract_methods(class: &Type, names: Option<Value>) -> PyResult<()> {
     let is_abstract = names.as_ref().map_or(Ok(false), Value::truth)?;
-    store(class, "__abstractmethods__", names).map(|_| class.set_flag(Flags::ABSTRACT, is_abstract))
+    let is_deletion = names.is_none();
+    if store(class, "__abstractmethods__", names)?.is_none() && is_deletion {
+        raise!(AttributeError, "__abstractmethods__");
+    }
+    class.set_flag(Flags::ABSTRACT, is_abstract);
+    Ok(())
 }
 
 fn annotate(class: &Type) -> PyResult {

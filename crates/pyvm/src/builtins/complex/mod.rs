@@ -12,16 +12,17 @@ use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::float;
 use crate::builtins::format::format_complex;
 use crate::builtins::string::layout::Str;
+use crate::native::convert::Callable;
 use crate::native::macros::operators;
 use crate::object::class::Type;
-use crate::object::def::Def;
+use crate::object::def::{Body, Def};
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::protocol::import::warn;
 use crate::protocol::number::convert::{ascii_digits, division_by_zero};
-use crate::{class_method, comparisons, error, getter, method, native_type, raise, static_method, traverse};
+use crate::{class_method, comparisons, error, getter, method, native_type, raise, traverse};
 
 traverse!(Complex);
 native_type!(Complex, "complex", DEFS, .subclassable());
@@ -30,7 +31,14 @@ static DEFS: &[&[Def]] =
     &[METHODS, comparisons!(&Complex, compare), operators!(operate, "add" Add "sub" Sub "mul" Mul "truediv" TrueDiv)];
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, real=?, imag=?)", new),
+    // Only an argument that comes alone and by position may be a string. Binding a keyword fills every place.
+    Def::new(
+        "__new__(cls, /, real=?, imag=?)",
+        Body::Function(|call| match call.named {
+            [class, only] => from_one(class.extract()?, only),
+            _ => Callable::invoke(from_parts, call),
+        }),
+    ),
     method!("__pow__(value, mod=None, /)", power),
     method!("__rpow__(value, mod=None, /)", |b: &Value, a: &Value, modulus: Option<&Value>| power(a, b, modulus)),
     method!("__neg__()", |this: &Complex| this.map(|part| -part)),
@@ -56,8 +64,8 @@ static METHODS: &[Def] = &[
             if number.exact::<Complex>().is_some() { number.clone() } else { Complex::convert(number)?.into() };
         class.call(&[number])
     }),
-    getter!("real", |this: &Complex| this.re),
-    getter!("imag", |this: &Complex| this.im),
+    getter!("real", |this: &Complex| this.re).read_only(),
+    getter!("imag", |this: &Complex| this.im).read_only(),
 ];
 
 fn exact(this: &Obj<Complex>) -> Value {
@@ -83,21 +91,20 @@ fn part(value: &Value, name: &str, complex: Option<Complex>) -> PyResult<(f64, O
     }
 }
 
-fn new(class: &Type, real: Option<&Value>, imaginary: Option<&Value>) -> PyResult {
-    let complex = match (real, imaginary) {
-        (Some(only), None) if class.is(Complex::class()) && only.exact::<Complex>().is_some() => {
-            return Ok(only.clone());
-        }
-        (Some(only), None) => convert(only)?,
-        _ => {
-            let (a, b) = real.map_or(Ok((0.0, None)), |real| part(real, "real", Complex::by_method(real)?))?;
-            let (c, d) = imaginary.map_or(Ok((0.0, None)), |imaginary| {
-                part(imaginary, "imag", imaginary.downcast::<Complex>().map(|complex| **complex))
-            })?;
-            Complex { re: d.map_or(a, |d| a - d), im: b.map_or(c, |b| c + b) }
-        }
-    };
-    Ok(Ref::with_class(class, complex).into())
+fn from_one(class: &Type, source: &Value) -> PyResult {
+    if class.is(Complex::class()) && source.exact::<Complex>().is_some() {
+        return Ok(source.clone());
+    }
+    Ok(Ref::with_class(class, convert(source)?).into())
+}
+
+fn from_parts(class: &Type, real: Option<&Value>, imaginary: Option<&Value>) -> PyResult<Ref<Complex>> {
+    let (a, b) = real.map_or(Ok((0.0, None)), |real| part(real, "real", Complex::by_method(real)?))?;
+    let (c, d) = imaginary.map_or(Ok((0.0, None)), |imaginary| {
+        part(imaginary, "imag", imaginary.downcast::<Complex>().map(|complex| **complex))
+    })?;
+    let im = b.map_or(c, |b| if imaginary.is_some() { c + b } else { b });
+    Ok(Ref::with_class(class, Complex { re: d.map_or(a, |d| a - d), im }))
 }
 
 fn convert(source: &Value) -> PyResult<Complex> {

@@ -5,15 +5,22 @@ use std::cell::Cell;
 use crate::object::value::Slot;
 use crate::{native_type, traverse};
 
-#[derive(Default)]
 pub(crate) struct Property {
     pub(crate) get: Slot,
     pub(crate) set: Slot,
     pub(super) delete: Slot,
     pub(super) doc: Slot,
-    pub(crate) name: Slot,
+    /// Empty until it has been given one.
+    pub(super) name: Slot,
     /// The docstring is the getter's.
     pub(super) inherits_doc: Cell<bool>,
+}
+
+impl Default for Property {
+    fn default() -> Property {
+        let (get, set, delete, doc, inherits_doc) = Default::default();
+        Property { get, set, delete, doc, name: Slot::empty(), inherits_doc }
+    }
 }
 
 traverse!(Property: get, set, delete, doc, name);

@@ -17,7 +17,8 @@ use crate::builtins::dict::intrinsics::{
 use crate::builtins::dict::layout::{DICT, Dict};
 use crate::builtins::dict::views::{ITEMS, KEYS, VALUES, View};
 use crate::builtins::generic_alias::CLASS_GETITEM;
-use crate::builtins::iterator::iterator_state;
+use crate::builtins::iterator::iterator_over;
+use crate::builtins::set::hashed_elements;
 use crate::builtins::string::layout::Str;
 use crate::native::macros::SELF_ITER;
 use crate::object::args::{Args, Keywords};
@@ -37,13 +38,13 @@ static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, _: Args| Dict::with_class(class)),
     method!("__init__(iterable=?, /, **keywords)", update),
     method!("__len__()", Dict::len).traced(dual!(dict_len)),
-    method!("__getitem__(key, /)", get_item).traced(dual!(dict_get_item)),
+    method!("__getitem__(key, /)", get_item).traced(dual!(dict_get_item)).ordinary(),
     method!("__setitem__(key, value, /)", Dict::set).traced(dual!(dict_set_item)),
     method!("__delitem__(key, /)", |this: &Dict, key: &Value| this
         .remove(key)?
         .map(drop)
         .ok_or_else(|| PyErr::key(key))),
-    method!("__contains__(key, /)", Dict::contains).traced(dual!(dict_contains)),
+    method!("__contains__(key, /)", Dict::contains).traced(dual!(dict_contains)).ordinary(),
     method!("__iter__()", forwards::<KEYS>).traced(dual!(dict_iter)),
     method!("__reversed__()", backwards::<KEYS>),
     method!("__or__(value, /)", union),
@@ -102,6 +103,11 @@ fn union(left: &Value, right: &Value) -> PyResult {
 
 fn from_keys(class: &Type, keys: &Value, value: &Value) -> PyResult {
     let result = class.call(&[])?;
+    if let Some((dict, mut entries)) = result.exact::<Dict>().zip(hashed_elements(keys)) {
+        return entries
+            .try_for_each(|entry| dict.set_hashed(entry.key, entry.hash, value.clone()))
+            .map(|()| result.clone());
+    }
     keys.iterate()?.try_for_each(|key| result.set_item(&key?, value.clone()))?;
     Ok(result)
 }
@@ -176,6 +182,7 @@ impl DictIter {
                 self.len.set(usize::MAX);
                 raise!(RuntimeError, "dictionary changed size during iteration");
             }
+            Some(dict) if BACKWARDS && position > dict.end_position() => None,
             Some(dict) if BACKWARDS => dict.previous_entry(&mut position),
             Some(dict) => dict.next_entry(&mut position),
         };
@@ -208,7 +215,7 @@ impl DictIter {
     fn reduce<const BACKWARDS: bool>(&self) -> PyResult {
         let copy = self.clone();
         let rest = std::iter::from_fn(|| copy.next::<BACKWARDS>().transpose()).collect::<PyResult<Vec<_>>>()?;
-        iterator_state("iter", || Some((rest.into(), Value::NONE)))
+        iterator_over(rest)
     }
 }
 

@@ -9,7 +9,7 @@ use sqpyte_pycompile::bytecode::CompareOp;
 use crate::builtins::dict::layout::{DICT, Dict};
 use crate::builtins::dict::views::{ITEMS, ITEMS_VIEW, KEYS, KEYS_VIEW, VALUES, VALUES_VIEW, View};
 use crate::builtins::dict::{self, from_keys};
-use crate::builtins::iterator::iterator_state;
+use crate::builtins::iterator::iterator_over;
 use crate::builtins::sequence::join_reprs;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
@@ -213,6 +213,6 @@ impl Iter {
     fn reduce(&self) -> PyResult {
         let copy = self.clone();
         let rest = std::iter::from_fn(|| copy.next().transpose()).collect::<PyResult<Vec<_>>>()?;
-        iterator_state("iter", || Some((rest.into(), Value::NONE)))
+        iterator_over(rest)
     }
 }

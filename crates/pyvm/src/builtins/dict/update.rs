@@ -5,6 +5,7 @@ use std::cell::Cell;
 use sqpyte_pycompile::bytecode::BinaryOp;
 
 use crate::builtins::dict::layout::{DICT, Dict};
+use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::iterator::layout::{ListIter, TupleIter, Zip};
 use crate::builtins::list::layout::List;
 use crate::builtins::tuple::layout::Tuple;
@@ -45,11 +46,15 @@ impl Dict {
     pub(crate) fn add_pair(&self, index: usize, pair: &Value) -> PyResult<()> {
         if let Some([key, value]) = pair.exact::<Tuple>().map(|pair| pair.as_slice()) {
             return self.set(key.clone(), value.clone());
-        } else if !pair.is_iterable() {
-            let note = format!("Cannot convert dictionary update sequence element #{index} to a sequence");
-            return Err(error!(TypeError, "object is not iterable").with_note(&note));
         }
-        match <[Value; 2]>::try_from(pair.to_vec()?) {
+        let items = if pair.is_iterable() { pair.to_vec() } else { Err(error!(TypeError, "object is not iterable")) };
+        let items = items.map_err(|error| match error.matches(&exc::TypeError) {
+            true => {
+                error.with_note(&format!("Cannot convert dictionary update sequence element #{index} to a sequence"))
+            }
+            false => error,
+        })?;
+        match <[Value; 2]>::try_from(items) {
             Ok([key, value]) => self.set(key, value),
             Err(items) => {
                 let len = items.len();

@@ -108,7 +108,7 @@ fn take_spec(unit: Unit, rest: &mut &[u8], operands: &mut Operands) -> PyResult<
         *rest = &rest[1..];
     }
     let width = take_count(rest, operands, "width")?;
-    spec.width = width.unsigned_abs();
+    spec.width = width.checked_abs().ok_or_else(|| error!(OverflowError, "width too big"))? as usize;
     if width < 0 {
         spec.align = b'<';
     }
@@ -250,7 +250,7 @@ fn write_character(out: &mut Vec<u8>, unit: Unit, value: &Value) -> PyResult<()>
             let kind = if value.downcast::<Bytes>().is_some() { "bytes" } else { "bytearray" };
             (out.len() != start + 1).then(|| format!("a {kind} object of length {}", out.len() - start))
         }
-        _ => Some(value.type_name()),
+        _ => Some(value.qualified_type_name()),
     };
     match (given, unit) {
         (None, _) => Ok(()),

@@ -34,13 +34,22 @@ use crate::protocol::iterate::traced::step;
 use crate::{error, method, native_type, next, static_method, traverse, tuple, value_field};
 
 /// The result of an iterator's `__reduce__`: a call of the builtin `maker` on what `state` gives, and the
-/// argument for `__setstate__`. `state` gives nothing for an iterator that is exhausted.
-pub(super) fn iterator_state(maker: &str, state: impl FnOnce() -> Option<(Value, Value)>) -> PyResult {
+/// argument for `__setstate__`. `state` gives nothing for an iterator that is exhausted, and `empty` takes its place.
+pub(super) fn iterator_state(
+    maker: &str,
+    empty: impl Into<Value>,
+    state: impl FnOnce() -> Option<(Value, Value)>,
+) -> PyResult {
     let maker = builtin(maker)?;
     Ok(match state() {
         Some((source, position)) => tuple![maker, (source,), position],
-        None => tuple![maker, (Tuple::empty(),)],
+        None => tuple![maker, (empty.into(),)],
     })
+}
+
+/// The `__reduce__` of an iterator that stands at the start of `rest`.
+pub(super) fn iterator_over(rest: impl Into<Value>) -> PyResult {
+    Ok(tuple![builtin("iter")?, (rest.into(),)])
 }
 
 /// The contents of a slot that holds `None` once its iterator is exhausted.
@@ -54,13 +63,13 @@ pub(super) fn rest_of_range(this: &RangeIter) -> Range {
 
 /// The methods of an iterator that keeps an index into a sequence.
 macro_rules! indexed {
-    ($iterator:ty, $field:ident: $sequence:ty) => {{
+    ($iterator:ty, $field:ident: $sequence:ty, $empty:expr) => {{
         fn len(this: &$iterator) -> usize {
             this.$field.get().downcast::<$sequence>().map_or(0, |sequence| sequence.len())
         }
         &[
             method!("__length_hint__()", |this: &$iterator| len(this).saturating_sub(this.index.get())),
-            method!("__reduce__()", |this: &$iterator| iterator_state("iter", || Some((
+            method!("__reduce__()", |this: &$iterator| iterator_state("iter", $empty, || Some((
                 live(&this.$field)?,
                 this.index.get().into()
             )))),
@@ -71,8 +80,8 @@ macro_rules! indexed {
     }};
 }
 
-pub(crate) static LIST_ITER_METHODS: &[Def] = indexed!(ListIter, list: List);
-pub(crate) static TUPLE_ITER_METHODS: &[Def] = indexed!(TupleIter, tuple: Tuple);
+pub(crate) static LIST_ITER_METHODS: &[Def] = indexed!(ListIter, list: List, List::new());
+pub(crate) static TUPLE_ITER_METHODS: &[Def] = indexed!(TupleIter, tuple: Tuple, Tuple::empty());
 
 pub(crate) static ENUMERATE_DEFS: &[&[Def]] = &[&[
     static_method!("__new__(cls, /, iterable, start=0)", |class: &Type, items: &Value, start: &Value| {

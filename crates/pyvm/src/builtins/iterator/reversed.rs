@@ -49,7 +49,7 @@ native_type!(
         SELF_ITER,
         next!(|this: &ListReverseIter| this.0.next(|list, index| Ok(list.extract::<&List>()?.get(index)))).leaf(),
         method!("__length_hint__()", |this: &ListReverseIter| this.0.length_hint()),
-        method!("__reduce__()", |this: &ListReverseIter| iterator_state("reversed", || this.0.state())),
+        method!("__reduce__()", |this: &ListReverseIter| iterator_state("reversed", List::new(), || this.0.state())),
         method!("__setstate__(state, /)", |this: &ListReverseIter, index: isize| this.0.set_state(index)),
     ]]
 );

@@ -20,6 +20,7 @@ use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::limits::check_size;
 use crate::object::reference::{Obj, Ref};
+use crate::object::safe_point::check_finalizers;
 use crate::object::special::Special;
 use crate::object::traced::reply::intrinsics;
 use crate::object::traced::val::Val;
@@ -41,7 +42,7 @@ static METHODS: &[Def] = &[
         this.extend(source)
     }),
     method!("__len__()", List::len),
-    method!("__getitem__(key, /)", get_item),
+    method!("__getitem__(index, /)", get_item).ordinary(),
     method!("__setitem__(key, value, /)", set_item),
     method!("__delitem__(key, /)", del_item),
     method!("__contains__(key, /)", |this: &List, item: &Value| find(this, item).map(|found| found.is_some())),
@@ -86,7 +87,10 @@ impl List {
             return Ok(());
         }
         let items = source.iterate()?;
-        if source.tag() == Tag::Range {
+        if source.class().is_heap() {
+            // The hint is not needed, but a class can tell whether it was asked.
+            sequence::length_hint(source)?;
+        } else if source.tag() == Tag::Range {
             let len = source.len()?;
             check_size(len, size_of::<Value>())?;
             self.with_vec(|items| items.reserve(len));
@@ -217,6 +221,7 @@ fn remove(this: &List, item: &Value) -> PyResult<()> {
 fn sort(this: &List, key: Option<&Value>, reverse: bool) -> PyResult<()> {
     let mut items = this.take();
     let result = sort::sort(&mut items, key, reverse);
+    check_finalizers();
     if this.replace(items).capacity() > 0 && result.is_ok() {
         raise!(ValueError, "list modified during sort");
     }

@@ -18,6 +18,7 @@ use crate::builtins::generic_alias::CLASS_GETITEM;
 use crate::builtins::int::layout::Int;
 use crate::builtins::list::layout::List;
 use crate::builtins::memoryview::item::Refusal;
+use crate::builtins::sequence;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::native::macros::SELF_ITER;
@@ -27,6 +28,7 @@ use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::{Obj, Ref};
 use crate::object::value::{Tag, Value};
+use crate::protocol::buffer::{ANY_LAYOUT, WRITABLE};
 use crate::protocol::container::subscript::{self, Stride, Subscript};
 use crate::{class_method, error, getter, method, native_type, next, raise, static_method, traverse};
 
@@ -63,59 +65,83 @@ macro_rules! attribute {
     };
 }
 
-static METHODS: &[Def] = &[
-    static_method!("__new__(cls, object)", |_: &Type, object: &Value| MemoryView::new(object)),
-    class_method!("_from_flags(object, flags)", |_: &Type, object: &Value, flags: i32| MemoryView::with_flags(
-        object, flags
-    )),
-    CLASS_GETITEM,
+static METHODS: &[Def] =
+    &[
+        static_method!("__new__(cls, object)", |_: &Type, object: &Value| MemoryView::new(object)),
+        class_method!("_from_flags(object, flags)", |_: &Type, object: &Value, flags: i32| MemoryView::request(
+            object, flags
+        )?
+        .checked(flags)),
+        CLASS_GETITEM,
+        method!("__len__()", MemoryView::len),
+        method!("__getitem__(key, /)", MemoryView::get_item),
+        method!("__setitem__(key, value, /)", MemoryView::set_item),
+        method!("__delitem__(key, /)", |this: &MemoryView, _: &Value| -> PyResult {
+            this.writable_loan()?;
+            raise!(TypeError, "cannot delete memory")
+        }),
+        method!("__iter__()", MemoryView::iterate),
+        method!("__eq__(value, /)", |this: &MemoryView, other: &Value| this.equals(other, true)),
+        method!("__ne__(value, /)", |this: &MemoryView, other: &Value| this.equals(other, false)),
+        method!("__hash__()", MemoryView::hash),
+        method!("__repr__()", |this: &Obj<MemoryView>| {
+            format!("<{}memory at {:#x}>", if this.loan().is_ok() { "" } else { "released " }, this.address())
+        }),
+        method!("__enter__()", |this: &Obj<MemoryView>| this.loan().map(|_| this.value())),
+        method!("__exit__(*exc_info)", |this: &MemoryView, _: &[Value]| this.release()),
+        method!("__reduce__()", |_: &Value| -> PyResult { raise!(TypeError, "cannot pickle memoryview objects") }),
+        method!("release()", MemoryView::release),
+        method!("tobytes(order=None)", MemoryView::to_bytes),
+        method!("tolist()", MemoryView::to_list),
+        method!("toreadonly()", |this: &MemoryView| this.derive(Layout { is_writable: false, ..this.layout.clone() })),
+        method!("hex(sep=?, bytes_per_sep=1)", |this: &MemoryView, sep: Option<&Value>, group: i32| this
+            .holding(|| hex(&this.to_vec()?, sep, group))),
+        method!("cast(format, shape=?)", MemoryView::cast),
+        method!("count(value, /)", |this: &MemoryView, value: &Value| this
+            .to_list()?
+            .call_method("count", std::slice::from_ref(value))),
+        method!(
+            "index(value, start=0, stop=?, /)",
+            |this: &MemoryView, item: &Value, start: &Value, stop: Option<&Value>| {
+                let items = this.to_list()?.to_vec()?;
+                let found = sequence::find(
+                    |at| items.get(at).cloned(),
+                    item,
+                    sequence::search_range(start, stop, || items.len())?,
+                )?;
+                found.ok_or_else(|| error!(ValueError, "memoryview.index(x): x not found"))
+            }
+        ),
+        getter!("obj", |this: &MemoryView| this.loan().map(|loan| loan.0.holder().clone())),
+        attribute!("format", |layout| Str::from_char(layout.item.code.into())),
+        attribute!("itemsize", |layout| layout.item.size),
+        attribute!("nbytes", |layout| layout.size()),
+        attribute!("ndim", |layout| layout.shape.len()),
+        attribute!("readonly", |layout| !layout.is_writable),
+        attribute!("shape", |layout| Tuple::new(layout.shape.iter().map(|&length| length.into()))),
+        attribute!("strides", |layout| Tuple::new((0..layout.shape.len()).map(|axis| layout.stride_of(axis).into()))),
+        attribute!("suboffsets", |_| Tuple::empty()),
+        attribute!("contiguous", |layout| layout.is_contiguous()),
+        attribute!("c_contiguous", |layout| layout.is_contiguous()),
+        attribute!("f_contiguous", |layout| layout.is_contiguous()
+            && layout.shape.iter().filter(|&&length| length > 1).count() < 2),
+    ];
+
+/// The methods of every native class that exports its bytes.
+pub(crate) static EXPORTER_METHODS: &[Def] = &[
     method!("__buffer__(flags, /)", MemoryView::with_flags),
-    method!("__release_buffer__(buffer, /)", |_: &Value, view: &MemoryView| view.release()),
-    method!("__len__()", MemoryView::len),
-    method!("__getitem__(key, /)", MemoryView::get_item),
-    method!("__setitem__(key, value, /)", MemoryView::set_item),
-    method!("__delitem__(key, /)", |this: &MemoryView, _: &Value| -> PyResult {
-        this.writable_loan()?;
-        raise!(TypeError, "cannot delete memory")
-    }),
-    method!("__iter__()", MemoryView::iterate),
-    method!("__eq__(value, /)", |this: &MemoryView, other: &Value| this.equals(other, true)),
-    method!("__ne__(value, /)", |this: &MemoryView, other: &Value| this.equals(other, false)),
-    method!("__hash__()", MemoryView::hash),
-    method!("__repr__()", |this: &Obj<MemoryView>| {
-        format!("<{}memory at {:#x}>", if this.loan().is_ok() { "" } else { "released " }, this.address())
-    }),
-    method!("__enter__()", |this: &Obj<MemoryView>| this.loan().map(|_| this.value())),
-    method!("__exit__(*exc_info)", |this: &MemoryView, _: &[Value]| this.release()),
-    method!("__reduce__()", |_: &Value| -> PyResult { raise!(TypeError, "cannot pickle memoryview objects") }),
-    method!("release()", MemoryView::release),
-    method!("tobytes(order=None)", MemoryView::to_bytes),
-    method!("tolist()", MemoryView::to_list),
-    method!("toreadonly()", |this: &MemoryView| this.derive(Layout { is_writable: false, ..this.layout.clone() })),
-    method!("hex(sep=?, bytes_per_sep=1)", |this: &MemoryView, sep: Option<&Value>, group: i32| hex(
-        &this.to_vec()?,
-        sep,
-        group
-    )),
-    method!("cast(format, shape=?)", MemoryView::cast),
-    method!("count(value, /)", |this: &MemoryView, value: &Value| this
-        .to_list()?
-        .call_method("count", std::slice::from_ref(value))),
-    method!("index(*args)", |this: &MemoryView, args: &[Value]| this.to_list()?.call_method("index", args)),
-    getter!("obj", |this: &MemoryView| this.loan().map(|loan| loan.0.owner().clone())),
-    attribute!("format", |layout| Str::from_char(layout.item.code.into())),
-    attribute!("itemsize", |layout| layout.item.size),
-    attribute!("nbytes", |layout| layout.size()),
-    attribute!("ndim", |layout| layout.shape.len()),
-    attribute!("readonly", |layout| !layout.is_writable),
-    attribute!("shape", |layout| Tuple::new(layout.shape.iter().map(|&length| length.into()))),
-    attribute!("strides", |layout| Tuple::new((0..layout.shape.len()).map(|axis| layout.stride_of(axis).into()))),
-    attribute!("suboffsets", |_| Tuple::empty()),
-    attribute!("contiguous", |layout| layout.is_contiguous()),
-    attribute!("c_contiguous", |layout| layout.is_contiguous()),
-    attribute!("f_contiguous", |layout| layout.is_contiguous()
-        && layout.shape.iter().filter(|&&length| length > 1).count() < 2),
+    method!("__release_buffer__(buffer, /)", release_export),
 ];
+
+/// Releases a view of `owner`.
+pub(crate) fn release_export(owner: &Value, view: &Value) -> PyResult<()> {
+    let Some(view) = view.downcast::<MemoryView>() else { raise!(TypeError, "expected a memoryview object") };
+    match view.loan() {
+        Err(_) => Ok(()),
+        Ok(loan) if loan.0.owner().is(owner) || owner.downcast::<MemoryView>().is_some() => view.release(),
+        Ok(_) => raise!(ValueError, "memoryview's buffer does not point to this object"),
+    }
+}
 
 impl Layout {
     /// The size of an element that the first `depth` indices pick out.
@@ -197,9 +223,14 @@ enum Selection {
 
 impl MemoryView {
     pub fn new(object: &Value) -> PyResult<Ref<MemoryView>> {
+        MemoryView::request(object, ANY_LAYOUT)
+    }
+
+    fn request(object: &Value, flags: i32) -> PyResult<Ref<MemoryView>> {
         match object.downcast::<MemoryView>() {
             Some(view) => view.derive(view.layout.clone()),
-            None if object.has_buffer() => Ok(MemoryView::of(object.lend()?)),
+
+            None if object.has_buffer() => Ok(MemoryView::of(object.lend(flags)?)),
             None => raise!(TypeError, "memoryview: a bytes-like object is required, not '{}'", object.type_name()),
         }
     }
@@ -215,13 +246,13 @@ impl MemoryView {
         Ref::new(MemoryView { loan: RefCell::new(Some(loan)), layout, loans: Cell::new(0), hash: Cell::new(None) })
     }
 
-    /// `__buffer__`. The lowest flag asks for a view that can be written.
+    /// A native class's `__buffer__`.
     pub fn with_flags(object: &Value, flags: i32) -> PyResult<Ref<MemoryView>> {
-        let view = MemoryView::new(object)?;
-        if flags & 1 != 0 && !view.layout.is_writable {
-            raise!(BufferError, "Object is not writable.");
+        match object.downcast::<MemoryView>() {
+            Some(view) => view.derive(view.layout.clone())?,
+            None => MemoryView::of(object.native_buffer()?),
         }
-        Ok(view)
+        .checked(flags)
     }
 
     fn derive(&self, layout: Layout) -> PyResult<Ref<MemoryView>> {
@@ -233,6 +264,14 @@ impl MemoryView {
             .borrow()
             .clone()
             .ok_or_else(|| error!(ValueError, "operation forbidden on released memoryview object"))
+    }
+
+    /// Runs guest code, which cannot release the view meanwhile.
+    fn holding<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.loans.update(|count| count + 1);
+        let result = work();
+        self.loans.update(|count| count - 1);
+        result
     }
 
     fn writable_loan(&self) -> PyResult<Ref<Loan>> {
@@ -393,7 +432,7 @@ impl MemoryView {
         if !b"Bbc".contains(&self.layout.item.code) {
             raise!(ValueError, "memoryview: hashing is restricted to formats 'B', 'b' or 'c'");
         }
-        loan.0.owner().hash()?;
+        self.holding(|| loan.0.owner().hash())?;
         let hash = hash_bytes(&self.to_vec()?);
         self.hash.set(Some(hash));
         Ok(hash)
@@ -427,6 +466,15 @@ impl MemoryView {
         let mut cast = Layout { item, shape, ..*layout };
         cast.stride = cast.element_size(1) as isize;
         self.derive(cast)
+    }
+}
+
+impl Ref<MemoryView> {
+    fn checked(self, flags: i32) -> PyResult<Self> {
+        if flags & WRITABLE != 0 && !self.layout.is_writable {
+            raise!(BufferError, "Object is not writable.");
+        }
+        Ok(self)
     }
 }
 

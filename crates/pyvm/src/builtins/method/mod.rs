@@ -23,6 +23,7 @@ static METHOD_METHODS: &[Def] = &[
         () => Ok(Method::new(function, receiver)),
     }),
     method!("__call__(*args, **keywords)", Method::call),
+    method!("__get__(instance, owner=None, /)", |this: Value, _: &Value| this),
     method!("__getattr__(name, /)", |this: &Method, name: &Str| this.function.getattr(name)),
     method!("__eq__(other, /)", |this: &Method, other: &Value| match other.exact::<Method>() {
         Some(other) =>
@@ -42,8 +43,8 @@ static METHOD_METHODS: &[Def] = &[
         this.receiver.clone(),
         this.function.getattr("__name__")?.extract()?
     )),
-    getter!("__func__", |this: &Method| this.function.clone()),
-    getter!("__self__", |this: &Method| this.receiver.clone()),
+    getter!("__func__", |this: &Method| this.function.clone()).read_only(),
+    getter!("__self__", |this: &Method| this.receiver.clone()).read_only(),
     getter!("__doc__", |this: &Method| this.function.getattr("__doc__")),
 ];
 

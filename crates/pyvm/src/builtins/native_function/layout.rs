@@ -1,6 +1,6 @@
 //! The objects that stand for native functions, methods and attributes.
 
-use crate::builtins::string::layout::Str;
+use crate::builtins::string::layout::{Str, intern};
 use crate::object::args::Args;
 use crate::object::class::Type;
 use crate::object::class_ref::TypeRef;
@@ -8,8 +8,8 @@ use crate::object::def::{Body, Def, GetFn, Native, SetFn};
 use crate::object::error::PyResult;
 use crate::object::hooks;
 use crate::object::reference::{Obj, Ref};
-use crate::object::typedef::tagged_type;
-use crate::object::value::{Slot, Value};
+use crate::object::typedef::{TypeDef, tagged_type};
+use crate::object::value::{Slot, Tag, Value};
 use crate::{native_type, raise, traverse};
 
 /// A native function, or a native method with its receiver.
@@ -41,6 +41,8 @@ pub(crate) struct Member {
     pub(crate) index: usize,
     /// An empty slot reads as `None`, where one of `__slots__` raises.
     pub(crate) is_native: bool,
+    /// What reads the attribute, if it is in no slot after all.
+    pub(crate) getter: Option<&'static Obj<Getter>>,
 }
 
 traverse!(Builtin: receiver);
@@ -56,6 +58,11 @@ tagged_type!(
     pub(crate) METHOD_DESCRIPTOR = MethodDescriptor,
     "method_descriptor",
     &[]);
+
+/// The classes of a special method, unbound and bound. They differ from those of other methods only in how they look.
+pub(crate) static SLOT_WRAPPER: TypeDef =
+    TypeDef::twin("wrapper_descriptor", &METHOD_DESCRIPTOR, Tag::MethodDescriptor);
+pub(crate) static METHOD_WRAPPER: TypeDef = TypeDef::twin("method-wrapper", &BUILTIN, Tag::Builtin);
 
 native_type!(pub(crate) CLASS_METHOD_DESCRIPTOR = ClassMethodDescriptor,
     "classmethod_descriptor",
@@ -74,7 +81,12 @@ native_type!(pub(crate) MEMBER = Member,
 impl Builtin {
     #[inline]
     pub(crate) fn new(native: &'static Native, receiver: Value) -> Ref<Builtin> {
-        Ref::new(Builtin { native, receiver })
+        Ref::with_class(Builtin::class_for(native), Builtin { native, receiver })
+    }
+
+    #[inline]
+    pub(crate) fn class_for(native: &Native) -> &'static Type {
+        if native.is_slot { &METHOD_WRAPPER } else { &BUILTIN }.class()
     }
 
     #[inline]
@@ -83,6 +95,15 @@ impl Builtin {
             return self.native.call(args);
         }
         args.with_first(&self.receiver, |args| self.native.call(args))
+    }
+}
+
+impl MethodDescriptor {
+    pub(crate) fn new(native: &'static Native) -> Ref<MethodDescriptor> {
+        Ref::with_class(
+            if native.is_slot { &SLOT_WRAPPER } else { &METHOD_DESCRIPTOR }.class(),
+            MethodDescriptor(native),
+        )
     }
 }
 
@@ -99,7 +120,7 @@ impl ClassMethodDescriptor {
 
 /// Refuses an instance that the descriptor `name` of `owner` is not for.
 #[inline]
-fn check_instance(instance: &Value, owner: &Type, name: impl FnOnce() -> String) -> PyResult<()> {
+pub(super) fn check_instance(instance: &Value, owner: &Type, name: impl FnOnce() -> String) -> PyResult<()> {
     if !instance.is_instance(owner) {
         let (name, owner, given) = (name(), owner.full_name(), instance.type_name());
         raise!(TypeError, "descriptor '{name}' for '{owner}' objects doesn't apply to a '{given}' object");
@@ -135,7 +156,12 @@ impl Getter {
 
 impl Member {
     pub(crate) fn new(owner: &Type, name: &'static Str, index: usize, is_native: bool) -> Ref<Member> {
-        Ref::new(Member { owner: owner.to_ref(), name, index, is_native })
+        Ref::new(Member { owner: owner.to_ref(), name, index, is_native, getter: None })
+    }
+
+    pub(crate) fn computed(getter: &'static Obj<Getter>) -> Ref<Member> {
+        let (owner, name) = (getter.owner.clone(), intern(getter.native.def.name()));
+        Ref::new(Member { owner, name, index: usize::MAX, is_native: true, getter: Some(getter) })
     }
 
     fn slot<'a>(&self, instance: &'a Value) -> PyResult<&'a Slot> {
@@ -144,11 +170,17 @@ impl Member {
     }
 
     pub(crate) fn get(&self, instance: &Value) -> PyResult {
+        if let Some(getter) = self.getter {
+            return getter.get(instance);
+        }
         let value = self.slot(instance)?.get().present().or(self.is_native.then_some(Value::NONE));
         value.ok_or_else(|| hooks::no_attribute(instance, self.name))
     }
 
     pub(crate) fn set(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
+        if let Some(getter) = self.getter {
+            return getter.set(instance, value);
+        }
         let old = self.slot(instance)?.replace(value.cloned().unwrap_or(Value::EMPTY));
         if value.is_none() && old.is_empty() && !self.is_native {
             raise!(AttributeError, "{}", self.name);

@@ -18,7 +18,7 @@ use crate::builtins::mappingproxy;
 use crate::builtins::module::layout::Module;
 use crate::builtins::object::layout::{OBJECT, Object};
 use crate::builtins::string::layout::Str;
-use crate::object::args::{Args, Keywords};
+use crate::object::args::Args;
 use crate::object::class::{Flags, Type};
 use crate::object::def::Def;
 use crate::object::error::PyResult;
@@ -29,7 +29,7 @@ use crate::object::traced::reply::intrinsics;
 use crate::object::traced::shape::initialize_block;
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
-use crate::{class_method, error, getter, method, raise, static_method};
+use crate::{audit, class_method, error, getter, method, raise, static_method};
 
 const fn unordered(signature: &'static str) -> Def {
     method!(signature, |_: &Value, _: &Value| Value::NOT_IMPLEMENTED)
@@ -46,7 +46,11 @@ static METHODS: &[Def] = &[
         }
         this.str()
     }),
-    method!("__hash__()", |this: &Value| hash_address(this.id() as usize)),
+    method!("__hash__()", |this: &Value| match this.as_float() {
+        // A NaN is hashed by its identity.
+        Some(float) if float.is_nan() && this.tag() == Tag::Float => this.hash(),
+        _ => Ok(hash_address(this.id() as usize)),
+    }),
     method!("__eq__(other, /)", |this: &Value, other: &Value| if this.is(other) {
         Value::TRUE
     } else {
@@ -70,8 +74,11 @@ static METHODS: &[Def] = &[
     method!("__delattr__(name, /)", |this: &Value, name: &Value| assign(this, name, None)),
     method!("__dir__()", dir),
     method!("__sizeof__()", |this: &Value| this.header().map_or(size_of::<Value>(), |header| header.base_size())),
-    class_method!("__init_subclass__(**keywords)", |class: &Type, keywords: Keywords| {
-        if !keywords.is_empty() {
+    class_method!("__init_subclass__(*args, **keywords)", |class: &Type, args: Args| {
+        if let count @ 1.. = args.positional.len() {
+            raise!(TypeError, "{}.__init_subclass__() takes no arguments ({count} given)", class.qualname());
+        }
+        if !args.is_empty() {
             raise!(TypeError, "{}.__init_subclass__() takes no keyword arguments", class.qualname());
         }
         Ok(())
@@ -177,6 +184,8 @@ fn set_class(this: &Value, class: Option<&Value>) -> PyResult<()> {
     let Some(header) = this.header().filter(|_| may_change(old) && may_change(new)) else {
         raise!(TypeError, "__class__ assignment only supported for mutable types or ModuleType subclasses");
     };
+    audit!("object.__setattr__", this, "__class__", class)?;
+    let old = this.class();
     if !same_layout(old, new) {
         raise!(TypeError, "__class__ assignment: '{}' object layout differs from '{}'", new.name(), old.name());
     }

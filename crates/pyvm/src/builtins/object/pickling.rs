@@ -10,7 +10,7 @@ use crate::object::error::PyResult;
 use crate::object::reference::Ref;
 use crate::object::value::Value;
 use crate::protocol::import::import;
-use crate::{method, name, raise, tuple};
+use crate::{error, method, name, raise, tuple};
 
 pub(super) static METHODS: &[Def] = &[
     method!("__reduce__()", |this: &Value| reduce(this, 0)),
@@ -26,7 +26,7 @@ fn overrides(this: &Value, name: &Str) -> bool {
 
 fn state(this: &Value) -> PyResult {
     let dict = Value::from(this.instance_dict().filter(|dict| !dict.is_empty()).map(|dict| dict.copy()));
-    if this.class().slot_count == 0 {
+    if this.class().slot_count == 0 && this.class().dict().get_name(name!("__slotnames__")).is_none() {
         return Ok(dict);
     }
     let slots = Dict::new();
@@ -41,9 +41,21 @@ fn state(this: &Value) -> PyResult {
 /// The positional and keyword arguments for `__new__`, if the object names any.
 fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
     if let Some(method) = this.lookup_special("__getnewargs_ex__")? {
-        return match method.call(&[])?.downcast::<Tuple>().map(|pair| pair.as_slice()) {
-            Some([args, keywords]) => Ok(Some((args.extract()?, keywords.extract()?))),
-            _ => raise!(TypeError, "__getnewargs_ex__ should return a tuple of len 2"),
+        let pair = method.call(&[])?;
+        let wrong = |item, kind, given: &Value| {
+            error!(
+                TypeError,
+                "{item} item of the tuple returned by __getnewargs_ex__ must be a {kind}, not '{}'",
+                given.type_name()
+            )
+        };
+        return match pair.downcast::<Tuple>().map(|pair| pair.as_slice()) {
+            Some([args, keywords]) => Ok(Some((
+                args.extract().map_err(|_| wrong("first", "tuple", args))?,
+                keywords.extract().map_err(|_| wrong("second", "dict", keywords))?,
+            ))),
+            Some(items) => raise!(ValueError, "__getnewargs_ex__ should return a tuple of len 2, not {}", items.len()),
+            None => raise!(TypeError, "__getnewargs_ex__ should return a tuple, not '{}'", pair.type_name()),
         };
     }
     let Some(method) = this.lookup_special("__getnewargs__")? else { return Ok(None) };

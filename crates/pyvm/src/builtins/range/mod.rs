@@ -41,9 +41,9 @@ static METHODS: &[Def] = &[
         None if is_plain_int(item) => Err(error!(ValueError, "range.index(x): x not in range")),
         None => Err(error!(ValueError, "sequence.index(x): x not in sequence")),
     }),
-    getter!("start", |this: &Range| this.start.clone()),
-    getter!("stop", |this: &Range| this.stop.clone()),
-    getter!("step", |this: &Range| this.step.clone()),
+    getter!("start", |this: &Range| this.start.clone()).read_only(),
+    getter!("stop", |this: &Range| this.stop.clone()).read_only(),
+    getter!("step", |this: &Range| this.step.clone()).read_only(),
 ];
 
 fn new(_: &Value, first: &Value, stop: Option<&Value>, step: &Value) -> PyResult<Ref<Range>> {
@@ -175,7 +175,7 @@ native_type!(
         SELF_ITER,
         next!(BigRangeIter::next),
         method!("__length_hint__()", |this: &BigRangeIter| this.rest().length()),
-        method!("__reduce__()", |this: &BigRangeIter| iterator_state("iter", || Some((
+        method!("__reduce__()", |this: &BigRangeIter| iterator_state("iter", (), || Some((
             Ref::new(this.rest()).into(),
             Value::NONE
         )))),
@@ -210,7 +210,7 @@ pub(crate) static RANGE_ITER_DEFS: &[&[Def]] = &[&[SELF_ITER, next!(step::<Range
 
 pub(crate) static RANGE_ITER_METHODS: &[Def] = &[
     method!("__length_hint__()", |this: &RangeIter| rest_of_range(this).length()),
-    method!("__reduce__()", |this: &RangeIter| iterator_state("iter", || Some((
+    method!("__reduce__()", |this: &RangeIter| iterator_state("iter", (), || Some((
         Ref::new(rest_of_range(this)).into(),
         Value::NONE
     )))),

@@ -12,7 +12,7 @@ use sqpyte_tracer::dual;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::generic_alias::CLASS_GETITEM;
-use crate::builtins::iterator::{iterator_state, live};
+use crate::builtins::iterator::{iterator_over, live};
 use crate::builtins::sequence::join_reprs;
 use crate::builtins::set::intrinsics::{set_add, set_contains, set_len};
 use crate::builtins::set::table::{Entry, SetTable};
@@ -48,7 +48,9 @@ static COMPARISONS: &[Def] = comparisons!(AnySet, compare);
 
 static SHARED: &[Def] = &[
     method!("__len__()", |this: AnySet| this.len()).traced(dual!(set_len)),
-    method!("__contains__(key, /)", |this: AnySet, key: &Value| this.contains(key)).traced(dual!(set_contains)),
+    method!("__contains__(key, /)", |this: AnySet, key: &Value| this.contains(key))
+        .traced(dual!(set_contains))
+        .ordinary(),
     method!("__iter__()", |this: AnySet| {
         Ref::new(SetIter {
             set: this.object.clone().into(),
@@ -202,6 +204,16 @@ fn elements(source: &Value) -> PyResult<impl Iterator<Item = PyResult<Entry>>> {
     Ok(source.iterate()?.map(|key| Entry::of(key?)))
 }
 
+/// The keys of an exact dict, set or frozenset, with the hashes that it has for them.
+pub(super) fn hashed_elements(source: &Value) -> Option<impl Iterator<Item = Entry>> {
+    let (dict, set) = (source.exact::<Dict>(), AnySet::of(source).filter(|_| !source.class().is_heap()));
+    let mut position = 0;
+    (dict.is_some() || set.is_some()).then_some(std::iter::from_fn(move || match dict {
+        Some(dict) => dict.next_hashed_key(&mut position).map(|(key, hash)| Entry { hash, key }),
+        None => set?.next_entry(&mut position),
+    }))
+}
+
 /// The hash to look a key up by. A `set` stands for the `frozenset` that is equal to it.
 #[inline]
 fn search_hash(key: &Value) -> PyResult<i64> {
@@ -244,6 +256,7 @@ impl SetTable {
         }
         if let Some(dict) = source.exact::<Dict>() {
             self.reserve(dict.len());
+            return hashed_elements(source).into_iter().flatten().try_for_each(|entry| self.insert(entry));
         }
         source.iterate()?.try_for_each(|key| self.add(key?))
     }
@@ -427,7 +440,7 @@ native_type!(
                 left: 0.into(),
             };
             let rest = std::iter::from_fn(|| copy.next().transpose()).collect::<PyResult<Vec<_>>>()?;
-            iterator_state("iter", || Some((rest.into(), Value::NONE)))
+            iterator_over(rest)
         }),
     ]]
 );

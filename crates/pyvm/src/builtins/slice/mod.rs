@@ -37,9 +37,9 @@ static METHODS: &[Def] = &[
         len if len.is_negative() => Err(error!(ValueError, "length should not be negative")),
         len => this.big_indices(&len),
     }),
-    getter!("start", |this: &Slice| this.start.clone()),
-    getter!("stop", |this: &Slice| this.stop.clone()),
-    getter!("step", |this: &Slice| this.step.clone()),
+    getter!("start", |this: &Slice| this.start.clone()).read_only(),
+    getter!("stop", |this: &Slice| this.stop.clone()).read_only(),
+    getter!("step", |this: &Slice| this.step.clone()).read_only(),
 ];
 
 fn compare(this: &Slice, other: &Value, op: CompareOp) -> PyResult {

@@ -305,9 +305,12 @@ impl<'a> Text<'a> {
             error!(TypeError, "sequence item {index}: expected {wanted}, {} found", item.type_name())
         };
         let Kind::Str(separator) = self.kind else {
-            let items = items.to_vec()?;
+            let (source, items) = (&items, items.to_vec()?);
             let export = |(index, item)| Text::binary(item).map_err(|_| complain(index, "a bytes-like object", item));
             let parts = items.iter().enumerate().map(export).collect::<PyResult<Vec<_>>>()?;
+            if source.len()? != items.len() {
+                raise!(RuntimeError, "sequence changed size during iteration");
+            }
             check_size(parts.iter().map(|part| part.len() + self.len()).sum(), 1)?;
             return Ok(self.like(&parts.iter().map(|part| &**part).collect::<Vec<_>>().join(&*self)));
         };

@@ -145,7 +145,7 @@ impl<M: Machine> Val<M> {
     #[inline(always)]
     pub fn class<'a>(self) -> &'a Type {
         let m = M::default();
-        if matches!(self.promote_tag(), Tag::Object | Tag::Instance | Tag::Type | Tag::Module | Tag::DictIter) {
+        if self.promote_tag().has_many_classes() {
             m.promote(m.load(self.payload, CLASS));
         }
         // SAFETY: the value is live, and see above.

@@ -144,9 +144,9 @@ impl Value {
     /// The builtin data descriptors, where they apply to an instance of `class`. Elsewhere their own methods raise.
     #[inline(always)]
     fn data_access(&self, class: &Type, accessor: fn(&Property) -> &Slot) -> Option<(Access, Value)> {
-        if let Some(getter) = self.exact::<Getter>() {
+        if let Some(getter) = self.exact::<Getter>().or_else(|| self.exact::<Member>()?.getter) {
             let applies = class.is_subclass(&getter.owner);
-            return applies.then(|| (Access::Getter(getter.native), self.clone()));
+            return applies.then(|| (Access::Getter(getter.native), getter.value()));
         }
         if let Some(member) = self.exact::<Member>() {
             return class.is_subclass(&member.owner).then(|| (Access::Member(member.index), self.clone()));

@@ -118,9 +118,7 @@ impl Value {
             (_, Some(module)) => module.no_attribute(name),
             _ => error!(AttributeError, "'{}' object has no attribute '{name}'", self.type_name()),
         };
-        error.value().slot(0).set(name.value());
-        error.value().slot(1).set(self.clone());
-        error
+        error.about_attribute(self, name)
     }
 
     fn assign_attribute(&self, name: &Str, value: Option<&Value>) -> PyResult<()> {
@@ -177,7 +175,7 @@ impl Value {
     /// `__set__`, or with `None`, `__delete__`.
     pub(crate) fn assign_through(&self, instance: &Value, value: Option<&Value>) -> PyResult<()> {
         match (self.clone().assigning(instance.class()), value) {
-            ((Access::Getter(_), _), _) if let Some(getter) = self.exact::<Getter>() => {
+            ((Access::Getter(_), ref target), _) if let Some(getter) = target.exact::<Getter>() => {
                 return getter.set(instance, value);
             }
             ((Access::Member(_), _), _) if let Some(member) = self.exact::<Member>() => {
@@ -193,6 +191,15 @@ impl Value {
             None => (Special::Delete, self.call_special(Special::Delete, std::slice::from_ref(instance))?),
         };
         done.map(drop).ok_or_else(|| error!(AttributeError, "{}", which.name()))
+    }
+}
+
+impl PyErr {
+    /// Sets the `obj` and the `name` of a new `AttributeError`.
+    pub(crate) fn about_attribute(self, object: &Value, name: &Str) -> PyErr {
+        self.value().slot(0).set(name.value());
+        self.value().slot(1).set(object.clone());
+        self
     }
 }
 

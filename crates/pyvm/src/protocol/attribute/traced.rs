@@ -8,7 +8,7 @@ use std::cell::{Cell, RefCell};
 use std::ptr;
 use std::rc::Rc;
 
-use sqpyte_tracer::Machine;
+use sqpyte_tracer::{Layout, Machine};
 
 use crate::builtins::dict::layout::globals::Global;
 use crate::builtins::dict::layout::traced::dict_get;
@@ -20,9 +20,9 @@ use crate::builtins::string::layout::Str;
 use crate::object::attributes::Shape;
 use crate::object::class::{Flags, Type};
 use crate::object::def::Native;
-use crate::object::reference::Payload;
+use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
-use crate::object::traced::fields::allocate_payload;
+use crate::object::traced::fields::{HEADER, allocate, allocate_payload};
 use crate::object::traced::reply::{Invocation, Reply};
 use crate::object::traced::shape::Receiver;
 use crate::object::traced::val::Val;
@@ -287,10 +287,12 @@ impl<M: Machine> Found<M> {
 #[inline]
 fn bind<M: Machine>(m: M, function: Val<M>, receiver: Val<M>) -> Val<M> {
     if function.peek_tag() == Tag::MethodDescriptor {
-        let bound = allocate_payload::<M, Builtin>(m, std::mem::offset_of!(Builtin, receiver));
-        m.store(bound.payload, word_field!(Builtin.native), m.address(function.peek_as::<MethodDescriptor>().0));
-        value_field!(Builtin.receiver).store(bound.payload, receiver.retain());
-        return bound;
+        let native = function.peek_as::<MethodDescriptor>().0;
+        let layout = Layout::new(size_of::<Obj<Builtin>>(), HEADER + std::mem::offset_of!(Builtin, receiver));
+        let bound = allocate(m, Builtin::class_for(native), layout);
+        m.store(bound, word_field!(Builtin.native), m.address(native));
+        value_field!(Builtin.receiver).store(bound, receiver.retain());
+        return Val::of(Tag::Builtin, bound);
     }
     let bound = allocate_payload::<M, Method>(m, 0);
     value_field!(Method.function).store(bound.payload, function.retain());

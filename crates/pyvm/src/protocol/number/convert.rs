@@ -49,8 +49,10 @@ pub fn float_to_int(float: f64) -> PyResult {
 /// An integer in decimal, unless that is longer than [`max_str_digits`].
 pub fn big_to_decimal(int: &BigInt) -> PyResult<String> {
     let limit = max_str_digits();
-    // A decimal digit holds less than four bits, so a hopeless case is not converted first.
-    let text = (limit == 0 || int.bits() / 4 <= limit as u64).then(|| long::to_decimal(int)).transpose()?;
+    // A bit is worth more than 0.30102 digits, so a hopeless case is not converted first.
+    let text = (limit == 0 || int.bits().saturating_sub(1) * 30_102 / 100_000 <= limit as u64)
+        .then(|| long::to_decimal(int))
+        .transpose()?;
     text.filter(|text| limit == 0 || text.trim_start_matches('-').len() <= limit).ok_or_else(|| {
         error!(
             ValueError,

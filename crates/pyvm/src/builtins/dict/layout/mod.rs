@@ -331,6 +331,12 @@ impl Dict {
         self.advance(position).map(|entry| (entry.key.clone(), entry.value.clone()))
     }
 
+    /// As [`Dict::next_entry`], giving the key and its hash.
+    #[inline]
+    pub(crate) fn next_hashed_key(&self, position: &mut usize) -> Option<(Value, i64)> {
+        self.advance(position).map(|entry| (entry.key.clone(), entry.hash))
+    }
+
     /// As [`Dict::next_entry`], giving the address of the value.
     #[inline]
     pub(crate) fn next_address(&self, position: &mut usize) -> Option<*const Value> {
