@@ -33,6 +33,14 @@ const PATCHES: &[(&str, &str, &str)] = &[
         "from importlib.resources import as_file, files\n        with as_file(files('venv') / 'scripts') as path:\n            \
          self.install_scripts(context, str(path))",
     ),
+    // Our `ctypes` has no addresses or pointers.
+    ("multiprocessing/sharedctypes.py", "\n    ctypes.memset(ctypes.addressof(obj),", "\n    ctypes.memset(obj,"),
+    ("multiprocessing/sharedctypes.py", "ctypes.addressof(obj)", "obj"),
+    (
+        "multiprocessing/sharedctypes.py",
+        "ctypes.pointer(new_obj)[0] = obj",
+        "ctypes.memmove(new_obj, obj, ctypes.sizeof(obj))",
+    ),
     // The engine knows only the C locale, and matches it best as plain ASCII.
     ("re/_compiler.py", "flags = p.state.flags | flags", "flags = (p.state.flags | flags) & ~SRE_FLAG_LOCALE"),
     (

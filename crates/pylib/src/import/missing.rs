@@ -18,7 +18,7 @@ const UNSUPPORTED: &[(&str, &str)] = &[
     ("CPython's bytecode", "modulefinder"),
     (
         "C extensions",
-        "ctypes cffi numpy pandas scipy matplotlib sklearn torch tensorflow polars pyarrow duckdb apsw lxml PIL cv2 psycopg2",
+        "_ctypes cffi numpy pandas scipy matplotlib sklearn torch tensorflow polars pyarrow duckdb apsw lxml PIL cv2 psycopg2",
     ),
 ];
 
