@@ -76,6 +76,9 @@ fn apply(settings: &Settings) -> PyResult<()> {
         environment::set_up_site(settings)?;
     }
     if let Some(folder) = &settings.first_folder {
+        if !settings.safe_path {
+            runtime::set_script_folder(folder);
+        }
         runtime::sys().value().getattr("path")?.call_method("insert", &[0.into(), environment::decode(folder)])?;
     }
     Ok(())

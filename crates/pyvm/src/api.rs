@@ -83,6 +83,7 @@ pub mod runtime {
     pub use crate::protocol::audit::{add_audit_hook, is_audited, raise_event};
     pub use crate::protocol::finalize::write_unraisable;
     pub use crate::protocol::import::{builtin, builtins, import, modules, sys, warn};
+    pub use crate::protocol::shadowing::set_script_folder;
 }
 
 /// Sorting.

@@ -19,7 +19,9 @@ pub(super) fn import_from(module: &Value, name: &Str) -> PyResult {
         return Ok(submodule);
     }
     let location = path.as_ref().and_then(Value::as_str).map_or("unknown location".into(), Str::to_lossy);
-    let error = if module.downcast::<Module>().is_some_and(|module| module.is_initializing()) {
+    let error = if let Some(hint) = module.downcast::<Module>().and_then(|module| module.shadowing_hint()) {
+        error!(ImportError, "cannot import name '{name}' from '{package_name}' ({hint})")
+    } else if module.downcast::<Module>().is_some_and(|module| module.is_initializing()) {
         let why = "most likely due to a circular import";
         error!(
             ImportError,

@@ -17,5 +17,6 @@ pub(crate) mod instance;
 pub(crate) mod iterate;
 pub(crate) mod number;
 pub(crate) mod operator;
+pub(crate) mod shadowing;
 pub(crate) mod sort;
 pub(crate) mod text;

@@ -224,6 +224,9 @@ impl Module {
     pub(crate) fn no_attribute(&self, attribute: &Str) -> PyErr {
         let text = |key| self.dict.get_str(key).and_then(|value| value.as_str().map(Str::to_string));
         match text("__name__") {
+            Some(name) if let Some(hint) = self.shadowing_hint() => {
+                error!(AttributeError, "module '{name}' has no attribute '{attribute}' ({hint})")
+            }
             Some(name) if self.is_initializing() => {
                 let origin = text("__file__").map(|file| format!(" from '{file}'")).unwrap_or_default();
                 error!(
