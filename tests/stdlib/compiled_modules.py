@@ -84,7 +84,7 @@ with zipfile.PyZipFile("bundle.zip", "w") as bundle:
     bundle.writepy("plain.py")
     print(bundle.namelist())
 os.remove("plain.py")
-sys.path.append("bundle.zip")
+sys.path.insert(0, "bundle.zip")
 print(through_statement("plain"))
 
 code = compile("\n\ndef f(a, *, b=(1, 2.5)): return a, b\n", "there.py", "exec").replace(co_firstlineno=1)

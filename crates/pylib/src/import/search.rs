@@ -24,11 +24,12 @@ pub(super) enum Found {
 
 /// The modules that CPython has built in or frozen, so that no file of the user's can hide them.
 const UNHIDEABLE: &[&str] =
-    &["abc", "codecs", "encodings", "genericpath", "io", "os", "posixpath", "runpy", "site", "stat"];
+    &["abc", "codecs", "encodings", "genericpath", "io", "os", "posixpath", "runpy", "site", "stat", "zipimport"];
 
-/// Whether the name is of a private module of the library, which no hook or path affects.
+/// Whether the name is of a module of the library that no hook or path affects: a private one, or the one that
+/// searching an archive needs.
 pub(super) fn is_internal(name: &str) -> bool {
-    name.starts_with('_') && find_internal(name).is_some()
+    (name.starts_with('_') || name == "zipimport") && find_internal(name).is_some()
 }
 
 fn find_internal(name: &str) -> Option<Found> {
