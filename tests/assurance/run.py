@@ -18,6 +18,7 @@ import programs
 import rivals
 import scaling
 import zones
+import threads
 from compare import CPYTHON, JIT_MODES, Comparison
 
 STOCK = "off,stock-sql"
@@ -44,6 +45,7 @@ CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
     "faults": (faults.refusals, len(faults.REFUSALS)),
     "power-cuts": (power.check, 2),
     "rivals": (rivals.check, 20),
+    "threads": (threads.check, 20),
     "limits": (limits.check, len(limits.LIMITS)),
     "scaling": (scaling.check, 0),
 }

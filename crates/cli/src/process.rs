@@ -1,42 +1,27 @@
 //! The process around the runtime: its stack, its signals and its end.
 
-use std::mem::MaybeUninit;
-use std::{process, ptr, thread};
+use std::{panic, process, ptr};
 
 use sqpyte_bridge::Exit;
 
 /// Room for recursion through native code, such as `repr` of a deep list. Untouched pages cost nothing.
 const STACK_SIZE: usize = 256 << 20;
+const GUARD_SIZE: usize = 64 << 10;
 
-/// Runs `main` on a thread with a large stack, which receives every signal, and then ends the process.
+/// Runs `main` on a large stack, and then ends the process. It stays on the first thread, which is the one that the
+/// system prefers for a signal, and whose storage the child of a fork never reuses.
 pub(crate) fn run_on_large_stack(main: fn() -> Exit) {
-    let original = set_signal_mask(all_signals());
-    let run = move || {
-        set_signal_mask(original);
-        end(main())
-    };
-    match thread::Builder::new().name("main".into()).stack_size(STACK_SIZE).spawn(run) {
-        // The thread only ever returns by panicking.
-        Ok(thread) => process::exit(thread.join().map_or(101, |()| 0)),
-        Err(_) => run(),
-    }
-}
-
-fn all_signals() -> libc::sigset_t {
-    let mut signals = MaybeUninit::zeroed();
-    // SAFETY: the set is plain data, and the pointer to it is valid.
+    let run = move || panic::catch_unwind(main).map_or_else(|_| process::exit(101), end);
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_STACK | libc::MAP_NORESERVE;
+    // SAFETY: the mapping is new and stays for good, and nothing unwinds out of it.
     unsafe {
-        libc::sigfillset(signals.as_mut_ptr());
-        signals.assume_init()
+        let bottom = libc::mmap(ptr::null_mut(), STACK_SIZE, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
+        if bottom == libc::MAP_FAILED || libc::mprotect(bottom, GUARD_SIZE, libc::PROT_NONE) != 0 {
+            return run();
+        }
+        sqpyte_pyvm::thread::set_stack_bottom(bottom.addr() + GUARD_SIZE);
+        psm::on_stack(bottom.cast(), STACK_SIZE, run);
     }
-}
-
-/// Blocks exactly these signals on this thread, and returns those that were blocked before.
-fn set_signal_mask(blocked: libc::sigset_t) -> libc::sigset_t {
-    let mut before = blocked;
-    // SAFETY: both pointers are to valid sets.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &raw const blocked, &raw mut before) };
-    before
 }
 
 fn end(exit: Exit) {

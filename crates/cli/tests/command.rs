@@ -172,7 +172,9 @@ fn a_script_that_is_not_in_its_encoding_is_a_syntax_error() {
 
 #[test]
 fn unsupported_modules_say_what_is_missing() {
-    for (module, need) in [("multiprocessing", "worker processes"), ("numpy", "C extensions")] {
+    for (module, need) in
+        [("concurrent.interpreters", "several interpreters in one process"), ("numpy", "C extensions")]
+    {
         let outcome = run(&["-c", &format!("import {module}")]);
         assert!(
             outcome.status == Some(1) && outcome.err.contains(need) && outcome.err.contains("use CPython"),

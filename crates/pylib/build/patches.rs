@@ -178,6 +178,80 @@ const FIXES: &[(&str, &str, &str)] = &[
         "    return code.lower()\n",
         "    return code if 'Cn' in map(unicodedata.category, code + code.lower()) else code.lower()\n",
     ),
+    // A handler that another thread removes must not make a record skip the next one.
+    (
+        "logging/__init__.py",
+        "self.handlers.remove(hdlr)",
+        "rest = list(self.handlers); rest.remove(hdlr); self.handlers = rest",
+    ),
+    // A worker that retires is replaced while there is work, even after `shutdown`. If none can be, the work fails
+    // rather than wait for ever, each future with an exception of its own.
+    (
+        "concurrent/futures/process.py",
+        "\nclass _ExecutorManagerThread(",
+        "\nfrom _worker_pool import _spawn_worker, replace_worker\nclass _ExecutorManagerThread(",
+    ),
+    (
+        "concurrent/futures/process.py",
+        "                if executor := self.executor_reference():\n                    \
+         if process_exited:\n                        \
+         with self.shutdown_lock:\n                            \
+         executor._adjust_process_count()\n                    \
+         else:\n",
+        "                if process_exited and (reason := replace_worker(self, _spawn_worker)):\n                    \
+         self.reason = reason\n                    \
+         return self.terminate_broken(None)\n                \
+         if executor := self.executor_reference():\n                    \
+         if not process_exited:\n",
+    ),
+    (
+        "concurrent/futures/process.py",
+        "work_item.future.set_exception(bpe)",
+        "own = BrokenProcessPool(getattr(self, 'reason', str(bpe))); \
+         own.__cause__ = bpe.__cause__; \
+         work_item.future.set_exception(own)",
+    ),
+    (
+        "concurrent/futures/process.py",
+        "\n        processes = {}\n",
+        "\n        self._force_shutting_down, processes = True, {}\n",
+    ),
+    // Waiting for NaN seconds is an error, and `timeout` means nothing to a call that does not block.
+    ("threading.py", "if timeout > 0:\n                    gotit", "if not timeout <= 0:\n                    gotit"),
+    (
+        "queue.py",
+        "if timeout is not None and timeout < 0:",
+        "timeout = timeout if block else None\n        if timeout is not None and timeout < 0:",
+    ),
+    // An error can be shown whatever its status is.
+    (
+        "subprocess.py",
+        "if self.returncode and self.returncode < 0:",
+        "if isinstance(self.returncode, int) and self.returncode < 0:",
+    ),
+    ("subprocess.py", "non-zero exit status %d.", "non-zero exit status %s."),
+    // A file that cannot be opened for a record is reported as any other failure to write it is.
+    (
+        "logging/__init__.py",
+        "not self._closed:\n                self.stream = self._open()",
+        "not self._closed:\n                \
+         try: self.stream = self._open()\n                \
+         except Exception: return self.handleError(record)",
+    ),
+    (
+        "logging/handlers.py",
+        "        self.reopenIfNeeded()\n",
+        "        try: self.reopenIfNeeded()\n        except Exception: return self.handleError(record)\n",
+    ),
+    // A listener that cannot start must not keep its caller waiting.
+    (
+        "logging/config.py",
+        "            server = self.rcvr(port=self.port, handler=self.hdlr,\n                               \
+         ready=self.ready,\n                               \
+         verify=self.verify)\n",
+        "            try: server = self.rcvr(port=self.port, handler=self.hdlr, ready=self.ready, verify=self.verify)\n            \
+         except BaseException: self.ready.set(); raise\n\n",
+    ),
     // Each level of a message is judged by its own type.
     ("email/message.py", "!= 'multipart' or not self.is_multipart():", "!= 'multipart' or not part.is_multipart():"),
     // Keys that are to be skipped or refused must not be sorted with the strings.

@@ -122,10 +122,11 @@ pub mod text {
 
 /// The threads of a Python program, and the lock that they hold in turn.
 pub mod thread {
-    pub use crate::object::thread::with_context;
+    pub use crate::object::lock::set_stall_hook;
+    pub use crate::object::thread::{set_stack_bottom, with_context};
     pub use crate::object::threads::{
-        blocking, forget_other_threads, hand_over, has_threads, ident, is_main_thread, main_ident, set_switch_interval,
-        spawn, stop_other_threads, switch_interval,
+        blocking, can_wait_for, count, fork, hand_over, has_threads, ident, is_main_thread, load_serial, main_ident,
+        serial, set_switch_interval, spawn, stop_other_threads, switch_interval,
     };
 }
 

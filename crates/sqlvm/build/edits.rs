@@ -9,6 +9,7 @@ pub(crate) fn apply(original: String) -> String {
     parking(&mut source);
     sorter(&mut source);
     polling(&mut source);
+    waiting(&mut source);
     // How far from the present cell to prefetch.
     source.insert_before("  i64 seqCount; ", "  i64 iAhead;");
     // Traces load and copy these without asking what a register holds, so they must not be left undefined.
@@ -161,4 +162,28 @@ static _Thread_local int sqpyteIsSpilling;",
         let sync = "rc = syncJournal(pPager, 1);";
         spill.replace(sync, &format!("sqpyteIsSpilling = 1; {sync} sqpyteIsSpilling = 0;"));
     });
+}
+
+/// Sleeping for a lock, syncing a commit or a checkpoint, and waiting for a shared cache go through a hook, by which the
+/// host lets its other threads run. A cache spill cannot, so it waits for no lock that one of those may hold.
+fn waiting(source: &mut Source) {
+    source.insert_before(
+        "SQLITE_PRIVATE int sqlite3InvokeBusyHandler(BusyHandler*);",
+        "static int sqpyteHasThreads(void);
+static void sqpyteSleep(sqlite3*, int);
+static void sqpyteEnterMutex(sqlite3*, sqlite3_mutex*);
+static int sqpyteSync(int, int, int);
+static _Thread_local sqlite3 *sqpyteSyncing;",
+    );
+    source.prepend("sqliteDefaultBusyCallback", "if( sqpyteIsSpilling && sqpyteHasThreads() ) return 0;");
+    source.replace("sqlite3OsSleep(db->pVfs, delay*1000);", "sqpyteSleep(db, delay*1000);");
+    source.edit("lockBtreeMutex", |lock| lock.replace("sqlite3_mutex_enter(", "sqpyteEnterMutex(p->db, "));
+    source.replace("sqlite3_mutex_enter(mutexOpen);", "sqpyteEnterMutex(db, mutexOpen);");
+    source.edit("unixSync", |sync| sync.0 = sync.0.replace("full_fsync(", "sqpyteSync("));
+    for (function, call) in [
+        ("sqlite3BtreeCommitPhaseOne", "rc = sqlite3PagerCommitPhaseOne(pBt->pPager, zSuperJrnl, 0);"),
+        ("sqlite3BtreeCheckpoint", "rc = sqlite3PagerCheckpoint(pBt->pPager, p->db, eMode, pnLog, pnCkpt);"),
+    ] {
+        source.edit(function, |it| it.replace(call, &format!("sqpyteSyncing = p->db; {call} sqpyteSyncing = 0;")));
+    }
 }

@@ -41,7 +41,8 @@ static int sqpyteCopyBorrowedText(Vdbe *p){
 
 /* Calls the hook, between two instructions of `p` or, if that is null, in other work that can simply give up. */
 static int sqpytePoll(sqlite3 *db, Vdbe *p){
-  int point = SQPYTE_WORKING;
+  int point = SQPYTE_WORKING, isStopped;
+  sqlite3 *pSyncing;
   sqpyte_request_poll(db, 0);
   if( db->xPoll==0 ) return 0;
   if( p && db->nVdbeWrite==0 && (p->prepFlags & SQPYTE_PREPARE_FOR_HOST) ){
@@ -50,7 +51,66 @@ static int sqpytePoll(sqlite3 *db, Vdbe *p){
   }else if( p && db->nVdbeWrite>0 && !db->autoCommit && (db->mDbFlags & DBFLAG_Vacuum)==0 ){
     point = SQPYTE_WRITING_IN_TRANSACTION;
   }
-  return db->xPoll(db->pPollArg, point);
+  /* The hook may run other connections. */
+  pSyncing = sqpyteSyncing;
+  sqpyteSyncing = 0;
+  isStopped = db->xPoll(db->pPollArg, point);
+  sqpyteSyncing = pSyncing;
+  return isStopped;
+}
+
+static int (*sqpyteThreadsHook)(void);
+static void (*sqpyteWaitHook)(const void*, void (*)(void*), void*);
+
+SQLITE_API void sqpyte_wait_hooks(int (*xThreads)(void), void (*xWait)(const void*, void (*)(void*), void*)){
+  sqpyteThreadsHook = xThreads;
+  sqpyteWaitHook = xWait;
+}
+
+static int sqpyteHasThreads(void){
+  return sqpyteThreadsHook && sqpyteThreadsHook();
+}
+
+/* Makes a call that may take long, and touches nothing that another connection could. */
+static void sqpyteWait(sqlite3 *db, void (*xWork)(void*), void *pWork){
+  if( db && !sqpyteIsSpilling && sqpyteHasThreads() ){
+    sqpyteWaitHook(db->pPollArg, xWork, pWork);
+  }else{
+    xWork(pWork);
+  }
+}
+
+static void sqpyteDoSleep(void *pMicroseconds){ unixSleep(0, *(int*)pMicroseconds); }
+
+static void sqpyteSleep(sqlite3 *db, int microseconds){
+  if( sqpyteHasThreads() ){
+    sqpyteWait(db, sqpyteDoSleep, &microseconds);
+  }else{
+    sqlite3OsSleep(db->pVfs, microseconds);
+  }
+}
+
+static void sqpyteDoEnter(void *pMutex){ sqlite3_mutex_enter(pMutex); }
+
+static void sqpyteEnterMutex(sqlite3 *db, sqlite3_mutex *pMutex){
+  if( sqlite3_mutex_try(pMutex)!=SQLITE_OK ) sqpyteWait(db, sqpyteDoEnter, pMutex);
+}
+
+typedef struct { int fd, isFull, isDataOnly, rc; } SqpyteSync;
+
+static void sqpyteDoSync(void *pArg){
+  SqpyteSync *p = pArg;
+  p->rc = full_fsync(p->fd, p->isFull, p->isDataOnly);
+}
+
+static int sqpyteSync(int fd, int isFull, int isDataOnly){
+  SqpyteSync sync = { fd, isFull, isDataOnly, 0 };
+  sqpyteWait(sqpyteSyncing, sqpyteDoSync, &sync);
+  return sync.rc;
+}
+
+SQLITE_API int sqpyte_is_stepping(sqlite3 *db){
+  return db->nVdbeExec>0;
 }
 
 SQLITE_API void *sqpyte_next_group(Vdbe *p, void (*xStep)(sqlite3_context*, int, sqlite3_value**), int *pPosition){

@@ -22,8 +22,13 @@ pub(super) fn shut_down(main: &Obj<Module>) -> PyResult<()> {
     let mut modules: Vec<Value> =
         others.filter(|module| module.downcast::<Module>().is_some_and(|it| is_users(it))).collect();
     modules.push(main.value());
-    for kind in [is_instance, is_container] {
-        modules.iter().rev().filter_map(Value::downcast::<Module>).for_each(|module| clear(module.dict(), kind));
+    let globals = || modules.iter().rev().filter_map(Value::downcast::<Module>).map(|module| module.dict());
+    // The program's own finalisers go first, while what they use is still there.
+    let defines_finaliser = |value: &Value| value.as_type().is_some_and(has_finaliser);
+    let has_finalisers = globals().any(|globals| globals.iter().any(|(_, value)| defines_finaliser(&value)));
+    let kinds: [fn(&Value) -> bool; 3] = [|value| has_finaliser(value.class()), is_instance, is_container];
+    for kind in kinds.into_iter().skip(usize::from(!has_finalisers)) {
+        globals().for_each(|globals| clear(globals, kind));
         gc::collect();
     }
     let flushed = flushed.and_then(|()| flush("stdout"));
@@ -36,6 +41,10 @@ pub(super) fn shut_down(main: &Obj<Module>) -> PyResult<()> {
 fn is_users(module: &Module) -> bool {
     let file = module.dict().get_str("__file__");
     file.as_ref().and_then(Value::as_str).is_some_and(|file| !file.as_bytes().starts_with(b"<"))
+}
+
+fn has_finaliser(class: &Type) -> bool {
+    class.is_heap() && class.lookup(name!("__del__")).is_some_and(|method| method.tag() == Tag::Function)
 }
 
 fn is_container(value: &Value) -> bool {

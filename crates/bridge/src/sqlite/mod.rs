@@ -89,8 +89,8 @@ static DEFS: &[Def] = &[
     function!("complete_statement(statement)", |sql: &str| api::c_string(sql).map(|sql| api::is_complete(&sql))),
     function!("enable_callback_tracebacks(enable, /)", |enable: i32| connection::show_tracebacks(enable != 0)),
     constant!("sqlite_version", api::version()),
-    // Threads may share the module, but not connections.
-    constant!("threadsafety", 1),
+    // Threads may share the module, connections and cursors.
+    constant!("threadsafety", 3),
     constant!("LEGACY_TRANSACTION_CONTROL", connection::LEGACY_TRANSACTION_CONTROL),
     class!(Connection),
     class!(cursor::Cursor),

@@ -9,10 +9,7 @@ use super::search;
 
 /// What is not supported, and the modules that need it.
 const UNSUPPORTED: &[(&str, &str)] = &[
-    (
-        "worker processes",
-        "multiprocessing concurrent.futures.process concurrent.futures.interpreter concurrent.interpreters",
-    ),
+    ("several interpreters in one process", "concurrent.futures.interpreter concurrent.interpreters"),
     ("a windowing or terminal toolkit", "tkinter turtle idlelib curses"),
     ("a trace of allocations", "tracemalloc"),
     ("CPython's bytecode", "modulefinder"),

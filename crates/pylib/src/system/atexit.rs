@@ -58,7 +58,7 @@ fn run_callbacks() {
     }
 }
 
-/// Runs what `threading` and `atexit` have kept for the end.
+/// Runs what `threading` and `atexit` have kept for the end, and stops the daemon threads.
 pub fn run_exit_callbacks() {
     if let Some(Err(error)) = runtime::modules().get_str("threading").map(|module| module.call_method("_shutdown", &[]))
     {
@@ -66,4 +66,5 @@ pub fn run_exit_callbacks() {
     }
     run_callbacks();
     super::sys::IS_FINALIZING.set(true);
+    sqpyte_pyvm::thread::stop_other_threads();
 }

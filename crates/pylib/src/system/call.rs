@@ -31,7 +31,6 @@ macro_rules! retry_for {
     (clock_gettime) => { $crate::system::call::retry_locked };
     (execv) => { $crate::system::call::retry_locked };
     (execve) => { $crate::system::call::retry_locked };
-    (fork) => { $crate::system::call::retry_locked };
     (setenv) => { $crate::system::call::retry_locked };
     (sigaction) => { $crate::system::call::retry_locked };
     (sigaddset) => { $crate::system::call::retry_locked };

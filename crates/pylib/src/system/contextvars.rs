@@ -42,8 +42,11 @@ traverse!(Context: values);
 native_type!(Context, "_contextvars.Context", &[CONTEXT_METHODS], .weakrefs());
 
 static CONTEXT_METHODS: &[Def] = &[
-    static_method!("__new__(cls, /)", || Context::holding(Dict::new())),
-    method!("run(callable, /, *args, **kwargs)", Context::run),
+    static_method!("__new__(cls, /, *args, **kwargs)", |_: &Value, arguments: Args| match arguments.is_empty() {
+        true => Ok(Context::holding(Dict::new())),
+        false => raise!(TypeError, "Context() does not accept any arguments"),
+    }),
+    method!("run(*args, **kwargs)", Context::run),
     method!("copy()", Context::copy),
     method!("get(key, default=None, /)", |this: &Context, key: &Value, default: Value| {
         this.find(key).map(|found| found.unwrap_or(default))
@@ -77,12 +80,15 @@ impl Context {
         self.values.get(key)
     }
 
-    fn run(this: &Obj<Context>, function: &Value, arguments: Args) -> PyResult {
+    fn run(this: &Obj<Context>, arguments: Args) -> PyResult {
+        let Some((function, positional)) = arguments.positional.split_first() else {
+            raise!(TypeError, "run() missing 1 required positional argument");
+        };
         if this.is_entered.replace(true) {
             raise!(RuntimeError, "cannot enter context: {} is already entered", this.value().repr()?);
         }
         let outer = with_current(|current| current.replace(this.value()));
-        let result = function.call_with(arguments);
+        let result = function.call_with(Args { positional, ..arguments });
         with_current(|current| current.set(outer));
         this.is_entered.set(false);
         result
@@ -98,8 +104,9 @@ traverse!(Variable: name, default);
 native_type!(Variable, "_contextvars.ContextVar", &[VARIABLE_METHODS]);
 
 static VARIABLE_METHODS: &[Def] = &[
-    static_method!("__new__(cls, name, /, *, default=?)", |_: &Value, name: Ref<Str>, default: Option<Value>| {
-        Ref::new(Variable { name, default })
+    static_method!("__new__(cls, name, /, *, default=?)", |_: &Value, name: &Value, default: Option<Value>| {
+        let Some(text) = name.as_str() else { raise!(TypeError, "context variable name must be a str") };
+        name.hash().map(|_| Ref::new(Variable { name: text.to_ref(), default }))
     }),
     getter!("name", |this: &Variable| this.name.clone()),
     method!("get(default=?, /)", |this: &Obj<Variable>, default: Option<Value>| {

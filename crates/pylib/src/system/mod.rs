@@ -14,6 +14,7 @@ mod fcntl;
 mod hooks;
 mod late;
 mod locale;
+mod multiprocessing;
 mod path;
 mod posix;
 mod resource;
@@ -49,6 +50,8 @@ pub(crate) static MODULES: &[&ModuleDef] = &[
     &errno::MODULE,
     &fcntl::MODULE,
     &locale::MODULE,
+    &multiprocessing::MODULE,
+    &multiprocessing::SHARED_MEMORY,
     &posix::MODULE,
     &resource::MODULE,
     &select::MODULE,
@@ -57,6 +60,7 @@ pub(crate) static MODULES: &[&ModuleDef] = &[
     &subprocess::MODULE,
     &termios::MODULE,
     &thread::MODULE,
+    &thread::QUEUE,
     &time::MODULE,
     &tls::MODULE,
 ];

@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::thread::is_main_thread;
 use sqpyte_pyvm::{interp, runtime};
 
 use super::call::{Plain, from_c_string};
@@ -119,9 +120,14 @@ pub fn set_interrupt_hooks(arrived: fn(), noticed: fn()) {
     INTERRUPT_HOOKS.get_or_init(|| [arrived, noticed]);
 }
 
-/// Whether this thread's interpreter is the one that signals go to.
+/// Whether this is the main thread of the interpreter that signals go to.
 pub fn handles_signals() -> bool {
-    std::ptr::eq(SAFE_POINT_FLAG.load(Relaxed), runtime::safe_point_flag())
+    std::ptr::eq(SAFE_POINT_FLAG.load(Relaxed), runtime::safe_point_flag()) && is_main_thread()
+}
+
+/// The signals that are waiting at a fork are the parent's.
+pub(super) fn forget_pending() {
+    PENDING.store(0, Relaxed);
 }
 
 /// Takes over the process's signals as the `python` command does: Ctrl-C raises `KeyboardInterrupt`, unless the parent
@@ -192,7 +198,11 @@ fn handler(signal: Signal) -> PyResult {
 
 fn claim_signals() -> PyResult<()> {
     let own = runtime::safe_point_flag().cast_mut();
-    if SAFE_POINT_FLAG.compare_exchange(std::ptr::null_mut(), own, Relaxed, Relaxed).is_err_and(|owner| owner != own) {
+    if !is_main_thread()
+        || SAFE_POINT_FLAG
+            .compare_exchange(std::ptr::null_mut(), own, Relaxed, Relaxed)
+            .is_err_and(|owner| owner != own)
+    {
         raise!(ValueError, "signal only works in main thread of the main interpreter");
     }
     OWNERSHIP.with(|_| runtime::set_signal_hook(run_handlers));

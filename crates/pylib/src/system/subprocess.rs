@@ -13,7 +13,8 @@ use sqpyte_pyvm::prelude::*;
 
 use super::call::{CStrings, errno};
 use super::path::encode_path;
-use super::posix::Id;
+use super::posix::{Id, fork_with_hooks};
+use super::sys::IS_FINALIZING;
 
 pub(super) static MODULE: ModuleDef =
     ModuleDef::new("_posixsubprocess", &[&[function!("fork_exec(*arguments)", fork_exec)]]);
@@ -55,6 +56,13 @@ fn each<T>(values: &Value, convert: impl Fn(&Value) -> PyResult<T>) -> PyResult<
     values.to_vec()?.iter().map(convert).collect()
 }
 
+fn group_id(value: &Value) -> PyResult<u32> {
+    if value.as_int().is_none() {
+        raise!(TypeError, "extra_groups must be integers");
+    }
+    value.extract().map(|Id(id)| id).map_err(|_| error!(ValueError, "invalid group id"))
+}
+
 fn fork_exec(arguments: &[Value]) -> PyResult<i32> {
     #[rustfmt::skip]
     let [
@@ -83,7 +91,7 @@ fn fork_exec(arguments: &[Value]) -> PyResult<i32> {
         restore_signals: restore_signals.truth()?,
         new_session: new_session.truth()?,
         process_group: process_group.extract()?,
-        groups: optional(groups, |groups| each(groups, id))?,
+        groups: optional(groups, |groups| each(groups, group_id))?,
         gid: optional(gid, id)?,
         uid: optional(uid, id)?,
         umask: umask.extract()?,
@@ -92,7 +100,15 @@ fn fork_exec(arguments: &[Value]) -> PyResult<i32> {
     if !child.kept.is_sorted_by(|a, b| a < b) || child.kept.first().is_some_and(|&fd| fd < 0) {
         raise!(ValueError, "bad value(s) in fds_to_keep");
     }
-    match syscall!(fork())? {
+    let pid = match child.prepare {
+        None => sqpyte_pyvm::thread::fork(|| query!(fork())),
+        Some(_) if IS_FINALIZING.get() => {
+            raise!(PythonFinalizationError, "preexec_fn not supported at interpreter shutdown")
+        }
+        Some(_) => fork_with_hooks(|| query!(fork()))?.0,
+    };
+    match pid {
+        -1 => Err(PyErr::os(errno(), None, None)),
         0 => child.run(),
         pid => Ok(pid),
     }

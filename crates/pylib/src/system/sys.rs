@@ -10,8 +10,6 @@ use super::{about, hooks};
 
 sqpyte_tracer::interpreter_local! {
     pub(super) static IS_FINALIZING: Cell<bool> = const { Cell::new(false) };
-    static SWITCH_INTERVAL: Cell<f64> = const { Cell::new(0.005) };
-
 }
 
 struct_sequence!(GENERATOR_HOOKS = "asyncgen_hooks", [firstiter, finalizer], []);
@@ -29,10 +27,8 @@ static FUNCTIONS: &[Def] = &[
         frame(depth).ok_or_else(|| error!(ValueError, "call stack is not deep enough"))
     }),
     function!("_getframemodulename(depth=0)", frame_module),
-    function!("_current_frames()", || {
-        let frames = Dict::new();
-        frames.set(super::thread::identity().into(), frame(0).into()).map(|()| frames)
-    }),
+    function!("_current_frames()", super::thread::current_frames),
+    function!("_current_exceptions()", super::thread::current_exceptions),
     function!("getrecursionlimit()", interp::recursion_limit),
     function!("setrecursionlimit(limit, /)", |limit: i32| match limit {
         1.. => {
@@ -49,14 +45,8 @@ static FUNCTIONS: &[Def] = &[
         }
         _ => raise!(ValueError, "maxdigits must be 0 or >= 640"),
     }),
-    function!("getswitchinterval()", || SWITCH_INTERVAL.get()),
-    function!("setswitchinterval(interval, /)", |seconds: f64| match seconds > 0.0 {
-        true => {
-            SWITCH_INTERVAL.set(seconds);
-            Ok(())
-        }
-        false => raise!(ValueError, "switch interval must be strictly positive"),
-    }),
+    function!("getswitchinterval()", || sqpyte_pyvm::thread::switch_interval().as_secs_f64()),
+    function!("setswitchinterval(interval, /)", super::thread::set_switch_interval),
     function!("getdefaultencoding()", || "utf-8"),
     function!("getfilesystemencoding()", || "utf-8"),
     function!("getfilesystemencodeerrors()", || "surrogateescape"),

@@ -6,8 +6,20 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
+
+/// The bounds on the time between a thread's first request and its second.
+const MIN_PAUSE: Duration = Duration::from_micros(20);
+const MAX_PAUSE: Duration = Duration::from_millis(1);
+
+static STALL_HOOK: OnceLock<fn(bool)> = OnceLock::new();
+
+/// Sets a function by which long work outside the interpreter learns that a thread waits for the lock. That thread
+/// calls it with `true` while its request goes unanswered, and then with `false`. The first one set stays.
+pub fn set_stall_hook(hook: fn(bool)) {
+    STALL_HOOK.get_or_init(|| hook);
+}
 
 pub(crate) struct GlobalLock {
     state: Mutex<State>,
@@ -60,13 +72,14 @@ impl GlobalLock {
 
     /// Waits until the caller is first in line, and the lock is free.
     fn wait<'a>(&self, mut state: MutexGuard<'a, State>, turn: &Arc<Condvar>) -> MutexGuard<'a, State> {
-        let mut first_since = None;
+        let (mut first_since, mut requests) = (None, 0);
         loop {
             let Some(request) = state.request.filter(|_| Arc::ptr_eq(&state.line[0], turn)) else {
                 state = turn.wait(state).unwrap_or_else(PoisonError::into_inner);
                 continue;
             };
             if !state.is_held {
+                STALL_HOOK.get().filter(|_| requests > 1).inspect(|hook| hook(false));
                 return state;
             }
             let interval = Duration::from_nanos(self.interval.load(Relaxed));
@@ -74,9 +87,11 @@ impl GlobalLock {
             if left.is_none() {
                 self.is_overdue.store(true, Relaxed);
                 request.store(true, Relaxed);
+                requests += 1;
+                STALL_HOOK.get().filter(|_| requests > 1).inspect(|hook| hook(true));
             }
-            // The holder may clear the request just as it is made, so it is made again after a while.
-            let pause = left.unwrap_or(interval.max(Duration::from_millis(1)));
+            // The holder may clear the request just as it is made, so it is made again, ever less often.
+            let pause = left.unwrap_or((interval.clamp(MIN_PAUSE, MAX_PAUSE) * requests.min(20)).max(MIN_PAUSE));
             state = turn.wait_timeout(state, pause).unwrap_or_else(PoisonError::into_inner).0;
         }
     }
@@ -88,6 +103,12 @@ impl GlobalLock {
             state.line.front().cloned()
         };
         next.inspect(|next| next.notify_one());
+    }
+
+    /// Does some work while no waiting thread is in the middle of anything.
+    pub(crate) fn while_still<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _state = self.state();
+        work()
     }
 
     /// The holder keeps the lock for good. Those that want it wait for ever, and ask for nothing.

@@ -15,7 +15,7 @@ pub(crate) mod gc;
 mod hash;
 pub(crate) mod hooks;
 pub(crate) mod limits;
-mod lock;
+pub(crate) mod lock;
 pub(crate) mod manual;
 pub(crate) mod observers;
 pub(crate) mod reference;

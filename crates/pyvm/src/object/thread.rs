@@ -58,13 +58,22 @@ impl Thread {
 
     /// Sets the limit from the stack of the calling OS thread.
     pub(crate) fn measure_stack(&self) {
-        self.stack_limit.set(stack_bottom() + STACK_MARGIN);
+        self.stack_limit.set(STACK_BOTTOM.get().unwrap_or_else(stack_bottom) + STACK_MARGIN);
     }
 }
 
 interpreter_local! {
     /// The running thread.
     pub(crate) static THREAD: Thread = const { Thread::new() };
+}
+
+thread_local! {
+    static STACK_BOTTOM: Cell<Option<usize>> = const { Cell::new(None) };
+}
+
+/// Says where the stack ends, for an OS thread that has left the one that it was given. Call it before any other use.
+pub fn set_stack_bottom(address: usize) {
+    STACK_BOTTOM.set(Some(address));
 }
 
 /// Lends the slot that holds the running thread's `contextvars.Context`. It starts empty.

@@ -14,25 +14,27 @@ use std::rc::Rc;
 use std::sync::{Arc, Condvar};
 use std::time::Duration;
 
-use sqpyte_tracer::{Activation, Interpreter, driver, heap, interpreter_local};
+use sqpyte_tracer::{Activation, Field, Interpreter, Machine, Width, Word, driver, heap, interpreter_local};
 
 use crate::object::destroy;
 use crate::object::lock::GlobalLock;
 use crate::object::observers::{Observers, with_observers};
 use crate::object::safe_point::{request_safe_point, safe_point_flag};
 use crate::object::thread::{Parked, THREAD};
+use crate::object::traced::class;
 
 /// A thread of the program.
 struct Member {
     ident: u64,
+    serial: u64,
     /// Its state, while another thread runs.
     parked: RefCell<Parked>,
     turn: Arc<Condvar>,
 }
 
 impl Member {
-    fn new() -> Rc<Member> {
-        Rc::new(Member { ident: ident(), parked: RefCell::new(Parked::start()), turn: Arc::default() })
+    fn new(serial: u64) -> Rc<Member> {
+        Rc::new(Member { ident: ident(), serial, parked: RefCell::new(Parked::start()), turn: Arc::default() })
     }
 }
 
@@ -42,6 +44,9 @@ interpreter_local! {
     /// Every thread that has begun and not ended, while there is a lock.
     static MEMBERS: RefCell<Vec<Rc<Member>>> = const { RefCell::new(Vec::new()) };
     static RUNNING: Cell<Option<Rc<Member>>> = const { Cell::new(None) };
+    static SERIAL: Cell<u64> = const { Cell::new(0) };
+    static LAST_SERIAL: Cell<u64> = const { Cell::new(0) };
+    static COUNT: Cell<usize> = const { Cell::new(1) };
     /// The main thread's identifier, or zero while it is the only one that there has been.
     static MAIN: Cell<u64> = const { Cell::new(0) };
     /// Another thread has taken a request for a safe point, which may have been a signal's.
@@ -54,6 +59,32 @@ interpreter_local! {
 pub fn ident() -> u64 {
     // SAFETY: it has no preconditions.
     unsafe { libc::pthread_self() }
+}
+
+/// A number for the running thread that, unlike its identifier, no later one will have.
+#[inline]
+pub fn serial() -> u64 {
+    SERIAL.get()
+}
+
+/// [`serial`], in traceable code.
+#[inline(always)]
+pub fn load_serial<M: Machine>(m: M) -> Word<M> {
+    m.load(m.address(SERIAL.address()), Field::new("thread", class::RUNNING, 0, Width::Word))
+}
+
+/// How many threads have been started and have not ended, with the main one.
+pub fn count() -> usize {
+    COUNT.get()
+}
+
+/// Whether the thread with this serial number may run while this one is [`blocking`].
+pub fn can_wait_for(serial: u64) -> bool {
+    has_threads() && may_release() && MEMBERS.with_borrow(|all| all.iter().any(|member| member.serial == serial))
+}
+
+fn may_release() -> bool {
+    !(THREAD.with(|thread| thread.in_leaf.get()) || destroy::is_running())
 }
 
 /// The identifier of the thread that started the interpreter, or that forked this process.
@@ -105,7 +136,7 @@ struct Absence {
 impl Absence {
     #[inline(never)]
     fn begin(lock: &'static GlobalLock) -> Option<Absence> {
-        if THREAD.with(|thread| thread.in_leaf.get()) || destroy::is_running() {
+        if !may_release() {
             return None;
         }
         let (member, interpreter) = (RUNNING.take()?, Interpreter::current());
@@ -153,6 +184,7 @@ fn resume(member: Rc<Member>) {
     if member.ident == MAIN.get() && MAIN_MUST_LOOK.take() {
         request_safe_point();
     }
+    SERIAL.set(member.serial);
     RUNNING.set(Some(member));
 }
 
@@ -210,7 +242,7 @@ fn share() -> &'static GlobalLock {
     if MAIN.replace(ident()) == 0 {
         OWNER.with(|_| driver::allow_other_threads());
     }
-    let member = Member::new();
+    let member = Member::new(serial());
     MEMBERS.with_borrow_mut(|members| members.push(member.clone()));
     RUNNING.set(Some(member));
     // SAFETY: `Owner` closes the lock before the flag is gone.
@@ -223,6 +255,7 @@ fn share() -> &'static GlobalLock {
 struct Launch {
     lock: &'static GlobalLock,
     interpreter: Interpreter,
+    serial: u64,
     body: Box<dyn FnOnce()>,
 }
 
@@ -232,7 +265,9 @@ pub fn spawn(stack_size: usize, body: impl FnOnce() + 'static) -> io::Result<u64
         return Err(io::ErrorKind::Unsupported.into());
     }
     let lock = LOCK.get().unwrap_or_else(share);
-    let launch = Box::into_raw(Box::new(Launch { lock, interpreter: Interpreter::current(), body: Box::new(body) }));
+    let (interpreter, serial) = (Interpreter::current(), LAST_SERIAL.get() + 1);
+    LAST_SERIAL.set(serial);
+    let launch = Box::into_raw(Box::new(Launch { lock, interpreter, serial, body: Box::new(body) }));
     // SAFETY: the attributes are made first and destroyed last. Either the new thread or this one takes the box.
     unsafe {
         let (mut attributes, mut thread) = (std::mem::zeroed(), std::mem::zeroed());
@@ -245,14 +280,15 @@ pub fn spawn(stack_size: usize, body: impl FnOnce() + 'static) -> io::Result<u64
             drop(Box::from_raw(launch));
             return Err(io::Error::from_raw_os_error(code));
         }
+        COUNT.set(COUNT.get() + 1);
         Ok(thread)
     }
 }
 
 extern "C" fn run(launch: *mut c_void) -> *mut c_void {
     // SAFETY: `spawn` has given the box away.
-    let Launch { lock, interpreter, body } = *unsafe { Box::from_raw(launch.cast::<Launch>()) };
-    let member = Member::new();
+    let Launch { lock, interpreter, serial, body } = *unsafe { Box::from_raw(launch.cast::<Launch>()) };
+    let member = Member::new(serial);
     lock.take(&member.turn);
     // SAFETY: the lock is held.
     unsafe { enter(interpreter) };
@@ -261,6 +297,7 @@ extern "C" fn run(launch: *mut c_void) -> *mut c_void {
 
     body();
 
+    COUNT.set(COUNT.get() - 1);
     // After a fork there is another lock, or none.
     let (lock, member) = (LOCK.get(), RUNNING.take());
     MEMBERS.with_borrow_mut(|members| members.retain(|member| member.ident != ident()));
@@ -279,14 +316,19 @@ pub fn stop_other_threads() {
     LOCK.take().inspect(|lock| lock.close());
 }
 
-/// Makes the calling thread the main and only one. Call it in the child of a fork, before any guest code.
-pub fn forget_other_threads() {
-    if MAIN.get() == 0 {
-        return;
+/// Makes the system call that forks, and gives its result. In the child, the calling thread is the main and only one.
+pub fn fork(call: impl FnOnce() -> libc::pid_t) -> libc::pid_t {
+    let pid = match LOCK.get() {
+        Some(lock) => lock.while_still(call),
+        None => call(),
+    };
+    if pid == 0 && MAIN.get() != 0 {
+        MAIN.set(ident());
+        COUNT.set(1);
+        // The old lock has waiters that are gone. What those threads own is never released.
+        LOCK.set(None);
+        RUNNING.set(None);
+        std::mem::forget(MEMBERS.with_borrow_mut(std::mem::take));
     }
-    MAIN.set(ident());
-    // A thread that is gone may have been inside the old lock. What those threads own is never released.
-    LOCK.set(None);
-    std::mem::forget(MEMBERS.with_borrow_mut(std::mem::take));
-    RUNNING.set(None);
+    pid
 }

@@ -25,7 +25,17 @@ pub(crate) enum SafePoint {
 /// Tells whether SQLite should stop its work.
 type PollHook = unsafe extern "C" fn(data: *const c_void, point: SafePoint) -> c_int;
 
+/// Calls `work` with `argument`. `data` is that of the connection's poll hook, or null.
+type WaitHook = unsafe extern "C" fn(data: *const c_void, work: Work, argument: *mut c_void);
+pub(super) type Work = unsafe extern "C" fn(argument: *mut c_void);
+
 unsafe extern "C" {
+    /// Sets, for the whole process, how SQLite asks whether there are other threads, and how it then waits.
+    pub(super) fn sqpyte_wait_hooks(has_threads: extern "C" fn() -> c_int, wait: WaitHook);
+
+    /// Whether a step is under way that has called out to the host.
+    pub(super) fn sqpyte_is_stepping(db: *mut sqlite3) -> c_int;
+
     pub(super) fn sqpyte_poll_hook(db: *mut sqlite3, hook: Option<PollHook>, data: *const c_void);
 
     /// Asks for one call of the hook, or takes that back. A signal handler or another thread may do so.

@@ -17,13 +17,22 @@ impl Backup {
         target: &Database,
         copy: impl FnOnce(&Backup) -> PyResult<()>,
     ) -> PyResult<()> {
+        // Other threads may use the source between two steps, but not the target.
+        target.access().claim()?;
+        let _inside = target.access().stay_inside();
+        source.access().claim()?;
         // SAFETY: both databases stay open until the copy is finished.
         unsafe {
+            let inside = source.access().stay_inside();
             let raw = ffi::sqlite3_backup_init(target.raw(), c"main".as_ptr(), source.raw(), schema.as_ptr());
+            drop(inside);
             if raw.is_null() {
                 return Err(target.last_error());
             }
-            copy(&Backup(raw)).and(target.check(ffi::sqlite3_backup_finish(raw)))
+            let copied = copy(&Backup(raw));
+            source.access().claim()?;
+            let _inside = source.access().stay_inside();
+            copied.and(target.check(ffi::sqlite3_backup_finish(raw)))
         }
     }
 

@@ -16,8 +16,10 @@ pub(crate) struct Blob {
 
 impl Drop for Blob {
     fn drop(&mut self) {
-        // SAFETY: the handle is open.
-        unsafe { ffi::sqlite3_blob_close(self.raw) };
+        if self.database.claim_or_leak() {
+            // SAFETY: the handle is open.
+            unsafe { ffi::sqlite3_blob_close(self.raw) };
+        }
     }
 }
 

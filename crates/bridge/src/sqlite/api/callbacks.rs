@@ -232,7 +232,12 @@ unsafe extern "C" fn value(context: *mut sqlite3_context) {
 
 unsafe extern "C" fn finalize(context: *mut sqlite3_context) {
     // SAFETY: SQLite is calling us.
-    unsafe { dispatch(Role::Finalize, context, 0, ptr::null_mut()) }
+    unsafe {
+        // A reset ends aggregates too, and is no step.
+        let access = Context(context).callback().access.clone();
+        let _inside = access.stay_inside();
+        dispatch(Role::Finalize, context, 0, ptr::null_mut());
+    }
 }
 
 unsafe extern "C" fn collate(

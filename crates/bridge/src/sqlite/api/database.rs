@@ -2,12 +2,14 @@
 
 use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
+use std::sync::Once;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::thread;
 use sqpyte_sqlvm::ffi::{self, sqlite3};
 
-use super::additions::{SafePoint, sqpyte_poll_hook};
+use super::additions::{SafePoint, Work, sqpyte_is_stepping, sqpyte_poll_hook, sqpyte_wait_hooks};
 use super::{take_text, text_of, timer};
 use crate::sqlite::connection::Access;
 use crate::sqlite::errors::{self, OPERATIONAL_ERROR, fail};
@@ -41,13 +43,46 @@ impl Drop for Open {
 
 unsafe extern "C" fn poll(access: *const c_void, point: SafePoint) -> c_int {
     // SAFETY: the database keeps it for as long as the hook is set.
-    unsafe { &*access.cast::<Access>() }.run_signal_handlers(point).into()
+    let access = unsafe { &*access.cast::<Access>() };
+    let _inside = access.stay_inside();
+    thread::hand_over();
+    access.run_signal_handlers(point).into()
+}
+
+extern "C" fn has_threads() -> c_int {
+    thread::has_threads().into()
+}
+
+unsafe extern "C" fn wait(access: *const c_void, work: Work, argument: *mut c_void) {
+    // SAFETY: as for `poll`, and the argument is the one for this work.
+    unsafe {
+        let _inside = access.cast::<Access>().as_ref().map(Access::stay_inside);
+        thread::blocking(|| work(argument));
+    }
+}
+
+/// A database that may have been closed.
+pub(crate) struct WeakDatabase(Weak<Open>);
+
+impl WeakDatabase {
+    pub(crate) fn is_open(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
+    /// Whether one of its statements is waiting for Python, or for the global lock.
+    pub(crate) fn is_stepping(&self) -> bool {
+        // SAFETY: the handle is valid.
+        self.0.upgrade().is_some_and(|open| unsafe { sqpyte_is_stepping(open.raw) } != 0)
+    }
 }
 
 impl Database {
     pub(crate) fn open(path: &CStr, is_uri: bool, timeout_ms: c_int, access: &Rc<Access>) -> PyResult<Database> {
         let flags =
             ffi::SQLITE_OPEN_READWRITE | ffi::SQLITE_OPEN_CREATE | if is_uri { ffi::SQLITE_OPEN_URI } else { 0 };
+        static HOOKS: Once = Once::new();
+        // SAFETY: no connection of ours exists yet.
+        HOOKS.call_once(|| unsafe { sqpyte_wait_hooks(has_threads, wait) });
         let mut raw = ptr::null_mut();
         // SAFETY: SQLite gives a handle, which we must close, even when it fails.
         unsafe {
@@ -57,6 +92,7 @@ impl Database {
             ffi::sqlite3_busy_timeout(raw, timeout_ms);
             sqpyte_poll_hook(raw, Some(poll), Rc::as_ptr(access).cast());
             timer::register(raw);
+            access.add_database(WeakDatabase(Rc::downgrade(&database.0)));
             Ok(database)
         }
     }
@@ -72,6 +108,15 @@ impl Database {
 
     pub(crate) fn access(&self) -> &Rc<Access> {
         &self.0.access
+    }
+
+    /// Waits for the database, in order to close a statement or a blob. If a thread that is gone has left it in the
+    /// middle of its work, it must stay as it is. To the file that is a kill.
+    pub(super) fn claim_or_leak(&self) -> bool {
+        self.access().try_claim() || {
+            std::mem::forget(self.clone());
+            false
+        }
     }
 
     /// The exception for the latest error, or the deferred one that caused it.

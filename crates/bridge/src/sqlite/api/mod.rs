@@ -22,7 +22,7 @@ pub(super) use backup::Backup;
 pub(super) use blob::Blob;
 pub(super) use callbacks::{CALL, Context, FunctionKind, Group, Hook, STEP};
 pub(super) use content::{is_utf8, new_bytes, new_str};
-pub(super) use database::Database;
+pub(super) use database::{Database, WeakDatabase};
 pub(super) use statement::Statement;
 
 pub(super) fn c_string(text: &str) -> PyResult<CString> {
@@ -66,5 +66,5 @@ pub(super) fn is_complete(sql: &CStr) -> bool {
 /// A signal ends it early.
 pub(super) fn sleep(milliseconds: c_int) {
     // SAFETY: it takes any number.
-    unsafe { ffi::sqlite3_sleep(milliseconds) };
+    sqpyte_pyvm::thread::blocking(|| unsafe { ffi::sqlite3_sleep(milliseconds) });
 }

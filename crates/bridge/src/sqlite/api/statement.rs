@@ -1,6 +1,7 @@
 //! A prepared `sqlite3_stmt`.
 
 use std::ffi::c_int;
+use std::mem::ManuallyDrop;
 use std::ptr;
 
 use sqpyte_pyvm::prelude::*;
@@ -12,8 +13,17 @@ use super::{Database, Group, STEP, content, text_of};
 
 /// The statement is dropped before its database. Stepping, resetting and dropping it may run guest code.
 pub(crate) struct Statement {
-    inner: sqlvm::Statement,
+    inner: ManuallyDrop<sqlvm::Statement>,
     database: Database,
+}
+
+impl Drop for Statement {
+    fn drop(&mut self) {
+        if self.database.claim_or_leak() {
+            // SAFETY: it is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.inner) };
+        }
+    }
 }
 
 impl Database {
@@ -26,7 +36,7 @@ impl Database {
         // SAFETY: the handle is valid, and SQLite reads `len` bytes and points the tail into them.
         let inner = unsafe {
             self.check(ffi::sqlite3_prepare_v3(self.raw(), start, len, PREPARE_FOR_HOST, &mut raw, &mut tail))?;
-            (!raw.is_null()).then(|| sqlvm::Statement::from_raw(raw))
+            (!raw.is_null()).then(|| ManuallyDrop::new(sqlvm::Statement::from_raw(raw)))
         };
         let rest = sql.get((tail as usize).wrapping_sub(start as usize)..).unwrap_or_default();
         Ok((inner.map(|inner| Statement { inner, database: self.clone() }), rest))
@@ -50,6 +60,7 @@ impl Statement {
     }
 
     pub(crate) fn reset(&self) -> PyResult<()> {
+        self.database.access().claim()?;
         self.database.check(self.inner.reset())
     }
 

@@ -1,17 +1,28 @@
-//! Gets a signal's handler run when SQLite keeps Python from a safe point.
+//! Gets a signal's handler run, or the global lock handed over, when SQLite keeps Python from a safe point.
 //!
 //! A signal only starts a timer, so that short statements finish first, as all do in CPython. If Python has still not
 //! noticed the signal when the timer fires, every open database is asked to poll, and the one at work runs the handler.
+//! A thread that waits too long for the lock asks in the same way.
 
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
 use sqpyte_sqlvm::ffi::sqlite3;
 
+use super::additions::sqpyte_request_poll;
+
 /// The address of each open database.
 static OPEN: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
 
+fn request_polls(open: &BTreeSet<usize>, wanted: bool) {
+    // SAFETY: a database is unregistered before it closes, and the caller holds the lock.
+    open.iter().for_each(|&db| unsafe { sqpyte_request_poll(db as *mut _, wanted.into()) });
+}
+
 pub(super) fn register(db: *mut sqlite3) {
+    sqpyte_pyvm::thread::set_stall_hook(|wanted| {
+        request_polls(&OPEN.lock().unwrap_or_else(PoisonError::into_inner), wanted);
+    });
     // Elsewhere a handler waits for the statement, as it does in CPython.
     #[cfg(target_os = "linux")]
     sqpyte_pylib::set_interrupt_hooks(linux::start, linux::stop);
@@ -28,8 +39,7 @@ mod linux {
     use std::ptr;
     use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
-    use super::{BTreeSet, OPEN, PoisonError};
-    use crate::sqlite::api::additions::sqpyte_request_poll;
+    use super::{OPEN, PoisonError, request_polls};
 
     const DELAY: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 20_000_000 };
     const NO_TIMER: c_int = -1;
@@ -37,11 +47,6 @@ mod linux {
     /// The timer exists only while a signal waits, so a forked child needs none of its parent's.
     static TIMER: AtomicI32 = AtomicI32::new(NO_TIMER);
     static HAS_FIRED: AtomicBool = AtomicBool::new(false);
-
-    fn request_polls(open: &BTreeSet<usize>, wanted: bool) {
-        // SAFETY: a database is unregistered before it closes, and the caller holds the lock.
-        open.iter().for_each(|&db| unsafe { sqpyte_request_poll(db as *mut _, wanted.into()) });
-    }
 
     extern "C" fn fire(_: c_int) {
         // A handler must not wait for a lock. The timer repeats.

@@ -1,21 +1,33 @@
-//! Whether a connection may be used just now, and signal handlers that run in the middle of SQLite's work.
+//! Whether a thread may use a connection just now, and signal handlers that run in the middle of SQLite's work.
 
 use std::cell::{Cell, RefCell};
 use std::mem::offset_of;
 use std::rc::Rc;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::thread;
 use sqpyte_sqlvm::ffi;
 use sqpyte_tracer::{Field, Width};
 
-use crate::sqlite::api::SafePoint;
+use super::turns::Turns;
+use crate::sqlite::api::{SafePoint, WeakDatabase};
 use crate::sqlite::class::SETTINGS;
-use crate::sqlite::errors::{self, OPERATIONAL_ERROR, fail};
+use crate::sqlite::errors::{self, OPERATIONAL_ERROR, PROGRAMMING_ERROR, fail};
 
 /// A connection shares this with SQLite's callbacks, which may outlive it.
 pub(crate) struct Access {
-    /// `address` if there is nothing to raise, and otherwise 0, so that a trace needs only one guard.
-    usable: Cell<usize>,
+    /// The serial number of a thread that may use it with nothing to raise or wait for, so that a trace needs only one
+    /// guard.
+    user: Cell<u64>,
+    turns: Turns,
+    /// With `check_same_thread`, the identifier of the only thread that may use it.
+    creator: Cell<Option<u64>>,
+    /// The identifier of the thread that has it.
+    holder: Cell<u64>,
+    /// How many calls from SQLite to the host are under way, not counting those that are certain to be within a step.
+    callouts: Cell<usize>,
+    /// The open database, and any earlier ones that statements still keep.
+    databases: RefCell<Vec<WeakDatabase>>,
     /// The address of the open database, or 0.
     address: Cell<usize>,
     /// A signal handler is running at a point where SQLite cannot be entered again.
@@ -27,14 +39,31 @@ pub(crate) struct Access {
     partner: RefCell<Option<Rc<Access>>>,
 }
 
-pub(super) const USABLE: Field = Field::new("Access.usable", SETTINGS, offset_of!(Access, usable), Width::Word);
+const NOBODY: u64 = u64::MAX;
+
+pub(super) const USER: Field = Field::new("Access.user", SETTINGS, offset_of!(Access, user), Width::Word);
+pub(super) const ADDRESS: Field = Field::new("Access.address", SETTINGS, offset_of!(Access, address), Width::Word);
+
+/// While this lives, no other thread can take the connection.
+pub(crate) struct Inside<'a>(&'a Access);
+
+impl Drop for Inside<'_> {
+    fn drop(&mut self) {
+        self.0.callouts.update(|count| count - 1);
+    }
+}
 
 traverse!(Access: deferred);
 
 impl Access {
     pub(super) fn new() -> Rc<Access> {
         Rc::new(Access {
-            usable: Cell::new(0),
+            user: Cell::new(NOBODY),
+            turns: Turns::new(),
+            creator: Cell::new(None),
+            holder: Cell::new(thread::ident()),
+            callouts: Cell::new(0),
+            databases: RefCell::default(),
             address: Cell::new(0),
             is_blocked: Cell::new(false),
             deferred: Slot::empty(),
@@ -44,8 +73,71 @@ impl Access {
     }
 
     fn update(&self) {
-        let is_usable = !self.is_blocked.get() && self.deferred.tag() == Tag::Empty;
-        self.usable.set(if is_usable { self.address.get() } else { 0 });
+        let is_usable = self.address.get() != 0
+            && !(self.is_blocked.get() || self.has_deferred() || self.turns.is_overdue())
+            && self.creator.get().is_none_or(|creator| creator == self.holder.get());
+        self.user.set(if is_usable { self.turns.holder() } else { NOBODY });
+    }
+
+    pub(crate) fn add_database(&self, database: WeakDatabase) {
+        let mut databases = self.databases.borrow_mut();
+        databases.retain(WeakDatabase::is_open);
+        databases.push(database);
+    }
+
+    /// Says whether only the calling thread may use it from now on.
+    pub(super) fn restrict(&self, is_restricted: bool) {
+        self.creator.set(is_restricted.then(thread::ident));
+        self.update();
+    }
+
+    pub(crate) fn check_thread(&self) -> PyResult<()> {
+        let Some(creator) = self.creator.get().filter(|&creator| creator != thread::ident()) else { return Ok(()) };
+        let message = format!(
+            "SQLite objects created in a thread can only be used in that same thread. The object was created in thread \
+             id {creator} and this is thread id {}.",
+            thread::ident()
+        );
+        fail(&PROGRAMMING_ERROR, message)
+    }
+
+    /// The caller must have claimed it.
+    pub(crate) fn stay_inside(&self) -> Inside<'_> {
+        self.callouts.update(|count| count + 1);
+        Inside(self)
+    }
+
+    fn is_inside(&self) -> bool {
+        self.callouts.get() > 0 || self.databases.borrow().iter().any(WeakDatabase::is_stepping)
+    }
+
+    /// Waits until no other thread is inside SQLite. That lasts until the caller runs guest code outside SQLite.
+    #[inline]
+    pub(crate) fn claim(&self) -> PyResult<()> {
+        let message = "The connection was in use by a thread that has been stopped, at a fork or at exit.";
+        if self.try_claim() { Ok(()) } else { fail(&OPERATIONAL_ERROR, message) }
+    }
+
+    #[inline]
+    pub(crate) fn try_claim(&self) -> bool {
+        self.turns.is_mine() || self.take_turn()
+    }
+
+    #[cold]
+    fn take_turn(&self) -> bool {
+        let is_taken = self.turns.take(|| self.is_inside(), || self.update());
+        if is_taken {
+            self.holder.set(thread::ident());
+            self.update();
+        }
+        is_taken
+    }
+
+    /// Between two statements, lets a thread that has waited long go first.
+    pub(crate) fn give_way(&self) {
+        if self.turns.is_overdue() && self.turns.is_mine() && !self.is_inside() {
+            self.take_turn();
+        }
     }
 
     pub(crate) fn address(&self) -> Option<usize> {

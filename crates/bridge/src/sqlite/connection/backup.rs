@@ -31,8 +31,11 @@ fn backup(
     }
     Backup::run(&from, &name, &to, |copy| {
         loop {
-            let status =
-                this.access.working_with(&target.access, || Ok(copy.step(if pages == 0 { -1 } else { pages })))?;
+            this.access.claim()?;
+            let status = this.access.working_with(&target.access, || {
+                let _inside = this.access.stay_inside();
+                Ok(copy.step(if pages == 0 { -1 } else { pages }))
+            })?;
             if let Some(progress) = progress {
                 progress.call(&status.map(Value::from))?;
             }

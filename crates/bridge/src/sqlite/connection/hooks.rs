@@ -30,6 +30,7 @@ fn or_report<T>(callback: &Callback, result: PyResult<T>, on_error: T) -> T {
 }
 
 pub(crate) fn authorize(callback: &Callback, action: c_int, details: [Option<String>; 4]) -> c_int {
+    let _inside = callback.access.stay_inside();
     let [a, b, schema, trigger] = details.map(Value::from);
     let verdict = callback.call(&[action.into(), a, b, schema, trigger]);
     let code = verdict.and_then(|code| if code.as_int().is_some() { code.extract() } else { Ok(ffi::SQLITE_DENY) });
@@ -38,11 +39,13 @@ pub(crate) fn authorize(callback: &Callback, action: c_int, details: [Option<Str
 
 /// Tells whether the statement should stop.
 pub(crate) fn progress(callback: &Callback) -> bool {
+    let _inside = callback.access.stay_inside();
     or_report(callback, callback.call(&[]).and_then(|verdict| verdict.truth()), true)
 }
 
 /// `sql` has the parameters filled in, or is an error with the plain text if that would be too long.
 pub(crate) fn trace(callback: &Callback, sql: Result<String, String>) {
+    let _inside = callback.access.stay_inside();
     let sql = sql.unwrap_or_else(|plain| {
         callback.report(PyErr::new(DATA_ERROR.class(), "Expanded SQL string exceeds the maximum string length"));
         plain

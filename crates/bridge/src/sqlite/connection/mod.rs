@@ -7,16 +7,18 @@ mod callback;
 pub(super) mod hooks;
 mod settings;
 mod transaction;
+mod turns;
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CString, c_int};
 use std::rc::Rc;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::thread::load_serial;
 use sqpyte_pyvm::trace::{Val, payload_of};
 use sqpyte_pyvm::{value_field, word_field};
 use sqpyte_sqlvm as sqlvm;
-use sqpyte_tracer::{Machine, Word, dual};
+use sqpyte_tracer::{Field, Machine, Word, dual};
 
 use super::api::Database;
 use super::blob::{self, OpenBlobs};
@@ -34,7 +36,7 @@ pub(super) use transaction::LEGACY_TRANSACTION_CONTROL;
 pub(super) struct Connection {
     /// Present while it is open.
     database: RefCell<Option<Database>>,
-    access: Rc<Access>,
+    pub(super) access: Rc<Access>,
     /// The same, for traces.
     access_address: *const Access,
     initialized: Cell<bool>,
@@ -97,7 +99,7 @@ static DEFS: &[Def] = &[
         Value::from(Cursor::new(this)?).call_method("executescript", &[script])
     }),
     method!("iterdump(*, filter=None)", |this: &Obj<Connection>, filter: Value| {
-        this.database()?;
+        this.open_database()?;
         import("sqlite3.dump")?.getattr("_iterdump")?.call_with_keywords(&[this.value()], &[("filter", filter)])
     }),
     method!("__call__(*args, **kwargs)", compile),
@@ -112,7 +114,7 @@ static DEFS: &[Def] = &[
         |this: &Connection| this.text_factory.get().present(),
         |this: &Connection, factory: Value| { this.text_factory.set(factory) }
     ),
-    getter!("total_changes", |this: &Connection| this.database().map(|database| database.total_changes())),
+    getter!("total_changes", |this: &Connection| this.database_in_any_thread().map(|it| it.total_changes())),
 ];
 
 static OPEN: Def = method!(
@@ -143,6 +145,13 @@ impl Connection {
 
     /// The database, if the connection can be used. Guest code may close it, so ask again after running any.
     pub(super) fn database(&self) -> PyResult<Database> {
+        self.access.check_thread()?;
+        self.database_in_any_thread()
+    }
+
+    /// For the few things that CPython allows whatever `check_same_thread` says.
+    fn database_in_any_thread(&self) -> PyResult<Database> {
+        self.access.claim()?;
         self.access.check_not_blocked()?;
         self.access.raise_deferred()?;
         self.open_database()
@@ -187,7 +196,6 @@ impl Connection {
 #[derive(Clone, Copy)]
 pub(super) struct ConnectionView<M: Machine> {
     object: Word<M>,
-    database: Word<M>,
 }
 
 impl<M: Machine> ConnectionView<M> {
@@ -198,9 +206,18 @@ impl<M: Machine> ConnectionView<M> {
 
     /// **G.** `object` must be a connection.
     pub(super) fn if_usable(object: Word<M>) -> Option<Self> {
+        let (m, this) = (M::default(), ConnectionView { object });
+        m.branch(this.access(access::USER).eq(load_serial(m))).then_some(this)
+    }
+
+    /// `object` must be a connection that native code has just checked.
+    pub(super) fn checked(object: Word<M>) -> Self {
+        ConnectionView { object }
+    }
+
+    fn access(self, field: Field) -> Word<M> {
         let m = M::default();
-        let database = m.load(m.load(object, word_field!(Connection.access_address)), access::USABLE);
-        m.branch(database.ne(0)).then_some(ConnectionView { object, database })
+        m.load(m.load(self.object, word_field!(Connection.access_address)), field)
     }
 
     pub(super) fn value(self) -> Val<M> {
@@ -226,7 +243,7 @@ impl<M: Machine> ConnectionView<M> {
     pub(super) fn must_begin(self) -> bool {
         let m = M::default();
         m.branch(m.load(self.object, word_field!(Connection.begins_implicitly in class::SETTINGS)).ne(0))
-            && m.branch(sqlvm::Connection::new(m, self.database).autocommit())
+            && m.branch(sqlvm::Connection::new(m, self.access(access::ADDRESS)).autocommit())
     }
 }
 
@@ -294,7 +311,7 @@ fn open(
     timeout: f64,
     detect_types: i32,
     isolation_level: &Value,
-    _check_same_thread: bool,
+    check_same_thread: bool,
     _factory: Option<&Value>,
     cached_statements: i32,
     uri: bool,
@@ -305,10 +322,13 @@ fn open(
     audit!("sqlite3.connect", name.clone())?;
     let path = encode_path(name)?;
     if this.initialized.get() {
-        close(this)?;
+        shut(this)?;
         this.initialized.set(false);
     }
+    this.access.restrict(check_same_thread);
     let database = Database::open(&path, uri, (timeout * 1000.0) as c_int, &this.access)?;
+    this.access.claim()?;
+    this.cache.clear();
     this.access.set_address(database.address());
     this.database.replace(Some(database));
     this.initialized.set(true);
@@ -321,9 +341,14 @@ fn open(
     if autocommit == Autocommit::Off { this.run("BEGIN") } else { Ok(()) }
 }
 
-/// The database stays open until cursors have given up their statements.
 fn close(this: &Connection) -> PyResult<()> {
+    this.access.check_thread().and_then(|()| shut(this))
+}
+
+/// Closes it from any thread. The database stays open until cursors have given up their statements.
+fn shut(this: &Connection) -> PyResult<()> {
     this.check_initialized()?;
+    this.access.claim()?;
     this.access.check_not_blocked()?;
     let deferred = this.access.raise_deferred();
     let in_explicit_transaction = this.autocommit.get() == Autocommit::Off && this.in_transaction().unwrap_or(false);
@@ -343,7 +368,7 @@ fn abandon(value: &Value) -> PyResult<()> {
         return Ok(());
     }
     let warned = value.repr().and_then(|it| warn(exc::ResourceWarning.class(), &format!("unclosed database in {it}")));
-    close(this).and(warned)
+    if this.access.try_claim() { shut(this).and(warned) } else { warned }
 }
 
 fn interrupt(this: &Connection) -> PyResult<()> {

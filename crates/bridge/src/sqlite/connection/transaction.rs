@@ -49,12 +49,12 @@ pub(super) fn parse_isolation_level(value: &Value) -> PyResult<Option<&'static s
 pub(super) static DEFS: &[Def] = &[
     method!("commit()", |this: &Connection| this.end_transaction("COMMIT")),
     method!("rollback()", |this: &Connection| this.end_transaction("ROLLBACK")),
-    method!("__enter__()", |this: &Obj<Connection>| this.database().map(|_| this.value())),
+    method!("__enter__()", |this: &Obj<Connection>| this.open_database().map(|_| this.value())),
     method!("__exit__(type, value, traceback, /)", exit),
     getter!("in_transaction", Connection::in_transaction),
     getter!(
         "isolation_level",
-        |this: &Connection| this.database().map(|_| this.isolation_level.get()),
+        |this: &Connection| this.open_database().map(|_| this.isolation_level.get()),
         set_isolation_level
     ),
     getter!("autocommit", |this: &Connection| this.database().map(|_| this.autocommit.get().value()), set_autocommit),
@@ -68,7 +68,7 @@ impl Connection {
     }
 
     pub(super) fn in_transaction(&self) -> PyResult<bool> {
-        self.database().map(|database| database.in_transaction())
+        self.database_in_any_thread().map(|database| database.in_transaction())
     }
 
     /// Runs each statement in `script` to its end.
@@ -77,7 +77,7 @@ impl Connection {
         let mut rest = &terminated[..];
         while rest.len() > 1 {
             let statement;
-            (statement, rest) = self.database()?.prepare(rest)?;
+            (statement, rest) = self.database_in_any_thread()?.prepare(rest)?;
             statement.map_or(Ok(()), |statement| statement.run())?;
         }
         self.access.raise_deferred()
@@ -85,6 +85,7 @@ impl Connection {
 
     /// `script` must have no null character.
     pub(crate) fn run_script(&self, script: &str) -> PyResult<()> {
+        self.access.give_way();
         check_length(&self.database()?, script)?;
         if self.autocommit.get() == Autocommit::Legacy {
             self.end_transaction("COMMIT")?;
@@ -103,6 +104,7 @@ impl Connection {
     }
 
     fn end_transaction(&self, verb: &str) -> PyResult<()> {
+        self.access.check_thread()?;
         match (self.autocommit.get(), self.in_transaction()?) {
             (Autocommit::Legacy, true) => self.run(verb),
             (Autocommit::Off, _) => self.run(verb).and_then(|()| self.run("BEGIN")),
@@ -130,6 +132,7 @@ fn set_isolation_level(this: &Connection, value: Option<&Value>) -> PyResult<()>
 
 fn set_autocommit(this: &Connection, value: Value) -> PyResult<()> {
     let autocommit = Autocommit::parse(&value)?;
+    this.access.check_thread()?;
     this.set_transaction_control(autocommit, this.isolation_level.get());
     match (autocommit, this.in_transaction()?) {
         (Autocommit::On, true) => this.run("COMMIT"),

@@ -167,6 +167,7 @@ fn succeed<M: Machine>(cursor: CursorView<M>) -> State {
 pub(super) fn general_step(operation: OperationView<Direct>, present: State, cursor: &Cursor) -> PyResult<State> {
     if present == State::Start {
         check_signals()?;
+        cursor.claim(true)?;
         cursor.check()?;
         cursor.state.set(state::BUSY);
     }
@@ -180,7 +181,9 @@ pub(super) fn general_step(operation: OperationView<Direct>, present: State, cur
         (_, Some(prepared)) => {
             Direct.store(operation.at, FAULT, 0);
             cursor.connection()?;
-            parameters::bind(Some(StatementView::of(&prepared)), &given(operation)).map(|()| State::Execute)
+            parameters::bind(Some(StatementView::of(&prepared)), &given(operation))?;
+            // An adapter may have let another thread in.
+            cursor.claim(false).map(|()| State::Execute)
         }
     };
     proceed().inspect_err(|_| cursor.recover())

@@ -228,6 +228,9 @@ pub(super) fn give<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
 
 /// Does what a step above has declined to do, and gives the next state.
 pub(super) fn general_step(operation: OperationView<Direct>, present: State, cursor: &Cursor) -> PyResult<State> {
+    if present == State::Read {
+        cursor.claim(true)?;
+    }
     match (present, cursor.prepared()) {
         (State::Shape | State::Give, _) => check_memory().map(|()| present),
         (State::Shaped, _) => Err(take_result().err().unwrap_or_else(stop_iteration)),
@@ -242,8 +245,10 @@ pub(super) fn general_step(operation: OperationView<Direct>, present: State, cur
             }
             let Some(prepared) = prepared else { return cursor.reset().map(|()| State::Read) };
             cursor.state.set(state::BUSY);
-            let row =
-                read_converted(cursor, StatementView::of(&prepared)).inspect_err(|_| cursor.state.set(state::READY))?;
+            // A converter may let another thread in.
+            let row = read_converted(cursor, StatementView::of(&prepared))
+                .and_then(|row| cursor.claim(false).map(|()| row))
+                .inspect_err(|_| cursor.state.set(state::READY))?;
             operation.set(ITEM, &row.into());
             Direct.store(operation.at, FAULT, 0);
             Ok(State::Advance)

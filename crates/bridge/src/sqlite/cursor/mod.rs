@@ -136,6 +136,8 @@ fn attach(this: &Cursor, connection: &Value) -> PyResult<()> {
 fn close(this: &Cursor) -> PyResult<()> {
     this.check_not_busy()?;
     this.connection()?;
+    // Another thread may have run meanwhile.
+    this.check_not_busy()?;
     this.state.set(state::CLOSED);
     this.reset()
 }
@@ -159,7 +161,7 @@ impl Cursor {
     /// `connection.cursor()`.
     pub(super) fn new(connection: &Obj<Connection>) -> PyResult<Ref<Cursor>> {
         connection.database()?;
-        let usable = ConnectionView::if_usable(Direct.address(connection)).expect("the connection has been checked");
+        let usable = ConnectionView::checked(Direct.address(connection));
         value::owned(CursorView::new(usable).value()).extract()
     }
 
@@ -178,8 +180,20 @@ impl Cursor {
         connection.database().map(|_| connection)
     }
 
+    /// Waits until no other thread is inside its connection. With `gives_way`, one that has waited long goes first.
+    fn claim(&self, gives_way: bool) -> PyResult<()> {
+        let connection = self.connection.get();
+        let Some(connection) = connection.downcast::<Connection>() else { return Ok(()) };
+        connection.access.check_thread()?;
+        if gives_way {
+            connection.access.give_way();
+        }
+        connection.access.claim()
+    }
+
     /// Its connection, if the cursor can be used.
     fn check(&self) -> PyResult<Ref<Connection>> {
+        self.claim(false)?;
         if self.state.get() == state::CLOSED {
             return fail(&PROGRAMMING_ERROR, "Cannot operate on a closed cursor.");
         }

@@ -4,11 +4,16 @@ mod attributes;
 mod descriptors;
 mod directory;
 mod files;
+mod fork;
+mod identity;
 mod process;
+mod scheduling;
+mod spawn;
 mod stat;
 mod transfer;
 
 pub(super) use files::Id;
+pub(super) use fork::fork_with_hooks;
 use sqpyte_pyvm::prelude::*;
 
 /// Tells `os` which functions take a descriptor, a `dir_fd` or `follow_symlinks`.
@@ -36,8 +41,14 @@ pub(super) static MODULE: ModuleDef = ModuleDef::new(
         directory::DEFS,
         files::DEFS,
         files::CONSTANTS,
+        fork::DEFS,
+        identity::DEFS,
+        identity::CONSTANTS,
         process::DEFS,
         process::CONSTANTS,
+        scheduling::DEFS,
+        scheduling::CONSTANTS,
+        spawn::DEFS,
         stat::DEFS,
         transfer::DEFS,
         transfer::CONSTANTS,

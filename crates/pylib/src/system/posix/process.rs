@@ -9,14 +9,18 @@ use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::new_struct_sequence;
 
-use crate::system::call::{CStrings, Plain, errno, from_c_array, from_c_string};
+use crate::system::call::{CStrings, Plain, errno, from_c_array, from_c_string, retry};
 use crate::system::path::{OsPath, encode_path};
 use crate::system::resource::{seconds, usage, usage_result};
 
 struct_sequence!(UNAME_RESULT = "posix.uname_result", [sysname, nodename, release, version, machine], []);
 struct_sequence!(TIMES_RESULT = "posix.times_result", [user, system, children_user, children_system, elapsed], []);
+struct_sequence!(WAITID_RESULT = "posix.waitid_result", [si_pid, si_uid, si_signo, si_status, si_code], []);
 
-pub(super) static CONSTANTS: &[Def] = constants!(WNOHANG WUNTRACED WCONTINUED);
+pub(super) static CONSTANTS: &[Def] = constants!(
+    WNOHANG WUNTRACED WCONTINUED WEXITED WSTOPPED WNOWAIT P_ALL P_PID P_PGID P_PIDFD CLD_EXITED CLD_KILLED CLD_DUMPED
+    CLD_TRAPPED CLD_STOPPED CLD_CONTINUED
+);
 
 const EXIT_CODES: &str = "USAGE DATAERR NOINPUT NOUSER NOHOST UNAVAILABLE SOFTWARE OSERR OSFILE CANTCREAT IOERR TEMPFAIL \
                           PROTOCOL NOPERM CONFIG";
@@ -31,6 +35,7 @@ pub(super) fn add_exit_codes(module: &Module) -> PyResult<()> {
 pub(super) static DEFS: &[Def] = &[
     class!(&UNAME_RESULT),
     class!(&TIMES_RESULT),
+    class!(&WAITID_RESULT),
     constant!("environ", environment().ok()),
     function!("_create_environ()", environment),
     function!("putenv(name, value, /)", put_environment),
@@ -60,17 +65,18 @@ pub(super) static DEFS: &[Def] = &[
     function!("system(command)", |line: &Value| encode_path(line).map(|line| run_shell(&line))),
     function!("execv(path, argv, /)", |path: OsPath, arguments: &Value| execute(path, arguments, None)),
     function!("execve(path, argv, env)", execute),
-    function!("fork()", || -> PyResult<()> {
-        raise!(NotImplementedError, "sqpyte cannot fork, and so has no multiprocessing: use CPython for this script")
-    }),
-    // With no `fork`, there is never a time to call them.
-    function!("register_at_fork(*, before=?, after_in_child=?, after_in_parent=?)", || ()),
     function!("wait()", || wait(-1, 0).map(|(pid, status, _)| (pid, status))),
     function!("waitpid(pid, options, /)", |pid: i32, options: i32| wait(pid, options)
         .map(|(pid, status, _)| (pid, status))),
     function!("wait4(pid, options)", |pid: i32, options: i32| {
         wait(pid, options).map(|(pid, status, usage)| (pid, status, usage_result(&usage)))
     }),
+    function!("wait3(options)", |options: i32| {
+        wait(-1, options).map(|(pid, status, usage)| (pid, status, usage_result(&usage)))
+    }),
+    function!("waitid(idtype, id, options, /)", wait_for_change),
+    constant!("PIDFD_NONBLOCK", libc::O_NONBLOCK),
+    function!("pidfd_open(pid, flags=0)", |pid: i32, flags: u32| syscall!(syscall(libc::SYS_pidfd_open, pid, flags))),
     function!("waitstatus_to_exitcode(status)", exit_code),
     function!("WIFEXITED(status)", |status: i32| libc::WIFEXITED(status)),
     function!("WEXITSTATUS(status)", |status: i32| libc::WEXITSTATUS(status)),
@@ -92,7 +98,7 @@ pub(super) static DEFS: &[Def] = &[
     function!("urandom(size, /)", random_bytes),
 ];
 
-fn environment() -> PyResult<Ref<Dict>> {
+pub(super) fn environment() -> PyResult<Ref<Dict>> {
     let variables = Dict::new();
     for (name, value) in std::env::vars_os() {
         variables.set_default(&Bytes::new(name.as_bytes()).into(), &Bytes::new(value.as_bytes()).into())?;
@@ -141,18 +147,33 @@ fn execute(path: OsPath, arguments: &Value, environment: Option<&Value>) -> PyRe
     }
     let arguments = CStrings::new(arguments);
     let Some(environment) = environment else { return command!(execv(path.as_ptr(), arguments.as_ptr())) };
+    let variables = environment_strings(environment)?;
+    command!(execve(path.as_ptr(), arguments.as_ptr(), variables.as_ptr()), path)
+}
+
+/// A mapping, as `NAME=value` for each of its items.
+pub(super) fn environment_strings(environment: &Value) -> PyResult<CStrings> {
     let assignment = |name: &Value| {
         let (name, value) = (variable_name(name)?, encode_path(&environment.get_item(name)?)?);
         encode_path(&Bytes::new(&[name.as_bytes(), value.as_bytes()].join(&b'=')).into())
     };
     let names = environment.call_method("keys", &[])?.to_vec()?;
-    let variables = CStrings::new(names.iter().map(assignment).collect::<PyResult<_>>()?);
-    command!(execve(path.as_ptr(), arguments.as_ptr(), variables.as_ptr()), path)
+    Ok(CStrings::new(names.iter().map(assignment).collect::<PyResult<_>>()?))
 }
 
 fn wait(pid: i32, options: i32) -> PyResult<(i32, i32, libc::rusage)> {
     let (mut status, mut usage) = (0, libc::rusage::zeroed());
     Ok((syscall!(wait4(pid, &mut status, options, &mut usage))?, status, usage))
+}
+
+fn wait_for_change(kind: u32, id: i32, options: i32) -> PyResult<Option<Value>> {
+    // SAFETY: zeros are a valid report, and one about a child has these fields.
+    let fields = unsafe {
+        let mut info: libc::siginfo_t = std::mem::zeroed();
+        retry(&[], || libc::waitid(kind, id as libc::id_t, &mut info, options))?;
+        [info.si_pid().into(), info.si_uid().into(), info.si_signo.into(), info.si_status().into(), info.si_code.into()]
+    };
+    Ok((fields[0] != 0).then(|| new_struct_sequence(&WAITID_RESULT, fields.map(<Value as From<i64>>::from))))
 }
 
 fn exit_code(status: i32) -> PyResult<i32> {

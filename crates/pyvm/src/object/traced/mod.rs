@@ -42,6 +42,8 @@ pub(crate) mod class {
     pub(crate) const ITERATOR: Class = Class(16);
     /// What may change at any time: the request for a safe point, and the like.
     pub(crate) const FLAGS: Class = Class(17);
+    /// Which thread is running. A trace stays on one.
+    pub(crate) const RUNNING: Class = Class(30);
     /// What the destructor changes: whether a finalizer is due.
     pub(crate) const FINALIZERS: Class = Class(31);
 }
