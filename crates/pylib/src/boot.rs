@@ -20,8 +20,9 @@ pub struct Boot {
 }
 
 static BUILTINS: &[Def] = &[function!("breakpoint(*args, **kws)", |args: Args| runtime::sys()
-    .value()
-    .getattr("breakpointhook")?
+    .dict()
+    .get_str("breakpointhook")
+    .ok_or_else(|| error!(RuntimeError, "lost sys.breakpointhook"))?
     .call_with(args))];
 
 pub fn boot(boot: Boot) -> PyResult<()> {

@@ -64,8 +64,11 @@ fn resolve(name: &str, globals: Option<&Value>, level: usize) -> PyResult<String
     let package = match (get("__package__"), get("__spec__"), get("__name__")) {
         (Some(package), ..) => text(package)?,
         (_, Some(spec), _) => text(spec.getattr("parent")?)?,
-        (_, _, Some(module)) if get("__path__").is_some() => text(module)?,
-        (_, _, Some(module)) => parent_name(&text(module)?).to_owned(),
+        (_, _, Some(module)) => {
+            let message = "can't resolve package from __spec__ or __package__, falling back on __name__ and __path__";
+            warn(exc::ImportWarning.class(), message)?;
+            if get("__path__").is_some() { text(module)? } else { parent_name(&text(module)?).to_owned() }
+        }
         _ => return Err(PyErr::key(&"'__name__' not in globals".into())),
     };
     if package.is_empty() {
