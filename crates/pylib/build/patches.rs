@@ -170,6 +170,12 @@ const FIXES: &[(&str, &str, &str)] = &[
          \"Can't write to ZIP archive while an open writing handle exists.\" if self.fp else \
          'Attempt to write to ZIP archive that was already closed')\n",
     ),
+    // A path in an archive that has no name can be printed.
+    (
+        "zipfile/_path/__init__.py",
+        "return posixpath.join(self.root.filename, self.at)",
+        "return posixpath.join(':zipfile:' if self.root.filename is None else self.root.filename, *filter(None, [self.at]))",
+    ),
     // A line keeps to its limit when it comes in several reads.
     ("_pyio.py", "n = min(n, size)\n", "n = min(n, size - len(res))\n"),
     // Domain names fold case as Unicode 3.2 did, which knew of fewer letters.

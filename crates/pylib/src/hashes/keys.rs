@@ -43,14 +43,17 @@ pub(super) fn pbkdf2(
 pub(super) fn scrypt(
     password: Buffer,
     salt: Buffer,
-    n: u64,
-    r: u32,
-    p: u32,
+    n: i64,
+    r: i64,
+    p: i64,
     limit: i64,
     length: i64,
 ) -> PyResult<Ref<Bytes>> {
     const DEFAULT_LIMIT: u128 = 32 << 20;
     const MOST: i64 = i32::MAX as i64;
+    let invalid = || error!(ValueError, "Invalid parameter combination for n, r, p, and maxmem");
+    let (n, r, p) =
+        (n.max(0) as u64, u32::try_from(r).map_err(|_| invalid())?, u32::try_from(p).map_err(|_| invalid())?);
     if n < 2 || !n.is_power_of_two() {
         raise!(ValueError, "n must be a power of 2.");
     } else if !(0..=MOST).contains(&limit) {
@@ -61,7 +64,6 @@ pub(super) fn scrypt(
     let memory = 128 * u128::from(r) * (u128::from(n) + 2 + u128::from(p));
     let fits =
         memory <= if limit == 0 { DEFAULT_LIMIT } else { limit as u128 } && u64::from(n.ilog2()) < 16 * u64::from(r);
-    let invalid = || error!(ValueError, "Invalid parameter combination for n, r, p, and maxmem");
     let parameters = scrypt::Params::new(n.ilog2() as u8, r, p).ok().filter(|_| fits).ok_or_else(invalid)?;
     check_size(memory as usize, 1)?;
     let mut key = vec![0; check_size(length as usize, 1)?];

@@ -27,6 +27,8 @@ static HASH_METHODS: &[Def] = &[
     getter!("name", |hash: &Hash| hash.hasher.borrow().name),
     getter!("digest_size", |hash: &Hash| hash.hasher.borrow().digest_size),
     getter!("block_size", |hash: &Hash| hash.hasher.borrow().block_size),
+    getter!("_rate_bits", Hash::sponge_rate),
+    getter!("_capacity_bits", |hash: &Hash| hash.sponge_rate().map(|rate| 1600 - rate)),
     method!("update(obj, /)", Hash::update).leaf(),
     method!("digest()", |hash: &Hash| Bytes::new(&hash.hasher.borrow().digest(&[]))).leaf(),
     method!("hexdigest()", |hash: &Hash| hex(&hash.hasher.borrow().digest(&[]))).leaf(),
@@ -72,6 +74,15 @@ impl Hash {
         }
         self.updates.update(|count| count + 1);
         Ok(())
+    }
+
+    /// How many of the 1,600 bits of SHA-3's state take input.
+    fn sponge_rate(&self) -> PyResult<usize> {
+        let Hasher { name, block_size, .. } = *self.hasher.borrow();
+        if !name.starts_with("sha3_") && !name.starts_with("shake") {
+            raise!(AttributeError, "{name} is not a sponge");
+        }
+        Ok(8 * block_size)
     }
 
     fn squeeze(&self, length: isize) -> PyResult<Vec<u8>> {

@@ -35,7 +35,7 @@ pub(crate) fn standard_stream(descriptor: i32, unbuffered: bool) -> PyResult {
         "" => "strict",
         errors => errors,
     };
-    let encoding = if encoding.is_empty() { locale.as_deref().unwrap_or("utf-8") } else { encoding };
+    let encoding = if encoding.is_empty() { locale.unwrap_or("utf-8") } else { encoding };
 
     let stream = Ref::new(TextWrapper::default());
     let line_buffering = !unbuffered && (descriptor == 2 || raw.is_terminal()?);

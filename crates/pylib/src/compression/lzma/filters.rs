@@ -153,6 +153,9 @@ pub(super) struct Chain(Vec<Filter>);
 
 impl Chain {
     pub(super) fn parse(specs: &Value) -> PyResult<Chain> {
+        if specs.downcast::<Dict>().is_some() {
+            raise!(TypeError, "{} is not a sequence", specs.type_name());
+        }
         let count = specs.len()?;
         if count > MAX_FILTERS {
             raise!(ValueError, "Too many filters - liblzma supports a maximum of {MAX_FILTERS}");

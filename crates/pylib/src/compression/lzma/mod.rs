@@ -45,6 +45,14 @@ static DEFINITIONS: &[Def] = &[
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("_lzma", &[CONSTANTS, DEFINITIONS]);
 
+fn unsigned<T: for<'a> FromValue<'a>>(number: &Value) -> PyResult<T> {
+    let number = number.index()?;
+    if number.as_int().is_some_and(Int::is_negative) {
+        raise!(ValueError, "Cannot convert negative int");
+    }
+    number.extract()
+}
+
 struct Compressor(Packer<Stream>);
 
 traverse!(Compressor);
@@ -59,15 +67,22 @@ native_type!(
 );
 
 impl Compressor {
-    fn create(_: &Type, format: i32, check: i32, preset: Option<u32>, filters: Option<&Value>) -> PyResult<Ref<Self>> {
-        if format != XZ && check > 0 {
-            return Err(PyErr::new(ERROR.class(), "Integrity checks are only supported by FORMAT_XZ"));
+    fn create(
+        _: &Type,
+        format: i32,
+        check: i32,
+        preset: Option<&Value>,
+        filters: Option<&Value>,
+    ) -> PyResult<Ref<Self>> {
+        if format != XZ && !matches!(check, -1 | 0) {
+            raise!(ValueError, "Integrity checks are only supported by FORMAT_XZ");
         }
         if preset.is_some() && filters.is_some() {
             raise!(ValueError, "Cannot specify both preset and filter chain");
         }
         let check = if check == -1 { xz::LZMA_CHECK_CRC64 } else { check as u32 };
-        let (preset, chain) = (preset.unwrap_or(xz::LZMA_PRESET_DEFAULT), filters.map(Chain::parse).transpose()?);
+        let (preset, chain) =
+            (preset.map_or(Ok(xz::LZMA_PRESET_DEFAULT), unsigned)?, filters.map(Chain::parse).transpose()?);
         let stream = match (format, chain) {
             (XZ, None) => Stream::xz_preset_encoder(preset, check),
             (XZ, Some(chain)) => Stream::xz_encoder(&chain, check),
@@ -99,8 +114,8 @@ native_type!(
 );
 
 impl Decompressor {
-    fn create(_: &Type, format: i32, limit: Option<u64>, filters: Option<&Value>) -> PyResult<Ref<Self>> {
-        let memory = limit.unwrap_or(u64::MAX);
+    fn create(_: &Type, format: i32, limit: Option<&Value>, filters: Option<&Value>) -> PyResult<Ref<Self>> {
+        let memory = limit.map_or(Ok(u64::MAX), unsigned)?;
         let stream = match (format, filters) {
             (RAW, _) if limit.is_some() => raise!(ValueError, "Cannot specify memory limit with FORMAT_RAW"),
             (RAW, None) => raise!(ValueError, "Must specify filters for FORMAT_RAW"),

@@ -127,8 +127,15 @@ fn set_chunk_size(this: &This, size: Option<&Value>) -> PyResult<()> {
     Ok(())
 }
 
-/// The character set that the environment's locale names, unless that is the C locale.
-pub(super) fn locale_encoding() -> Option<String> {
+/// The character set that the environment's locale named at the start, unless that was the C locale.
+pub(super) fn locale_encoding() -> Option<&'static str> {
+    sqpyte_tracer::interpreter_local! {
+        static ENCODING: Option<&'static str> = read_locale_encoding().map(|name| &*name.leak());
+    }
+    ENCODING.with(|encoding| *encoding)
+}
+
+fn read_locale_encoding() -> Option<String> {
     let locale = ["LC_ALL", "LC_CTYPE", "LANG"]
         .into_iter()
         .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()))?;
@@ -140,7 +147,7 @@ pub(super) fn locale_encoding() -> Option<String> {
 fn resolve_encoding(encoding: Option<&Str>) -> Ref<Str> {
     match encoding {
         Some(encoding) if encoding != "locale" => encoding.to_ref(),
-        _ => Str::new(locale_encoding().as_deref().unwrap_or("utf-8")),
+        _ => Str::new(locale_encoding().unwrap_or("utf-8")),
     }
 }
 
