@@ -65,6 +65,11 @@ pub fn run_exit_callbacks() {
         runtime::write_unraisable(error, "on threading shutdown", None);
     }
     run_callbacks();
+    if sqpyte_pyvm::thread::has_threads() {
+        // A daemon thread may be carrying what another has printed. A failure is reported by the last flush.
+        let streams = ["stdout", "stderr"].into_iter().filter_map(|name| runtime::sys().dict().get_str(name));
+        streams.for_each(|stream| drop(stream.call_method("flush", &[])));
+    }
     super::sys::IS_FINALIZING.set(true);
     sqpyte_pyvm::thread::stop_other_threads();
 }

@@ -293,7 +293,7 @@ impl TextWrapper {
         if self.unwritten.borrow().is_empty() {
             return Ok(());
         }
-        let _turn = self.writing.try_hold();
+        let _turn = self.writing.take_turn();
         // The buffer may write to this file in its turn.
         while !self.unwritten.borrow().is_empty() {
             let bytes = Bytes::new(&self.unwritten.borrow());
@@ -332,7 +332,7 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
     if this.write_quietly(text) {
         return Ok(text.char_len());
     }
-    let _turn = this.writing.try_hold();
+    let _turn = this.writing.take_turn();
     check_open(this)?;
     let translated = this.newline.get().for_writing(text);
     let (length, text) = (text.char_len(), translated.as_ref().map_or(text, |text| text));
@@ -362,7 +362,7 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
 }
 
 fn flush(this: &This) -> PyResult {
-    let _turn = this.writing.try_hold();
+    let _turn = this.writing.take_turn();
     check_open(this)?;
     this.is_telling.set(this.is_seekable.get());
     this.write_out()?;
@@ -370,7 +370,7 @@ fn flush(this: &This) -> PyResult {
 }
 
 fn close(this: &This) -> PyResult {
-    let (_turn, buffer) = (this.writing.try_hold(), this.buffer()?);
+    let (_turn, buffer) = (this.writing.take_turn(), this.buffer()?);
     if base::is_closed(&buffer)? || this.is_detached.get() {
         return Ok(Value::NONE);
     }

@@ -116,7 +116,7 @@ impl TextWrapper {
 }
 
 fn read(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
-    let _turn = this.reading.try_hold();
+    let _turn = this.reading.take_turn();
     check_open(this)?;
     this.decoder()?;
     this.write_out()?;
@@ -144,7 +144,7 @@ fn read_line(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
 
 /// Reads a line that spans chunks or may be cut short.
 fn assemble_line(this: &This, mut allowed: usize) -> PyResult<Ref<Str>> {
-    let _turn = this.reading.try_hold();
+    let _turn = this.reading.take_turn();
     let (newline, mut line) = (this.newline.get(), Vec::new());
     loop {
         let mut decoded = this.decoded.borrow_mut();
@@ -214,7 +214,7 @@ fn check_seekable(this: &This) -> PyResult<()> {
 
 fn tell(this: &This) -> PyResult {
     check_seekable(this)?;
-    let _turn = this.reading.try_hold();
+    let _turn = this.reading.take_turn();
     if !this.is_telling.get() {
         raise!(OSError, "telling position disabled by next() call");
     }
@@ -276,7 +276,7 @@ fn locate(decoder: &mut Decoder, cookie: &mut Cookie, input: &[u8], mut skip: us
 
 fn seek(this: &This, target: &Value, whence: i32) -> PyResult {
     check_seekable(this)?;
-    let (_turn, file) = (this.reading.try_hold(), this.value());
+    let (_turn, file) = (this.reading.take_turn(), this.value());
     let target = match (whence, target.equals(&0.into())?) {
         (0, _) | (2, true) => target.clone(),
         (1, true) => file.call_method("tell", &[])?,

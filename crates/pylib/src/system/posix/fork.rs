@@ -70,6 +70,7 @@ pub(in crate::system) fn fork_with_hooks(call: impl FnOnce() -> i32) -> PyResult
     let has_others = crate::system::thread::has_others();
     let (pid, code) = (thread::fork(call), errno());
     if pid == 0 {
+        crate::lock::note_fork();
         crate::system::signal::forget_pending();
         crate::system::thread::after_fork_in_child();
     }
