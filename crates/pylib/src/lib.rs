@@ -6,6 +6,7 @@
 #![deny(unsafe_code)]
 
 mod array;
+mod asyncio;
 mod audit_events;
 mod binascii;
 mod bisect;

@@ -15,6 +15,7 @@ static MODULES: &[&ModuleDef] = &[
     &sqpyte_pyvm::modules::WEAKREF,
     &crate::warnings::MODULE,
     &crate::line_editor::MODULE,
+    &crate::asyncio::MODULE,
     &crate::bisect::MODULE,
     &crate::collections::MODULE,
     &crate::datetime::MODULE,
