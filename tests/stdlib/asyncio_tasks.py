@@ -60,6 +60,16 @@ async def main():
     print(await outcome(sleeper), sleeper.cancelled(), sleeper.uncancel(), len(asyncio.all_tasks()))
     print(sum(await asyncio.gather(*map(give, range(300)))))
 
+    try:
+        raise IndexError
+    except IndexError:
+        await asyncio.wait([failed := asyncio.create_task(fail())])
+        for awaited in asyncio.create_task(fail()), failed:
+            try:
+                await awaited
+            except KeyError as error:
+                print(repr(error.__context__))
+
     asyncio.create_task(fail())
     asyncio.create_task(asyncio.Event().wait())
     await asyncio.sleep(0)

@@ -3,6 +3,7 @@
 //! The output is one file of bytecode, one of compressed source, and an index of both, sorted by
 //! path. Each module's pair is cached, so editing one of ours does not compile the library again.
 
+mod network_fixes;
 mod patches;
 mod selection;
 

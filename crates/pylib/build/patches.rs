@@ -273,7 +273,9 @@ const FIXES: &[(&str, &str, &str)] = &[
 ];
 
 pub(crate) fn apply(path: &str, mut text: String) -> Result<String, String> {
-    for (_, old, new) in PATCHES.iter().chain(FIXES).filter(|(patched, ..)| *patched == path) {
+    for (_, old, new) in
+        PATCHES.iter().chain(FIXES).chain(crate::network_fixes::FIXES).filter(|(patched, ..)| *patched == path)
+    {
         match text.matches(old).count() {
             1 => text = text.replace(old, new),
             count => return Err(format!("the patch for {old:?} matches {count} times")),

@@ -187,7 +187,7 @@ impl Future {
             exception if exception.is_none() => Ok(self.result.get()),
             exception => {
                 exception.setattr(name!("__traceback__"), self.traceback.get())?;
-                Err(PyErr::from_value(&exception))
+                Err(interp::handled_exception().into_iter().fold(PyErr::from_value(&exception), PyErr::with_context))
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::ffi::CString;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use libc::{AF_INET, AF_INET6, AF_NETLINK, AF_PACKET, AF_UNIX, AF_VSOCK};
+use libc::{AF_INET, AF_INET6, AF_NETLINK, AF_PACKET, AF_UNIX};
 use sqpyte_pyvm::number::saturating_index;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{ByteArray, encode, fs_decode, fs_encode};
@@ -151,11 +151,6 @@ impl Address {
                 let (process, groups) = (number(fields, 0)?, number(fields, 1)?);
                 Ok(Address::new(family, &[&[0; 2], &process.to_ne_bytes(), &groups.to_ne_bytes()]))
             }
-            AF_VSOCK => {
-                let fields = fields("AF_VSOCK", "a pair (cid, port)", 2..=2)?;
-                let (machine, port) = (number(fields, 0)?, number(fields, 1)?);
-                Ok(Address::new(family, &[&[0; 2], &port.to_ne_bytes(), &machine.to_ne_bytes(), &[0; 4]]))
-            }
             AF_PACKET => Address::parse_link(fields("AF_PACKET", "a tuple of two to five elements", 2..=5)?),
             _ => raise!(OSError, "{caller}(): bad family: sqpyte has no addresses of family {family}"),
         }
@@ -208,7 +203,6 @@ impl Address {
                 path => fs_decode(path.split(|&byte| byte == 0).next().unwrap_or(path)).into(),
             },
             AF_NETLINK => (number(4), number(8)).into(),
-            AF_VSOCK => (number(8), number(4)).into(),
             AF_PACKET => {
                 let interface = names::interface_name(number(4)).unwrap_or_else(|_| "".into());
                 let hardware = Bytes::new(&self.bytes[12..][..self.bytes[11].min(8).into()]);

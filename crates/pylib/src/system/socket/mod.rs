@@ -1,4 +1,4 @@
-//! `_socket`: sockets of the IPv4, IPv6, Unix, netlink and vsock families, and the look-up of names.
+//! `_socket`: sockets of the IPv4, IPv6, Unix, netlink and packet families, and the look-up of names.
 
 mod address;
 mod constants;

@@ -256,11 +256,6 @@ impl Socket {
 
     fn option(&self, level: i32, option: i32, size: i32) -> PyResult {
         match size {
-            0 if self.family.get() == libc::AF_VSOCK && level == libc::AF_VSOCK => {
-                let (mut value, mut length) = (0_u64, size_of::<u64>() as socklen_t);
-                syscall!(getsockopt(self.descriptor(), level, option, (&raw mut value).cast(), &mut length))?;
-                Ok(value.into())
-            }
             0 => number_option(self.descriptor(), level, option).map(Value::from),
             1..=1024 => {
                 let (mut value, mut length) = ([0; 1024], size as socklen_t);
@@ -277,9 +272,6 @@ impl Socket {
                 return command!(setsockopt(self.descriptor(), level, option, std::ptr::null(), length));
             }
             Some(_) => raise!(TypeError, "setsockopt() takes exactly 3 arguments (4 given)"),
-            None if self.family.get() == libc::AF_VSOCK && level == libc::AF_VSOCK => {
-                value.extract::<u64>()?.to_ne_bytes().to_vec()
-            }
             None => match value.has_index().then(|| value.extract::<i32>()) {
                 Some(Ok(number)) => number.to_ne_bytes().to_vec(),
                 _ => value.buffer()?.to_vec(),

@@ -322,7 +322,7 @@ impl Obj<Generator> {
             raise!(ValueError, "{} already executing", self.kind());
         }
         let input = match sent {
-            sent if self.has_started() => Some(sent),
+            sent if self.has_started() => Some(sent.map_err(|error| self.in_own_context(error))),
             Ok(value) if value.is_none() => None,
             Ok(_) => raise!(TypeError, "can't send non-None value to a just-started {}", self.kind()),
             Err(error) => {
@@ -334,6 +334,15 @@ impl Obj<Generator> {
             }
         };
         self.run(input)
+    }
+
+    /// Notes what the suspended frame is handling as the context of an exception that is thrown into it.
+    fn in_own_context(&self, error: PyErr) -> PyErr {
+        let handled = self.frame().and_then(|frame| frame.handled().map(Slot::get));
+        match handled.filter(|handled| handled.downcast::<Exception>().is_some()) {
+            Some(handled) => error.with_context(PyErr::from_value(&handled)),
+            None => error,
+        }
     }
 
     fn run(&self, input: Option<PyResult>) -> PyResult<Resumed> {
