@@ -74,6 +74,10 @@ for shown, trusted, host in (
 ):
     print(shown, trusted, host, outcome(connect, trusting(trusted), server_for(shown), host))
 print("signed by no authority", outcome(connect, trusting("plain"), server_for("forged"))[0])
+try:
+    connect(trusting("root"), server_for("good"), None)
+except ValueError as error:
+    print(error)
 strict = trusting("root")
 strict.hostname_checks_common_name = False
 print(outcome(connect, strict, server_for("legacy")))

@@ -78,6 +78,28 @@ pub(crate) const FIXES: &[(&str, &str, &str)] = &[
         "\n\n        self._buffer.extend([memoryview(data) for data in list_of_data])\n",
         "\n        self._buffer.extend([memoryview(data) for data in list_of_data if data])\n        if not self._buffer: return\n",
     ),
+    // A protocol that closes its transport as writing resumes hears only once that the connection is lost.
+    (
+        SELECTOR,
+        "_closing:\n                    self._call_connection_lost(None)\n                elif self._eof:\n                    \
+         self._sock.shutdown(socket.SHUT_WR)\n\n    def _adjust_leftover_buffer(",
+        "_closing:\n                    if not self._conn_lost: self._conn_lost = 1; self._call_connection_lost(None)\n                \
+         elif self._eof:\n                    self._sock.shutdown(socket.SHUT_WR)\n\n    def _adjust_leftover_buffer(",
+    ),
+    (
+        SELECTOR,
+        "_closing:\n                    self._call_connection_lost(None)\n                elif self._eof:\n                    \
+         self._sock.shutdown(socket.SHUT_WR)\n\n    def write_eof(",
+        "_closing:\n                    if not self._conn_lost: self._conn_lost = 1; self._call_connection_lost(None)\n                \
+         elif self._eof:\n                    self._sock.shutdown(socket.SHUT_WR)\n\n    def write_eof(",
+    ),
+    // A peer that does not read cannot put off the end of a TLS connection for ever.
+    (
+        "asyncio/sslproto.py",
+        "self._loop.call_soon(self._transport.close)\n\n    def _abort(",
+        "self._loop.call_soon(self._transport.close)\n            self._shutdown_timeout_handle = \
+         self._loop.call_later(self._ssl_shutdown_timeout, self._check_shutdown_timeout)\n    def _abort(",
+    ),
     // Waiting for a process ends when it does, even if a child of its own still holds its pipes.
     (
         PROCESS,

@@ -58,6 +58,8 @@ class _SSLSocket:
             raise TypeError("argument must be encoded string without null bytes, not str")
         if hostname is not None and hostname[:1] in ("", "."):
             raise ValueError("server_hostname cannot be an empty string or start with a leading dot.")
+        if hostname is None and choices.check_hostname and not server_side:
+            raise ValueError("check_hostname requires server_hostname")
         if session is not None:
             self.session = session
         self._context, self.server_side, self.server_hostname = context, bool(server_side), hostname

@@ -30,7 +30,7 @@ static DEFS: &[Def] = &[
     function!("future_discard_from_awaited_by(fut, waiter, /)", future::discard_waiter),
 ];
 
-pub(crate) static MODULE: ModuleDef = ModuleDef::new("_asyncio", &[DEFS, running::DEFS]);
+pub(crate) static MODULE: ModuleDef = ModuleDef::new("_asyncio", &[DEFS, running::DEFS]).init(running::watch_forks);
 
 fn none() -> Slot {
     Slot::new(Value::NONE)

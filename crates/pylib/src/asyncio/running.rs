@@ -30,6 +30,13 @@ pub(super) static DEFS: &[Def] = &[
     function!("_swap_current_task(loop, task)", swap),
 ];
 
+/// A child process is inside none of its parent's loops and tasks.
+pub(super) fn watch_forks(_: &Module) -> PyResult<()> {
+    static FORGET: Def = function!("forget_loops()", || drop((LOOPS.with(RefCell::take), CURRENT.with(RefCell::take))));
+    let register = import("posix")?.getattr("register_at_fork")?;
+    register.call_with_keywords(&[], &[("after_in_child", FORGET.to_value())]).map(drop)
+}
+
 fn running_loop() -> Option<Value> {
     let own = current().id();
     LOOPS.with(|loops| loops.borrow().iter().find(|(thread, _)| *thread == own).map(|(_, running)| running.clone()))

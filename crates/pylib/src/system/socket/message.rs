@@ -28,8 +28,9 @@ pub(super) fn record_space(data: usize) -> usize {
     HEADER + data.next_multiple_of(WORD)
 }
 
-pub(super) fn measure(data: isize, caller: &str, size: fn(usize) -> usize) -> PyResult<usize> {
-    let size = usize::try_from(data).ok().map(size).filter(|&size| size <= LONGEST_CONTROL);
+/// The data must leave room for a record of `least` bytes.
+pub(super) fn measure(data: isize, caller: &str, least: usize, size: fn(usize) -> usize) -> PyResult<usize> {
+    let size = usize::try_from(data).ok().filter(|&data| data <= LONGEST_CONTROL - size(least)).map(size);
     size.ok_or_else(|| error!(OverflowError, "{caller}() argument out of range"))
 }
 

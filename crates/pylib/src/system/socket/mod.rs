@@ -29,8 +29,13 @@ static FUNCTIONS: &[Def] = &[
     function!("socketpair(family=1, type=1, proto=0, /)", Socket::pair),
     function!("close(integer, /)", object::close),
     function!("dup(integer, /)", object::duplicate),
-    function!("CMSG_LEN(length, /)", |length: isize| message::measure(length, "CMSG_LEN", message::record_length)),
-    function!("CMSG_SPACE(length, /)", |length: isize| message::measure(length, "CMSG_SPACE", message::record_space)),
+    function!("CMSG_LEN(length, /)", |length: isize| message::measure(length, "CMSG_LEN", 0, message::record_length)),
+    function!("CMSG_SPACE(length, /)", |length: isize| message::measure(
+        length,
+        "CMSG_SPACE",
+        1,
+        message::record_space
+    )),
 ];
 
 pub(super) static MODULE: ModuleDef =

@@ -41,9 +41,7 @@ pub(super) static DEFS: &[Def] = &[
     function!("getprotobyname(name, /)", protocol_by_name),
     function!("inet_aton(ip_addr, /)", pack_loosely),
     function!("if_nameindex()", interfaces),
-    function!("if_nametoindex(oname, /)", |name: &Value| {
-        interface_index(&encode_path(name)?).map_err(|_| error!(OSError, "no interface with this name"))
-    }),
+    function!("if_nametoindex(oname, /)", |name: &Value| interface_index(&encode_path(name)?)),
     function!("if_indextoname(if_index, /)", |index: &Value| interface_name(unsigned(index)?)),
 ];
 
