@@ -31,6 +31,10 @@ sqpyte_tracer::interpreter_local! {
 }
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("_zoneinfo", &[&[class!(Zone)]]).init(|_| {
+    // The package then falls back on its Python class.
+    if !import("datetime")?.getattr("tzinfo")?.is(&TZINFO.class().value()) {
+        raise!(ImportError, "_zoneinfo needs the native datetime module");
+    }
     let (find_file, common) = (import("zoneinfo._tzpath")?.getattr("find_tzfile")?, import("zoneinfo._common")?);
     STATE.set(Some(Box::leak(Box::new(State { find_file, common, cache: new_cache()?, recent: List::new() }))));
     Ok(())
