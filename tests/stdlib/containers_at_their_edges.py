@@ -2,7 +2,9 @@
 
 import copy
 import random
+import weakref
 from collections import OrderedDict, defaultdict
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import partial
 from statistics import NormalDist
@@ -51,3 +53,12 @@ for base, texts in (
 ):
     lenient = type("Lenient", (base,), {"__new__": lambda cls, *parts: parts})
     print(*map(lenient.fromisoformat, texts))
+
+
+@dataclass(slots=True, weakref_slot=True)
+class Slotted:
+    pass
+
+
+slotted = Slotted()
+print(slotted.__weakref__, weakref.ref(slotted) is slotted.__weakref__)

@@ -207,6 +207,10 @@ impl crate::builtins::hooks::Hooks for hooks::Above {
         current_globals()
     }
 
+    fn first_weak_reference(object: &Value) -> Option<Value> {
+        weakref::all_references(object).into_iter().next()
+    }
+
     fn is_traceback(value: &Value) -> bool {
         value.exact::<Traceback>().is_some()
     }

@@ -8,6 +8,8 @@ use crate::object::value::Value;
 hooks! {
     /// The globals of the running frame, which give a new class its `__module__`.
     fn current_globals() -> Option<Ref<Dict>>;
+    /// An instance's `__weakref__`.
+    fn first_weak_reference(object: &Value) -> Option<Value>;
     /// Whether the value is a traceback.
     fn is_traceback(value: &Value) -> bool;
 }

@@ -243,7 +243,7 @@ static CALLABLE_PROXY: TypeDef = TypeDef::twin("weakref.CallableProxyType", &PRO
 ]);
 
 /// The shared reference, then the shared proxy, then the rest from the newest.
-fn all_references(object: &Value) -> Vec<Value> {
+pub(crate) fn all_references(object: &Value) -> Vec<Value> {
     let mut all = object.header().map(|header| references_to(header.into())).unwrap_or_default();
     all.reverse();
     all.sort_by_key(|weak| match weak.callback.tag() == Tag::None && !weak.class().is_heap() {

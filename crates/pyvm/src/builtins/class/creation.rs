@@ -274,7 +274,7 @@ fn lay_out(metaclass: &Type, name: &str, bases: &[&Type], namespace: Ref<Dict>) 
             namespace.set_name(name, Member::new(&class, name, index, false).into());
         }
     }
-    static WEAKREF: Def = getter!("__weakref__", |_: &Value| ());
+    static WEAKREF: Def = getter!("__weakref__", hooks::first_weak_reference);
     for (flag, def) in [(Flags::DICT, &INSTANCE_DICT), (Flags::WEAKREFS, &WEAKREF)] {
         let is_new = class.has(flag) && !class.bases().iter().any(|base| base.has(flag)) && class.tag != Tag::Type;
         if is_new && namespace.get_str(def.name()).is_none() {
