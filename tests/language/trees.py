@@ -128,3 +128,9 @@ code = (lambda a: (a, "old", width)).__code__  # noqa: F821
 constants = tuple("new" if it == "old" else it for it in code.co_consts)
 changed = code.replace(co_consts=constants, co_names=("height",), co_varnames=("b",), co_firstlineno=7)
 print(type(closed)(changed, {"height": 2})(b=1), {line for *_, line in changed.co_lines()}, code.replace() == code)
+
+# This is how a code object is pickled by value.
+fields = """argcount posonlyargcount kwonlyargcount nlocals stacksize flags code consts names varnames filename name
+qualname firstlineno linetable exceptiontable freevars cellvars"""
+rebuilt = type(code)(*(getattr(changed, "co_" + field) for field in fields.split()))
+print(type(closed)(rebuilt, {"height": 3})(4), rebuilt.co_firstlineno)

@@ -23,7 +23,8 @@ pub struct SyntaxError {
     pub offset: u32,
     pub end_line: u32,
     pub end_offset: u32,
-    /// The text of `line`.
+    /// The text of `line`, for an error of the parser's. Those of the later passes have none, and as in CPython their
+    /// offsets count bytes.
     pub text: Option<String>,
     /// More input could put it right.
     pub incomplete: bool,
@@ -44,11 +45,26 @@ pub(crate) struct Error {
     pub(crate) message: String,
     pub(crate) range: TextRange,
     pub(crate) incomplete: bool,
+    pub(crate) stage: Stage,
+}
+
+/// Who has found an error. CPython shows the line differently for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Tokenizer,
+    Parser,
+    Later,
 }
 
 impl Error {
     pub(crate) fn new(at: impl Ranged, message: impl Into<String>) -> Error {
-        Error { kind: ErrorKind::Syntax, message: message.into(), range: at.range(), incomplete: false }
+        Error {
+            kind: ErrorKind::Syntax,
+            message: message.into(),
+            range: at.range(),
+            incomplete: false,
+            stage: Stage::Parser,
+        }
     }
 
     pub(crate) fn of_kind(self, kind: ErrorKind) -> Error {
@@ -59,8 +75,12 @@ impl Error {
         Error { incomplete, ..self }
     }
 
+    pub(crate) fn after_parsing(self) -> Error {
+        Error { stage: Stage::Later, ..self }
+    }
+
     pub(crate) fn locate(self, source: &Source) -> SyntaxError {
-        if !source.has_text() {
+        if self.stage == Stage::Later || !source.has_text() {
             let (span, Error { kind, message, incomplete, .. }) = (source.span(self.range), self);
             let (line, offset, end_line, end_offset) = (span.line, span.column + 1, span.end_line, span.end_column + 1);
             return SyntaxError { kind, message, line, offset, end_line, end_offset, text: None, incomplete };
@@ -68,7 +88,11 @@ impl Error {
         // What is wrong at the very end is shown on the last line, not after it.
         let end = source.text.strip_suffix('\n').unwrap_or(&source.text).len() as u32;
         let clamp = |offset: ruff_text_size::TextSize| offset.min(end.into());
-        let span = source.span(TextRange::new(clamp(self.range.start()), clamp(self.range.end())));
+        // An error at a newline is one column wide, on the line that it ends.
+        let is_newline = source.slice(self.range) == "\n";
+        let last = if is_newline { self.range.start() } else { self.range.end() };
+        let span = source.span(TextRange::new(clamp(self.range.start()), clamp(last)));
+        let text = source.line_text(span.line);
         let offset = |line, column: u32| {
             source.line_text(line).char_indices().take_while(|&(at, _)| at < column as usize).count() as u32 + 1
         };
@@ -78,8 +102,8 @@ impl Error {
             line: span.line,
             offset: offset(span.line, span.column),
             end_line: span.end_line,
-            end_offset: offset(span.end_line, span.end_column),
-            text: Some(source.line_text(span.line).to_owned()),
+            end_offset: offset(span.end_line, span.end_column) + u32::from(is_newline),
+            text: Some(if self.stage == Stage::Tokenizer { text.trim_end_matches('\n') } else { text }.to_owned()),
             incomplete: self.incomplete,
         }
     }

@@ -14,6 +14,7 @@ mod error;
 mod flow;
 mod fold;
 mod literal;
+pub mod scanner;
 mod scope;
 pub mod serial;
 mod source;
@@ -71,7 +72,12 @@ pub fn compile(text: &str, options: &Options) -> Result<Code, SyntaxError> {
 /// As [`compile`], adding to `warnings` whatever deserves a `SyntaxWarning`.
 pub fn compile_and_warn(text: &str, options: &Options, warnings: &mut Vec<SyntaxError>) -> Result<Code, SyntaxError> {
     let source = Source::new(text);
-    source.conclude(syntax::with_tree(&source, options, |tree, _| generate(tree, &source, options)), warnings)
+    source.conclude(
+        syntax::with_tree(&source, options, |tree, _| {
+            generate(tree, &source, options).map_err(error::Error::after_parsing)
+        }),
+        warnings,
+    )
 }
 
 fn generate(tree: &ruff_python_ast::Mod, source: &Source, options: &Options) -> Result<Code, error::Error> {

@@ -5,6 +5,7 @@ use ruff_python_ast::{self as ast, Expr, Number, Stmt};
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
 use crate::bytecode::Constant;
+use crate::scanner::{Kind, Scanner};
 use crate::source::Source;
 
 impl Constant {
@@ -94,15 +95,54 @@ fn replaced_code_points(text: &str) -> Vec<u32> {
     points
 }
 
-/// A template field's expression as it was written, with any parentheses around it.
-pub(crate) fn expression_text<'a>(element: &ast::InterpolatedElement, source: &'a Source) -> &'a str {
+/// A template field's expression as it was written, with any parentheses and blanks around it.
+pub(crate) fn expression_text(element: &ast::InterpolatedElement, source: &Source) -> String {
     if let Some(Constant::Str(given)) = source.given_constant(element.range) {
-        return str::from_utf8(given).unwrap_or_default();
+        return String::from_utf8_lossy(given).into_owned();
     }
     let after = source.slice(TextRange::new(element.expression.end(), element.end()));
-    let closing = after.find(|c: char| c != ')' && !c.is_whitespace()).unwrap_or(0);
-    let end = element.expression.end() + TextSize::new(closing as u32);
-    source.slice(TextRange::new(element.start() + TextSize::new(1), end)).trim_end()
+    let mut is_comment = false;
+    let closing = after.find(|character| {
+        is_comment = character == '#' || (is_comment && character != '\n');
+        !is_comment && "=!:}".contains(character)
+    });
+    let end = element.expression.end() + TextSize::new(closing.unwrap_or(0) as u32);
+    without_comments(source.slice(TextRange::new(element.start() + TextSize::new(1), end)))
+}
+
+/// The text that a field such as `{x = }` puts before its value.
+pub(crate) fn label(element: &ast::InterpolatedElement) -> Option<String> {
+    element.debug_text.as_ref().map(|text| without_comments(text.as_str()))
+}
+
+fn without_comments(code: &str) -> String {
+    if !code.contains('#') {
+        return code.to_owned();
+    }
+    let (mut scanner, mut lines) = (Scanner::new(true), Some(format!("({code})")));
+    let (mut kept, mut end) = (String::new(), 0);
+    while let Ok(token) = scanner.next(&mut || lines.take().unwrap_or_default())
+        && token.range.end <= code.len() + 1
+    {
+        if token.kind == Kind::Comment {
+            kept += &code[end..token.range.start - 1];
+            end = token.range.end - 1;
+        }
+    }
+    kept + &code[end..]
+}
+
+/// Whether a pattern may compare with this expression.
+pub(crate) fn is_comparable(expr: &Expr) -> bool {
+    match expr {
+        Expr::UnaryOp(it) => it.op == ast::UnaryOp::USub && it.operand.is_number_literal_expr(),
+        Expr::BinOp(it) => {
+            matches!(it.op, ast::Operator::Add | ast::Operator::Sub)
+                && (it.left.is_number_literal_expr() || it.left.is_unary_op_expr() && is_comparable(&it.left))
+                && it.right.is_number_literal_expr()
+        }
+        _ => expr.is_attribute_expr() || expr.is_literal_expr() || expr.is_f_string_expr() || expr.is_t_string_expr(),
+    }
 }
 
 /// The string that opens a body.

@@ -2,6 +2,7 @@
 //! [`tokens`] and [`message`] work out which error CPython would report.
 
 mod message;
+mod slips;
 mod tokens;
 
 use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal};
@@ -44,14 +45,16 @@ pub(crate) fn with_tree<T>(
     let mut depth = Depth::default();
     depth.visit_mod(parsed.syntax());
     if let Some(range) = depth.too_deep {
-        let error = tokens::check(parsed.tokens(), source).err();
+        let error = tokens::scan(source).fault.map(|fault| fault.error);
         // Dropping the tree would recurse through all of it.
         std::mem::forget(parsed);
         return Err(error.unwrap_or_else(|| Error::new(range, "source code is too deeply nested to compile")));
     }
     with_stack(depth.deepest, move || {
-        check(&parsed, source, mode)?;
-        warn::check_tokens(parsed.tokens(), source);
+        let checked = check(&parsed, source, mode);
+        let end = checked.as_ref().err().map_or(TextSize::of(&*source.text), |error| error.range.start());
+        warn::check_tokens(&parsed.tokens()[..parsed.tokens().partition_point(|token| token.end() <= end)], source);
+        checked?;
         pass(parsed.syntax(), parsed.tokens())
     })
 }
@@ -63,8 +66,7 @@ pub(crate) fn with_stack<T>(depth: usize, pass: impl FnOnce() -> T) -> T {
 }
 
 fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error> {
-    let lexical = tokens::check(parsed.tokens(), source).err();
-    if let Some(error) = message::first_error(parsed, lexical, source) {
+    if let Some(error) = message::first_error(parsed, source) {
         return Err(error);
     }
     if let Some(error) = parsed.unsupported_syntax_errors().first() {

@@ -178,10 +178,10 @@ fn fields(elements: &[InterpolatedStringElement], is_template: bool, source: &So
         InterpolatedStringElement::Literal(text) => escape_braces(&text.value),
         InterpolatedStringElement::Interpolation(field) => {
             let value = match is_template {
-                true => literal::expression_text(field, source).to_owned(),
+                true => literal::expression_text(field, source),
                 false => within(&field.expression, OR, source),
             };
-            let label = field.debug_text.as_ref().map(|text| escape_braces(text.as_str()));
+            let label = literal::label(field).map(|text| escape_braces(&text));
             let spec = field.format_spec.as_ref().map(|spec| format!(":{}", fields(&spec.elements, false, source)));
             let letter = field.conversion.to_char().or((label.is_some() && spec.is_none()).then_some('r'));
             let [label, conversion, spec] =

@@ -7,6 +7,7 @@ use ruff_text_size::{Ranged, TextRange, TextSize};
 
 use crate::bytecode::Constant;
 use crate::fold::Folder;
+use crate::scanner::number_kind;
 use crate::source::Source;
 
 /// The warnings of the tokenizer: for unknown escapes, and numbers that run into a keyword.
@@ -24,17 +25,6 @@ pub(crate) fn check_tokens(tokens: &[Token], source: &Source) {
             }
             _ => {}
         }
-    }
-}
-
-/// What errors call a number that is written so.
-pub(crate) fn number_kind(text: &str) -> &'static str {
-    match text.as_bytes() {
-        [b'0', b'x' | b'X', ..] => "hexadecimal",
-        [b'0', b'o' | b'O', ..] => "octal",
-        [b'0', b'b' | b'B', ..] => "binary",
-        [.., b'j' | b'J'] => "imaginary",
-        _ => "decimal",
     }
 }
 

@@ -22,7 +22,7 @@ const PATCHES: &[(&str, &str, &str)] = &[
     (
         "importlib/_bootstrap_external.py",
         "_imp._fix_co_filename(code, source_path)",
-        "code = code.replace(co_filename=source_path)",
+        "code = _imp.relocated(code, source_path)",
     ),
     // The library is in no folder, and the start has often done the work of `site`.
     ("site.py", "dir = os.path.abspath(dir)", "dir = dir if dir == sys._stdlib_dir else os.path.abspath(dir)"),

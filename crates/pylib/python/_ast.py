@@ -200,7 +200,7 @@ def _define(name: str, base: type, fields: list[str], **namespace: object) -> ty
 
 
 def _define_all() -> None:
-    AST._fields = AST._attributes = AST.__match_args__ = ()
+    AST._fields = AST._attributes = AST.__match_args__ = ()  # type: ignore[misc]
     AST.__reduce__, AST.__replace__, AST.__repr__ = _reduce, _replace, _show
     field_types = _FieldTypes()
     for family, members in _GRAMMAR.items():

@@ -84,6 +84,11 @@ class Template(_ReadOnly):
             raise TypeError(f'can only concatenate {name} (not "{type(other).__name__}") to {name}')
         return Template(*self, *other)
 
+    def __radd__(self, other: object) -> object:
+        if isinstance(other, str):
+            raise TypeError('can only concatenate str (not "string.templatelib.Template") to str')
+        return NotImplemented
+
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Template, tuple(self)
 

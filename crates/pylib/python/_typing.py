@@ -5,6 +5,7 @@ The compiler's intrinsics for them arrive at `_intrinsic`. What is hard about ge
 """
 
 import sys
+from _types import _seal  # type: ignore[import-not-found]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,9 +48,35 @@ class NoDefaultType:
     def __reduce__(self) -> str:
         return "NoDefault"
 
+    def __getattribute__(self, name: str) -> object:
+        return "typing" if name == "__module__" else object.__getattribute__(self, name)
+
 
 NoDefaultType.__module__ = "builtins"
 NoDefault: "Any" = object.__new__(NoDefaultType)
+_seal(NoDefaultType, final=True)
+
+
+class _ConstEvaluator:
+    """A function of an annotation format, for a value that is known."""
+
+    __slots__ = ("_value",)
+    _value: object
+
+    def __new__(cls) -> "Any":
+        raise TypeError("cannot create '_typing._ConstEvaluator' instances")
+
+    def __call__(self, format: int, /) -> object:
+        if format != _STRING:
+            return self._value
+        describe, value = __import__("annotationlib").type_repr, self._value
+        return f"({', '.join(map(describe, value))})" if isinstance(value, tuple) else describe(value)
+
+    def __repr__(self) -> str:
+        return f"<constevaluator {self._value!r}>"
+
+
+_seal(_ConstEvaluator, final=True)
 
 
 class _Lazy:
@@ -68,14 +95,11 @@ class _Lazy:
     def evaluator(self, absent: object) -> "Callable[[int], object] | None":
         if self.function is not None:
             return self.function
-        return None if self.get() is absent else self._evaluate_known
-
-    def _evaluate_known(self, format: int, /) -> object:
-        if format != _STRING:
-            return self.get()
-        describe = __import__("annotationlib").type_repr
-        value = self.get()
-        return f"({', '.join(map(describe, value))})" if isinstance(value, tuple) else describe(value)
+        if self.get() is absent:
+            return None
+        evaluator = object.__new__(_ConstEvaluator)
+        evaluator._value = self.get()
+        return evaluator
 
 
 class _Parameter:
@@ -124,7 +148,7 @@ class _Variant(_Parameter):
             raise ValueError("Bivariant types are not supported.")
         if infer_variance and (covariant or contravariant):
             raise ValueError("Variance cannot be specified with infer_variance.")
-        self._bound = _Lazy(bound if bound is None else _typing()._type_check(bound, "Bound must be a type."))
+        self._bound = _Lazy(bound)
         self.__covariant__, self.__contravariant__ = bool(covariant), bool(contravariant)
         self.__infer_variance__ = bool(infer_variance)
 
@@ -157,6 +181,8 @@ class TypeVar(_Variant):
         infer_variance: bool = False,
     ) -> None:
         self._describe(name, default, _calling_module(1))
+        if bound is not None:
+            bound = _typing()._type_check(bound, "Bound must be a type.")
         self._constrain(bound, covariant, contravariant, infer_variance)
         if len(constraints) == 1:
             raise TypeError("A single constraint is not allowed")
@@ -282,6 +308,13 @@ class TypeAliasType:
             raise TypeError(f"typealias() argument 'name' must be str, not {type(name).__name__}")
         if not isinstance(type_params, tuple):
             raise TypeError("type_params must be a tuple")
+        has_default = False
+        for parameter in type_params:
+            if not isinstance(parameter, _Parameter):
+                raise TypeError(f"Expected a type param, got {parameter!r}")
+            if has_default and not parameter.has_default():
+                raise TypeError(f"non-default type parameter '{parameter!r}' follows default type parameter")
+            has_default = parameter.has_default()
         vars(self).update(__name__=name, __module__=_calling_module(1), __type_params__=type_params)
         vars(self).update(__parameters__=_unpacked(type_params), _value=_Lazy(value))
 
@@ -334,6 +367,7 @@ for _class in TypeVar, ParamSpec, TypeVarTuple, ParamSpecArgs, ParamSpecKwargs, 
     _class.__module__ = "typing"
     _class.__init_subclass__ = classmethod(_forbid_subclass)  # type: ignore[assignment, method-assign]
 Generic.__module__ = "typing"
+_seal(TypeAliasType, final=False)
 
 
 def _intrinsic(which: str, first: "Any", *rest: "Any") -> object:
@@ -349,9 +383,6 @@ def _intrinsic(which: str, first: "Any", *rest: "Any") -> object:
             made = TypeVarTuple(first)
         case "SetTypeParamDefault":
             first._default = _Lazy(function=rest[0])
-            return first
-        case "SetFunctionTypeParams":
-            first.__type_params__ = rest[0]
             return first
         case "SubscriptGeneric":
             return _typing()._GenericAlias(Generic, _unpacked(first))

@@ -56,9 +56,10 @@ Positions = collections.namedtuple(
     "Positions", ["lineno", "end_lineno", "col_offset", "end_col_offset"], defaults=[None, None, None, None]
 )
 _FIELDS = "opname opcode arg argval argrepr offset start_offset starts_line line_number label positions cache_info"
+_Record: "Any" = collections.namedtuple("_Record", _FIELDS, defaults=[None, None, None])  # type: ignore[misc]
 
 
-class Instruction(collections.namedtuple("Instruction", _FIELDS, defaults=[None, None, None])):  # type: ignore[misc]
+class Instruction(_Record):
     """One instruction."""
 
     __slots__ = ()

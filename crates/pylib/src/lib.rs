@@ -44,6 +44,7 @@ mod string;
 mod structs;
 mod syntax_tree;
 mod system;
+mod tokenize;
 mod unicodedata;
 mod warnings;
 mod xml;

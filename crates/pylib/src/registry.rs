@@ -56,6 +56,7 @@ static MODULES: &[&ModuleDef] = &[
     &crate::hashes::SHA2,
     &crate::hashes::SHA3,
     &crate::syntax_tree::MODULE,
+    &crate::tokenize::MODULE,
     &crate::compression::bz2::MODULE,
     &crate::compression::lzma::MODULE,
     &crate::compression::zlib::MODULE,

@@ -107,6 +107,9 @@ impl<'a> Generator<'a> {
         });
         match innermost {
             Some((depth, target)) => self.leave_blocks(depth, None, Instr::Jump { target }),
+            None if self.unit.blocks.iter().any(|block| matches!(block.exit, Exit::Forbidden)) => {
+                self.leave(Exit::Forbidden);
+            }
             None if is_break => self.errors.report(self.unit.range, "'break' outside loop"),
             None => self.errors.report(self.unit.range, "'continue' not properly in loop"),
         }

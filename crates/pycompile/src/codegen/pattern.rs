@@ -9,6 +9,7 @@ use ruff_text_size::Ranged;
 
 use super::Generator;
 use crate::bytecode::{BinaryOp, CompareOp, Constant, Dst, Instr, Intrinsic, Operand, Slot, Target};
+use crate::literal::is_comparable;
 use crate::{fold, unparse};
 
 /// The state of one case, or one alternative of an or-pattern.
@@ -111,6 +112,9 @@ impl<'a> Generator<'a> {
             Pattern::MatchValue(it) => {
                 if matches!(*it.value, Expr::FString(_) | Expr::TString(_)) {
                     this.errors.report(it, "patterns may only match literals and attribute lookups");
+                }
+                if !is_comparable(&it.value) {
+                    this.errors.report(it, "invalid syntax");
                 }
                 let right = this.operand(&it.value);
                 this.emit(Instr::JumpIfCompare { op: CompareOp::Eq, when: false, left, right, target });

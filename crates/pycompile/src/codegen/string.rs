@@ -6,6 +6,9 @@ use super::Generator;
 use crate::bytecode::{Constant, Conversion, Dst, Instr, Intrinsic, Operand};
 use crate::literal;
 
+/// The most pieces that wait in temporaries to be joined.
+const MAX_JOINED: u16 = 1024;
+
 /// The pieces of a string: each field with the text before it, then the text after the last.
 #[derive(Default)]
 struct Pieces<'a> {
@@ -39,7 +42,7 @@ impl<'a> Generator<'a> {
                     literal::append_text(&mut pieces.text, &text.value, text.range, raw, self.source);
                 }
                 InterpolatedStringElement::Interpolation(element) => {
-                    pieces.text.extend(element.debug_text.iter().flat_map(|text| text.as_str().bytes()));
+                    pieces.text.extend(literal::label(element).unwrap_or_default().bytes());
                     pieces.fields.push((std::mem::take(&mut pieces.text), Field { element, raw }));
                 }
             }
@@ -72,6 +75,10 @@ impl<'a> Generator<'a> {
         }
         let first = self.unit.top;
         for (text, field) in pieces.fields {
+            if self.count_from(first) >= MAX_JOINED {
+                self.emit(Instr::BuildString { dst: Dst::temporary(first), first, count: self.count_from(first) });
+                self.unit.top = first.plus(1);
+            }
             self.push_unless_empty(text);
             self.push_with(|this, dst| {
                 this.at(field.element, |this| {
@@ -119,7 +126,7 @@ impl<'a> Generator<'a> {
 
     fn interpolation(&mut self, field: Field<'a>) {
         let value = self.push(&field.element.expression);
-        self.push_constant(Constant::text(literal::expression_text(field.element, self.source)));
+        self.push_constant(Constant::text(&literal::expression_text(field.element, self.source)));
         self.push_constant(match field.conversion() {
             Conversion::None => Constant::None,
             Conversion::Str => Constant::text("s"),

@@ -19,7 +19,7 @@ const VALUE: i64 = 1;
 const VALUE_WITH_FAKE_GLOBALS: i64 = 2;
 
 impl<'a> Generator<'a> {
-    /// Pushes a function of `format` that returns what `value` pushes.
+    /// Pushes a function of `format` that returns what `value` pushes. Its name may be qualified by its owner's.
     fn push_evaluator(
         &mut self,
         scope: ScopeId,
@@ -40,6 +40,7 @@ impl<'a> Generator<'a> {
             let src = Operand::consume(value(this));
             this.emit(Instr::Return { src });
         });
+        code.name = name.rsplit('.').next().unwrap_or(name).to_owned().into();
         code.positional_only_count = 1;
         self.push_function(scope, code, parts)
     }
@@ -69,7 +70,8 @@ impl<'a> Generator<'a> {
         let annotations = function_annotations(function);
         if !annotations.is_empty() {
             let scope = self.scopes.of(function, ScopeKind::Annotations);
-            self.push_evaluator(scope, "__annotate__", self.unit.range, Parts::default(), |this| {
+            let name = format!("{}.__annotate__", function.name);
+            self.push_evaluator(scope, &name, self.unit.range, Parts::default(), |this| {
                 let dict = this.push_empty_dict();
                 annotations.iter().for_each(|(name, annotation)| this.insert_annotation(dict, name, annotation));
                 dict

@@ -109,6 +109,9 @@ impl Scopes<'_> {
         loop {
             outer = self[outer].parent?;
             if self[outer].kind == ScopeKind::Class {
+                if name == CLASS_CELL && self[scope].frame == outer {
+                    return None;
+                }
                 if [CLASS_CELL, CLASS_DICT, CONDITIONAL_ANNOTATIONS].contains(&name.as_str()) {
                     let cell = self.own_variable(outer, name).unwrap_or_else(|| self.new_variable(outer, name));
                     self.variables[cell.0].captured = true;

@@ -5,25 +5,24 @@ use ruff_python_ast::token::{Token, TokenKind};
 use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal};
 use ruff_python_ast::{AnyNodeRef, Mod};
 use ruff_python_parser::{
-    InterpolatedStringErrorType as Interpolated, LexicalErrorType as Lexical, ParseError, ParseErrorType as Parse,
-    Parsed, UnsupportedSyntaxError,
+    LexicalErrorType as Lexical, ParseError, ParseErrorType as Parse, Parsed, UnsupportedSyntaxError,
 };
 use ruff_text_size::{Ranged, TextRange, TextSize};
 
+use super::slips;
+use super::tokens::{self, Fault};
 use crate::error::{Error, ErrorKind};
+use crate::scanner::Cause;
 use crate::source::Source;
 
 const INVALID: &str = "invalid syntax";
+pub(super) const MAYBE_COMPARISON: &str = "invalid syntax. Maybe you meant '==' or ':=' instead of '='?";
 
 /// The start of each of the parser's free-form messages that CPython has a counterpart for.
 const REWORDED: &[(&str, &str)] = &[
     ("'/' parameter must appear", "/ must be ahead of *"),
     ("Cannot have both 'except'", "cannot have both 'except' and 'except*' on the same 'try'"),
     ("Expected one or more exception types", "expected one or more exception types"),
-    (
-        "Invalid decimal integer",
-        "leading zeros in decimal integer literals are not permitted; use an 0o prefix for octal integers",
-    ),
     ("Multiple exception types", "multiple exception types must be parenthesized when using 'as'"),
     ("Only one '*'", "* argument may appear only once"),
     ("Only one '/'", "/ may appear only once"),
@@ -38,41 +37,62 @@ const REWORDED: &[(&str, &str)] = &[
     ("Expected a parameter name", "expression cannot contain assignment, perhaps you meant \"==\"?"),
 ];
 
-/// Chooses between the parser's first error and `lexical`, the fault in brackets or indentation.
-pub(super) fn first_error(parsed: &Parsed<Mod>, lexical: Option<Error>, source: &Source) -> Option<Error> {
+/// Chooses between the parser's first error and the tokenizer's, as CPython would.
+pub(super) fn first_error(parsed: &Parsed<Mod>, source: &Source) -> Option<Error> {
     let is_lexical = |error: &ParseError| matches!(error.error, Parse::Lexical(_));
-    let Some(first) = parsed.errors().iter().min_by_key(|error| (error.start(), !is_lexical(error))) else {
-        return lexical;
+    // These are about a node that was parsed only by recovering from an error within it.
+    let is_consequence = |error: &ParseError| {
+        let is_about_node =
+            matches!(error.error, Parse::InvalidAnnotatedAssignmentTarget | Parse::NonDefaultParamAfterDefaultParam)
+                || matches!(&error.error, Parse::OtherError(text) if text.starts_with("Only single"));
+        is_about_node
+            && parsed
+                .errors()
+                .iter()
+                .take(20)
+                .any(|inner| error.start() < inner.start() && inner.start() <= error.end())
     };
-    let context = Context { tree: parsed.syntax(), tokens: parsed.tokens(), source };
-    // As in CPython, a string that never ends explains any vaguer error before it.
-    let unterminated = parsed.errors().iter().find(|error| is_unterminated(&error.error)).map(|it| context.reword(it));
-    let error = match (context.reword(first), unterminated) {
-        (error, Some(string)) if error.message.starts_with(INVALID) || error.range.end() >= string.range.start() => {
-            return Some(
-                lexical.filter(|it| !it.incomplete && it.range.start() < string.range.start()).unwrap_or(string),
-            );
-        }
-        (error, _) => error,
+    let Some(first) = parsed
+        .errors()
+        .iter()
+        .filter(|error| !is_consequence(error))
+        .min_by_key(|error| (error.start(), !is_lexical(error)))
+    else {
+        return Some(tokens::is_doubtful(parsed.tokens(), source).then(|| tokens::scan(source))?.fault?.error);
     };
-    let Some(lexical) = lexical else { return Some(error) };
-    if matches!(first.error, Parse::Lexical(Lexical::Eof)) {
-        return Some(lexical);
+    let (context, scan) = (
+        Context { tree: parsed.syntax(), tokens: parsed.tokens(), errors: parsed.errors(), source },
+        tokens::scan(source),
+    );
+    let at = first.start();
+    let slip = (!is_lexical(first)).then(|| slips::recognize(&scan.tokens, at, source)).flatten();
+    let in_string = || context.nodes_around(first.location).iter().any(|node| node.is_interpolated_element());
+    let error = slip.filter(|_| !in_string()).unwrap_or_else(|| context.reword(first));
+    let is_vague = error.message == INVALID || first.error == Parse::InvalidStarredExpressionUsage;
+    let in_field = scan.field_error(is_vague.then_some(at), at, source);
+    let Some(Fault { error: lexical, cause, reached, is_in_string }) = scan.fault else {
+        return in_field.or(Some(error));
+    };
+    let is_reached = reached <= at || context.is_at_end(at) || first.error == Parse::Lexical(Lexical::Eof);
+    // An expression gets no newline at its end.
+    if cause == Cause::OpenLine && is_reached && parsed.syntax().is_expression() && source.text.ends_with('\\') {
+        return Some(
+            Error::new(lexical.range, "unexpected character after line continuation character").incomplete_if(true),
+        );
     }
-    let (line, lexical_line) = (source.line(first.start()), source.line(lexical.range.start()));
-    Some(if lexical.incomplete {
-        let at_end = context.is_at_end(first.start());
-        let explains = at_end || lexical_line < line || context.ends_line(first.start()) && lexical_line == line;
-        if explains && !is_lexical(first) || at_end {
-            lexical.incomplete_if(at_end || context.only_unclosed(parsed))
-        } else {
-            error
-        }
-    } else if lexical_line <= line || lexical.kind == ErrorKind::Syntax && error.message.starts_with(INVALID) {
-        lexical
-    } else {
-        error
-    })
+    if error.message.starts_with("invalid character") || error.message.starts_with("invalid non-printable") {
+        return Some(if is_reached && cause != Cause::OpenBracket { lexical } else { error });
+    }
+    let explains = match cause {
+        _ if in_field.is_some() => false,
+        _ if is_reached || (is_in_string && error.message == INVALID) => true,
+        // A malformed token anywhere explains any error before it but one of indentation.
+        Cause::Token | Cause::OpenString => !is_in_string && first.error != Parse::UnexpectedIndentation,
+        Cause::OpenBracket => source.line(lexical.range.start()) < source.line(at) || context.ends_line(at),
+        Cause::OpenLine | Cause::Layout => is_lexical(first) && error.message == INVALID,
+    };
+    let is_open = matches!(cause, Cause::OpenString | Cause::OpenBracket | Cause::OpenLine);
+    Some(if explains { lexical.incomplete_if(is_open && is_reached) } else { in_field.unwrap_or(error) })
 }
 
 /// The error for syntax that only a later Python has.
@@ -86,21 +106,10 @@ pub(super) fn newer_syntax(error: &UnsupportedSyntaxError, source: &Source) -> E
     }
 }
 
-fn is_unterminated(error: &Parse) -> bool {
-    use Interpolated::{UnterminatedString, UnterminatedTripleQuotedString};
-    matches!(
-        error,
-        Parse::Lexical(
-            Lexical::UnclosedStringError
-                | Lexical::FStringError(UnterminatedString | UnterminatedTripleQuotedString)
-                | Lexical::TStringError(UnterminatedString | UnterminatedTripleQuotedString)
-        )
-    )
-}
-
 struct Context<'a> {
     tree: &'a Mod,
     tokens: &'a [Token],
+    errors: &'a [ParseError],
     source: &'a Source<'a>,
 }
 
@@ -127,13 +136,17 @@ impl<'a> Context<'a> {
         self.token_from(offset).is_none()
     }
 
-    fn ends_line(&self, offset: TextSize) -> bool {
-        self.token_from(offset).is_none_or(|token| self.source.line(token.start()) > self.source.line(offset))
+    fn is_in_brackets(&self, offset: TextSize) -> bool {
+        let depth = |token: &Token| match token.kind() {
+            TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace => 1,
+            TokenKind::Rpar | TokenKind::Rsqb | TokenKind::Rbrace => -1,
+            _ => 0,
+        };
+        self.before(offset).map(depth).sum::<i64>() > 0
     }
 
-    /// Whether the parser reached the end of the input while still inside brackets.
-    fn only_unclosed(&self, parsed: &Parsed<Mod>) -> bool {
-        parsed.errors().iter().all(|error| self.is_at_end(error.start()))
+    fn ends_line(&self, offset: TextSize) -> bool {
+        self.token_from(offset).is_none_or(|token| self.source.line(token.start()) > self.source.line(offset))
     }
 
     /// The nodes that cover `range`, outermost first.
@@ -155,48 +168,13 @@ impl<'a> Context<'a> {
 
     /// What CPython calls the expression at `range`.
     fn describe(&self, range: TextRange) -> &'static str {
-        use AnyNodeRef::*;
-        match self.nodes_around(range).into_iter().rfind(|node| node.is_expression()) {
-            Some(ExprCall(_)) => "function call",
-            Some(ExprAttribute(_)) => "attribute",
-            Some(ExprSubscript(_)) => "subscript",
-            Some(ExprStarred(_)) => "starred",
-            Some(ExprTuple(_)) => "tuple",
-            Some(ExprList(_)) => "list",
-            Some(ExprDict(_)) => "dict literal",
-            Some(ExprSet(_)) => "set display",
-            Some(ExprLambda(_)) => "lambda",
-            Some(ExprCompare(_)) => "comparison",
-            Some(ExprIf(_)) => "conditional expression",
-            Some(ExprNamed(_)) => "named expression",
-            Some(ExprAwait(_)) => "await expression",
-            Some(ExprYield(_) | ExprYieldFrom(_)) => "yield expression",
-            Some(ExprGenerator(_)) => "generator expression",
-            Some(ExprListComp(_)) => "list comprehension",
-            Some(ExprSetComp(_)) => "set comprehension",
-            Some(ExprDictComp(_)) => "dict comprehension",
-            Some(ExprFString(_)) => "f-string expression",
-            Some(ExprTString(_)) => "t-string expression",
-            Some(ExprNoneLiteral(_)) => "None",
-            Some(ExprBooleanLiteral(it)) => {
-                if it.value {
-                    "True"
-                } else {
-                    "False"
-                }
-            }
-            Some(ExprEllipsisLiteral(_)) => "ellipsis",
-            Some(ExprNumberLiteral(_) | ExprStringLiteral(_) | ExprBytesLiteral(_)) => "literal",
-            _ => "expression",
-        }
+        describe(self.nodes_around(range).into_iter().rfind(|node| node.is_expression()))
     }
 
     fn reword(&self, error: &ParseError) -> Error {
         let range = error.location;
         let message = match &error.error {
             Parse::Lexical(fault) => return self.lexical(fault, range),
-            Parse::FStringError(fault) => return self.interpolated("f", fault, range),
-            Parse::TStringError(fault) => return self.interpolated("t", fault, range),
             Parse::OtherError(text) => return self.other(text, range),
             Parse::UnexpectedIndentation => {
                 let last_blank = range.end() - TextSize::new(1).min(range.len());
@@ -208,6 +186,16 @@ impl<'a> Context<'a> {
                     self.nodes_around(range).into_iter().rfind(|node| node.is_arguments() && node.range() != range);
                 let end = call.map_or(range.end(), |call| call.end() - TextSize::new(1));
                 return Error::new(TextRange::empty(end), fixed_message(&error.error).unwrap_or(INVALID));
+            }
+            Parse::UnparenthesizedGeneratorExpression
+                if self.nodes_around(range).iter().rev().nth(2).is_some_and(|node| node.is_stmt_class_def()) =>
+            {
+                INVALID.to_owned()
+            }
+            Parse::InvalidStarredExpressionUsage
+                if self.before(range.start()).next().is_some_and(|it| it.kind() == TokenKind::Colon) =>
+            {
+                INVALID.to_owned()
             }
             Parse::InvalidAssignmentTarget => self.bad_assignment(range),
             Parse::InvalidAugmentedAssignmentTarget => {
@@ -227,11 +215,16 @@ impl<'a> Context<'a> {
 
     fn bad_assignment(&self, range: TextRange) -> String {
         let what = self.describe(range);
-        let is_last_target = self.token_from(range.end()).is_some_and(|token| token.kind() == TokenKind::Equal)
-            && self
-                .nodes_around(range)
-                .iter()
-                .any(|node| matches!(node, AnyNodeRef::StmtAssign(it) if it.targets.len() == 1));
+        if what == "yield expression" && self.token_from(range.end()).is_some_and(|it| it.kind() == TokenKind::Equal) {
+            return "assignment to yield expression not possible".to_owned();
+        }
+        let mut after = self.tokens.iter().filter(|token| token.start() >= range.end());
+        let is_last_target =
+            after.find(|it| it.kind() != TokenKind::Rpar).is_some_and(|it| it.kind() == TokenKind::Equal)
+                && self
+                    .nodes_around(range)
+                    .iter()
+                    .any(|node| matches!(node, AnyNodeRef::StmtAssign(it) if it.targets.len() == 1));
         let could_be_compared = !matches!(
             what,
             "None" | "True" | "False" | "comparison" | "conditional expression" | "generator expression" | "lambda"
@@ -244,19 +237,10 @@ impl<'a> Context<'a> {
     fn unexpected_token(&self, error: &Parse, range: TextRange) -> Error {
         let previous = self.before(range.start()).next();
         let found = self.tokens.iter().find(|token| token.range() == range).map(Token::kind);
-        let in_field = || self.nodes_around(range).iter().any(|node| node.is_interpolated_element());
-        if found == Some(TokenKind::Rbrace) && previous.is_some_and(|it| it.kind() == TokenKind::Lbrace) && in_field() {
-            return Error::new(range, "f-string: valid expression required before '}'");
-        }
         let previous_expression = || {
             let last = previous?.range();
             self.nodes_around(last).into_iter().find(|node| node.is_expression() && node.end() == last.end())
         };
-        if let Some(previous) = previous.filter(|token| token.end() == range.start() && found == Some(TokenKind::Name))
-            && matches!(previous.kind(), TokenKind::Int | TokenKind::Float)
-        {
-            return Error::new(TextRange::empty(previous.end() - TextSize::new(1)), "invalid decimal literal");
-        }
         let starts_operand = found.is_some_and(|kind| {
             use TokenKind::{Complex, FStringStart, False, Float, Int, Lbrace, Name, None, String, True};
             matches!(kind, Name | Int | Float | Complex | String | FStringStart | Lbrace | None | True | False)
@@ -268,6 +252,10 @@ impl<'a> Context<'a> {
         };
         if let Some(previous) = previous.filter(|_| starts_operand)
             && let name @ ("print" | "exec") = self.source.slice(previous.range())
+            && !self
+                .errors
+                .iter()
+                .any(|it| it.start() > range.start() && through_operand(range.start()).contains(it.start()))
         {
             let message = format!("Missing parentheses in call to '{name}'. Did you mean {name}(...)?");
             return Error::new(through_operand(previous.start()), message);
@@ -277,9 +265,7 @@ impl<'a> Context<'a> {
             (TokenKind::Colon, Some(TokenKind::Equal), Some(left)) => {
                 let right = self.token_from(range.end()).map_or(range, Ranged::range);
                 let message = match left {
-                    AnyNodeRef::ExprName(_) => {
-                        "invalid syntax. Maybe you meant '==' or ':=' instead of '='?".to_owned()
-                    }
+                    AnyNodeRef::ExprName(_) => MAYBE_COMPARISON.to_owned(),
                     _ => format!(
                         "cannot assign to {} here. Maybe you meant '==' instead of '='?",
                         self.describe(left.range())
@@ -307,7 +293,7 @@ impl<'a> Context<'a> {
                 Error::new(range, "expected 'else' after 'if' expression")
             }
             (TokenKind::Comma | TokenKind::Rpar | TokenKind::Rsqb | TokenKind::Rbrace, _, Some(left))
-                if starts_operand =>
+                if starts_operand && self.is_in_brackets(range.start()) =>
             {
                 Error::new(through_operand(left.start()), "invalid syntax. Perhaps you forgot a comma?")
             }
@@ -347,39 +333,17 @@ impl<'a> Context<'a> {
         let clause = match self.source.slice(keyword.range()) {
             "def" => "function definition".to_owned(),
             "class" => "class definition".to_owned(),
+            "except" if self.token_from(keyword.end()).is_some_and(|it| it.kind() == TokenKind::Star) => {
+                "'except*' statement".to_owned()
+            }
             word => format!("'{word}' statement"),
         };
         format!("{clause} on line {}", self.source.line(keyword.start()))
     }
 
-    fn unterminated(&self, what: &str, start: TextSize, end: TextSize) -> Error {
-        let text = self.source.slice(TextRange::new(start, end));
-        let quotes = text.trim_start_matches(char::is_alphabetic);
-        let is_triple = quotes.starts_with("\"\"\"") || quotes.starts_with("'''");
-        let line = self.source.line(start + TextSize::of(text.strip_suffix('\n').unwrap_or(text)));
-        let form = if is_triple { "triple-quoted " } else { "" };
-        let is_continued = end == TextSize::of(&*self.source.text) && text.trim_end_matches('\n').ends_with('\\');
-        Error::new(TextRange::empty(start), format!("unterminated {form}{what} literal (detected at line {line})"))
-            .incomplete_if(is_triple || is_continued)
-    }
-
     fn lexical(&self, fault: &Lexical, range: TextRange) -> Error {
         let message = match fault {
-            Lexical::FStringError(fault) => return self.interpolated("f", fault, range),
-            Lexical::TStringError(fault) => return self.interpolated("t", fault, range),
-            Lexical::UnclosedStringError => return self.unterminated("string", range.start(), range.end()),
-            Lexical::OtherError(text) => return self.other(text, range),
-            Lexical::Eof => return Error::new(range, "unexpected EOF while parsing").incomplete_if(true),
             Lexical::IndentationError => return Error::new(range, fault.to_string()).of_kind(ErrorKind::Indentation),
-            Lexical::LineContinuationError if self.source.text[range.start().to_usize()..].trim_end() == "\\" => {
-                return Error::new(range, "unexpected EOF while parsing").incomplete_if(true);
-            }
-            Lexical::LineContinuationError => {
-                return Error::new(
-                    TextRange::empty(range.end()),
-                    "unexpected character after line continuation character",
-                );
-            }
             Lexical::UnrecognizedToken { tok }
                 if tok.is_control() || tok.is_whitespace() || matches!(tok, '\u{200b}'..='\u{200f}' | '\u{feff}') =>
             {
@@ -392,7 +356,7 @@ impl<'a> Context<'a> {
             Lexical::UnicodeError | Lexical::MissingUnicodeLbrace | Lexical::MissingUnicodeRbrace => {
                 return self.bad_escape(range);
             }
-            Lexical::UnrecognizedToken { .. } | Lexical::StringError => INVALID.to_owned(),
+            _ => INVALID.to_owned(),
         };
         Error::new(range, message)
     }
@@ -423,22 +387,44 @@ impl<'a> Context<'a> {
             format!("(unicode error) 'unicodeescape' codec can't decode bytes in position {start}-{end}: {reason}"),
         )
     }
+}
 
-    fn interpolated(&self, letter: &str, fault: &Interpolated, range: TextRange) -> Error {
-        let message = match fault {
-            Interpolated::UnterminatedString | Interpolated::UnterminatedTripleQuotedString => {
-                let opens = |token: &&Token| matches!(token.kind(), TokenKind::FStringStart | TokenKind::TStringStart);
-                let start = self.before(range.end()).find(opens).map_or(range.start(), Ranged::start);
-                return self.unterminated(&format!("{letter}-string"), start, range.end());
+/// What CPython calls an expression.
+pub(super) fn describe(node: Option<AnyNodeRef>) -> &'static str {
+    use AnyNodeRef::*;
+    match node {
+        Some(ExprName(_)) => "name",
+        Some(ExprCall(_)) => "function call",
+        Some(ExprAttribute(_)) => "attribute",
+        Some(ExprSubscript(_)) => "subscript",
+        Some(ExprStarred(_)) => "starred",
+        Some(ExprTuple(_)) => "tuple",
+        Some(ExprList(_)) => "list",
+        Some(ExprDict(_)) => "dict literal",
+        Some(ExprSet(_)) => "set display",
+        Some(ExprLambda(_)) => "lambda",
+        Some(ExprCompare(_)) => "comparison",
+        Some(ExprIf(_)) => "conditional expression",
+        Some(ExprNamed(_)) => "named expression",
+        Some(ExprAwait(_)) => "await expression",
+        Some(ExprYield(_) | ExprYieldFrom(_)) => "yield expression",
+        Some(ExprGenerator(_)) => "generator expression",
+        Some(ExprListComp(_)) => "list comprehension",
+        Some(ExprSetComp(_)) => "set comprehension",
+        Some(ExprDictComp(_)) => "dict comprehension",
+        Some(ExprFString(_)) => "f-string expression",
+        Some(ExprTString(_)) => "t-string expression",
+        Some(ExprNoneLiteral(_)) => "None",
+        Some(ExprBooleanLiteral(it)) => {
+            if it.value {
+                "True"
+            } else {
+                "False"
             }
-            Interpolated::UnclosedLbrace => "expecting '}'".to_owned(),
-            Interpolated::SingleRbrace => "single '}' is not allowed".to_owned(),
-            Interpolated::InvalidConversionFlag => {
-                format!("invalid conversion character '{}': expected 's', 'r', or 'a'", self.source.slice(range))
-            }
-            other => other.to_string(),
-        };
-        Error::new(range, format!("{letter}-string: {message}"))
+        }
+        Some(ExprEllipsisLiteral(_)) => "ellipsis",
+        Some(ExprNumberLiteral(_) | ExprStringLiteral(_) | ExprBytesLiteral(_)) => "literal",
+        _ => "expression",
     }
 }
 

@@ -1,96 +1,168 @@
-//! What CPython's tokenizer checks: that brackets match, and that indentation is consistent.
-
-use std::cmp::Ordering;
+//! What CPython's tokenizer would say of a source, and what is wrong with the fields of its formatted strings.
 
 use ruff_python_ast::token::{Token, TokenKind};
-use ruff_text_size::{Ranged, TextRange, TextSize};
+use ruff_text_size::{TextRange, TextSize};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, Stage};
+use crate::scanner::{self, Cause, Kind, MAX_BRACKETS, MAX_INDENTS, Scanner};
 use crate::source::Source;
 
-const MAX_BRACKETS: usize = 200;
-const MAX_INDENTS: usize = 100;
-
-/// Finds the first fault. Only a bracket that is never closed gives an incomplete error.
-pub(super) fn check(tokens: &[Token], source: &Source) -> Result<(), Error> {
-    let mut open: Vec<&Token> = Vec::new();
-    let mut indents = Indents(vec![(0, 0)]);
-    let mut starts_line = true;
-    for token in tokens {
+/// Whether the tokenizer might refuse a source that the parser has accepted: for its tabs, or for its depth.
+pub(super) fn is_doubtful(tokens: &[Token], source: &Source) -> bool {
+    let (mut brackets, mut indents, mut strings) = (0, 0, 0);
+    let mut goes_deep = |token: &Token| {
         match token.kind() {
-            TokenKind::Newline => starts_line = open.is_empty(),
-            TokenKind::NonLogicalNewline | TokenKind::Comment | TokenKind::Indent | TokenKind::Dedent => {}
-            _ if std::mem::take(&mut starts_line) => indents.enter_line(token.start(), source)?,
-            _ => {}
+            TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace => brackets += 1,
+            TokenKind::Rpar | TokenKind::Rsqb | TokenKind::Rbrace => brackets -= 1,
+            TokenKind::Indent => indents += 1,
+            TokenKind::Dedent => indents -= 1,
+            TokenKind::FStringStart | TokenKind::TStringStart => strings += 1,
+            TokenKind::FStringEnd | TokenKind::TStringEnd => strings -= 1,
+            _ => return false,
         }
-        match token.kind() {
-            TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace if open.len() == MAX_BRACKETS => {
-                return Err(Error::new(token, "too many nested parentheses"));
+        brackets > MAX_BRACKETS as isize || indents >= MAX_INDENTS as isize || (strings > 0 && brackets > 3)
+    };
+    source.text.contains('\t') || tokens.iter().any(&mut goes_deep)
+}
+
+/// The tokens of a source, as far as its first fault.
+pub(super) struct Scan {
+    pub(super) tokens: Vec<scanner::Token>,
+    pub(super) fault: Option<Fault>,
+}
+
+pub(super) struct Fault {
+    pub(super) error: Error,
+    pub(super) cause: Cause,
+    /// The start of the token that could not be read.
+    pub(super) reached: TextSize,
+    pub(super) is_in_string: bool,
+}
+
+fn text_range(range: &std::ops::Range<usize>) -> TextRange {
+    TextRange::new((range.start as u32).into(), (range.end as u32).into())
+}
+
+pub(super) fn scan(source: &Source) -> Scan {
+    let (mut scanner, mut tokens, mut lines) = (Scanner::new(false), Vec::new(), source.text.split_inclusive('\n'));
+    loop {
+        match scanner.next(&mut || lines.next().unwrap_or_default().to_owned()) {
+            Ok(token) if token.kind == Kind::End => return Scan { tokens, fault: None },
+            Ok(token) if matches!(token.kind, Kind::Comment | Kind::Blank) => {}
+            Ok(token) => tokens.push(token),
+            Err(scanner::Fault { kind, message, range, cause }) => {
+                let stage =
+                    if matches!(cause, Cause::Token | Cause::OpenString) { Stage::Tokenizer } else { Stage::Parser };
+                let error = Error { kind, stage, ..Error::new(text_range(&range), message) };
+                let (reached, is_in_string) = ((scanner.token_start() as u32).into(), scanner.is_in_string());
+                return Scan { tokens, fault: Some(Fault { error, cause, reached, is_in_string }) };
             }
-            TokenKind::Lpar | TokenKind::Lsqb | TokenKind::Lbrace => open.push(token),
-            TokenKind::Rpar | TokenKind::Rsqb | TokenKind::Rbrace => close(open.pop(), token, source)?,
-            _ => {}
         }
     }
-    let Some(token) = open.pop() else { return Ok(()) };
-    Err(Error::new(token, format!("'{}' was never closed", source.slice(token.range()))).incomplete_if(true))
 }
 
-fn close(opening: Option<&Token>, closing: &Token, source: &Source) -> Result<(), Error> {
-    let right = source.slice(closing.range());
-    let Some(opening) = opening else { return Err(Error::new(closing, format!("unmatched '{right}'"))) };
-    let left = source.slice(opening.range());
-    if matches!((left, right), ("(", ")") | ("[", "]") | ("{", "}")) {
-        return Ok(());
-    }
-    let line = source.line(opening.start());
-    let place = if line == source.line(closing.start()) { String::new() } else { format!(" on line {line}") };
-    Err(Error::new(
-        closing,
-        format!("closing parenthesis '{right}' does not match opening parenthesis '{left}'{place}"),
-    ))
+/// Where a token stands, within a formatted or template string.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Part {
+    /// In the text, or in a format specification.
+    Text,
+    /// In brackets within a field.
+    Bracket,
+    Start,
+    /// After nothing but operators.
+    Prefix,
+    /// After something that would do as the whole expression.
+    Operand,
+    /// Among the parameters of the lambda that starts here.
+    Lambda(TextSize),
+    Equals,
+    Bang,
+    Conversion,
 }
 
-/// The open indentations, each measured with a tab as eight columns and as one. Indentation is
-/// consistent if both measures order the lines in the same way.
-struct Indents(Vec<(usize, usize)>);
-
-impl Indents {
-    fn enter_line(&mut self, first_token: TextSize, source: &Source) -> Result<(), Error> {
-        let line = source.line(first_token);
-        let (mut wide, mut narrow) = (0, 0);
-        for byte in source.line_text(line).bytes() {
-            (wide, narrow) = match byte {
-                b' ' => (wide + 1, narrow + 1),
-                b'\t' => (wide / 8 * 8 + 8, narrow + 1),
-                0x0c => (0, 0),
-                _ => break,
+impl Scan {
+    /// The first fault in the form of a field. `failure` is where the parser has stopped, if it had no more to say.
+    pub(super) fn field_error(&self, failure: Option<TextSize>, limit: TextSize, source: &Source) -> Option<Error> {
+        let (mut parts, mut names, mut last) = (Vec::new(), Vec::new(), (TextRange::default(), ""));
+        for token in &self.tokens {
+            let (range, part) = (text_range(&token.range), parts.last().copied());
+            let text = if matches!(token.kind, Kind::Operator | Kind::Name) { source.slice(range) } else { "" };
+            let fail = |message: &str| Some(Error::new(range, format!("{}-string: {message}", names.last()?)));
+            let has_failed = failure.is_some_and(|at| at <= range.start());
+            let next = match (part, text) {
+                (None, _) if range.start() > limit => return None,
+                (Some(Part::Bracket), _)
+                    if has_failed && parts.iter().rfind(|&&it| it != Part::Bracket) == Some(&Part::Prefix) =>
+                {
+                    return fail("expecting a valid expression after '{'");
+                }
+                (None | Some(Part::Text | Part::Bracket), _) => part,
+                (Some(Part::Start), "=" | "!" | ":" | "}") => {
+                    return fail(&format!("valid expression required before '{text}'"));
+                }
+                (Some(Part::Lambda(start)), ":") => {
+                    let error = fail("lambda expressions are not allowed without parentheses")?;
+                    return Some(Error { range: TextRange::new(start, range.end()), ..error });
+                }
+                (Some(Part::Lambda(_)), _) => part,
+                (_, "lambda") if matches!(last.1, "{" | ",") => Some(Part::Lambda(range.start())),
+                (Some(Part::Start | Part::Prefix), _) if has_failed => {
+                    return fail("expecting a valid expression after '{'");
+                }
+                (Some(Part::Bang), ":" | "}") => return fail("missing conversion character"),
+                (Some(Part::Bang), _) if token.kind != Kind::Name => return fail("invalid conversion character"),
+                (Some(Part::Bang), _) if last.0.end() != range.start() => {
+                    return fail("conversion type must come right after the exclamation mark");
+                }
+                (Some(Part::Bang), "s" | "r" | "a") => Some(Part::Conversion),
+                (Some(Part::Bang), _) => {
+                    return fail(&format!("invalid conversion character '{text}': expected 's', 'r', or 'a'"));
+                }
+                (Some(Part::Operand), _)
+                    if failure == Some(range.start()) && matches!(token.kind, Kind::Name | Kind::Number) =>
+                {
+                    return Some(Error::new(last.0.cover(range), "invalid syntax. Perhaps you forgot a comma?"));
+                }
+                (Some(Part::Operand), "=") => Some(Part::Equals),
+                (Some(Part::Operand | Part::Equals), "!") => Some(Part::Bang),
+                (Some(Part::Operand), _)
+                    if has_failed && failure >= Some(last.0.end()) && !matches!(text, ":" | "}") =>
+                {
+                    return fail("expecting '=', or '!', or ':', or '}'");
+                }
+                (Some(Part::Operand), ":" | "}") if failure == Some(range.start()) => {
+                    return fail("expecting '=', or '!', or ':', or '}'");
+                }
+                (_, ":" | "}") => Some(Part::Text),
+                (Some(Part::Equals), _) => return fail("expecting '!', or ':', or '}'"),
+                (Some(Part::Conversion), _) => return fail("expecting ':' or '}'"),
+                (Some(Part::Start | Part::Prefix), "+" | "-" | "~" | "*" | "not" | "await" | "(" | "[" | "{") => {
+                    Some(Part::Prefix)
+                }
+                _ => Some(Part::Operand),
             };
-        }
-        let start = source.line_start(line);
-        if source.text[..start].ends_with("\\\n") && !source.line_text(line - 1).contains('#') {
-            // The indentation is that of the line which this one continues.
-            return Ok(());
-        }
-        let fail =
-            |at: usize, kind, message| Err(Error::new(TextRange::empty((at as u32).into()), message).of_kind(kind));
-        let depth = self.0.len();
-        while self.0.pop_if(|outer| wide < outer.0).is_some() {}
-        let (outer_wide, outer_narrow) = self.0.last().copied().unwrap_or_default();
-        let order = wide.cmp(&outer_wide);
-        if order == Ordering::Greater && self.0.len() < depth {
-            let end = start + source.line_text(line).trim_end_matches('\n').len();
-            return fail(end, ErrorKind::Indentation, "unindent does not match any outer indentation level");
-        }
-        if order != narrow.cmp(&outer_narrow) {
-            return fail(start, ErrorKind::Tab, "inconsistent use of tabs and spaces in indentation");
-        }
-        if order == Ordering::Greater {
-            if depth == MAX_INDENTS {
-                return fail(start, ErrorKind::Indentation, "too many levels of indentation");
+            parts.pop();
+            parts.extend(next);
+            match (token.kind, text) {
+                (Kind::FStringStart | Kind::TStringStart, _) => {
+                    names.push(if token.kind == Kind::FStringStart { 'f' } else { 't' });
+                    parts.push(Part::Text);
+                }
+                (Kind::FStringEnd | Kind::TStringEnd, _) => _ = (names.pop(), parts.pop()),
+                (_, "{") if part == Some(Part::Text) => parts.push(Part::Start),
+                (_, "(" | "[" | "{") if part.is_some() => parts.push(Part::Bracket),
+                (_, ")" | "]" | "}") => {
+                    parts.pop();
+                    parts
+                        .last_mut()
+                        .filter(|outer| **outer == Part::Prefix)
+                        .into_iter()
+                        .for_each(|it| *it = Part::Operand);
+                }
+                _ => {}
             }
-            self.0.push((wide, narrow));
+            last = (range, text);
         }
-        Ok(())
+        None
     }
 }

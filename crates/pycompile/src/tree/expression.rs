@@ -145,12 +145,9 @@ impl<'a> Pieces<'a> {
             match element {
                 InterpolatedStringElement::Literal(it) => self.add_text(&it.value, it.range, is_raw),
                 InterpolatedStringElement::Interpolation(element) => {
-                    if let Some(text) = element.debug_text.as_ref().map(|text| text.as_str()) {
-                        self.add_text(
-                            text,
-                            TextRange::at(element.start() + TextSize::new(1), TextSize::of(text)),
-                            true,
-                        );
+                    if let Some((label, written)) = literal::label(element).zip(element.debug_text.as_ref()) {
+                        let range = TextRange::at(element.start() + TextSize::new(1), TextSize::of(written.as_str()));
+                        self.add_text(&label, range, true);
                     }
                     self.all.push(Piece::Hole { element, class, is_raw });
                 }
@@ -172,7 +169,7 @@ fn piece(piece: &Piece, out: &mut Writer) {
     });
     let spec = element.format_spec.as_deref().map(|spec| Spec { spec, is_raw });
     if class == "Interpolation" {
-        let written = Constant::text(literal::expression_text(element, out.source));
+        let written = Constant::text(&literal::expression_text(element, out.source));
         out.node(class, Some(element.range), &[&element.expression, &written, &conversion, &spec]);
     } else {
         out.node(class, Some(element.range), &[&element.expression, &conversion, &spec]);

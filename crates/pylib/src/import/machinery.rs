@@ -124,6 +124,8 @@ static FUNCTIONS: &[Def] = &[
     function!("library_has(path, /)", |path: &Str| embedded(path).map(|entry| entry.is_some())),
     function!("library_source(path, /)", |path: &Str| embedded(path).map(|it| it.map(|it| Bytes::new(&it.source())))),
     function!("code_of(path, /)", |path: &Str| source::code_of(&text::fs_encode(path)?)),
+    // Unlike `replace`, this also moves the code within.
+    function!("relocated(code, path, /)", |code: &Code, path: &Str| Code::new(code.source().clone(), path)),
     function!("disassemble(code, /)", Code::disassemble),
     function!("is_early(object, /)", spec::is_early),
     function!("loader_arguments(early, /)", spec::loader_arguments),

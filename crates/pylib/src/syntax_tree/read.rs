@@ -2,15 +2,12 @@
 
 use std::rc::Rc;
 
-use num_bigint::Sign;
 use sqpyte_pycompile::Mode;
 use sqpyte_pycompile::bytecode::{Constant, Span};
 use sqpyte_pycompile::tree::{self, Item, MAX_DEPTH, Malformed, Node};
 use sqpyte_pyvm::interp::{self, Code};
 use sqpyte_pyvm::modules::CompileRequest;
-use sqpyte_pyvm::number::Complex;
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::types::FrozenSet;
 
 use super::grammar::{Class, Count, Field, Grammar, grammar, position_names};
 
@@ -107,7 +104,7 @@ impl Reader {
         let may_be_absent = field.count == Count::Optional || matches!(field.kind, "expr" | "stmt" | "pattern");
         Ok(Item::Constant(match field.kind {
             _ if value.is_none() && may_be_absent => Constant::None,
-            "object" => self.constant(value, depth)?,
+            "object" => interp::constant_of(value)?,
             "int" => Constant::Int(int(value)?.into()),
             "str" => match value.exact::<Str>() {
                 Some(text) => Constant::Str(text.as_bytes().to_vec().into()),
@@ -118,31 +115,5 @@ impl Reader {
                 None => raise!(TypeError, "expected some sort of {family}, but got {}", value.repr()?),
             },
         }))
-    }
-
-    fn constant(&mut self, value: &Value, depth: usize) -> PyResult<Constant> {
-        let mut items = || {
-            let depth = self.descend(depth)?;
-            value.to_vec()?.iter().map(|item| self.constant(item, depth)).collect::<PyResult<_>>()
-        };
-        Ok(match (value.tag(), value.as_int()) {
-            (Tag::None, _) => Constant::None,
-            (Tag::Bool, _) => Constant::Bool(value.truth()?),
-            (Tag::Int, Some(Int::Small(int))) => Constant::Int(int),
-            (Tag::BigInt, Some(Int::Big(big))) => {
-                let (sign, digits) = big.to_u32_digits();
-                Constant::BigInt { negative: sign == Sign::Minus, digits }
-            }
-            (Tag::Float, _) => Constant::Float(value.extract()?),
-            (Tag::Str, _) => Constant::Str(value.extract::<&Str>()?.as_bytes().to_vec().into()),
-            (Tag::Bytes, _) => Constant::Bytes(value.buffer()?.to_vec().into()),
-            (Tag::Tuple, _) => Constant::Tuple(items()?),
-            _ if value.is(&Value::ELLIPSIS) => Constant::Ellipsis,
-            _ if value.exact::<FrozenSet>().is_some() => Constant::FrozenSet(items()?),
-            _ => match value.exact::<Complex>() {
-                Some(number) => Constant::Complex { real: number.re, imag: number.im },
-                None => raise!(TypeError, "got an invalid type in Constant: {}", value.class().name()),
-            },
-        })
     }
 }

@@ -11,6 +11,7 @@ use sqpyte_pycompile::serial;
 
 use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::complex::arithmetic::Complex;
+use crate::builtins::int::layout::Int;
 use crate::builtins::set::FrozenSet;
 use crate::builtins::string::layout::{Str, intern, intern_wtf8};
 use crate::builtins::tuple::layout::Tuple;
@@ -18,8 +19,9 @@ use crate::object::args::Keywords;
 use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Ref, heap_only};
-use crate::object::value::Value;
-use crate::{getter, method, native_type, traverse, tuple};
+use crate::object::value::{Tag, Value};
+use crate::protocol::import::import;
+use crate::{getter, method, native_type, raise, static_method, traverse, tuple};
 
 /// The payload of a code object.
 pub struct Code {
@@ -38,6 +40,11 @@ heap_only!(Code);
 native_type!(Code, "code", &[METHODS], .weakrefs());
 
 static METHODS: &[Def] = &[
+    static_method!("__new__(cls, /, *fields)", |_: &Value, fields: &[Value]| replace::from_fields(fields)),
+    // The instructions, with their lines and handlers, are in a form that only this build reads.
+    getter!("co_code", |this: &Code| import("marshal")?.call_method("dumps", &[this.value()])),
+    getter!("co_linetable", |_: &Code| Bytes::new(b"")),
+    getter!("co_exceptiontable", |_: &Code| Bytes::new(b"")),
     getter!("co_name", |this: &Code| &*this.source.name),
     getter!("co_qualname", |this: &Code| &*this.source.qualname),
     getter!("co_filename", |this: &Code| this.filename.clone()),
@@ -69,8 +76,8 @@ static METHODS: &[Def] = &[
     method!("replace(**changes)", |this: &Code, changes: Keywords| this.replace(changes.iter())),
     method!("__replace__(**changes)", |this: &Code, changes: Keywords| this.replace(changes.iter())),
     method!("__eq__(other, /)", |this: &Code, other: &Value| match other.exact::<Code>() {
-        Some(other) => this.equals(other).map(Value::from),
-        None => Ok(Value::NOT_IMPLEMENTED),
+        Some(other) => this.equals(other).into(),
+        None => Value::NOT_IMPLEMENTED,
     }),
     method!("__hash__()", |this: &Code| tuple![&*this.source.qualname, this.first_line()].hash()),
     method!("__repr__()", |this: &Obj<Code>| {
@@ -102,6 +109,36 @@ pub fn constant(source: &Constant) -> Value {
             FrozenSet::collect(&items).map_or(items, Value::from)
         }
     }
+}
+
+/// The compiler's constant for an object, which must be one that a literal could be.
+pub fn constant_of(value: &Value) -> PyResult<Constant> {
+    nested_constant_of(value, 0)
+}
+
+fn nested_constant_of(value: &Value, depth: usize) -> PyResult<Constant> {
+    const MAX_DEPTH: usize = 200;
+    let items = || match depth {
+        MAX_DEPTH => raise!(RecursionError, "maximum recursion depth exceeded during compilation"),
+        _ => value.to_vec()?.iter().map(|item| nested_constant_of(item, depth + 1)).collect::<PyResult<_>>(),
+    };
+    Ok(match (value.tag(), value.as_int(), value.exact::<Complex>()) {
+        (Tag::None, ..) => Constant::None,
+        (Tag::Bool, ..) => Constant::Bool(value.truth()?),
+        (Tag::Int, Some(Int::Small(int)), _) => Constant::Int(int),
+        (Tag::BigInt, Some(Int::Big(big)), _) => {
+            let (sign, digits) = big.to_u32_digits();
+            Constant::BigInt { negative: sign == Sign::Minus, digits }
+        }
+        (Tag::Float, ..) => Constant::Float(value.extract()?),
+        (Tag::Str, ..) => Constant::Str(value.extract::<&Str>()?.as_bytes().to_vec().into()),
+        (Tag::Bytes, ..) => Constant::Bytes(value.buffer()?.to_vec().into()),
+        (Tag::Tuple, ..) => Constant::Tuple(items()?),
+        (.., Some(number)) => Constant::Complex { real: number.re, imag: number.im },
+        _ if value.is(&Value::ELLIPSIS) => Constant::Ellipsis,
+        _ if value.exact::<FrozenSet>().is_some() => Constant::FrozenSet(items()?),
+        _ => raise!(TypeError, "got an invalid type in Constant: {}", value.class().name()),
+    })
 }
 
 impl Code {
@@ -178,12 +215,9 @@ impl Code {
     }
 
     /// Whether the two were compiled from the same source at the same place, whatever the file.
-    fn equals(&self, other: &Code) -> PyResult<bool> {
+    fn equals(&self, other: &Code) -> bool {
         let is_alike = self.source.name == other.source.name && self.first_line() == other.first_line();
-        Ok(std::ptr::eq(self, other)
-            || (is_alike
-                && serial::encode(&self.source) == serial::encode(&other.source)
-                && self.all_constants().equals(&other.all_constants())?))
+        std::ptr::eq(self, other) || (is_alike && serial::encode(&self.source) == serial::encode(&other.source))
     }
 
     /// `co_consts`.

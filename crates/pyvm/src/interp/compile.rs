@@ -47,10 +47,22 @@ pub fn run_compiler<T>(
     work: impl FnOnce(&str, &mut Vec<SyntaxError>) -> Result<T, SyntaxError>,
 ) -> PyResult<T> {
     let text = source.as_str().map_or_else(|| decode(&source.buffer()?, filename), |text| Ok(text.to_ref()))?;
-    let mut warnings = Vec::new();
-    match work(text.to_str()?, &mut warnings) {
+    let (text, mut warnings) = (text.to_str()?, Vec::new());
+    match work(text, &mut warnings) {
         Err(error) if error.incomplete && allow_incomplete => Err(incomplete_input(error, filename)),
-        result => conclude(result, warnings, filename),
+        result => conclude(result, warnings, filename).inspect_err(|error| note_statement(error, text)),
+    }
+}
+
+/// Tells `traceback` where to look for a misspelt keyword: from the last statement that is not indented.
+fn note_statement(error: &PyErr, text: &str) {
+    let line = error.matches(&exc::SyntaxError).then(|| error.value().slot(2).get().as_i64()).flatten();
+    let is_clause = |line: &str| ["el", "ex", "fi"].iter().any(|start| line.starts_with(start));
+    let starts_statement = |(_, line): &(usize, &str)| line.starts_with(char::is_alphabetic) && !is_clause(line);
+    let earlier = || text.lines().enumerate().take(line.unwrap_or(1).max(1) as usize - 1);
+    if line.is_some() {
+        let first = earlier().filter(starts_statement).last().map_or(0, |(index, _)| index + 1);
+        error.value().slot(7).set(tuple![first, 0, text]);
     }
 }
 
@@ -73,21 +85,33 @@ pub fn conclude<T>(result: Result<T, SyntaxError>, warnings: Vec<SyntaxError>, f
 
 fn decode(bytes: &[u8], filename: &Str) -> PyResult<Ref<Str>> {
     let encoding = sqpyte_pycompile::declared_encoding(bytes).unwrap_or("utf-8");
-    codec::decode(bytes, encoding, "strict").map_err(|error| {
-        let (message, offset) = match error.value().str() {
-            Ok(_) if error.matches(&exc::LookupError) => (format!("unknown encoding: {encoding}"), 0),
-            Ok(reason) if error.matches(&exc::UnicodeDecodeError) => {
-                (format!("(unicode error) {reason}"), error.value().slot(2).get().as_i64().unwrap_or(0))
-            }
-            _ => return error,
-        };
-        let line = 1 + bytes.iter().take(offset as usize).filter(|&&byte| byte == b'\n').count();
-        PyErr::with_args(exc::SyntaxError.class(), &[message.into(), tuple![filename, line, 0, ()]])
+    let refuse = |message: String, line: usize, offset: usize| {
+        PyErr::with_args(exc::SyntaxError.class(), &[message.into(), tuple![filename, line, offset, (), line, offset]])
+    };
+    let is_utf8 = encoding.to_ascii_lowercase().replace('_', "-").starts_with("utf-8");
+    let bytes = match bytes.strip_prefix("\u{feff}".as_bytes()) {
+        Some(_) if !is_utf8 => return Err(refuse(format!("encoding problem: {encoding} with BOM"), 1, 0)),
+        unmarked => unmarked.unwrap_or(bytes),
+    };
+    codec::decode(bytes, encoding, "strict").map_err(|error| match error.value().str() {
+        Ok(_) if error.matches(&exc::LookupError) => refuse(format!("unknown encoding: {encoding}"), 1, 0),
+        Ok(reason) if error.matches(&exc::UnicodeDecodeError) => {
+            let good = error.value().slot(2).get().as_i64().and_then(|end| bytes.get(..end as usize));
+            let lines = String::from_utf8_lossy(good.unwrap_or_default());
+            let column = lines.chars().rev().take_while(|&character| character != '\n').count();
+            refuse(format!("(unicode error) {reason}"), lines.split('\n').count(), column + 1)
+        }
+        _ => error,
     })
 }
 
 fn details(error: &SyntaxError, filename: &Str) -> Value {
-    tuple![filename, error.line, error.offset, error.text.as_deref(), error.end_line, error.end_offset]
+    let from_file = || {
+        let path = Some(std::path::Path::new(filename.as_str()?)).filter(|path| path.is_file())?;
+        let text = decode(&std::fs::read(path).ok()?, filename).ok()?;
+        Some(text.as_str()?.split_inclusive('\n').nth((error.line as usize).checked_sub(1)?)?.to_owned())
+    };
+    tuple![filename, error.line, error.offset, error.text.clone().or_else(from_file), error.end_line, error.end_offset]
 }
 
 fn incomplete_input(error: SyntaxError, filename: &Str) -> PyErr {

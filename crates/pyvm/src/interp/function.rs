@@ -2,12 +2,15 @@
 
 #![allow(unsafe_code)]
 
+use sqpyte_pycompile::bytecode::CodeFlags;
+
 use crate::builtins::cell::CellObject;
 use crate::builtins::class::evaluate_annotations;
 use crate::builtins::code::Code;
 use crate::builtins::dict::layout::Dict;
+use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::method::layout::Method;
-use crate::builtins::string::layout::Str;
+use crate::builtins::string::layout::{Str, intern};
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::binding::call_function;
 use crate::interp::program::Unit;
@@ -17,6 +20,7 @@ use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::typedef::tagged_type;
 use crate::object::value::{Slot, Value};
+use crate::protocol::import::warn;
 use crate::{error, getter, method, raise, static_method, traverse, tuple};
 
 /// The payload of a function. Traces take all but `annotate` and `extras` for constants, under the unit's watch.
@@ -148,12 +152,12 @@ impl Function {
     pub(crate) fn name(&self) -> Ref<Str> {
         self.extra("__name__")
             .and_then(|name| name.extract().ok())
-            .unwrap_or_else(|| Str::new(&self.unit().code.source.name))
+            .unwrap_or_else(|| intern(&self.unit().code.source.name).to_ref())
     }
 
     pub(crate) fn qualname(&self) -> Ref<Str> {
         let renamed = self.extra("__qualname__").and_then(|name| name.extract().ok());
-        renamed.unwrap_or_else(|| Str::new(&self.unit().code.source.qualname))
+        renamed.unwrap_or_else(|| intern(&self.unit().code.source.qualname).to_ref())
     }
 
     fn rename(&self, attribute: &str, name: Option<&Value>) -> PyResult<()> {
@@ -174,6 +178,11 @@ impl Function {
         let Some(code) = code.and_then(Value::exact::<Code>) else {
             raise!(TypeError, "__code__ must be set to a code object")
         };
+        let kinds = CodeFlags::GENERATOR | CodeFlags::COROUTINE | CodeFlags::ASYNC_GENERATOR;
+        if (self.unit().code.source.flags.0 ^ code.source.flags.0) & kinds != 0 {
+            let message = "Assigning a code object of non-matching type is deprecated (e.g., from a generator to a plain function)";
+            warn(exc::DeprecationWarning.class(), message)?;
+        }
         let old = self.unit();
         let (needed, given) = (old.code.source.free_count, code.source.free_count);
         if needed != given {

@@ -259,11 +259,12 @@ impl Obj<Frame> {
                 if !cause.is_none() && !is_exception(cause.class()) && !cause.as_type().is_some_and(is_exception) {
                     raise!(TypeError, "exception causes must derive from BaseException");
                 }
-                error.0.set_cause(if cause.as_type().is_some() {
-                    PyErr::from_value(&cause.call(&[])?).value()
-                } else {
-                    cause
-                });
+                let made = if cause.as_type().is_some() { cause.call(&[])? } else { cause.clone() };
+                if cause.as_type().is_some() && !is_exception(made.class()) {
+                    let (class, made) = (cause.repr()?, made.class().value().repr()?);
+                    raise!(TypeError, "calling {class} should have returned an instance of BaseException, not {made}");
+                }
+                error.0.set_cause(made);
                 return Err(error.in_context());
             }
             Instr::RaiseCurrent => {

@@ -41,7 +41,7 @@ use crate::{audit, name};
 
 pub use sqpyte_pycompile::{Mode, Options};
 
-pub use crate::builtins::code::{Code, constant as constant_value};
+pub use crate::builtins::code::{Code, constant as constant_value, constant_of};
 pub use crate::interp::compile::{compile, compile_with, conclude, run_compiler, set_optimization_level, syntax_error};
 pub use crate::interp::monitor::{FUNCTIONS as HOOK_FUNCTIONS, MONITORING};
 pub use crate::interp::traceback::format_exception;

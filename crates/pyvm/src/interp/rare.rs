@@ -5,7 +5,7 @@ use sqpyte_pycompile::bytecode::Intrinsic;
 use crate::builtins::cell::CellObject;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::exception::group::{merge_group, split_group};
-use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::exception::layout::{Exception, hierarchy as exc};
 use crate::builtins::list::layout::List;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
@@ -13,12 +13,13 @@ use crate::interp::frame::Frame;
 use crate::interp::general::{lookup, unbound_free};
 use crate::interp::generator::asynchronous;
 use crate::interp::generator::coroutine::{self, Coroutine};
+use crate::interp::traceback::Traceback;
 use crate::interp::{imports, patterns};
 use crate::object::class::Flags;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::Obj;
 use crate::object::typedef::TypeDef;
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::protocol::import::{self, import};
 use crate::{name, raise, tuple};
 
@@ -78,6 +79,10 @@ impl Obj<Frame> {
 
             (Intrinsic::SplitGroup, [exception, classes]) => {
                 let (matched, rest) = split_group(exception, classes)?;
+                // A group that wraps a lone exception starts here.
+                if let Some(group) = matched.downcast::<Exception>().filter(|it| it.traceback.tag() == Tag::None) {
+                    group.traceback.set(Traceback::new(Value::NONE, self.to_ref(), self.index()).into());
+                }
                 self.handled().filter(|_| !matched.is_none()).inspect(|handled| handled.set(matched.clone()));
                 tuple![matched, rest]
             }

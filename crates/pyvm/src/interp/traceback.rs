@@ -49,6 +49,12 @@ impl Traceback {
         error.0.traceback.set(Ref::new(Traceback { next, frame: frame.to_ref(), position: 0, line }).into());
     }
 
+    /// The instruction of the exception's latest entry, if that is for this frame.
+    pub(super) fn latest_in(error: &PyErr, frame: &Obj<Frame>) -> Option<usize> {
+        let entry = entries(&error.0.traceback.get()).next().filter(|entry| entry.frame.is(frame))?;
+        Some(entry.position as usize / Code::UNIT).filter(|&index| index < frame.program().instrs.len())
+    }
+
     fn line(&self) -> i64 {
         self.line.unwrap_or_else(|| self.frame.code().line(self.position as usize / Code::UNIT))
     }

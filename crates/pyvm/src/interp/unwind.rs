@@ -6,7 +6,7 @@
 
 #![allow(unsafe_code)]
 
-use sqpyte_pycompile::bytecode::CodeFlags;
+use sqpyte_pycompile::bytecode::{CodeFlags, Instr};
 use sqpyte_tracer::{Direct, Machine};
 
 use crate::builtins::exception::layout::{Exception, hierarchy as exc};
@@ -69,7 +69,13 @@ impl Obj<Frame> {
                 self.slot(handler.slot).set(error.value());
                 self.jump(handler.target.index());
             }
-            None => self.exit(Err(contain_stop(program.flags, error))),
+            None => {
+                // A frame that has only tidied up on the way out is left at the place that raised.
+                if matches!(self.instr(), Instr::Reraise { .. }) {
+                    Traceback::latest_in(&error, self).into_iter().for_each(|index| self.jump(index));
+                }
+                self.exit(Err(contain_stop(program.flags, error)));
+            }
         }
     }
 

@@ -115,7 +115,8 @@ fn compile(
     let code = compile_with(&source, &filename, &options, allow_incomplete)?;
     // At a prompt, only a blank line ends a block.
     let is_prompt = allow_incomplete && flags & DONT_IMPLY_DEDENT != 0 && options.mode == Mode::Single;
-    if is_prompt && source.as_str().and_then(Str::as_str).is_some_and(awaits_more) {
+    let is_open = |text: &str| !text.ends_with('\n') && awaits_more(text.trim_end());
+    if is_prompt && source.as_str().and_then(Str::as_str).is_some_and(is_open) {
         raise!(_IncompleteInputError, "incomplete input");
     }
     Ok(code.into())

@@ -12,15 +12,16 @@ use crate::builtins::native_function::layout::{
 };
 use crate::builtins::record;
 use crate::builtins::union::Union;
-use crate::constant;
 use crate::interp::frame::Frame;
 use crate::interp::function::Function;
 use crate::interp::generator::Generator;
 use crate::interp::generator::coroutine::{AsyncGenerator, Coroutine};
 use crate::interp::traceback::Traceback;
+use crate::object::class::{Flags, Type};
 use crate::object::reference::Payload;
 use crate::object::typedef::TypeDef;
 use crate::object::value::Value;
+use crate::{constant, function};
 
 pub static TYPES: ModuleDef = ModuleDef::new(
     "_types",
@@ -52,6 +53,11 @@ pub static TYPES: ModuleDef = ModuleDef::new(
         constant!("UnionType", Union::class()),
         constant!("WrapperDescriptorType", SLOT_WRAPPER.class()),
         constant!("CapsuleType", CAPSULE.class()),
+        // For the classes that CPython has natively, and that the library defines in Python.
+        function!("_seal(cls, /, *, final)", |class: &Type, is_final: bool| {
+            class.set_flag(Flags::MUTABLE, false);
+            is_final.then(|| class.set_flag(Flags::SUBCLASSABLE, false));
+        }),
     ]],
 );
 

@@ -16,7 +16,10 @@ pub(crate) fn finalize(object: Value) {
     };
     if let Err(error) = result {
         match class.special(Special::Del) {
-            Some(method) => write_unraisable(error, "while calling deallocator", Some(&method)),
+            Some(method) => {
+                let method = method.repr().map(|text| text.to_string()).unwrap_or_default();
+                write_unraisable(error, &format!("while calling deallocator {method}"), None);
+            }
             None => write_unraisable(error, "while finalizing", Some(&object)),
         }
     }

@@ -5,19 +5,7 @@ use ruff_python_ast::{self as ast, Expr, Identifier, Pattern, Singleton};
 
 use super::{Builder, Built, Item, Node, check_name, require};
 use crate::bytecode::Constant;
-
-/// Whether a pattern may compare with this expression.
-fn is_comparable(expr: &Expr) -> bool {
-    match expr {
-        Expr::UnaryOp(it) => it.op == ast::UnaryOp::USub && it.operand.is_number_literal_expr(),
-        Expr::BinOp(it) => {
-            matches!(it.op, ast::Operator::Add | ast::Operator::Sub)
-                && (it.left.is_number_literal_expr() || it.left.is_unary_op_expr() && is_comparable(&it.left))
-                && it.right.is_number_literal_expr()
-        }
-        _ => expr.is_attribute_expr() || expr.is_literal_expr() || expr.is_f_string_expr() || expr.is_t_string_expr(),
-    }
-}
+use crate::literal::is_comparable;
 
 impl Builder {
     pub(super) fn cases(&mut self, cases: &[Item]) -> Built<Vec<ast::MatchCase>> {

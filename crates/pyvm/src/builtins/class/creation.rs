@@ -269,6 +269,10 @@ fn lay_out(metaclass: &Type, name: &str, bases: &[&Type], namespace: Ref<Dict>) 
         },
     );
     class.set_bases(bases, base);
+    // The first base that patterns take for a sequence or a mapping says which of the two the class is.
+    if let Some(first) = bases.iter().find(|base| base.has(Flags::SEQUENCE.with(Flags::MAPPING))) {
+        class.set_flag(if first.has(Flags::SEQUENCE) { Flags::MAPPING } else { Flags::SEQUENCE }, false);
+    }
     for (&name, index) in added.members.iter().zip(base.slot_count..) {
         if namespace.get_name(name).is_none() {
             namespace.set_name(name, Member::new(&class, name, index, false).into());

@@ -27,6 +27,7 @@ fn fill(this: &Value, first: usize, values: &[Value]) {
 
 /// `__init__` for a class whose slots from `first` on are set by the keywords `names`.
 fn init_with_keywords(this: &Obj<Exception>, args: Args, first: usize, names: &[&str]) -> PyResult<()> {
+    (first..first + names.len()).for_each(|index| this.value().slot(index).set(Value::EMPTY));
     for (name, value) in args.keywords.iter() {
         let Some(index) = names.iter().position(|known| name == *known) else {
             raise!(TypeError, "{}() got an unexpected keyword argument '{name}'", this.class().def.name);
@@ -67,6 +68,8 @@ pub(crate) static ATTRIBUTE_ERROR: &[Def] = &[
         0,
         &["name", "obj"]
     )),
+    // The object is left out, since it often cannot be pickled.
+    method!("__reduce__()", |this: &Obj<Exception>| reduce_with(this, 0, &["name"])),
 ];
 
 pub(crate) static NAME_ERROR: &[Def] = &[
@@ -87,23 +90,24 @@ pub(crate) static IMPORT_ERROR: &[Def] = &[
     member!("path", 2),
     member!("name_from", 3),
     method!("__init__(*args, **keywords)", |this: &Obj<Exception>, args: Args| {
-        if args.positional.len() == 1 {
-            fill(&this.value(), 0, args.positional);
-        }
+        this.value().slot(0).set(args.positional.first().filter(|_| args.positional.len() == 1).into());
         init_with_keywords(this, args, 1, &IMPORT_KEYWORDS)
     }),
     method!("__str__()", |this: &Obj<Exception>| match this.value().slot(0).get().exact::<Str>() {
         Some(message) => Ok(message.to_ref()),
         None => this.message(),
     }),
-    method!("__reduce__()", |this: &Obj<Exception>| {
-        let state = this.value().instance_dict().map_or_else(Dict::new, |dict| dict.copy());
-        for (name, index) in IMPORT_KEYWORDS.into_iter().zip(1..) {
-            field(&this.value(), index).inspect(|value| state.set_str(name, value));
-        }
-        if state.is_empty() { tuple![this.class(), this.args()] } else { tuple![this.class(), this.args(), state] }
-    }),
+    method!("__reduce__()", |this: &Obj<Exception>| reduce_with(this, 1, &IMPORT_KEYWORDS)),
 ];
+
+/// `__reduce__` for a class whose slots from `first` on are the attributes `names`.
+fn reduce_with(this: &Obj<Exception>, first: usize, names: &[&str]) -> Value {
+    let state = this.value().instance_dict().map_or_else(Dict::new, |dict| dict.copy());
+    for (name, index) in names.iter().zip(first..) {
+        field(&this.value(), index).inspect(|value| state.set_str(name, value));
+    }
+    if state.is_empty() { tuple![this.class(), this.args()] } else { tuple![this.class(), this.args(), state] }
+}
 
 pub(crate) static OS_ERROR: &[Def] = &[
     member!("errno", 0),
@@ -207,6 +211,7 @@ fn init_syntax_error(this: &Obj<Exception>, args: Args) -> PyResult<()> {
     fill(&this.value(), 0, args.positional.get(..1).unwrap_or_default());
     if let [_, details] = args.positional {
         let details = details.to_vec()?;
+        fill(&this.value(), 5, &[Value::NONE, Value::NONE, Value::NONE]);
         match details.len() {
             given @ 0..=3 => raise!(TypeError, "function takes at least 4 arguments ({given} given)"),
             4 | 6 | 7 => fill(&this.value(), 1, &details),
@@ -271,7 +276,13 @@ fn code_point(text: &[u8], position: usize) -> Option<u32> {
 }
 
 fn unicode_error_message(this: &Value, verb: &str) -> PyResult<String> {
-    let Some(object) = field(this, 1) else { return Ok(String::new()) };
+    if field(this, 1).is_none() {
+        return Ok(String::new());
+    }
+    // These may run guest code, which may change the object.
+    let reason = field(this, 4).unwrap_or_default().str()?;
+    let codec = field(this, 0).map(|encoding| encoding.str()).transpose()?.map(|name| format!("'{name}' codec "));
+    let object = field(this, 1).ok_or_else(|| error!(TypeError, "UnicodeError 'object' attribute is not set"))?;
     let [start, end] = [2, 3].map(|index| this.slot(index).get().as_i64().unwrap_or(0));
     let single = (start.checked_add(1) == Some(end)).then_some(start as usize);
     let (unit, culprit) = match object.as_str() {
@@ -288,10 +299,9 @@ fn unicode_error_message(this: &Value, verb: &str) -> PyResult<String> {
             ("byte", single.and_then(|at| bytes.get(at)).map(|byte| format!("0x{byte:02x}")))
         }
     };
-    let codec = field(this, 0).map(|encoding| encoding.str()).transpose()?.map(|name| format!("'{name}' codec "));
     let place = match culprit {
         Some(culprit) => format!("{unit} {culprit} in position {start}"),
         None => format!("{unit}s in position {start}-{}", end.saturating_sub(1)),
     };
-    Ok(format!("{}can't {verb} {place}: {}", codec.unwrap_or_default(), field(this, 4).unwrap_or_default().str()?))
+    Ok(format!("{}can't {verb} {place}: {reason}", codec.unwrap_or_default()))
 }

@@ -6,6 +6,7 @@ use crate::builtins::class::creation::new_class;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::exception::layout::{Exception, hierarchy as exc};
 use crate::builtins::generic_alias::CLASS_GETITEM;
+use crate::builtins::list::layout::List;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::class::Type;
 use crate::object::def::Def;
@@ -18,9 +19,15 @@ use crate::{getter, method, raise, static_method, tuple};
 
 const MESSAGE: usize = 0;
 const EXCEPTIONS: usize = 1;
+/// The `repr` of the sequence that it was made from, unless that was a list or a tuple.
+const SHOWN: usize = 2;
 
 pub(crate) static METHODS: &[Def] = &[
-    static_method!("__new__(cls, message, exceptions, /, **keywords)", new),
+    static_method!("__new__(cls, /, *args, **keywords)", |class: &Type, args: &[Value]| match args {
+        [message, exceptions] => new(class, message, exceptions),
+        _ => raise!(TypeError, "BaseExceptionGroup.__new__() takes exactly 2 arguments ({} given)", args.len()),
+    }),
+    method!("__repr__()", repr),
     getter!("message", |this: &Value| this.slot(MESSAGE).get().present()),
     getter!("exceptions", |this: &Value| this.slot(EXCEPTIONS).get().present()),
     method!("__str__()", |this: &Value| -> PyResult<String> {
@@ -80,9 +87,25 @@ fn new(mut class: &Type, message: &Value, exceptions: &Value) -> PyResult {
         raise!(TypeError, "Cannot nest BaseExceptions in '{}'", class.name());
     }
     let group = Value::from(Exception::new(class, &[message.clone(), exceptions.clone()]));
+    if exceptions.downcast::<List>().is_none() && exceptions.downcast::<Tuple>().is_none() {
+        group.slot(SHOWN).set(exceptions.repr()?.into());
+    }
     group.slot(MESSAGE).set(message.clone());
     group.slot(EXCEPTIONS).set(Tuple::new(items).into());
     Ok(group)
+}
+
+/// Shows the members as they were given, though that sequence may have changed since.
+fn repr(this: &Obj<Exception>) -> PyResult<String> {
+    let group = this.value();
+    let shown = match (group.slot(SHOWN).get().present(), this.args().as_slice()) {
+        (Some(shown), _) => shown.str()?,
+        (_, [_, given]) if given.downcast::<List>().is_some() => {
+            Value::from(members(&group).as_slice().to_vec()).repr()?
+        }
+        _ => members(&group).value().repr()?,
+    };
+    Ok(format!("{}({}, {shown})", this.class().name(), Value::from(group.slot(MESSAGE).get().present()).repr()?))
 }
 
 /// The classes that an `except` clause names, if it names only exception classes.
@@ -151,14 +174,16 @@ pub(crate) fn split_group(exception: &Value, classes: &Value) -> PyResult<(Value
         (true, true) => Ok((exception.clone(), Value::NONE)),
         (true, false) => {
             let group = exc::BaseExceptionGroup.class().call(&["".into(), tuple![exception]])?;
-            group.extract::<&Exception>()?.traceback.set(exception.extract::<&Exception>()?.traceback.get());
             Ok((group, Value::NONE))
         }
         (false, true) => {
-            match exception.call_method("split", slice::from_ref(classes))?.exact::<Tuple>().map(|pair| pair.as_slice())
-            {
+            let (result, class) = (exception.call_method("split", slice::from_ref(classes))?, exception.type_name());
+            match result.exact::<Tuple>().map(|pair| pair.as_slice()) {
                 Some([matched, rest, ..]) => Ok((matched.clone(), rest.clone())),
-                _ => raise!(TypeError, "{}.split must return a 2-tuple", exception.type_name()),
+                Some(short) => {
+                    raise!(TypeError, "{class}.split must return a 2-tuple, got tuple of size {}", short.len())
+                }
+                None => raise!(TypeError, "{class}.split must return a tuple, not {}", result.type_name()),
             }
         }
         (false, false) => Ok((Value::NONE, exception.clone())),

@@ -32,19 +32,27 @@ static METHODS: &[Def] = &[
     method!("with_traceback(tb, /)", |this: &Obj<Exception>, tb: &Value| set_traceback(this, tb)
         .map(|()| this.value())),
     method!("add_note(note, /)", add_note),
-    getter!("args", |this: &Exception| this.args.get(), |this: &Exception, args: &Value| {
-        args.to_vec().map(|args| this.args.set(Tuple::new(args).into()))
+    getter!("args", |this: &Exception| this.args.get(), |this: &Exception, args: Option<&Value>| {
+        kept("args", args)?.to_vec().map(|args| this.args.set(Tuple::new(args).into()))
     }),
-    getter!("__traceback__", |this: &Exception| this.traceback.get(), set_traceback),
-    getter!("__context__", |this: &Exception| this.context.get(), |this: &Exception, context: &Value| {
-        link("context", context).map(|context| this.context.set(context))
+    getter!("__traceback__", |this: &Exception| this.traceback.get(), |this: &Obj<Exception>, tb: Option<&Value>| {
+        set_traceback(this, kept("__traceback__", tb)?)
     }),
-    getter!("__cause__", |this: &Exception| this.cause.get(), |this: &Exception, cause: &Value| {
-        link("cause", cause).map(|cause| this.set_cause(cause))
+    getter!("__context__", |this: &Exception| this.context.get(), |this: &Exception, context: Option<&Value>| {
+        link("context", kept("__context__", context)?).map(|context| this.context.set(context))
     }),
-    getter!("__suppress_context__", |this: &Exception| this.suppress_context.get(), |this: &Exception, on: bool| {
-        this.suppress_context.set(on)
+    getter!("__cause__", |this: &Exception| this.cause.get(), |this: &Exception, cause: Option<&Value>| {
+        link("cause", kept("__cause__", cause)?).map(|cause| this.set_cause(cause))
     }),
+    getter!(
+        "__suppress_context__",
+        |this: &Exception| this.suppress_context.get(),
+        |this: &Exception, on: Option<&Value>| {
+            let on = on.ok_or_else(|| error!(TypeError, "can't delete numeric/char attribute"))?.as_bool();
+            on.map(|on| this.suppress_context.set(on))
+                .ok_or_else(|| error!(TypeError, "attribute value type must be bool"))
+        }
+    ),
 ];
 
 impl Exception {
@@ -93,6 +101,10 @@ fn set_traceback(this: &Obj<Exception>, traceback: &Value) -> PyResult<()> {
     }
     this.traceback.set(traceback.clone());
     Ok(())
+}
+
+fn kept<'a>(name: &str, value: Option<&'a Value>) -> PyResult<&'a Value> {
+    value.ok_or_else(|| error!(TypeError, "{name} may not be deleted"))
 }
 
 fn link(role: &str, other: &Value) -> PyResult {

@@ -165,6 +165,7 @@ fn set_dict(this: &Value, dict: Option<&Value>) -> PyResult<()> {
         raise!(AttributeError, "This object has no __dict__");
     };
     attributes.set_dict(match dict {
+        None if this.tag() == Tag::Function => raise!(TypeError, "cannot delete __dict__"),
         None => Dict::new(),
         Some(dict) => dict
             .downcast::<Dict>()

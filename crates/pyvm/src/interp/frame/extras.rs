@@ -31,6 +31,8 @@ pub(crate) struct Extras {
 
 sqpyte_tracer::interpreter_local! {
     static EXTRAS: RefCell<BTreeMap<usize, Rc<Extras>>> = const { RefCell::new(BTreeMap::new()) };
+    /// How many entries the last sweep has left.
+    static SURVIVORS: Cell<usize> = const { Cell::new(0) };
 }
 
 impl Obj<Frame> {
@@ -72,7 +74,12 @@ impl Obj<Frame> {
     pub(super) fn make_extra_locals(&self) -> Ref<Dict> {
         self.extra_locals().unwrap_or_else(|| {
             // Frames that were kept for their locals go here, once nothing else refers to them.
-            EXTRAS.with(|all| all.borrow_mut().retain(|_, extras| extras.frame.header.count.get() > 1));
+            EXTRAS.with_borrow_mut(|all| {
+                if all.len() < 64 || all.len() > 2 * SURVIVORS.get() {
+                    all.retain(|_, extras| extras.frame.header.count.get() > 1);
+                    SURVIVORS.set(all.len());
+                }
+            });
             let locals = Dict::new();
             self.make_extras().locals.set(locals.value());
             locals

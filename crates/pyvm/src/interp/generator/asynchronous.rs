@@ -3,8 +3,11 @@
 use std::cell::Cell;
 
 use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::tuple::layout::Tuple;
 use crate::interp::generator::coroutine::{AsyncGenerator, awaitable};
-use crate::interp::generator::{OnExit, Resumed, exception_to_throw, generator_exit, send_to, stop_with};
+use crate::interp::generator::{
+    OnExit, Resumed, check_throw_form, exception_to_throw, generator_exit, make_exception, send_to, stop_with,
+};
 use crate::native::macros::SELF_ITER;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
@@ -14,16 +17,17 @@ use crate::object::typedef::TypeDef;
 use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::finalize::write_unraisable;
 use crate::protocol::import::warn;
-use crate::{error, getter, method, name, native_type, next, raise, traverse};
+use crate::{error, getter, method, name, native_type, next, raise, traverse, tuple};
 
 pub(super) static METHODS: &[Def] = &[
     method!("__aiter__()", Value::clone),
     method!("__anext__()", |this: Ref<AsyncGenerator>| Step::new(this, Kind::Send, Value::NONE)),
     method!("asend(value, /)", |this: Ref<AsyncGenerator>, value: Value| Step::new(this, Kind::Send, value)),
     method!("athrow(*args)", |this: Ref<AsyncGenerator>, args: &[Value]| {
-        Step::new(this, Kind::Throw, exception_to_throw("athrow", args)?.value())
+        check_throw_form("athrow", args)?;
+        Step::new(this, Kind::Throw, Tuple::from_slice(args).into())
     }),
-    method!("aclose()", |this: Ref<AsyncGenerator>| Step::new(this, Kind::Close, generator_exit().value())),
+    method!("aclose()", |this: Ref<AsyncGenerator>| Step::new(this, Kind::Close, tuple![exc::GeneratorExit.class()])),
     getter!("ag_running", |this: &AsyncGenerator| this.extras().is_awaited.get()),
 ];
 
@@ -45,7 +49,7 @@ enum State {
 struct Step {
     generator: Ref<AsyncGenerator>,
     kind: Kind,
-    /// The value to send first, or the exception to throw.
+    /// The value to send first, or the arguments that say what to throw.
     first: Slot,
     state: Cell<State>,
 }
@@ -117,7 +121,7 @@ impl Step {
                 refuse(stop_with(Value::NONE))
             }
             (State::New, _) if extras.is_awaited.get() => {
-                let method = ["", "athrow(): ", "aclose(): "][kind as usize];
+                let method = ["anext(): ", "athrow(): ", "aclose(): "][kind as usize];
                 refuse(error!(RuntimeError, "{method}asynchronous generator is already running"))
             }
             (State::New, Ok(value)) => match kind {
@@ -125,8 +129,10 @@ impl Step {
                 _ if extras.is_closed.get() => refuse(stop_async_iteration()),
                 _ if !value.is_none() => raise!(RuntimeError, "can't send non-None value to a just-started coroutine"),
                 _ => {
+                    self.state.set(State::Done);
+                    let error = make_exception(&self.first.take().to_vec()?)?;
                     extras.is_closed.set(kind == Kind::Close);
-                    Ok(Err(PyErr::from_value(&self.first.take())))
+                    Ok(Err(error))
                 }
             },
             (_, input) => Ok(input),

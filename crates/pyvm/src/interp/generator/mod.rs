@@ -160,15 +160,30 @@ fn finalize(object: &Value) -> PyResult<()> {
         _ if generator.frame.tag() == Tag::None => return Ok(()),
         Some(hook) => (hook.call(std::slice::from_ref(object)), "finalizing generator"),
         None if object.exact::<Coroutine>().is_some() && !generator.has_started() => {
-            let warn = |module: Value| module.call_method("_warn_unawaited_coroutine", std::slice::from_ref(object));
-            (import("warnings").and_then(warn), "finalizing coroutine")
+            (warn_unawaited(object), "finalizing coroutine")
         }
         None => (generator.close(), "closing generator"),
     };
     if let Err(error) = result {
+        if let Some(frame) = Frame::stack().next().filter(|_| error.0.traceback.tag() == Tag::None) {
+            error.0.traceback.set(Traceback::new(Value::NONE, frame.to_ref(), frame.index()).into());
+        }
         write_unraisable(error, &format!("while {activity} {}", object.repr()?), None);
     }
     Ok(())
+}
+
+/// `warnings` adds the coroutine's origin. If it cannot, the warning goes without.
+fn warn_unawaited(coroutine: &Value) -> PyResult {
+    let function = import("warnings").and_then(|module| module.getattr_opt("_warn_unawaited_coroutine"));
+    match function.ok().flatten().map(|function| function.call(std::slice::from_ref(coroutine))) {
+        Some(Err(error)) if error.matches(&exc::RuntimeWarning) => Err(error),
+        Some(Ok(done)) => Ok(done),
+        failure => {
+            let message = format!("coroutine '{}' was never awaited", as_generator(coroutine).name(1));
+            warn(exc::RuntimeWarning.class(), &message).and(failure.unwrap_or(Ok(Value::NONE)))
+        }
+    }
 }
 
 fn is_unfinished(object: &Value) -> bool {
@@ -180,8 +195,11 @@ fn may_have_cleanup(object: &Value) -> bool {
     is_unfinished(object) && as_generator(object).function().unit().program().handled_slot.is_some()
 }
 
-/// The exception for the arguments of `throw` or `athrow`.
 fn exception_to_throw(method: &str, args: &[Value]) -> PyResult<PyErr> {
+    check_throw_form(method, args).and_then(|()| make_exception(args))
+}
+
+fn check_throw_form(method: &str, args: &[Value]) -> PyResult<()> {
     match args.len() {
         0 => raise!(TypeError, "{method} expected at least 1 argument, got 0"),
         1 => {}
@@ -193,6 +211,11 @@ fn exception_to_throw(method: &str, args: &[Value]) -> PyResult<PyErr> {
         )?,
         count => raise!(TypeError, "{method} expected at most 3 arguments, got {count}"),
     }
+    Ok(())
+}
+
+/// The exception for the arguments of `throw` or `athrow`.
+fn make_exception(args: &[Value]) -> PyResult<PyErr> {
     let [class, value, traceback] = &[0, 1, 2].map(|index| Value::from(args.get(index)));
     if !traceback.is_none() && traceback.exact::<Traceback>().is_none() {
         raise!(TypeError, "throw() third argument must be a traceback object");

@@ -15,6 +15,7 @@ pub use legacy::FUNCTIONS;
 pub use tools::MONITORING;
 
 use crate::builtins::code::Code;
+use crate::builtins::method::layout::Method;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::frame::Frame;
 use crate::interp::frame::extras::Extras;
@@ -176,9 +177,12 @@ impl Obj<Frame> {
     }
 
     fn report_call(&self, extras: &Extras, callable: Value, first: Option<Value>) -> PyResult<()> {
-        let call = [callable, first.unwrap_or_else(tools::missing)];
+        let call = match callable.exact::<Method>() {
+            Some(method) => [method.function.clone(), method.receiver.clone()],
+            None => [callable.clone(), first.unwrap_or_else(tools::missing)],
+        };
         self.report(Event::Call, self.index(), &call)?;
-        if !matches!(call[0].tag(), Tag::Function | Tag::Method) {
+        if call[0].tag() != Tag::Function {
             extras.native_call.set(tuple![&call[0], &call[1]]);
         }
         Ok(())

@@ -80,7 +80,18 @@ impl Value {
     }
 
     fn get_attribute(&self, name: &Str) -> PyResult {
-        self.find_attribute(name)?.ok_or_else(|| self.no_attribute(name))
+        let found = self.find_attribute(name).inspect_err(|error| self.claim_missing(error, name));
+        found?.ok_or_else(|| self.no_attribute(name))
+    }
+
+    /// Gives an `AttributeError` that guest code has raised its `name` and `obj`, unless it has either.
+    #[cold]
+    fn claim_missing(&self, error: &PyErr, name: &Str) {
+        let exception = error.value();
+        if error.matches(&exc::AttributeError) && (0..2).all(|index| exception.slot(index).get().is_empty()) {
+            exception.slot(0).set(name.value());
+            exception.slot(1).set(self.clone());
+        }
     }
 
     /// An absent attribute may come back as either `None` or an `AttributeError`.

@@ -16,7 +16,7 @@ macro_rules! exceptions {
 }
 
 exceptions! {
-    BaseExceptionGroup(BaseException).slots(2);
+    BaseExceptionGroup(BaseException).slots(3);
     GeneratorExit(BaseException);
     KeyboardInterrupt(BaseException);
     SystemExit(BaseException).slots(1);
