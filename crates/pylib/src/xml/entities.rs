@@ -194,6 +194,9 @@ impl Run<'_> {
                     if self.parser.role == Role::Document && self.nesting == 0 {
                         return self.fail(Problem::ParameterEntity, at);
                     }
+                    if self.state.prolog.is_declaring_parameter(&text[name.clone()]) {
+                        return self.fail(Problem::RecursiveEntity, at);
+                    }
                     let Some(entity) = dtd.entity(&text[name], true) else {
                         dtd.skip_declarations();
                         return Ok(());

@@ -246,6 +246,8 @@ impl Scanner<'_> {
             (self.at, depth) = match self.rest() {
                 [b'<', b'!', b'[', ..] => (self.at + 3, depth + 1),
                 [b']', b']', b'>', ..] => (self.at + 3, depth - 1),
+                // Expat misses an end that has a third bracket before it.
+                [b']', b']', ..] => (self.at + 2, depth),
                 _ => (self.at + 1, depth),
             };
         }

@@ -71,6 +71,10 @@ pub(super) struct Prolog {
 }
 
 impl Prolog {
+    pub(super) fn is_declaring_parameter(&self, name: &[u8]) -> bool {
+        self.current.is_parameter && !self.current.is_void && *self.current.name == *name
+    }
+
     pub(super) fn start_subset(&mut self) {
         self.next = Next::Declaration;
     }
