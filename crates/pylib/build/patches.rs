@@ -258,6 +258,17 @@ const FIXES: &[(&str, &str, &str)] = &[
         "            try: server = self.rcvr(port=self.port, handler=self.hdlr, ready=self.ready, verify=self.verify)\n            \
          except BaseException: self.ready.set(); raise\n\n",
     ),
+    // White space that is a delimiter ends an option's name.
+    (
+        "configparser.py",
+        "(?:\\s+(?:(?!{delim})\\S)+)*)    # optionally more words\n        \\s*(?P",
+        "(?:(?:(?!{delim})\\s)+(?:(?!{delim})\\S)+)*)    # optionally more words\n        \\s*(?P",
+    ),
+    (
+        "configparser.py",
+        "(?:\\s+(?:(?!{delim})\\S)+)*)    # optionally more words\n        \\s*(?:",
+        "(?:(?:(?!{delim})\\s)+(?:(?!{delim})\\S)+)*)    # optionally more words\n        \\s*(?:",
+    ),
     // Each level of a message is judged by its own type.
     ("email/message.py", "!= 'multipart' or not self.is_multipart():", "!= 'multipart' or not part.is_multipart():"),
     // Keys that are to be skipped or refused must not be sorted with the strings.
