@@ -61,6 +61,7 @@ class Lender:
 with memoryview(Lender()) as view:
     attempt(Lender.data.clear)
 Lender.data.append(100)
+Lender.data.extend(Lender.data)
 print(b"-".join([Lender.data, b"e"]))
 
 

@@ -252,7 +252,8 @@ impl ByteArray {
             }
             None if items.has_buffer() => {
                 // A `__buffer__` method may resize this array.
-                let (end, new) = (self.contents().len(), collect(items)?);
+                let end = self.contents().len();
+                let new = collect(items)?;
                 let at = end.min(self.contents().len());
                 self.splice(at..at, &new)
             }
