@@ -59,7 +59,7 @@ const PATCHES: &[(&str, &str, &str)] = &[
     ("site.py", "/lib/rustpython{", "/lib/python{"),
 ];
 
-/// Wrong results that CPython mended after the embedded release, in modules that data passes through.
+/// Wrong results and hangs that CPython mended after the embedded release.
 const FIXES: &[(&str, &str, &str)] = &[
     // The table's name goes inside an SQL string, so its single quotes must be doubled there.
     (
@@ -248,6 +248,18 @@ const FIXES: &[(&str, &str, &str)] = &[
         "logging/handlers.py",
         "        self.reopenIfNeeded()\n",
         "        try: self.reopenIfNeeded()\n        except Exception: return self.handleError(record)\n",
+    ),
+    // A rollover that fails, or finds its file there, is not tried again for each record.
+    (
+        "logging/handlers.py",
+        "\n        if os.path.exists(dfn):\n            # Already",
+        "\n        self.rolloverAt = self.computeRollover(currentTime)\n        if os.path.exists(dfn):  # Already",
+    ),
+    // A host that cannot be found yet is looked up again for each record.
+    (
+        "logging/handlers.py",
+        "self.socket = None\n        self.createSocket()\n\n",
+        "self.socket = None\n        try: self.createSocket()\n        except socket.gaierror: pass\n",
     ),
     // A listener that cannot start must not keep its caller waiting.
     (

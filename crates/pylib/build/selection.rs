@@ -6,7 +6,7 @@ const LEFT_OUT: &str = "
     _aix_support _android_support _apple_support _ios_support _osx_support _dummy_os _dummy_thread dummy_threading
     encodings/_win_cp_codecs encodings/oem _pycodecs _pyrepl
     idlelib tkinter turtle turtledemo pydoc_data
-    multiprocessing/popen_spawn_win32 concurrent/futures/interpreter concurrent/interpreters
+    concurrent/futures/interpreter concurrent/interpreters
     ctypes
     tracemalloc modulefinder";
 

@@ -145,6 +145,9 @@ fn sleep(seconds: &Value) -> PyResult<()> {
     }
     let deadline = Deadline::after(seconds.to_f64()?, "sleep length must be non-negative")?;
     check_signals()?;
+    if deadline.has_passed() && sqpyte_pyvm::thread::has_threads() {
+        sqpyte_pyvm::thread::blocking(std::thread::yield_now);
+    }
     while !deadline.has_passed() {
         deadline.wait(&mut [])?;
     }

@@ -84,7 +84,7 @@ fn fork_for_script(name: &str, call: impl FnOnce() -> i32) -> PyResult<i32> {
     if IS_FINALIZING.get() {
         raise!(PythonFinalizationError, "can't fork at interpreter shutdown");
     }
-    runtime::sys().value().call_method("audit", &[format!("os.{name}").into()])?;
+    audit!(&format!("os.{name}"))?;
     let (pid, has_others) = fork_with_hooks(call)?;
     if pid > 0 && has_others {
         let own = query!(getpid());

@@ -189,8 +189,7 @@ fn spawn(
     };
     let (words, actions, attributes, mut pid) =
         (CStrings::new(words), Actions::parse(actions)?, settings.attributes()?, 0);
-    let event = ["os.posix_spawn".into(), path.name().clone(), arguments.clone(), variables.clone()];
-    sqpyte_pyvm::runtime::sys().value().call_method("audit", &event)?;
+    audit!("os.posix_spawn", path.name(), arguments, variables)?;
     // SAFETY: everything is initialised or terminated, and outlives the call.
     let code = unsafe {
         function(&mut pid, path.as_ptr(), &actions.0, &attributes, words.as_ptr().cast(), assignments.as_ptr().cast())

@@ -82,10 +82,6 @@ fn set_stack_size(size: isize) -> PyResult<usize> {
     }
 }
 
-fn audit(arguments: &[Value]) -> PyResult<()> {
-    runtime::sys().dict().get_str("audit").map_or(Ok(()), |audit| audit.call(arguments).map(drop))
-}
-
 fn start_detached(function: Value, arguments: &Value, keywords: Option<&Value>) -> PyResult<u64> {
     if !function.is_callable() {
         raise!(TypeError, "first arg must be callable");
@@ -96,7 +92,7 @@ fn start_detached(function: Value, arguments: &Value, keywords: Option<&Value>) 
         Some(Some(named)) => named.to_ref(),
         Some(None) => raise!(TypeError, "optional 3rd arg must be a dictionary"),
     };
-    audit(&["_thread.start_new_thread".into(), function.clone(), arguments.clone(), keywords.into()])?;
+    audit!("_thread.start_new_thread", function.clone(), arguments.clone(), keywords)?;
     start(Task { function, positional: positional.as_slice().to_vec(), named }, &Ref::new(Handle::default()), true)
 }
 
@@ -109,7 +105,7 @@ fn start_joinable(function: Value, given: &Value, is_daemon: bool) -> PyResult<R
         None if given.is_none() => Ref::new(Handle::default()),
         None => raise!(TypeError, "'handle' must be a _ThreadHandle"),
     };
-    audit(&["_thread.start_joinable_thread".into(), function.clone(), i64::from(is_daemon).into(), given.clone()])?;
+    audit!("_thread.start_joinable_thread", function.clone(), i64::from(is_daemon), given.clone())?;
     start(Task { function, positional: Vec::new(), named: Dict::new() }, &handle, is_daemon).map(|_| handle)
 }
 
@@ -192,7 +188,7 @@ pub(super) fn set_switch_interval(seconds: f64) -> PyResult<()> {
 
 /// `sys._current_frames`.
 pub(super) fn current_frames() -> PyResult<Ref<Dict>> {
-    audit(&["sys._current_frames".into()])?;
+    audit!("sys._current_frames")?;
     let frames = Dict::new();
     let mut running = interp::thread_frames().into_iter().filter_map(|(ident, frame, _)| Some((ident, frame?)));
     running.try_for_each(|(ident, frame)| frames.set(ident.into(), frame))?;
@@ -201,7 +197,7 @@ pub(super) fn current_frames() -> PyResult<Ref<Dict>> {
 
 /// `sys._current_exceptions`.
 pub(super) fn current_exceptions() -> PyResult<Ref<Dict>> {
-    audit(&["sys._current_exceptions".into()])?;
+    audit!("sys._current_exceptions")?;
     let handled = Dict::new();
     interp::thread_frames().into_iter().try_for_each(|(ident, _, error)| handled.set(ident.into(), error.into()))?;
     Ok(handled)

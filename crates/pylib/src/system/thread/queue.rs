@@ -7,7 +7,7 @@ use sqpyte_pyvm::prelude::*;
 
 use super::wait::{Line, Patience};
 
-static EMPTY: TypeDef = TypeDef::exception("_queue.Empty", &exc::Exception);
+static EMPTY: TypeDef = TypeDef::exception("_queue.Empty", &exc::Exception).weakrefs();
 
 pub(in crate::system) static MODULE: ModuleDef = ModuleDef::new("_queue", &[&[class!(Queue), class!(&EMPTY)]]);
 

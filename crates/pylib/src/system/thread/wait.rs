@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::thread::blocking;
+use sqpyte_pyvm::thread::{blocking, has_threads};
 
 use crate::system::time::LONGEST_WAIT;
 
@@ -120,10 +120,11 @@ impl Line {
         Ok(false)
     }
 
+    /// Passes over threads that will never run again, after a fork or at exit.
     #[inline]
     fn first(&self) -> Option<Rc<Waiter>> {
         let mut line = self.0.borrow_mut();
-        std::iter::from_fn(|| line.pop_front()).find(|waiter| waiter.forks == FORKS.get())
+        std::iter::from_fn(|| line.pop_front()).find(|waiter| waiter.forks == FORKS.get() && has_threads())
     }
 
     /// Has the first in line make another attempt.
