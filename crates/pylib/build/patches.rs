@@ -2,6 +2,12 @@
 
 /// The path, the text to find, and what to put in its place.
 const PATCHES: &[(&str, &str, &str)] = &[
+    // There is no pool of interpreters, which is said when one is made.
+    (
+        "concurrent/futures/__init__.py",
+        "    if _interpreters and name == 'InterpreterPoolExecutor':\n        from .interpreter import",
+        "    if name == 'InterpreterPoolExecutor':\n        from _no_interpreters import",
+    ),
     // Most programs issue no warning, and the native importer words the error for a missing module.
     (
         "importlib/_bootstrap_external.py",
