@@ -141,3 +141,13 @@ def unregister(signum: int) -> bool:
         return False
     _signal.signal(signum, _previous.pop(signum) or _signal.SIG_DFL)
     return True
+
+
+def _sigsegv(release_gil: bool = False, /) -> None:
+    """Ends the process as a segmentation fault would, with no core file."""
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
+    # The first may only reach a handler, which then puts the default action back.
+    _signal.raise_signal(_signal.SIGSEGV)
+    _signal.raise_signal(_signal.SIGSEGV)
