@@ -242,7 +242,7 @@ fn the_sqlite3_module_is_a_shell() {
 }
 
 #[test]
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 fn reports_name_the_loop_and_its_query() {
     let script = "import sqlite3
 db = sqlite3.connect(':memory:')

@@ -1,4 +1,4 @@
-//! All that the driver knows of machine code. A processor's back end supplies three types:
+//! All that the driver knows of machine code. `codegen` supplies three types:
 //!
 //! - [`Backend`] owns one thread's code. It compiles traces, links side traces to their parents, and runs the result.
 //! - [`MachineState`] receives the registers and spill slots when a guard fails.
@@ -6,9 +6,9 @@
 //!
 //! Where there is no back end, `Backend::new` gives `None` and everything is interpreted.
 
-#[cfg(all(target_arch = "x86_64", unix))]
-pub(crate) use crate::x64::{Backend, ExitPoint, MachineState};
-#[cfg(not(all(target_arch = "x86_64", unix)))]
+#[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), unix))]
+pub(crate) use crate::codegen::{Backend, ExitPoint, MachineState};
+#[cfg(not(all(any(target_arch = "x86_64", target_arch = "aarch64"), unix)))]
 pub(crate) use absent::{Backend, ExitPoint, MachineState};
 
 /// Why a trace cannot be compiled or linked.
@@ -36,7 +36,7 @@ pub(crate) enum Outcome {
     Exit(u32),
 }
 
-#[cfg(not(all(target_arch = "x86_64", unix)))]
+#[cfg(not(all(any(target_arch = "x86_64", target_arch = "aarch64"), unix)))]
 mod absent {
     use super::{Abort, Code, Outcome};
     use crate::ir::Trace;

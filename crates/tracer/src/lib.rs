@@ -4,9 +4,11 @@
 //! [`Recorder`] the same code also leaves a trace, which is optimised and compiled to machine code.
 //!
 //! The folders follow a trace through its life: `machine` is what interpreters are written on, `record` makes the
-//! `ir`, `opt` improves it, `x64` compiles it, and [`driver`] decides when, and runs the result.
+//! `ir`, `opt` improves it, `codegen` compiles it, and [`driver`] decides when, and runs the result.
 
 mod backend;
+#[cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), unix))]
+mod codegen;
 pub mod driver;
 #[cfg(all(test, unix))]
 mod fuzz;
@@ -17,8 +19,6 @@ mod machine;
 mod opt;
 mod record;
 pub mod short;
-#[cfg(all(target_arch = "x86_64", unix))]
-mod x64;
 
 pub use driver::{Activation, Kind, Options, Site, Watch};
 pub use local::{Interpreter, Local};

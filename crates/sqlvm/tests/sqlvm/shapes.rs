@@ -1,6 +1,6 @@
 //! What the traces of typical statements look like.
 
-#![cfg(target_arch = "x86_64")]
+#![cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 
 use std::path::Path;
 

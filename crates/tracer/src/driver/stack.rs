@@ -40,6 +40,8 @@ impl Activation {
     /// # Safety
     /// `top` must be null or an earlier result. The old stack must be put back before the caller returns to it.
     pub unsafe fn replace_stack(top: *mut Activation) -> *mut Activation {
+        // Another thread may have compiled or patched code since this one last ran any.
+        dynasmrt::cache_control::prepare_for_execution(&[]);
         TOP_CELL.replace(top)
     }
 

@@ -11,13 +11,18 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 use libc::{MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE};
 
 const PIECE: usize = 4 << 20;
-const PAGE: usize = 4096;
 
 static IS_WANTED: AtomicBool = AtomicBool::new(false);
 static RESERVE: [AtomicPtr<u8>; 8] = [const { AtomicPtr::new(null_mut()) }; _];
 
 crate::interpreter_local! {
     static ON_SHORTAGE: Cell<fn()> = const { Cell::new(|| ()) };
+}
+
+/// It is 4, 16 or 64 KiB on AArch64.
+pub(crate) fn page_size() -> usize {
+    // SAFETY: the call only reads a constant of the process.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
 fn map(size: usize) -> Option<NonNull<u8>> {
@@ -49,7 +54,7 @@ pub(super) unsafe fn unmap(start: *mut u8, size: usize) {
 
 /// Advises the system that this memory will be filled densely.
 pub fn prefer_huge_pages(start: *mut u8, size: usize) {
-    let before = start as usize % PAGE;
+    let before = start as usize % page_size();
     // SAFETY: the advice changes no content.
     unsafe { libc::madvise(start.wrapping_sub(before).cast(), size + before, libc::MADV_HUGEPAGE) };
 }

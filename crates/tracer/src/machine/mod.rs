@@ -212,6 +212,11 @@ pub trait Machine: Copy + Default + 'static {
         unsafe {
             std::arch::x86_64::_mm_prefetch(address.peek() as *const i8, std::arch::x86_64::_MM_HINT_T0);
         }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: as above.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.peek(), options(nostack, readonly, preserves_flags));
+        }
         Self::note(Op::Prefetch(address), 0);
     }
 

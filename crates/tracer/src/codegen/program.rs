@@ -1,6 +1,9 @@
-//! A trace after instruction selection: x86-64's own shapes, on values that have no registers yet.
+//! A trace after instruction selection: the shapes that processors have, on values that have no registers yet.
+//!
+//! An operand may be in memory. Where the processor has no such form, it loads a scratch register first.
 
-use super::assembler::Alu;
+use std::ops::Not;
+
 use super::operands::{Address, Condition, Operand};
 use crate::Width;
 use crate::ir::{Binary, Ref, Trace, Type, Unary};
@@ -29,7 +32,7 @@ pub(super) enum Comparison {
     /// By `and`, likewise.
     Bits(Width),
     Floats,
-    /// As `Floats`, but unordered operands are not equal. That takes two jumps, so only guards use it.
+    /// As `Floats`, but unordered operands are not equal. That may take two jumps, so only guards use it.
     FloatEquality,
 }
 
@@ -39,6 +42,14 @@ pub(super) struct Test {
     pub(super) left: Input,
     pub(super) right: Input,
     pub(super) condition: Condition,
+}
+
+impl Not for Test {
+    type Output = Test;
+
+    fn not(self) -> Test {
+        Test { condition: !self.condition, ..self }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -52,8 +63,8 @@ pub(super) enum Inst {
     Lea(Address<Value>),
     /// Stores a value or an immediate.
     Store(Width, Address<Value>, Input),
-    /// Combines a value or an immediate into memory.
-    Modify(Alu, Width, Address<Value>, Input),
+    /// Adds, subtracts or logically combines a value or an immediate into a word of memory.
+    Modify(Binary, Address<Value>, Input),
     Prefetch(Address<Value>),
     Unary(Unary, Input),
     Binary(Binary, Input, Input),
@@ -98,7 +109,7 @@ impl Inst {
             Inst::Lea(address) | Inst::Prefetch(address) | Inst::FirstFree(address, _) => {
                 inputs(&[Input::Memory(address)]);
             }
-            Inst::Store(_, address, a) | Inst::Modify(_, _, address, a) => inputs(&[Input::Memory(address), a]),
+            Inst::Store(_, address, a) | Inst::Modify(_, address, a) => inputs(&[Input::Memory(address), a]),
             Inst::Binary(_, a, b) | Inst::Checked(_, a, b, _) => inputs(&[a, b]),
             Inst::Set(test) | Inst::ExitIf(test, _) => inputs(&[test.left, test.right]),
             Inst::Select(test, yes, no) => inputs(&[test.left, test.right, yes, no]),

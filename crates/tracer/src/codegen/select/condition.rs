@@ -3,9 +3,9 @@
 
 use super::Selector;
 use crate::Width;
+use crate::codegen::operands::Condition;
+use crate::codegen::program::{Comparison, Input, Test};
 use crate::ir::{Binary, Op, Ref};
-use crate::x64::operands::Condition;
-use crate::x64::program::{Comparison, Input, Test};
 
 impl Selector<'_> {
     /// A test that holds when a guard fails.
@@ -15,11 +15,11 @@ impl Selector<'_> {
                 comparison: Comparison::FloatEquality,
                 left: Input::Direct(self.value(a)),
                 right: self.plain(b),
-                condition: if op == Binary::FloatEq { Condition::EQUAL } else { Condition::NOT_EQUAL },
+                condition: if op == Binary::FloatEq { Condition::Equal } else { Condition::NotEqual },
             },
             _ => self.test(condition),
         };
-        if holds { Test { condition: !test.condition, ..test } } else { test }
+        if holds { !test } else { test }
     }
 
     /// A test that holds when `condition` is not zero.
@@ -30,24 +30,24 @@ impl Selector<'_> {
         {
             return test;
         }
-        self.against_constant(Condition::NOT_EQUAL, condition, 0, true)
+        self.against_constant(Condition::NotEqual, condition, 0, true)
     }
 
     /// The test for an operator, if one setting of the flags decides it. Only a comparison that is made `once` may
     /// take over loads.
     pub(super) fn comparison(&mut self, op: Binary, a: Ref, b: Ref, once: bool) -> Option<Test> {
         let condition = match op {
-            Binary::Eq => Condition::EQUAL,
-            Binary::Ne => Condition::NOT_EQUAL,
-            Binary::Lt => Condition::LESS,
-            Binary::Le => Condition::LESS_OR_EQUAL,
-            Binary::Below => Condition::BELOW,
-            Binary::BelowOrEq => Condition::BELOW_OR_EQUAL,
-            // Unordered floats compare as below, so these ask whether the second is above the first.
-            Binary::FloatLt => return Some(self.floats(Condition::ABOVE, b, a, once)),
-            Binary::FloatLe => return Some(self.floats(Condition::ABOVE_OR_EQUAL, b, a, once)),
-            Binary::FloatNe if a == b => return Some(self.floats(Condition::UNORDERED, a, a, once)),
-            Binary::FloatEq if a == b => return Some(self.floats(!Condition::UNORDERED, a, a, once)),
+            Binary::Eq => Condition::Equal,
+            Binary::Ne => Condition::NotEqual,
+            Binary::Lt => Condition::Less,
+            Binary::Le => Condition::LessOrEqual,
+            Binary::Below => Condition::Below,
+            Binary::BelowOrEq => Condition::BelowOrEqual,
+            // Unordered floats compare as less, so these ask whether the second is greater than the first.
+            Binary::FloatLt => return Some(self.floats(Condition::Greater, b, a, once)),
+            Binary::FloatLe => return Some(self.floats(Condition::GreaterOrEqual, b, a, once)),
+            Binary::FloatNe if a == b => return Some(self.floats(Condition::Unordered, a, a, once)),
+            Binary::FloatEq if a == b => return Some(self.floats(Condition::Ordered, a, a, once)),
             _ => return None,
         };
         Some(match (self.trace.constant(a), self.trace.constant(b)) {
@@ -75,7 +75,7 @@ impl Selector<'_> {
     fn against_constant(&mut self, condition: Condition, a: Ref, constant: i64, once: bool) -> Test {
         if let Op::Binary(Binary::And, x, y) = self.trace[a]
             && constant == 0
-            && matches!(condition, Condition::EQUAL | Condition::NOT_EQUAL)
+            && matches!(condition, Condition::Equal | Condition::NotEqual)
             && self.is_only_for_here(a)
         {
             return self.bits(condition, x, y, once);
@@ -110,7 +110,7 @@ impl Selector<'_> {
 }
 
 /// Whether a field of this width can hold the constant, and be compared with it cheaply. A 16-bit immediate stalls
-/// the decoder.
+/// an x86 decoder.
 fn is_immediate(width: Width, constant: i64) -> bool {
     let range = match width {
         Width::U8 => 0..=0xff,

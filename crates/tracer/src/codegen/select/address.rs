@@ -2,9 +2,10 @@
 
 use super::Selector;
 use crate::Width;
+use crate::codegen::operands::Address;
+use crate::codegen::program::{Input, Inst, Value};
+use crate::codegen::target;
 use crate::ir::{Binary, Op, Ref, Type};
-use crate::x64::operands::{Address, Base};
-use crate::x64::program::{Input, Inst, Value};
 
 /// How many operations may lie between two uses of a base address.
 const BASE_ADDRESS_REACH: usize = 24;
@@ -49,7 +50,7 @@ impl Selector<'_> {
             (Op::Binary(Binary::Add, x, y), Some(constant)) if self.is_only_for_here(a) => {
                 self.sum_of_two(x, y, constant)?
             }
-            (_, Some(constant)) => Some(self.sum_of_one(a, constant)).filter(|_| i32::try_from(constant).is_ok())?,
+            (_, Some(_)) => return None,
             (_, None) => self.sum_of_two(a, b, 0)?,
         };
         let (_, scale) = sum.index?;
@@ -115,15 +116,15 @@ impl Selector<'_> {
 
     /// A base for a constant address that no address mode reaches. Neighbouring accesses share one, as look-ups in
     /// the same tables do.
-    fn far_base(&mut self, address: i64) -> (Base<Value>, i32) {
+    fn far_base(&mut self, address: i64) -> (Value, i32) {
         let base_address =
             self.base_address.unwrap_or_else(|| BaseAddress { value: self.fresh(Type::Word), address, used: self.at });
         match i32::try_from(address.wrapping_sub(base_address.address)) {
-            Ok(offset) => {
+            Ok(offset) if target::DISPLACEMENTS.contains(&offset) => {
                 self.base_address = Some(BaseAddress { used: self.at, ..base_address });
-                (Base::At(base_address.value), offset)
+                (base_address.value, offset)
             }
-            Err(_) => (Base::At(self.materialize(Type::Word, address)), 0),
+            _ => (self.materialize(Type::Word, address), 0),
         }
     }
 
@@ -147,18 +148,13 @@ impl Selector<'_> {
 
     /// Finds a base for a sum that has none. One that has a base has a small constant.
     fn place(&mut self, Sum { base, index, constant }: Sum) -> Address<Value> {
-        let (base, displacement) = if let Some(base) = base {
-            (Base::At(self.value(base)), constant as i32)
-        } else if let Some(offset) = self.host.near_code(constant).filter(|_| index.is_none()) {
-            (Base::Arena, offset)
-        } else if let Ok(small) = i32::try_from(constant) {
-            (Base::Zero, small)
-        } else if let Some(offset) = self.host.near_thread(constant) {
-            (Base::Thread, offset)
-        } else {
-            self.far_base(constant)
+        let (base, displacement) = match (base, index) {
+            (Some(base), _) => (self.value(base), constant as i32),
+            (None, None) if let Some((origin, offset)) = self.host.fixed(constant) => {
+                return Address::Fixed(origin, offset);
+            }
+            (None, _) => self.far_base(constant),
         };
-        let scale = index.map_or(0, |(_, scale)| scale);
-        Address { base, index: index.map(|(index, _)| self.value(index)), scale, displacement }
+        Address::Based { base, index: index.map(|(index, scale)| (self.value(index), scale)), displacement }
     }
 }

@@ -9,7 +9,6 @@ mod condition;
 mod divide;
 
 use super::Host;
-use super::assembler::Alu;
 use super::operands::Address;
 use super::program::{Input, Inst, Phi, Program, Step, Value};
 use crate::ir::{Binary, Ending, Op, Ref, Trace, Type, Unary};
@@ -214,7 +213,7 @@ impl Selector<'_> {
             (Binary::Add, _) if let Some(address) = self.three_part_sum() => Inst::Lea(address),
             (Binary::Mul, Some(factor @ (3 | 5 | 9))) => {
                 let value = self.value(a);
-                Inst::Lea(Address { index: Some(value), scale: (factor - 1).ilog2() as u8, ..Address::at(value, 0) })
+                Inst::Lea(Address::indexed(value, value, (factor - 1).ilog2() as u8))
             }
             (Binary::And, Some(0xff)) => Inst::Move(Width::U8, self.input(a)),
             (Binary::And, Some(0xffff)) => Inst::Move(Width::U16, self.input(a)),
@@ -229,8 +228,9 @@ impl Selector<'_> {
     /// One instruction for `a & b`, where `a` is a complement or is `b - 1`.
     fn bit_trick(&mut self, a: Ref, b: Ref) -> Option<Inst> {
         let Op::Binary(op, source, constant) = self.trace[a] else { return None };
-        let applies =
-            self.host.bit_instructions && self.is_only_for_here(a) && self.trace.constant(constant) == Some(-1);
+        let applies = self.host.features.has_bit_instructions()
+            && self.is_only_for_here(a)
+            && self.trace.constant(constant) == Some(-1);
         match op {
             Binary::Xor if applies => Some(Inst::AndNot(self.value(source), self.input(b))),
             Binary::Add if applies && source == b => Some(Inst::ClearLowest(self.plain(b))),
@@ -244,23 +244,18 @@ impl Selector<'_> {
             Op::Unary(Unary::ToBits, float) if width == Width::Word && self.is_local(value) => {
                 Inst::Store(width, address, Input::Direct(self.value(float)))
             }
-            Op::Binary(op, a, b)
-                if self.is_only_for_here(value)
-                    && let Some(alu) = super::emit::alu(op) =>
+            Op::Binary(op @ (Binary::Add | Binary::Sub | Binary::And | Binary::Or | Binary::Xor), a, b)
+                if width == Width::Word && self.is_only_for_here(value) =>
             {
                 let is_old = |old| self.movable_load(old) == Some((width, base, displacement));
                 match (is_old(a), is_old(b) && op.commutes()) {
-                    (true, _) => self.modify(alu, width, address, b),
-                    (_, true) => self.modify(alu, width, address, a),
+                    (true, _) => Inst::Modify(op, address, self.small(b)),
+                    (_, true) => Inst::Modify(op, address, self.small(a)),
                     _ => Inst::Store(width, address, self.small(value)),
                 }
             }
             _ => Inst::Store(width, address, self.small(value)),
         }
-    }
-
-    fn modify(&mut self, alu: Alu, width: Width, address: Address<Value>, by: Ref) -> Inst {
-        Inst::Modify(alu, width, address, self.small(by))
     }
 
     fn alloc(&mut self, block: Value, size: u32) {

@@ -3,8 +3,8 @@
 
 use super::Selector;
 use crate::Width;
+use crate::codegen::program::{Input, Inst};
 use crate::ir::{Binary, Ref};
-use crate::x64::program::{Input, Inst};
 
 impl Selector<'_> {
     /// The last instruction of a quotient or a remainder, both rounded towards zero.

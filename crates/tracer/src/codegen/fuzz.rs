@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, UnsafeCell};
 
-use super::{Backend, ExitPoint, MachineState};
+use super::{Backend, ExitPoint, Host, MachineState, target};
 use crate::backend::Outcome;
 use crate::fuzz::{Choices, WIDTHS, mix, search};
 use crate::ir::{self, Binary, Ending, Exit, Op, Ref, Trace, Type, Unary};
@@ -28,18 +28,7 @@ fn memories() -> [*mut [i64; WORDS]; 2] {
 fn behave_like_a_call(values: &[i64]) -> Pair {
     let log = values.iter().fold(LOG.get(), |log, &value| mix(log, value));
     LOG.set(log);
-    let stack: usize;
-    // SAFETY: it writes only the registers that it declares.
-    unsafe {
-        std::arch::asm!(
-            ".irp r, rcx, rdx, rsi, rdi, r8, r9, r10, r11", "mov \\r, -77", ".endr",
-            ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15", "movq xmm\\n, rcx", ".endr",
-            "mov rax, rsp",
-            out("rax") stack,
-            clobber_abi("C"),
-        );
-    }
-    assert_eq!(stack % 16, 0);
+    assert_eq!(target::clobber_registers() % 16, 0);
     Pair(log >> 40, log)
 }
 
@@ -480,9 +469,8 @@ fn without_free_blocks<T>(work: impl FnOnce() -> T) -> T {
 
 fn check(choices: &mut Choices) {
     heap::set_destructor(destroy, Effects::ACTS);
-    let mut backend = Backend::new().expect("executable memory");
-    backend.host.bit_instructions &= !choices.one_in(3);
-    backend.host.thread = backend.host.thread.filter(|_| !choices.one_in(3));
+    let backend = Backend::new().expect("executable memory");
+    backend.host.update(|host| Host { features: host.features.fewer(|| choices.one_in(3)), ..host });
     let seed = choices.word();
     let (mut chain, mut points, mut params) = (Vec::new(), Vec::<Vec<ExitPoint>>::new(), Vec::new());
     let (mut root, mut parent) = (None, None);

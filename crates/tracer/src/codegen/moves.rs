@@ -5,8 +5,9 @@
 
 use smallvec::SmallVec;
 
-use super::assembler::{Arg, Assembler, XCHG};
-use super::operands::{Address, PARKING, RSP, Reg};
+use super::assembler::Assembler;
+use super::operands::{Address, Arg, Reg};
+use super::target::{PARKING, STACK};
 use crate::Width;
 
 /// Where a value is kept.
@@ -26,7 +27,7 @@ impl Place {
 }
 
 pub(super) fn slot_address(slot: u16) -> Address<Reg> {
-    Address::at(RSP, 8 * i32::from(slot))
+    Address::at(STACK, 8 * i32::from(slot))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,7 +72,7 @@ impl Moves {
         let (to, from) = self.0[0];
         let refuge = match (to, from) {
             (Place::Reg(a), Source::Place(Place::Reg(b))) if !a.is_float() && !b.is_float() => {
-                asm.op(XCHG, a, Arg::Direct(b));
+                asm.swap(a, b);
                 self.0.swap_remove(0);
                 b
             }

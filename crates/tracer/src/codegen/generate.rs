@@ -1,9 +1,10 @@
 //! The backward pass, and what it must know beforehand of each value's life.
 
-use super::assembler::Assembler;
-use super::edges::{ExitStub, SlowPath};
+use super::assembler::{Assembler, Label};
+use super::edges::SlowPath;
+use super::exits::Guard;
 use super::moves::Place;
-use super::operands::{Label, Reg, RegSet};
+use super::operands::{Reg, RegSet};
 use super::program::{Input, Inst, Program, Value};
 use super::registers::{Held, Slots};
 use super::{ExitPoint, Host};
@@ -46,7 +47,7 @@ pub(super) struct Generator<'a> {
     pub(super) calls: Vec<Position>,
 
     /// The value in each register that is not free.
-    pub(super) holders: [Value; 32],
+    pub(super) holders: [Value; Reg::COUNT],
     pub(super) free: RegSet,
     /// What the present instruction uses.
     pub(super) locked: RegSet,
@@ -56,8 +57,8 @@ pub(super) struct Generator<'a> {
     pub(super) written: RegSet,
     pub(super) slots: Slots,
 
-    pub(super) exit_stubs: Vec<ExitStub>,
-    /// How the live values of each exit stub are held, end to end.
+    pub(super) guards: Vec<Guard>,
+    /// How the live values of each guard are held, end to end.
     pub(super) held: Vec<Held>,
     pub(super) slow_paths: Vec<SlowPath>,
 }
@@ -66,7 +67,7 @@ pub(super) struct Output {
     pub(super) assembler: Assembler,
     /// The offset that deserves alignment: the loop's head, or else the entry.
     pub(super) aligned: usize,
-    /// Their jumps are offsets from the entry.
+    /// Their positions are offsets from the entry.
     pub(super) exits: Vec<ExitPoint>,
 }
 
@@ -81,23 +82,24 @@ pub(super) fn generate(program: &Program, host: &Host, inherited: &[Place], firs
         lives: vec![Life::default(); program.types.len()],
         uses: Vec::with_capacity(2 * program.steps.len()),
         calls: Vec::new(),
-        holders: [Value(0); 32],
+        holders: [Value(0); _],
         free: RegSet::ALL,
         locked: RegSet::EMPTY,
         reserved: RegSet::EMPTY,
         written: RegSet::EMPTY,
         slots: Slots::default(),
-        exit_stubs: Vec::with_capacity(program.trace.exits.len()),
+        guards: Vec::with_capacity(program.trace.exits.len()),
         held: Vec::new(),
         slow_paths: Vec::new(),
     };
     generator.measure_lives();
     let head = generator.main_line(inherited);
-    let exits = generator.cold_paths(first_exit);
+    generator.slow_paths();
+    let exits = generator.exits(first_exit);
     if generator.slots.overflowed() {
         return Err("too many values at once");
     }
-    let aligned = head.map_or(0, |head| generator.asm.offset(head) as usize);
+    let aligned = head.map_or(0, |head| generator.asm.position(head) as usize);
     Ok(Output { assembler: generator.asm, aligned, exits })
 }
 
@@ -175,6 +177,7 @@ impl Generator<'_> {
             match step.inst {
                 Inst::Entry => self.entry(inherited),
                 Inst::Loop => back_edge = Some(self.loop_head(&carried, inherited)),
+                Inst::Call(function, ref arguments, second) => self.call(function, arguments, [step.result, second]),
                 _ => self.instruction(step),
             }
             self.asm.commit();

@@ -122,6 +122,31 @@ fn values_fill_the_frame_and_then_are_refused() {
 }
 
 #[test]
+fn a_side_trace_may_be_anywhere_in_the_arena() {
+    for distance in [0, 2 << 20, arena::SIZE - (1 << 20)] {
+        let (backend, inputs) = (backend(), Cell::new([0, 0]));
+        let root = backend.compile(&with_inputs(&inputs, "guard x, y; guard 0"), 0, None).unwrap();
+        backend.used.update(|used| used + distance);
+        let side = backend.compile(&parse("guard 0"), 10, Some(&root.exits[0])).unwrap();
+        backend.patch(&root.exits[0], side.entry).unwrap();
+        assert_eq!(run(&backend, &root).0, Outcome::Exit(10));
+        inputs.set([1, 0]);
+        assert_eq!(run(&backend, &root).0, Outcome::Exit(1));
+    }
+}
+
+#[test]
+fn every_exit_of_a_long_trace_gives_its_own_number() {
+    let (backend, inputs) = (backend(), Cell::new([0, 0]));
+    let guards: String = (0..300).map(|index| format!("c{index} = ne x, {index}; guard c{index}, x;")).collect();
+    let code = backend.compile(&with_inputs(&inputs, &(guards + "leave")), 0, None).unwrap();
+    for index in 0..300 {
+        inputs.set([index.into(), 0]);
+        assert_eq!(run(&backend, &code), (Outcome::Exit(index), vec![index.into()]));
+    }
+}
+
+#[test]
 fn a_full_arena_can_be_cleared() {
     let backend = backend();
     backend.used.set(arena::SIZE - 8);
@@ -138,6 +163,8 @@ fn code_is_never_left_writable() {
     backend.patch(&code.exits[0], backend.compile(&parse("leave"), 1, Some(&code.exits[0])).unwrap().entry).unwrap();
     assert_eq!(run(&backend, &code).0, Outcome::Left);
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    let mapping = maps.lines().find(|line| line.starts_with(&format!("{:x}-", backend.host.arena)));
+    let ends_later =
+        |line: &&str| usize::from_str_radix(line.split([' ', '-']).nth(1).unwrap(), 16).unwrap() > code.entry;
+    let mapping = maps.lines().find(ends_later);
     assert_eq!(mapping.and_then(|line| line.split(' ').nth(1)), Some("r-xp"));
 }

@@ -1,33 +1,18 @@
-//! Where control enters and leaves the straight line: the entry, the loop, the exits and calls on cold paths.
+//! Where control enters and leaves the straight line: the entry, the loop, the ending and calls.
 //!
-//! Code on an edge is written after the backward pass, when it is known which values ended up in slots.
+//! Code on a cold path is written after the backward pass, when it is known which values ended up in slots.
 
 use smallvec::SmallVec;
 
-use super::ExitPoint;
-use super::assembler::{self as asm, Alu, Arg, Assembler};
+use super::assembler::{Assembler, Label};
 use super::generate::Generator;
 use super::moves::{Moves, Place, Source};
-use super::operands::{Address, Condition, Label, RAX, RDI, RSP, Reg, RegSet, Target};
+use super::operands::{Arg, Reg, RegSet};
 use super::program::{Input, Inst, Phi, Value};
 use super::registers::Held;
-use crate::Width;
+use super::target::{ARGUMENTS, RESULTS};
+use crate::heap;
 use crate::ir::Ending;
-
-/// An instruction that restores an operand which overflowing arithmetic has overwritten.
-#[derive(Clone, Copy)]
-pub(super) struct Undo(pub(super) Alu, pub(super) Reg, pub(super) Arg);
-
-/// One guard's way to its exit.
-pub(super) struct ExitStub {
-    exit: u32,
-    target: Label,
-    /// The ends of the guard's jumps.
-    jumps: SmallVec<[Label; 2]>,
-    undo: Option<Undo>,
-    /// Where its values start in [`Generator::held`].
-    first_held: usize,
-}
 
 /// The caller-saved registers that are in use after an instruction.
 pub(super) struct Survivors {
@@ -54,7 +39,7 @@ impl BackEdge {
     /// Gives the loop's head.
     pub(super) fn emit(self, asm: &mut Assembler) -> Label {
         self.moves.emit(asm);
-        asm.jump(Target::Label(self.head));
+        asm.jump(self.head.into());
         self.head
     }
 }
@@ -98,14 +83,8 @@ impl Generator<'_> {
     pub(super) fn ending(&mut self) -> Vec<Held> {
         match self.program.trace.ending {
             Ending::Loop(_) => return self.loop_end(),
-            Ending::Leave => {
-                self.asm.load(RAX, Arg::Constant(0));
-                self.asm.jump(Target::Arena(self.host.trampolines.leave as i32));
-            }
-            Ending::Jump(cell) => {
-                self.asm.load(RAX, Arg::Constant(cell as i64));
-                self.asm.single(asm::JMP, Arg::Memory(Address::at(RAX, 0)));
-            }
+            Ending::Leave => self.asm.leave(self.host),
+            Ending::Jump(cell) => self.asm.jump_through(cell),
         }
         self.asm.commit();
         Vec::new()
@@ -241,22 +220,17 @@ impl Generator<'_> {
         })
     }
 
-    /// Keeps what an exit needs. The guard's jumps follow, by [`Generator::depart_if`].
-    pub(super) fn depart(&mut self, exit: u32, undo: Option<Undo>) {
-        let (target, first_held) = (self.asm.label(), self.held.len());
-        for value in self.program.live(exit) {
-            let held = self.keep(value);
-            self.held.push(held);
+    pub(super) fn call(&mut self, function: usize, arguments: &[Input], [first, second]: [Option<Value>; 2]) {
+        self.produce_in(RegSet::CALLER_SAVED, [(first, RESULTS[0]), (second, RESULTS[1])]);
+        let mut moves = Moves::default();
+        for (&argument, register) in arguments.iter().zip(ARGUMENTS) {
+            moves.add(Place::Reg(register), self.source_for(argument, Some(register)));
         }
-        self.exit_stubs.push(ExitStub { exit, target, jumps: SmallVec::new(), undo, first_held });
+        moves.emit(&mut self.asm);
+        self.asm.call(self.host, function);
     }
 
-    pub(super) fn depart_if(&mut self, condition: Condition) {
-        let exit_stub = self.exit_stubs.last_mut().expect("a exit_stub has been prepared");
-        self.asm.jump_if(condition, exit_stub.target);
-        exit_stub.jumps.push(self.asm.here());
-    }
-
+    /// Take these before the instruction claims its operands.
     pub(super) fn survivors(&self) -> Survivors {
         let mut survivors = Survivors { firm: RegSet::EMPTY, weak: SmallVec::new() };
         for register in (RegSet::CALLER_SAVED & !self.free).iter() {
@@ -268,88 +242,46 @@ impl Generator<'_> {
         survivors
     }
 
-    pub(super) fn call_if_zero(&mut self, function: usize, argument: Arg, result: Option<Reg>, survivors: Survivors) {
-        let start = self.asm.label();
-        self.asm.jump_if(Condition::EQUAL, start);
-        let resume = self.asm.here();
+    /// A path that fills the free list for a size, and puts its first block in `to`. Gives its start and its way back.
+    pub(super) fn refill(&mut self, size: u32, to: Reg, survivors: Survivors) -> (Label, Label) {
+        self.slow_call(refill as *const () as usize, Arg::Constant(size.into()), Some(to), survivors)
+    }
+
+    /// Likewise, a path that destroys an object.
+    pub(super) fn destroy(&mut self, object: Reg, survivors: Survivors) -> (Label, Label) {
+        self.slow_call(heap::destructor().0 as usize, Arg::Direct(object), None, survivors)
+    }
+
+    fn slow_call(
+        &mut self,
+        function: usize,
+        argument: Arg,
+        result: Option<Reg>,
+        survivors: Survivors,
+    ) -> (Label, Label) {
+        let (start, resume) = (self.asm.label(), self.asm.label());
         self.slow_paths.push(SlowPath { start, resume, function, argument, result, survivors });
+        (start, resume)
     }
 
-    pub(super) fn call_function(&mut self, function: usize) {
-        match self.host.near_code(function as i64) {
-            Some(offset) => self.asm.call(Target::Arena(offset)),
-            None => self.asm.single(asm::CALL, Arg::Constant(function as i64)),
+    pub(super) fn slow_paths(&mut self) {
+        for SlowPath { start, resume, function, argument, result, survivors } in std::mem::take(&mut self.slow_paths) {
+            let Survivors { firm: mut saved, weak } = survivors;
+            weak.iter().filter(|(_, value)| self.life(*value).slot.is_none()).for_each(|&(reg, _)| saved.insert(reg));
+            self.asm.dynamic_label(start);
+            self.asm.preserving(saved, |asm| {
+                asm.load(ARGUMENTS[0], argument);
+                asm.call(self.host, function);
+                result.into_iter().for_each(|result| asm.load(result, Arg::Direct(RESULTS[0])));
+            });
+            self.asm.jump(resume.into());
         }
     }
+}
 
-    pub(super) fn cold_paths(&mut self, first_exit: u32) -> Vec<ExitPoint> {
-        std::mem::take(&mut self.slow_paths).into_iter().for_each(|slow_path| self.slow_path(slow_path));
-
-        let report = self.asm.here();
-        self.asm.push_number(self.slots.count() as u32);
-        self.asm.jump(Target::Arena(self.host.trampolines.exit as i32));
-
-        let mut exits = vec![ExitPoint::default(); self.program.trace.exits.len()];
-        let mut stubs = vec![None; exits.len()];
-        for exit_stub in std::mem::take(&mut self.exit_stubs) {
-            let exit = &mut exits[exit_stub.exit as usize];
-            let held = self.program.live(exit_stub.exit).zip(&self.held[exit_stub.first_held..]);
-            let places = held.map(|(value, &held)| self.locate(value, held));
-
-            // An exit has its values where its last guard does. Any other guard first moves them there.
-            let mut moves = Moves::default();
-            let stub = if let Some(stub) = stubs[exit_stub.exit as usize] {
-                let in_registers = exit.places.iter().zip(places).filter(|(to, _)| matches!(to, Place::Reg(_)));
-                in_registers.for_each(|(&to, from)| moves.add(to, Source::Place(from)));
-                stub
-            } else {
-                exit.places = places.collect();
-                let stub = self.asm.here();
-                self.asm.push_number(first_exit + exit_stub.exit);
-                self.asm.jump(Target::Label(report));
-                *stubs[exit_stub.exit as usize].insert(stub)
-            };
-
-            if moves.is_empty() && exit_stub.undo.is_none() {
-                self.asm.alias(exit_stub.target, stub);
-                exit.jumps.extend(exit_stub.jumps.iter().map(|&end| self.asm.offset(end)));
-            } else {
-                self.asm.bind(exit_stub.target);
-                if let Some(Undo(alu, register, operand)) = exit_stub.undo {
-                    self.asm.alu(alu, Width::Word, Arg::Direct(register), operand);
-                }
-                moves.emit(&mut self.asm);
-                self.asm.jump(Target::Label(stub));
-                let end = self.asm.here();
-                exit.jumps.push(self.asm.offset(end));
-            }
-        }
-        exits
-    }
-
-    fn slow_path(&mut self, slow_path: SlowPath) {
-        let Survivors { firm: mut saved, weak } = slow_path.survivors;
-        weak.iter().filter(|(_, value)| self.life(*value).slot.is_none()).for_each(|&(reg, _)| saved.insert(reg));
-        let words: SmallVec<[Reg; 9]> = (saved & RegSet::WORDS).iter().collect();
-        let floats = || (saved & RegSet::FLOATS).iter().zip((0..).map(|index| Address::at(RSP, 8 * index)));
-        // The stack stays aligned to 16 bytes.
-        let room = 8 * ((words.len() + floats().count()).next_multiple_of(2) - words.len()) as i64;
-
-        let adjust_stack = |asm: &mut Assembler, alu| {
-            if room > 0 {
-                asm.alu(alu, Width::Word, Arg::Direct(RSP), Arg::Constant(room));
-            }
-        };
-        self.asm.bind(slow_path.start);
-        words.iter().for_each(|&register| self.asm.push(register));
-        adjust_stack(&mut self.asm, Alu::Sub);
-        floats().for_each(|(register, at)| self.asm.store(Width::Word, at, Arg::Direct(register)));
-        self.asm.load(RDI, slow_path.argument);
-        self.call_function(slow_path.function);
-        slow_path.result.into_iter().for_each(|result| self.asm.load(result, Arg::Direct(RAX)));
-        floats().for_each(|(register, at)| self.asm.load(register, Arg::Memory(at)));
-        adjust_stack(&mut self.asm, Alu::Add);
-        words.iter().rev().for_each(|&register| self.asm.pop(register));
-        self.asm.jump(Target::Label(slow_path.resume));
-    }
+extern "C" fn refill(size: usize) -> *mut u8 {
+    let block = heap::alloc(size);
+    // SAFETY: the block has just been allocated with this size.
+    unsafe { heap::free(block, size) };
+    block
 }

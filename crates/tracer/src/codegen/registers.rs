@@ -10,11 +10,10 @@
 
 use std::ops::Range;
 
-use super::assembler::Arg;
 use super::frame::SLOTS;
 use super::generate::{Generator, Position};
 use super::moves::{Moves, Place, Source, slot_address};
-use super::operands::{Address, Reg, RegSet};
+use super::operands::{Address, Arg, Reg, RegSet};
 use super::program::{Input, Value};
 use crate::Width;
 use crate::ir::Type;
@@ -169,7 +168,7 @@ impl Generator<'_> {
     }
 
     /// Clears registers that the present instruction destroys, of everything but its own results.
-    pub(super) fn vacate(&mut self, registers: RegSet) {
+    fn vacate(&mut self, registers: RegSet) {
         self.locked = self.locked | registers;
         self.written = self.written | registers;
         for register in (registers & !self.free).iter() {
@@ -275,6 +274,32 @@ impl Generator<'_> {
         }
         self.locked.insert(target);
         self.arg(input)
+    }
+
+    /// Whether `this` is a better operand than `other` to be overwritten by a result in `target`.
+    pub(super) fn suits(&self, this: Input, other: Input, target: Reg) -> bool {
+        let rank = |input| match input {
+            Input::Direct(value) if self.life(value).register.is_none() && !self.is_invariant(value) => {
+                3 + u8::from(self.life(value).hint == Some(target))
+            }
+            Input::Direct(_) => 2,
+            Input::Memory(_) => 1,
+            Input::Constant(_) => 0,
+        };
+        rank(this) > rank(other)
+    }
+
+    /// Prepares for an instruction that destroys some registers, and leaves its results in certain of them.
+    pub(super) fn produce_in<const N: usize>(&mut self, destroyed: RegSet, results: [(Option<Value>, Reg); N]) {
+        self.vacate(destroyed);
+        let mut moves = Moves::default();
+        for (result, register) in results {
+            if let Some(result) = result {
+                self.define_from(result, Source::Place(Place::Reg(register)), &mut moves);
+            }
+        }
+        moves.emit(&mut self.asm);
+        self.asm.commit();
     }
 
     /// Keeps a value somewhere for an edge, without evicting anything.
