@@ -141,8 +141,9 @@ pub(crate) fn import_module(name: &str) -> PyResult {
         return Ok(module);
     }
     check_recursion(" while importing")?;
-    let setting = |name: &str| runtime::sys().value().getattr_opt(name);
-    audit!("import", name, (), setting("path")?, setting("meta_path")?, setting("path_hooks")?)?;
+    // The finders are `None` until `importlib` is loaded. Asking `sys` for them would import it.
+    let setting = |name: &str| runtime::sys().dict().get_str(name);
+    audit!("import", name, (), setting("path"), setting("meta_path"), setting("path_hooks"))?;
     let parent = name.rsplit_once('.').filter(|(parent, _)| !parent.is_empty());
     let parent = parent.map(|(parent, child)| import_module(parent).map(|parent| (parent, child))).transpose()?;
     lock::holding(name, || match (loaded(name)?, parent) {

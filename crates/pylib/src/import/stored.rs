@@ -54,7 +54,9 @@ impl<'a> Stored<'a> {
 
     /// As [`Stored::check`], with the type code and length that `marshal` puts in front.
     pub(super) fn check_marshalled(data: &'a [u8]) -> Option<Stored<'a>> {
-        let (length, rest) = data.strip_prefix(&[MARSHAL_CODE])?.split_first_chunk()?;
+        // The top bit only lets later data refer back to it.
+        let (_, data) = data.split_first().filter(|(code, _)| **code & 0x7f == MARSHAL_CODE)?;
+        let (length, rest) = data.split_first_chunk()?;
         Stored::check(rest.get(..u32::from_le_bytes(*length) as usize)?)
     }
 
