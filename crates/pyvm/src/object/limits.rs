@@ -15,7 +15,7 @@ use crate::object::traced::class;
 pub(crate) const SCANT_GROWTH: usize = 4096;
 
 /// How deeply containers may nest in a `repr`, a hash or a tuple of classes. CPython's stack holds about as many.
-const MAX_NESTING: usize = 100_000;
+const MAX_NESTING: usize = 150_000;
 
 sqpyte_tracer::interpreter_local! {
     /// An allocation that cannot fail has had to make do, and the next safe point is to raise `MemoryError`.
