@@ -55,8 +55,11 @@ _OPNAMES = dict(pair.split(":") for pair in _COUNTERPARTS.split())
 Positions = collections.namedtuple(
     "Positions", ["lineno", "end_lineno", "col_offset", "end_col_offset"], defaults=[None, None, None, None]
 )
-_FIELDS = "opname opcode arg argval argrepr offset start_offset starts_line line_number label positions cache_info"
-_Record: "Any" = collections.namedtuple("_Record", _FIELDS, defaults=[None, None, None])  # type: ignore[misc]
+_Record = collections.namedtuple(
+    "_Record",
+    "opname opcode arg argval argrepr offset start_offset starts_line line_number label positions cache_info",
+    defaults=[None, None, None],
+)
 
 
 class Instruction(_Record):
