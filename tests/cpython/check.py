@@ -16,7 +16,7 @@ def read() -> dict[str, set[str]]:
     return {module: set(tests.split()) for module, tests in entries}
 
 
-def write(failing: dict[str, dict[str, str]]) -> None:
+def write(failing: dict[str, set[str]]) -> None:
     lines = (f"{module}\n" + "".join(f"  {test}\n" for test in sorted(tests)) for module, tests in failing.items())
     LIST.write_text(PREFACE + "".join(lines))
 
@@ -34,19 +34,20 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runner", help="the path of cpython_tests.py")
     parser.add_argument("command", help="the absolute path of sqpyte, with any options")
+    parser.add_argument("modules", nargs="*", help="only these")
     parser.add_argument("--record", action="store_true", help="list what fails now")
     options = parser.parse_args()
     known = read()
-    first, *rest = known
+    first, *rest = options.modules or known
     # The first run installs CPython, and must not have a rival.
     failing = {first: failures(options.runner, options.command, first)}
     with ThreadPoolExecutor(2) as pool:
         failing |= zip(rest, pool.map(lambda module: failures(options.runner, options.command, module), rest))
     if options.record:
-        write(failing)
+        write(known | {module: set(tests) for module, tests in failing.items()})
         return 0
-    new = [f"{it}: {test}: {why}" for it in known for test, why in failing[it].items() if test not in known[it]]
-    print(*new, f"{len(known)} of CPython's test modules: {len(new)} new failures", sep="\n")
+    new = [f"{it}: {test}: {why}" for it in failing for test, why in failing[it].items() if test not in known[it]]
+    print(*new, f"{len(failing)} of CPython's test modules: {len(new)} new failures", sep="\n")
     return int(bool(new))
 
 

@@ -42,3 +42,5 @@ text = ctypes.create_string_buffer(b"hello", 8)
 text.value = b"hi"
 print(text.value, text.raw, attempt(lambda: setattr(text, "value", b"far too long")), hasattr(numbers, "value"))
 print(ctypes.create_unicode_buffer("naïve")[:], attempt(lambda: ctypes.CDLL("no-such-library.so")))
+box = ctypes.py_object([1])
+print(box, box.value, ctypes.py_object(), bool(ctypes.py_object()), ctypes.Array[int].__args__)

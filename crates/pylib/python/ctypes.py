@@ -6,6 +6,7 @@ There are no pointers and no foreign functions, so loading a library raises OSEr
 import struct
 import sys
 from collections.abc import Iterator
+from types import GenericAlias
 from typing import Any, NoReturn
 
 _REASON = "sqpyte cannot call C libraries or follow pointers; use CPython for it"
@@ -170,6 +171,9 @@ class Array(_CData):
     _type_: Any
     _length_: int
 
+    def __class_getitem__(cls, item: object) -> GenericAlias:
+        return GenericAlias(cls, item)
+
     def __init_subclass__(cls) -> None:
         if cls._length_ < 0:
             raise ValueError(f"Array length must be >= 0, not {cls._length_}")
@@ -309,12 +313,41 @@ def create_unicode_buffer(init: str | int, size: int | None = None) -> Any:
     return _text_buffer(c_wchar, init, size)
 
 
+class py_object:
+    """Holds any object, or none. It has no bytes, since they would be a pointer."""
+
+    def __class_getitem__(cls, item: object) -> GenericAlias:
+        return GenericAlias(cls, item)
+
+    def __init__(self, *value: object) -> None:
+        self._held = value
+
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
+    def __repr__(self) -> str:
+        return f"py_object({self.value!r})" if self else "py_object(<NULL>)"
+
+    @property
+    def value(self) -> object:
+        if not self:
+            raise ValueError("PyObject is NULL")
+        return self._held[0]
+
+    @value.setter
+    def value(self, value: object) -> None:
+        self._held = (value,)
+
+
 class CDLL:
     def __init__(self, name: object, *arguments: object, **keywords: object) -> None:
         raise OSError(f"cannot load {name!r}: {_REASON}")
 
 
 class LibraryLoader:
+    def __class_getitem__(cls, item: object) -> GenericAlias:
+        return GenericAlias(cls, item)
+
     def __init__(self, kind: type[CDLL]) -> None:
         self.LoadLibrary = kind
 
