@@ -24,7 +24,7 @@ def scan(view):
 
 # A database's mapping is guarded at the same time.
 db = sqlite3.connect("big.db")
-db.executescript("""pragma synchronous = off; create table t(a); create table copies(a);
+db.executescript("""pragma synchronous = off; pragma cache_size = 10; create table t(a); create table copies(a);
     insert into t with recursive n(i) as (select 1 union all select i + 1 from n limit 300) select zeroblob(2000) from n""")
 print(db.execute("select sum(length(a)) from t").fetchall())
 

@@ -134,7 +134,8 @@ fn paths(module: &[String], source: &str, through: &HashMap<String, Segments>) -
 
 fn read_modules(path: &Path, module: Segments, modules: &mut Vec<(Segments, String)>) {
     if path.is_file() {
-        return modules.push((module, fs::read_to_string(path).unwrap()));
+        let is_source = path.extension().is_some_and(|extension| extension == "rs");
+        return modules.extend(is_source.then(|| (module, fs::read_to_string(path).unwrap())));
     }
     for entry in fs::read_dir(path).unwrap() {
         let path = entry.unwrap().path();
