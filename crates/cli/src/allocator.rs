@@ -49,7 +49,8 @@ pub(crate) fn configure() {
 fn obtain(before: usize, size: usize, mut allocate: impl FnMut() -> *mut u8) -> *mut u8 {
     let Some(block) = heap::with_reserve(|| NonNull::new(allocate())) else { return ptr::null_mut() };
     heap::note_outside(size as isize - before as isize);
-    if size >= HUGE {
+    // A mapping keeps the advice as it grows, so a block that grows by a few bytes makes no system call.
+    if size / HUGE > before / HUGE {
         // The mapping ends with a spare word. If the advice split it, it could no longer grow in place.
         heap::prefer_huge_pages(block.as_ptr(), size + 8);
     }
