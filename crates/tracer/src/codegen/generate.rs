@@ -178,7 +178,8 @@ impl Generator<'_> {
                 Inst::Entry => self.entry(inherited),
                 Inst::Loop => back_edge = Some(self.loop_head(&carried, inherited)),
                 Inst::Call(function, ref arguments, second) => self.call(function, arguments, [step.result, second]),
-                _ => self.instruction(step),
+                _ if let Some(result) = step.result => self.computation(&step.inst, result),
+                _ => self.effect(&step.inst),
             }
             self.asm.commit();
         }

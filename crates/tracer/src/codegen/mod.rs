@@ -15,7 +15,7 @@
 //! | --- | --- |
 //! | `mod.rs` | Which registers there are and what calls do to them; the processor's `Features`; which addresses need no register |
 //! | `instructions.rs` | `load`, `store`, `swap`, `combine` and `jump`, for moves and edges |
-//! | `emit.rs` | `Generator::instruction`, with one arm for each kind of [`program::Inst`] |
+//! | `emit.rs` | `Generator::computation` and `effect`, with one arm for each kind of [`program::Inst`] |
 //! | `frame.rs` | The trampolines, the ways to end a trace, the stubs of its exits, and calls |
 
 #[cfg(target_arch = "aarch64")]

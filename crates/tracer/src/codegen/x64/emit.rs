@@ -7,18 +7,11 @@ use crate::Width;
 use crate::codegen::exits::Checked;
 use crate::codegen::generate::Generator;
 use crate::codegen::operands::{Address, Arg, Condition, Reg, RegSet};
-use crate::codegen::program::{Comparison, Input, Inst, Step, Test, Value};
+use crate::codegen::program::{Comparison, Input, Inst, Test, Value};
 use crate::ir::{Binary, Unary};
 
 impl Generator<'_> {
-    pub(in crate::codegen) fn instruction(&mut self, step: &Step) {
-        match step.result {
-            Some(result) => self.computation(&step.inst, result),
-            None => self.effect(&step.inst),
-        }
-    }
-
-    fn computation(&mut self, inst: &Inst, result: Value) {
+    pub(in crate::codegen) fn computation(&mut self, inst: &Inst, result: Value) {
         match *inst {
             Inst::Move(width, from) => {
                 let (to, from) = (self.define(result), self.arg(from));
@@ -72,7 +65,7 @@ impl Generator<'_> {
         }
     }
 
-    fn effect(&mut self, inst: &Inst) {
+    pub(in crate::codegen) fn effect(&mut self, inst: &Inst) {
         match *inst {
             Inst::Store(width, address, value) => {
                 let (address, value) = (self.address(address), self.arg_in_register(value));
