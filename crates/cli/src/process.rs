@@ -12,15 +12,32 @@ const GUARD_SIZE: usize = 64 << 10;
 /// system prefers for a signal, and whose storage the child of a fork never reuses.
 pub(crate) fn run_on_large_stack(main: fn() -> Exit) {
     let run = move || panic::catch_unwind(main).map_or_else(|_| process::exit(101), end);
-    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_STACK | libc::MAP_NORESERVE;
-    // SAFETY: the mapping is new and stays for good, and nothing unwinds out of it.
-    unsafe {
-        let bottom = libc::mmap(ptr::null_mut(), STACK_SIZE, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
-        if bottom == libc::MAP_FAILED || libc::mprotect(bottom, GUARD_SIZE, libc::PROT_NONE) != 0 {
-            return run();
+    if !has_room_for_stack() {
+        return run();
+    }
+    // The parser asks `stacker` how much stack is left. On one that it has not made, it maps another for each statement.
+    stacker::grow(STACK_SIZE, || {
+        let (here, left) = (0_u8, stacker::remaining_stack().unwrap_or(0));
+        let bottom = ((&raw const here).addr() - left).next_multiple_of(GUARD_SIZE);
+        let start = ptr::without_provenance_mut(bottom);
+        // SAFETY: both ranges are within the new stack, and the guard is far below its top. Either call may fail.
+        unsafe {
+            libc::mprotect(start, GUARD_SIZE, libc::PROT_NONE);
+            #[cfg(target_os = "linux")]
+            libc::madvise(start, STACK_SIZE - 2 * GUARD_SIZE, libc::MADV_NOHUGEPAGE);
         }
-        sqpyte_pyvm::thread::set_stack_bottom(bottom.addr() + GUARD_SIZE);
-        psm::on_stack(bottom.cast(), STACK_SIZE, run);
+        sqpyte_pyvm::thread::set_stack_bottom(bottom + GUARD_SIZE);
+        run();
+    });
+}
+
+/// `stacker` panics where a limit on memory refuses its mapping, so one like it is tried first.
+fn has_room_for_stack() -> bool {
+    let (size, flags) = (STACK_SIZE + 2 * GUARD_SIZE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: the mapping is new, and nothing uses it.
+    unsafe {
+        let trial = libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
+        trial != libc::MAP_FAILED && libc::munmap(trial, size) == 0
     }
 }
 
