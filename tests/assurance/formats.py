@@ -179,6 +179,8 @@ def xml(random: Random) -> Program:
     def case() -> str:
         data, external = mutate(random, random.choice(XML_SAMPLES).encode(), words), dict(EXTERNAL)
         size = random.choice((1000, 1000, 1000, 1, 7, 50))
+        # By design, a name such as UTF8 means UTF-8 here. CPython then accepts only ASCII.
+        data = re.sub(rb'encoding="UTF[-_]*8?[-_]*"', b'encoding="UTF-8"', data)
         # In other encodings, Expat places an error otherwise if a keyword has a letter past ASCII.
         if random.random() < 0.15 and not re.search(rb"<![A-Z]*[\x80-\xff]", data):
             encoding = random.choice(("UTF-16", "UTF-16BE", "ISO-8859-1", "cp1252"))

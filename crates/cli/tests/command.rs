@@ -185,6 +185,26 @@ fn unsupported_modules_say_what_is_missing() {
         .is(0, "", "");
 }
 
+/// CPython refuses these documents, so no script with its output can hold them. Expat's code 4 is an invalid token.
+#[test]
+fn xml_may_be_in_a_multibyte_encoding() {
+    let script = "
+import xml.etree.ElementTree as ET, xml.dom.minidom as dom
+for name in 'Shift_JIS', 'EUC-JP', 'ISO-2022-JP', 'GBK', 'Big5', 'EUC-KR', 'utf8':
+    data = f'<?xml version=\"1.0\" encoding=\"{name}\"?><a b=\"表\">日本</a>'.encode(name)
+    parser = ET.XMLParser()
+    for byte in data: parser.feed(bytes([byte]))
+    named = ET.fromstring(data[data.index(b'<a'):], ET.XMLParser(encoding=name))
+    for root in ET.fromstring(data), parser.close(), named:
+        assert (root.get('b'), root.text) == ('表', '日本'), name
+    assert dom.parseString(data).firstChild.firstChild.data == '日本'
+for bad in b'<a>\\x81</a>', b'<a/>\\x81':
+    try: ET.fromstring(b'<?xml version=\"1.0\" encoding=\"Shift_JIS\"?>' + bad)
+    except ET.ParseError as error: print(error.code)
+";
+    run(&["-c", script]).is(0, "4\n4\n", "");
+}
+
 #[test]
 fn the_end_of_a_script_flushes_closes_and_finalises() {
     let script = "

@@ -20,6 +20,7 @@ mod decimal;
 mod elementtree;
 mod environment;
 mod expat;
+mod fields;
 mod functools;
 mod hashes;
 mod heapq;

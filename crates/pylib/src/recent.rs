@@ -1,15 +1,20 @@
 //! Recent short strings, so that the records of a file share their keys and tags, and the hashes of those.
 
+use std::cell::RefCell;
 use std::hash::Hasher;
 
 use rustc_hash::FxHasher;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_tracer::short;
 
-const COUNT: usize = 1024;
+const PAIRS: usize = 512;
 const MAX_LEN: usize = 128;
 
+/// A string may be in either place, so that two that take turns do not push each other out.
+type Pair = [Option<Ref<Str>>; 2];
+
 sqpyte_tracer::interpreter_local! {
-    static RECENT: Box<[Slot]> = (0..COUNT).map(|_| Slot::default()).collect();
+    static RECENT: RefCell<Box<[Pair]>> = RefCell::new(vec![[None, None]; PAIRS].into());
 }
 
 /// A string of this WTF-8, which may be one that was given before.
@@ -20,14 +25,18 @@ pub(crate) fn shared(text: &[u8]) -> Ref<Str> {
     }
     let mut hasher = FxHasher::default();
     hasher.write(text);
-    // Each string may be in either slot of a pair, so that two that take turns do not push each other out.
-    let first = hasher.finish() as usize % (COUNT / 2) * 2;
     RECENT.with(|recent| {
-        let known = |slot: &Slot| slot.get().as_str().filter(|it| it.as_bytes() == text).map(Str::to_ref);
-        recent[first..][..2].iter().find_map(known).unwrap_or_else(|| {
-            let string = Str::from_wtf8(text);
-            recent[first + 1].set(recent[first].replace(string.value()));
-            string
-        })
+        let pair = &mut recent.borrow_mut()[hasher.finish() as usize % PAIRS];
+        match pair.iter().flatten().find(|known| short::equal(known.as_bytes(), text)) {
+            Some(known) => known.clone(),
+            None => add(pair, text),
+        }
     })
+}
+
+#[inline(never)]
+fn add(pair: &mut Pair, text: &[u8]) -> Ref<Str> {
+    let string = Str::from_wtf8(text);
+    pair[1] = pair[0].replace(string.clone());
+    string
 }

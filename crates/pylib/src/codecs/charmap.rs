@@ -6,6 +6,7 @@ use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Decoded, Encoded, Errors, decoded, encoded};
+use crate::fields::{append, distance};
 
 pub(super) static FUNCTIONS: &[Def] = &[
     function!("charmap_build(map, /)", build),
@@ -65,9 +66,16 @@ fn decode(data: Buffer, errors: Errors, mapping: Option<&Value>) -> Decoded {
     let Some(mapping) = mapping else { return decoded(|out| Builtin::Latin1.decode_into(out, &data, errors.0, true)) };
     let table: Option<Vec<u32>> =
         mapping.exact::<Str>().map(|table| wtf8::code_points(table.as_bytes()).take(256).collect());
+    let keeps_ascii = table.as_ref().is_some_and(|table| table.iter().copied().take(0x80).eq(0..0x80));
     decoded(|out| {
         let (mut decoding, mut at) = (Decoding::new("charmap", errors.0, &data), 0);
         while let Some(&byte) = data.get(at) {
+            if keeps_ascii && byte.is_ascii() {
+                let run = &data[at..][..distance(&data[at..], |byte| byte >= 0x80)];
+                append(out, run);
+                at += run.len();
+                continue;
+            }
             let is_defined = match &table {
                 Some(table) => table
                     .get(usize::from(byte))

@@ -233,26 +233,19 @@ fn is_line_end(code: u32) -> bool {
     matches!(code, 0x0a | 0x0d)
 }
 
-/// A set of bytes: those that can start any of some characters.
-struct FirstBytes([bool; 256]);
+/// The bytes that can start any of up to `N` characters.
+#[derive(Clone, Copy)]
+struct FirstBytes<const N: usize>([u8; N]);
 
-impl FirstBytes {
-    fn of(codes: impl IntoIterator<Item = u32>) -> FirstBytes {
-        let mut set = [false; 256];
-        codes.into_iter().for_each(|code| set[usize::from(Str::from_char(code).as_bytes()[0])] = true);
-        FirstBytes(set)
+impl<const N: usize> FirstBytes<N> {
+    fn of(codes: [Option<u32>; N]) -> Self {
+        // No text holds the byte 0xFF.
+        FirstBytes(codes.map(|code| code.map_or(0xFF, |code| Str::from_char(code).as_bytes()[0])))
     }
 
     /// The number of bytes before the first member.
     #[inline(always)]
-    fn distance(&self, text: &[u8]) -> usize {
-        let has = |&byte: &u8| self.0[usize::from(byte)];
-        let clear = 4 * text
-            .as_chunks::<4>()
-            .0
-            .iter()
-            .take_while(|chunk| !chunk.iter().fold(false, |any, b| any | has(b)))
-            .count();
-        text[clear..].iter().position(has).map_or(text.len(), |at| clear + at)
+    fn distance(self, text: &[u8]) -> usize {
+        crate::fields::distance(text, |byte| self.0.iter().fold(false, |any, &member| any | (byte == member)))
     }
 }

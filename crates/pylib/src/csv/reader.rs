@@ -7,6 +7,7 @@ use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Dialect, FIELD_LIMIT, FirstBytes, Quoting, csv_error, is_line_end};
+use crate::fields::append;
 
 pub(super) struct Reader {
     lines: Value,
@@ -15,8 +16,8 @@ pub(super) struct Reader {
     /// The number of fields in the last record, which the next probably has too.
     width: Cell<usize>,
     /// What interrupts a field without quotes, and one within them.
-    plain_stops: FirstBytes,
-    quoted_stops: FirstBytes,
+    plain_stops: FirstBytes<4>,
+    quoted_stops: FirstBytes<2>,
 }
 
 traverse!(Reader: lines, dialect);
@@ -35,8 +36,8 @@ pub(super) fn create(lines: &Value, dialect: Option<&Value>, options: Keywords) 
         lines,
         line_number: Cell::new(0),
         width: Cell::new(0),
-        plain_stops: FirstBytes::of([dialect.delimiter, 0x0a, 0x0d].into_iter().chain(dialect.escape)),
-        quoted_stops: FirstBytes::of(dialect.quote.into_iter().chain(dialect.escape)),
+        plain_stops: FirstBytes::of([Some(dialect.delimiter), Some(0x0a), Some(0x0d), dialect.escape]),
+        quoted_stops: FirstBytes::of([dialect.quote, dialect.escape]),
         dialect,
     }))
 }
@@ -75,7 +76,7 @@ impl Reader {
                 )));
             };
             self.line_number.set(self.line_number.get() + 1);
-            record.read_line(line.as_bytes())?;
+            record.read_line(line.as_bytes(), line.is_ascii())?;
             if record.state == State::Start {
                 break;
             }
@@ -111,22 +112,23 @@ struct Record<'a> {
 }
 
 impl Record<'_> {
-    fn read_line(&mut self, mut line: &[u8]) -> PyResult<()> {
+    fn read_line(&mut self, mut line: &[u8], is_ascii: bool) -> PyResult<()> {
         loop {
-            let stops = match self.state {
+            let ordinary = match self.state {
                 State::Start | State::FieldStart => {
-                    line = self.read_simple_fields(line)?;
-                    None
+                    line = self.read_simple_fields(line, is_ascii)?;
+                    0
                 }
-                State::Plain => Some(&self.reader.plain_stops),
-                State::Quoted => Some(&self.reader.quoted_stops),
-                _ => None,
+                State::Plain => self.reader.plain_stops.distance(line),
+                State::Quoted => self.reader.quoted_stops.distance(line),
+                _ => 0,
             };
-            if let Some(stops) = stops {
-                let run;
-                (run, line) = line.split_at(stops.distance(line));
-                self.field.extend_from_slice(run);
+            if line.is_empty() && self.state == State::LineEnd {
+                self.state = State::Start;
+                return Ok(());
             }
+            append(&mut self.field, &line[..ordinary]);
+            line = &line[ordinary..];
             let mut codes = wtf8::code_points(line);
             let code = codes.next();
             self.step(code)?;
@@ -139,31 +141,36 @@ impl Record<'_> {
 
     /// Takes the fields that lie whole in the line and hold no escapes, and returns the rest.
     #[inline]
-    fn read_simple_fields<'t>(&mut self, mut line: &'t [u8]) -> PyResult<&'t [u8]> {
+    fn read_simple_fields<'t>(&mut self, mut line: &'t [u8], is_ascii: bool) -> PyResult<&'t [u8]> {
         let dialect = self.dialect;
         let quote = dialect.quote.filter(|_| dialect.quoting != Quoting::None);
         if dialect.delimiter >= 0x80 || quote.is_some_and(|quote| quote >= 0x80) {
             return Ok(line);
         }
+        let is_text = !matches!(dialect.quoting, Quoting::NonNumeric | Quoting::Strings);
+        let (plain_stops, quoted_stops) = (self.reader.plain_stops, self.reader.quoted_stops);
         while let Some(&first) = line.first()
             && !is_line_end(first.into())
             && !(first == b' ' && dialect.skip_initial_space)
         {
             let is_quoted = Some(first.into()) == quote;
             let (field, rest) = if is_quoted {
-                match line[1..].split_at(self.reader.quoted_stops.distance(&line[1..])) {
+                match line[1..].split_at(quoted_stops.distance(&line[1..])) {
                     (field, [closing, rest @ ..]) if *closing == first => (field, rest),
                     _ => break,
                 }
             } else {
-                line.split_at(self.reader.plain_stops.distance(line))
+                line.split_at(plain_stops.distance(line))
             };
             (self.state, line) = match rest {
                 [delimiter, rest @ ..] if u32::from(*delimiter) == dialect.delimiter => (State::FieldStart, rest),
                 [] | [b'\n'] | [b'\r', b'\n'] => (State::LineEnd, &[][..]),
                 _ => break,
             };
-            let value = self.convert(field, is_quoted)?;
+            let value = match field.len() {
+                len @ 2.. if is_ascii && is_text && len <= self.limit => Str::from_counted(field, len).into(),
+                _ => self.convert(field, is_quoted)?,
+            };
             self.fields.push(value);
         }
         Ok(line)

@@ -1,14 +1,22 @@
 //! Writing records. Each field is written as it is, and rewritten only if it holds a special character.
 
+use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, wtf8};
 
 use super::{Dialect, FirstBytes, Quoting, csv_error, is_line_end};
+use crate::fields::append;
+
+/// All that `str` of an `int` or a `float` can hold.
+const NUMBER_BYTES: &[u8] = b"0123456789+-.einfa";
 
 pub(super) struct Writer {
     write: Value,
     dialect: Ref<Dialect>,
-    special: FirstBytes,
+    /// What a field cannot hold as it is. With an unusual line terminator there is no such set, and all are examined.
+    special: Option<FirstBytes<5>>,
+    /// Numbers hold no special character, and are not quoted.
+    has_bare_numbers: bool,
 }
 
 traverse!(Writer: write, dialect);
@@ -27,9 +35,11 @@ pub(super) fn create(file: &Value, dialect: Option<&Value>, options: Keywords) -
         raise!(TypeError, "argument 1 must have a \"write\" method");
     };
     let dialect = Dialect::create(Dialect::class(), dialect, options)?;
-    let special = [dialect.delimiter, 0x0a, 0x0d].into_iter().chain(dialect.escape).chain(dialect.quote);
-    let special = FirstBytes::of(special.chain(wtf8::code_points(dialect.terminator.as_bytes())));
-    Ok(Ref::new(Writer { write, dialect, special }))
+    let codes = [Some(dialect.delimiter), Some(0x0a), Some(0x0d), dialect.escape, dialect.quote];
+    let special = wtf8::code_points(dialect.terminator.as_bytes()).all(is_line_end).then(|| FirstBytes::of(codes));
+    let has_bare_numbers = matches!(dialect.quoting, Quoting::Minimal | Quoting::None)
+        && special.is_some_and(|special| special.distance(NUMBER_BYTES) == NUMBER_BYTES.len());
+    Ok(Ref::new(Writer { write, dialect, special, has_bare_numbers }))
 }
 
 fn is_number(value: &Value) -> bool {
@@ -51,13 +61,16 @@ impl Writer {
                 if last.is_some() {
                     wtf8::push(out, dialect.delimiter);
                 }
-                self.write_field(out, &field)?;
+                match field.tag() {
+                    Tag::Int | Tag::Float if self.has_bare_numbers => text::write_str(out, &field)?,
+                    _ => self.write_field(out, &field)?,
+                }
                 last = Some(field);
             }
             if let Some(only) = last.filter(|_| out.is_empty()) {
                 self.write_empty(out, &only, "single empty field record must be quoted")?;
             }
-            out.extend_from_slice(dialect.terminator.as_bytes());
+            append(out, dialect.terminator.as_bytes());
             Ok(())
         })?;
         self.write.call(&[line.into()])
@@ -73,6 +86,12 @@ impl Writer {
         Ok(())
     }
 
+    #[inline(always)]
+    fn plain_length(&self, text: &[u8]) -> usize {
+        self.special.map_or(0, |special| special.distance(text))
+    }
+
+    #[inline]
     fn write_field(&self, out: &mut Vec<u8>, field: &Value) -> PyResult<()> {
         let (dialect, start) = (&self.dialect, out.len());
         let mut is_quoted = match dialect.quoting {
@@ -83,7 +102,7 @@ impl Writer {
             Quoting::Minimal | Quoting::None => false,
         };
         match field.as_str() {
-            Some(string) => out.extend_from_slice(string.as_bytes()),
+            Some(string) => append(out, string.as_bytes()),
             None if field.is_none() => {}
             None => text::write_str(out, field)?,
         }
@@ -94,24 +113,29 @@ impl Writer {
                 "empty field must be quoted if delimiter is a space and skipinitialspace is true",
             );
         }
-        let first_special = start + self.special.distance(&out[start..]);
+        // A string is searched at its source, since loading bytes that were just stored in other sizes stalls.
+        let text = field.as_str().map_or(&out[start..], Str::as_bytes);
+        let first_special = start + self.plain_length(text);
         if first_special < out.len() {
-            let rest = out.split_off(first_special);
+            let rest = SmallVec::<[u8; 128]>::from_slice(&out[first_special..]);
+            out.truncate(first_special);
             is_quoted |= self.escape(out, &rest)?;
         }
         if let Some(quote) = dialect.quote.filter(|_| is_quoted) {
             let end = out.len();
             wtf8::push_repeated(out, quote, 2);
             let width = (out.len() - end) / 2;
-            out[start..].rotate_right(width);
+            out.copy_within(start..end, start + width);
+            out.copy_within(end + width.., start);
         }
         Ok(())
     }
 
     /// Appends text with its special characters protected, and says whether that relies on quotes.
-    fn escape(&self, out: &mut Vec<u8>, text: &[u8]) -> PyResult<bool> {
+    fn escape(&self, out: &mut Vec<u8>, mut text: &[u8]) -> PyResult<bool> {
         let (dialect, mut needs_quotes) = (&self.dialect, false);
-        for code in wtf8::code_points(text) {
+        while let Some(&first) = text.first() {
+            let code = wtf8::code_at(text, 0);
             let (is_quote, is_escape) = (Some(code) == dialect.quote, Some(code) == dialect.escape);
             if is_quote || is_escape || code == dialect.delimiter || is_line_end(code) || dialect.terminator_has(code) {
                 if dialect.quoting == Quoting::None || is_escape || is_quote && !dialect.double_quote {
@@ -121,7 +145,9 @@ impl Writer {
                     wtf8::push_repeated(out, code, is_quote.into());
                 }
             }
-            wtf8::push(out, code);
+            let end = wtf8::width(first) + self.plain_length(&text[wtf8::width(first)..]);
+            append(out, &text[..end]);
+            text = &text[end..];
         }
         Ok(needs_quotes)
     }

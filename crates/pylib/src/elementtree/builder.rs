@@ -154,7 +154,7 @@ impl TreeBuilder {
     pub(super) fn add_text(&self, piece: &[u8]) -> PyResult<()> {
         let mut text = self.text.borrow_mut();
         text.try_reserve(piece.len())?;
-        text.extend_from_slice(piece);
+        crate::fields::append(&mut text, piece);
         Ok(())
     }
 
@@ -172,6 +172,9 @@ impl TreeBuilder {
     /// Gives the text so far to the last node.
     #[inline]
     fn flush(&self) -> PyResult<()> {
+        if self.text.borrow().is_empty() && self.pieces.borrow().is_empty() {
+            return Ok(());
+        }
         let mut text = self.take_text()?;
         if !self.pieces.borrow().is_empty() {
             let mut pieces = self.pieces.take();

@@ -81,6 +81,11 @@ impl Element {
     }
 
     fn get_item(&self, key: &Value) -> PyResult {
+        if key.tag() == Tag::Int
+            && let Some(child) = self.child(key.bits() as usize)
+        {
+            return Ok(child);
+        }
         let (subscript, children) = (subscript(key)?, self.children.borrow());
         match subscript {
             Subscript::Index(index) => position(index, children.len())

@@ -45,7 +45,8 @@ static METHODS: &[Def] = &[
     method!("clear()", |this: Node| {
         drop((this.attributes.take(), this.children.take()));
         [TEXT, TAIL].into_iter().for_each(|field| this.object.slot(field).set(Value::NONE));
-    }),
+    })
+    .leaf(),
     method!("makeelement(tag, attrib, /)", |_: &Element, tag: Value, attributes: &Dict| new(
         tag,
         Some(attributes.copy())

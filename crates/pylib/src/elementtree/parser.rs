@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 
 use super::PARSE_ERROR;
@@ -98,13 +99,14 @@ fn text(text: &[u8]) -> Value {
 }
 
 #[inline]
-fn to_dict(attributes: &Attributes) -> PyResult<Option<Ref<Dict>>> {
-    let mut pairs = attributes.iter();
-    if pairs.len() == 0 {
-        return Ok(None);
+fn to_dict(attributes: &Attributes) -> Option<Ref<Dict>> {
+    if attributes.iter().len() == 0 {
+        return None;
     }
-    let dict = Dict::with_capacity(pairs.len());
-    pairs.try_for_each(|(name, value)| dict.set(shared(name).into(), text(value))).map(|()| Some(dict))
+    // The parser has refused any name that is repeated.
+    let names: SmallVec<[_; 16]> = attributes.iter().map(|(name, _)| shared(name)).collect();
+    let items = names.iter().zip(attributes.iter()).map(|(name, (_, value))| (&***name, text(value)));
+    Some(Dict::with_distinct_names(names.len(), items))
 }
 
 impl Session<'_> {
@@ -179,7 +181,7 @@ impl Session<'_> {
     #[inline]
     fn build(&self, builder: &TreeBuilder, event: Event) -> PyResult<()> {
         match event {
-            Event::Start(tag, attributes) => builder.start(shared(tag).into(), to_dict(attributes)?).map(drop),
+            Event::Start(tag, attributes) => builder.start(shared(tag).into(), to_dict(attributes)).map(drop),
             Event::End(_) => builder.end().map(drop),
             Event::Text(piece) => builder.add_text(piece),
             Event::Comment(comment) => builder.aside(Report::Comment, &[text(comment)]).map(drop),
@@ -199,7 +201,7 @@ impl Session<'_> {
         let call = |arguments: &[Value]| self.call(kind, arguments);
         match event {
             Event::Start(tag, attributes) => {
-                call(&[shared(tag).into(), to_dict(attributes)?.unwrap_or_else(Dict::new).into()])
+                call(&[shared(tag).into(), to_dict(attributes).unwrap_or_else(Dict::new).into()])
             }
             Event::End(tag) => call(&[shared(tag).into()]),
             Event::Text(piece) | Event::Comment(piece) | Event::EndNamespace(piece) => call(&[text(piece)]),
@@ -221,8 +223,10 @@ impl Session<'_> {
 impl Handler for Session<'_> {
     #[inline]
     fn has(&self, kind: Kind) -> bool {
+        if matches!(kind, Kind::Start | Kind::End | Kind::Text | Kind::StartDoctype | Kind::Default) {
+            return true;
+        }
         match (kind, self.builder()) {
-            (Kind::Start | Kind::End | Kind::Text | Kind::StartDoctype | Kind::Default, _) => true,
             (Kind::Comment, Some(builder)) => builder.notices(Report::Comment),
             (Kind::Instruction, Some(builder)) => builder.notices(Report::Instruction),
             (Kind::StartNamespace, Some(builder)) => builder.reports(Report::StartNamespace),
@@ -248,6 +252,6 @@ impl Handler for Session<'_> {
     }
 
     fn takes_whole_text(&self) -> bool {
-        self.builder().is_some()
+        self.setup.methods.is_empty()
     }
 }

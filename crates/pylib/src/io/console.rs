@@ -65,7 +65,14 @@ fn print(
             raise!(TypeError, "{name} must be None or a string, not {}", given.type_name());
         }
     }
-    let write = |value: &Value| file.call_method(name!("write"), &[value.str()?.into()]);
+    let write = |value: &Value| {
+        let text = value.str()?;
+        let plain = file.exact::<TextWrapper>().filter(|_| file.own_attribute(name!("write")).is_none());
+        if plain.is_some_and(|file| file.write_quietly(&text)) {
+            return Ok(());
+        }
+        file.call_method(name!("write"), &[text.into()]).map(drop)
+    };
     for (index, value) in values.iter().enumerate() {
         if index > 0 {
             write(separator.unwrap_or(&name!(" ").value()))?;

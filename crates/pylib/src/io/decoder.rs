@@ -143,6 +143,12 @@ fn decoded_text(result: &Value) -> PyResult<&[u8]> {
     result.as_str().map(Str::as_bytes).ok_or_else(wrong)
 }
 
+/// All of a chunk of sound UTF-8 but a character that is cut short at its end. This check uses vector instructions.
+fn whole_characters(input: &[u8]) -> Option<&[u8]> {
+    let (valid, rest) = input.split_at(encoding_rs::Encoding::utf8_valid_up_to(input));
+    str::from_utf8(rest).err().is_none_or(|error| error.error_len().is_none()).then_some(valid)
+}
+
 impl Decoder {
     pub(super) fn decode(&mut self, input: &[u8], is_final: bool) -> PyResult<Vec<u8>> {
         let mut text = Vec::new();
@@ -155,7 +161,14 @@ impl Decoder {
                     joined = [held, input].concat();
                     &joined
                 };
-                *held = input[codec.decode_into(&mut text, input, errors.to_str()?, is_final)?..].to_vec();
+                let used = match whole_characters(input).filter(|_| *codec == Builtin::Utf8 && !is_final) {
+                    Some(valid) => {
+                        text.extend_from_slice(valid);
+                        valid.len()
+                    }
+                    None => codec.decode_into(&mut text, input, errors.to_str()?, is_final)?,
+                };
+                *held = input[used..].to_vec();
             }
             Source::Object(object) => {
                 let result = object.call_method(name!("decode"), &[Bytes::new(input).into(), is_final.into()])?;

@@ -139,7 +139,15 @@ impl Contents {
     }
 
     /// Writes text with its line ends converted.
+    #[inline]
     fn write(&mut self, text: &Str) -> PyResult<()> {
+        if self.newline == Newline::Lf && self.position == self.length && self.codes.is_none() {
+            self.text.try_reserve(text.as_bytes().len()).map_err(|_| PyErr::no_memory())?;
+            crate::fields::append(&mut self.text, text.as_bytes());
+            self.length += text.char_len();
+            (self.position, self.offset) = (self.length, self.text.len());
+            return Ok(());
+        }
         let converted = match &mut self.tracker {
             Some(tracker) => {
                 let mut bytes = text.as_bytes().to_vec();

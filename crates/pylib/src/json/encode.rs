@@ -2,45 +2,81 @@
 
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::{self, escape, wtf8};
+use sqpyte_pyvm::text::{self, wtf8};
+use sqpyte_tracer::dual;
 
-use super::{find_special, first_argument};
+use super::{first_argument, is_special, traced};
+use crate::fields::{append, distance};
 
-pub(super) static FUNCTIONS: &[Def] = &[
-    function!("encode_basestring(s, /)", |s: &Value| quote(s, false)).leaf(),
-    function!("encode_basestring_ascii(s, /)", |s: &Value| quote(s, true)).leaf(),
+/// It is no mere reference, whose target the compiler may copy, since the encoder knows these by their addresses.
+pub(super) static FUNCTIONS: [Def; 2] = [
+    function!("encode_basestring(s, /)", |s: &Value| quote(first_argument(s)?, false)).traced(dual!(traced::quote)),
+    function!("encode_basestring_ascii(s, /)", |s: &Value| quote(first_argument(s)?, true))
+        .traced(dual!(traced::quote_ascii)),
 ];
 
-fn quote(string: &Value, ascii_only: bool) -> PyResult<Ref<Str>> {
-    let string = first_argument(string)?;
+/// A string of up to this many bytes is quoted on the stack.
+const SHORT: usize = 94;
+
+/// The number of bytes before the first that needs an escape.
+#[inline(always)]
+fn plain_length(text: &[u8], ascii_only: bool) -> usize {
+    distance(text, |byte| needs_escape(byte, ascii_only))
+}
+
+#[inline(always)]
+fn needs_escape(byte: u8, ascii_only: bool) -> bool {
+    is_special(byte) | (byte > if ascii_only { b'~' } else { u8::MAX })
+}
+
+#[inline]
+pub(super) fn quote(string: &Str, ascii_only: bool) -> PyResult<Ref<Str>> {
+    let text = string.as_bytes();
+    if text.len() <= SHORT && plain_length(text, ascii_only) == text.len() {
+        let mut quoted = [b'"'; SHORT + 2];
+        quoted[1..][..text.len()].copy_from_slice(text);
+        return Ok(Str::from_counted(&quoted[..text.len() + 2], string.char_len() + 2));
+    }
     text::build(|out| {
-        write_quoted(out, string.as_bytes(), ascii_only);
+        write_quoted(out, text, ascii_only);
         Ok(())
     })
 }
 
-fn write_quoted(out: &mut Vec<u8>, mut text: &[u8], ascii_only: bool) {
-    out.reserve(text.len() + 2);
+#[inline(always)]
+fn write_quoted(out: &mut Vec<u8>, text: &[u8], ascii_only: bool) {
+    let (plain, rest) = text.split_at(plain_length(text, ascii_only));
     out.push(b'"');
-    while let Some(at) = find_special(text, ascii_only) {
-        out.extend_from_slice(&text[..at]);
-        let mut unit = |code| {
-            out.extend(b"\\u");
-            escape::push_hex(out, code, 4);
-        };
-        match wtf8::code_at(text, at) {
-            0x22 | 0x5c => out.extend([b'\\', text[at]]),
-            code @ (8..=10 | 12 | 13) => out.extend([b'\\', b"btn.fr"[code as usize - 8]]),
-            code @ ..0x10000 => unit(code),
-            code => {
-                unit(0xd7c0 + (code >> 10));
-                unit(0xdc00 | code & 0x3ff);
-            }
-        }
-        text = &text[at + wtf8::width(text[at])..];
+    append(out, plain);
+    if !rest.is_empty() {
+        write_escaped(out, rest, ascii_only);
     }
-    out.extend_from_slice(text);
     out.push(b'"');
+}
+
+/// Writes text whose first character needs an escape.
+#[inline(never)]
+fn write_escaped(out: &mut Vec<u8>, text: &[u8], ascii_only: bool) {
+    let unit = |code: u32| {
+        let digit = |shift: u32| b"0123456789abcdef"[(code >> shift & 0xf) as usize];
+        [b'\\', b'u', digit(12), digit(8), digit(4), digit(0)]
+    };
+    let mut at = 0;
+    while let Some(&first) = text.get(at) {
+        if !needs_escape(first, ascii_only) {
+            let plain = &text[at..][..plain_length(&text[at..], ascii_only)];
+            append(out, plain);
+            at += plain.len();
+            continue;
+        }
+        match wtf8::code_at(text, at) {
+            0x22 | 0x5c => out.extend_from_slice(&[b'\\', first]),
+            code @ (8..=10 | 12 | 13) => out.extend_from_slice(&[b'\\', b"btn.fr"[code as usize - 8]]),
+            code @ ..0x10000 => out.extend_from_slice(&unit(code)),
+            code => out.extend_from_slice([unit(0xd7c0 + (code >> 10)), unit(0xdc00 | code & 0x3ff)].as_flattened()),
+        }
+        at += wtf8::width(first);
+    }
 }
 
 pub(super) struct Encoder {
@@ -130,23 +166,34 @@ fn annotate(error: PyErr, container: &Value, place: std::fmt::Arguments) -> PyEr
 }
 
 impl Writer<'_> {
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, value: &Value) -> PyResult<()> {
-        if let Some(string) = value.as_str() {
-            self.string(string)
-        } else if self.scalar(value)? {
+        match value.exact::<Str>() {
+            Some(string) => self.string(string),
+            None => self.other(value),
+        }
+    }
+
+    #[inline(never)]
+    fn other(&mut self, value: &Value) -> PyResult<()> {
+        if self.scalar(value)? {
             Ok(())
+        } else if let Some(string) = value.as_str() {
+            self.string(string)
         } else {
             self.compound(value)
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn string(&mut self, string: &Str) -> PyResult<()> {
-        if let Some(ascii_only) = self.options.ascii_only {
-            write_quoted(self.out, string.as_bytes(), ascii_only);
-            return Ok(());
-        }
+        let Some(ascii_only) = self.options.ascii_only else { return self.string_by_encoder(string) };
+        write_quoted(self.out, string.as_bytes(), ascii_only);
+        Ok(())
+    }
+
+    #[cold]
+    fn string_by_encoder(&mut self, string: &Str) -> PyResult<()> {
         let quoted = self.options.encoder.call(&[string.value()])?;
         let Some(quoted) = quoted.as_str() else {
             raise!(TypeError, "encoder() must return a string, not {}", quoted.type_name());
@@ -156,9 +203,10 @@ impl Writer<'_> {
     }
 
     /// Writes a constant or a number, and says whether the value was one.
+    #[inline(always)]
     fn scalar(&mut self, value: &Value) -> PyResult<bool> {
         match value.tag() {
-            Tag::None => self.out.extend(b"null"),
+            Tag::None => self.out.extend_from_slice(b"null"),
             Tag::Bool => self.out.extend_from_slice(if value.is(&Value::TRUE) { b"true" } else { b"false" }),
             Tag::Int => text::write_str(self.out, value)?,
             Tag::Dict | Tag::List => return Ok(false),
@@ -177,6 +225,7 @@ impl Writer<'_> {
         Ok(true)
     }
 
+    #[inline(never)]
     fn compound(&mut self, value: &Value) -> PyResult<()> {
         check_recursion(" while encoding a JSON object")?;
         // A cycle goes on for ever, so looking now and then finds it, and deep data does not take quadratic time.
@@ -197,23 +246,28 @@ impl Writer<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn new_line(&mut self) -> PyResult<()> {
         if let Some(indent) = self.indent.map(Str::as_bytes) {
-            check_size(self.level, indent.len())?;
-            self.out.push(b'\n');
-            (0..self.level).for_each(|_| self.out.extend_from_slice(indent));
+            return self.indented_line(indent);
         }
         Ok(())
     }
 
+    fn indented_line(&mut self, indent: &[u8]) -> PyResult<()> {
+        check_size(self.level, indent.len())?;
+        self.out.push(b'\n');
+        (0..self.level).for_each(|_| append(self.out, indent));
+        Ok(())
+    }
+
     /// Starts the next of `count` items in a container.
-    #[inline]
+    #[inline(always)]
     fn start_item(&mut self, count: &mut usize) -> PyResult<()> {
         if *count == 0 {
             self.level += 1;
         } else {
-            self.out.extend_from_slice(self.options.item_separator.as_bytes());
+            append(self.out, self.options.item_separator.as_bytes());
         }
         *count += 1;
         self.new_line()
@@ -238,6 +292,7 @@ impl Writer<'_> {
         self.close(count, b']')
     }
 
+    #[inline(never)]
     fn object(&mut self, object: &Value, dict: &Dict) -> PyResult<()> {
         self.out.push(b'{');
         let mut count = 0;
@@ -266,25 +321,33 @@ impl Writer<'_> {
         self.close(count, b'}')
     }
 
-    #[inline]
+    #[inline(always)]
     fn member(&mut self, object: &Value, key: &Value, value: &Value, count: &mut usize) -> PyResult<()> {
         if let Some(key) = key.as_str() {
             self.start_item(count)?;
             self.string(key)?;
-        } else if key.is_none() || key.as_int().is_some() || key.as_float().is_some() {
-            self.start_item(count)?;
-            self.out.push(b'"');
-            self.scalar(key)?;
-            self.out.push(b'"');
-        } else if self.options.skip_keys {
+        } else if !self.other_key(key, count)? {
             return Ok(());
-        } else {
-            raise!(TypeError, "keys must be str, int, float, bool or None, not {}", key.class().name());
         }
-        self.out.extend_from_slice(self.options.key_separator.as_bytes());
+        append(self.out, self.options.key_separator.as_bytes());
         self.value(value).map_err(|error| match key.repr() {
             Ok(key) => annotate(error, object, format_args!("item {key}")),
             Err(error) => error,
         })
+    }
+
+    /// Starts a member whose key is not a string, and says whether it is to be written.
+    #[inline(never)]
+    fn other_key(&mut self, key: &Value, count: &mut usize) -> PyResult<bool> {
+        let is_scalar = key.is_none() || key.as_int().is_some() || key.as_float().is_some();
+        if is_scalar {
+            self.start_item(count)?;
+            self.out.push(b'"');
+            self.scalar(key)?;
+            self.out.push(b'"');
+        } else if !self.options.skip_keys {
+            raise!(TypeError, "keys must be str, int, float, bool or None, not {}", key.class().name());
+        }
+        Ok(is_scalar)
     }
 }

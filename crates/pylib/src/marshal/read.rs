@@ -48,6 +48,7 @@ fn bad(reason: &str) -> PyErr {
 }
 
 impl Entry {
+    #[inline(always)]
     fn value(self) -> PyResult {
         match self {
             Entry::Value(value) => Ok(value),
@@ -79,6 +80,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    #[cold]
     fn take_from_file(&mut self, len: usize) -> PyResult<Vec<u8>> {
         let Some(read) = &self.file else { raise!(EOFError, "marshal data too short") };
         let mut bytes = Vec::new();
@@ -97,26 +99,39 @@ impl<'a> Reader<'a> {
 
     #[inline]
     fn array<const N: usize>(&mut self) -> PyResult<[u8; N]> {
-        self.take(N).map(|bytes| std::array::from_fn(|index| bytes[index]))
+        if let Some((bytes, rest)) = self.data.split_first_chunk() {
+            self.data = rest;
+            return Ok(*bytes);
+        }
+        self.take_from_file(N).map(|bytes| std::array::from_fn(|index| bytes[index]))
     }
 
+    #[inline(always)]
     fn byte(&mut self) -> PyResult<u8> {
+        self.data.split_off_first().map_or_else(|| self.byte_from_file(), |&byte| Ok(byte))
+    }
+
+    #[cold]
+    fn byte_from_file(&mut self) -> PyResult<u8> {
         self.array().map(u8::from_le_bytes).map_err(|error| match error.matches(&exc::EOFError) {
             true => error!(EOFError, "EOF read where object expected"),
             false => error,
         })
     }
 
+    #[inline]
     fn len(&mut self, kind: &str, is_short: bool) -> PyResult<usize> {
         let len = if is_short { self.byte()?.into() } else { i32::from_le_bytes(self.array()?) };
         usize::try_from(len).map_err(|_| bad(&format!("{kind} size out of range")))
     }
 
+    #[inline(always)]
     fn counted(&mut self, kind: &str, is_short: bool) -> PyResult<Cow<'a, [u8]>> {
         let bytes = self.len(kind, is_short).and_then(|len| self.take(len))?;
         check_size(bytes.len(), 1).map(|_| bytes)
     }
 
+    #[inline]
     fn float(&mut self, is_binary: bool) -> PyResult<f64> {
         if is_binary {
             return self.array().map(f64::from_le_bytes);
@@ -149,6 +164,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A value that is to go in a list or a dict, where a tuple that is still being read can be put later.
+    #[inline(always)]
     fn member(&mut self, container: &Value, key: &Value) -> PyResult {
         match self.entry()? {
             Entry::Unfinished(number) => self.loops.push((container.clone(), key.clone(), number)),
@@ -157,6 +173,7 @@ impl<'a> Reader<'a> {
         Ok(Value::NONE)
     }
 
+    #[inline(always)]
     fn entry(&mut self) -> PyResult<Entry> {
         let code = self.byte()?;
         if self.depth == MAX_DEPTH {
@@ -174,10 +191,22 @@ impl<'a> Reader<'a> {
                 let found = self.numbered.get(number).ok_or_else(|| bad("invalid reference"))?;
                 return Ok(found.clone().present().map_or(Entry::Unfinished(number), Entry::Value));
             }
+            kind @ (b'i' | b'g' | b'z' | b'Z') => {
+                let value = match kind {
+                    b'i' => i32::from_le_bytes(self.array()?).into(),
+                    b'g' => self.float(true)?.into(),
+                    _ => self.string(true)?,
+                };
+                if code & NUMBERED != 0 {
+                    self.numbered.push(value.clone());
+                }
+                value
+            }
             kind => self.object(kind, code & NUMBERED != 0)?,
         }))
     }
 
+    #[inline(never)]
     fn object(&mut self, kind: u8, is_numbered: bool) -> PyResult {
         check_recursion(" while unmarshalling an object")?;
         check_memory()?;
@@ -203,6 +232,7 @@ impl<'a> Reader<'a> {
     fn fill(&mut self, container: &Value) -> PyResult<()> {
         if let Some(list) = container.exact::<List>() {
             for index in 0..self.len("list", false)? {
+                check_memory()?;
                 list.push(self.member(container, &index.into())?);
             }
         } else if let Some(set) = container.exact::<Set>() {
@@ -222,18 +252,20 @@ impl<'a> Reader<'a> {
         Ok(Tuple::new(items?).into())
     }
 
+    #[inline]
+    fn string(&mut self, is_short: bool) -> PyResult {
+        let bytes = self.counted("string", is_short)?;
+        Str::from_utf8(&bytes).map_or_else(|| text::decode(&bytes, "utf-8", "surrogatepass"), Ok).map(Value::from)
+    }
+
     fn immutable(&mut self, kind: u8) -> PyResult {
         Ok(match kind {
-            b'i' => i32::from_le_bytes(self.array()?).into(),
             b'I' => i64::from_le_bytes(self.array()?).into(),
             b'l' => self.long()?.into(),
-            b'f' | b'g' => self.float(kind == b'g')?.into(),
+            b'f' => self.float(false)?.into(),
             b'x' | b'y' => Ref::new(Complex { re: self.float(kind == b'y')?, im: self.float(kind == b'y')? }).into(),
             b's' => Bytes::new(&self.counted("bytes object", false)?).into(),
-            b'u' | b't' | b'a' | b'A' | b'z' | b'Z' => {
-                let bytes = self.counted("string", matches!(kind, b'z' | b'Z'))?;
-                Str::from_utf8(&bytes).map_or_else(|| text::decode(&bytes, "utf-8", "surrogatepass"), Ok)?.into()
-            }
+            b'u' | b't' | b'a' | b'A' => self.string(false)?,
             b'(' | b')' => self.tuple("tuple", kind == b')')?,
             b'>' => FrozenSet::collect(&self.tuple("set", false)?)?.into(),
             b':' => Ref::new(Slice { start: self.value()?, stop: self.value()?, step: self.value()? }).into(),

@@ -11,9 +11,13 @@ use super::{DIGIT_BITS, MAX_DEPTH, NUMBERED};
 use crate::import::stored;
 
 pub(super) fn dumps(value: &Value, version: i32, allows_code: bool) -> PyResult<Ref<Bytes>> {
-    let mut writer = Writer { out: Vec::new(), version, allows_code, depth: 0, numbers: FxHashMap::default() };
-    writer.value(value.clone())?;
-    check_size(writer.out.len(), 1).map(|_| Bytes::new(&writer.out))
+    text::with_scratch(|scratch| {
+        let (out, numbers) = (std::mem::take(scratch), FxHashMap::default());
+        let mut writer = Writer { out, version, allows_code, depth: 0, numbers };
+        writer.value(value.clone())?;
+        *scratch = writer.out;
+        check_size(scratch.len(), 1).map(|_| Bytes::new(scratch))
+    })
 }
 
 struct Writer {
@@ -30,6 +34,7 @@ fn unmarshallable() -> PyErr {
 }
 
 impl Writer {
+    #[inline]
     fn counted(&mut self, code: u8, count: usize) -> PyResult<()> {
         self.out.push(code);
         self.out.extend(i32::try_from(count).map_err(|_| unmarshallable())?.to_le_bytes());
@@ -43,6 +48,7 @@ impl Writer {
         Ok(())
     }
 
+    #[inline]
     fn floats(&mut self, [textual, binary]: [u8; 2], floats: &[f64]) {
         self.out.push(if self.version > 1 { binary } else { textual });
         for &float in floats {
@@ -56,6 +62,7 @@ impl Writer {
         }
     }
 
+    #[inline]
     fn int(&mut self, int: Int) -> PyResult<()> {
         if let Ok(small) = i32::try_from(int.saturate()) {
             self.out.push(b'i');
@@ -83,13 +90,14 @@ impl Writer {
             raise!(ValueError, "object too deeply nested to marshal");
         }
         self.out.try_reserve(512)?;
-        match (value.tag(), value.as_int()) {
-            (Tag::None, _) => self.out.push(b'N'),
-            (Tag::Ellipsis, _) => self.out.push(b'.'),
-            (Tag::Bool, _) => self.out.push(if value.bits() != 0 { b'T' } else { b'F' }),
-            (Tag::Int | Tag::BigInt, Some(int)) => self.int(int)?,
-            (Tag::Float, _) => self.floats(*b"fg", value.as_float().as_slice()),
-            _ if value.is(&exc::StopIteration.class().value()) => self.out.push(b'S'),
+        match value.tag() {
+            Tag::None => self.out.push(b'N'),
+            Tag::Ellipsis => self.out.push(b'.'),
+            Tag::Bool => self.out.push(if value.bits() != 0 { b'T' } else { b'F' }),
+            Tag::Int | Tag::BigInt => value.as_int().map_or(Ok(()), |int| self.int(int))?,
+            Tag::Float => self.floats(*b"fg", value.as_float().as_slice()),
+            Tag::Str => self.shared(&value)?,
+            Tag::Type if value.is(&exc::StopIteration.class().value()) => self.out.push(b'S'),
             _ => {
                 check_recursion(" while marshalling an object")?;
                 self.depth += 1;
@@ -100,6 +108,7 @@ impl Writer {
         Ok(())
     }
 
+    #[inline]
     fn shared(&mut self, object: &Value) -> PyResult<()> {
         // One reference is its container's, and one is ours.
         if self.version < 3 || object.reference_count() <= 2 {
@@ -127,7 +136,7 @@ impl Writer {
                 return self.data(if is_ascii { b'a' } else { b'u' }, bytes);
             };
             self.out.extend([b'z', len]);
-            self.out.extend_from_slice(bytes);
+            crate::fields::append(&mut self.out, bytes);
         } else if let Some(tuple) = object.exact::<Tuple>() {
             match u8::try_from(tuple.len()) {
                 Ok(len) if self.version >= 4 => self.out.extend([b')', len]),

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use num_bigint::BigInt;
+use smallvec::SmallVec;
 use sqpyte_pyvm::number::{ParsedInt, parse_int};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, ByteArray};
@@ -92,14 +93,14 @@ pub(super) struct Loader<'a> {
     pub(super) hooks: &'a Hooks,
     pub(super) shared: &'a Shared,
     pub(super) stack: Vec<Value>,
-    marks: Vec<usize>,
+    marks: SmallVec<[usize; 16]>,
     /// The last mark. What lies under it is out of reach.
     fence: usize,
 }
 
 pub(super) fn load(input: &mut Input, options: &Options, hooks: &Hooks, shared: &Shared) -> PyResult {
     shared.protocol.set(0);
-    let object = Loader { input, options, hooks, shared, stack: Vec::new(), marks: Vec::new(), fence: 0 }.run()?;
+    let object = Loader { input, options, hooks, shared, stack: Vec::new(), marks: SmallVec::new(), fence: 0 }.run()?;
     input.finish().map(|()| object)
 }
 
@@ -145,10 +146,12 @@ impl Loader<'_> {
             op::LONG_BINPUT => self.input.number::<4>().and_then(|number| self.put(Some(number))),
             op::MARK => {
                 self.fence = self.stack.len();
-                push(&mut self.marks, self.fence)
+                self.marks.try_reserve(1).map(|()| self.marks.push(self.fence)).map_err(|_| PyErr::no_memory())
             }
             op::APPEND => self.last(2).and_then(|start| self.append(start + 1)),
             op::APPENDS => self.pop_mark().and_then(|start| self.append(start)),
+            op::BUILD => self.build(),
+            code @ (op::NEWOBJ | op::REDUCE) => self.object(code).and_then(|value| push(&mut self.stack, value)),
             op::SETITEM => self.last(3).and_then(|start| self.set_items(start + 1)),
             op::SETITEMS => self.pop_mark().and_then(|start| self.set_items(start)),
             _ => self.rare_effect(code),
@@ -170,7 +173,6 @@ impl Loader<'_> {
             op::POP => drop(self.pop()?),
             op::POP_MARK => self.pop_mark().map(|start| self.stack.truncate(start))?,
             op::ADDITEMS => self.pop_mark().and_then(|start| self.add_items(start))?,
-            op::BUILD => self.build()?,
             op::PUT => {
                 let number = int(self.full_line()?);
                 self.last(1)?;
@@ -264,7 +266,7 @@ impl Loader<'_> {
         found.ok_or_else(|| unpickling_error(format!("Memo value not found at index {}", number as isize)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, number: Option<usize>) -> PyResult<()> {
         let top = self.stack[self.last(1)?].clone();
         self.shared.memo.borrow_mut().put(number, top)
@@ -349,9 +351,10 @@ impl Loader<'_> {
             return Err(unpickling_error(format!("odd number of items for {opcode}")));
         }
         while let (Some(key), Some(value)) = (items.next(), items.next()) {
-            match dict {
-                Some(dict) => dict.set(key, value)?,
-                None => target.set_item(&key, value)?,
+            match (dict, key.exact::<Str>().map(|name| name.hash())) {
+                (Some(dict), Some(hash)) => dict.set_hashed(key, hash, value)?,
+                (Some(dict), None) => dict.set(key, value)?,
+                (None, _) => target.set_item(&key, value)?,
             }
         }
         check_memory()

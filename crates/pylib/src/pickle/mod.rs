@@ -6,6 +6,7 @@
 mod buffer;
 mod input;
 mod load;
+mod memo;
 mod names;
 mod op;
 mod output;

@@ -6,7 +6,27 @@ use sqpyte_pyvm::runtime::{builtin, modules};
 use super::pickling_error;
 
 pub(super) fn copyreg(name: &Str) -> PyResult {
-    import_named(&name!("copyreg").value())?.getattr(name)
+    attribute(&import_named(&name!("copyreg").value())?, name)
+}
+
+/// `copyreg.dispatch_table`. It is looked up once, as in CPython.
+#[inline]
+pub(super) fn dispatch_table() -> PyResult {
+    sqpyte_tracer::interpreter_local! {
+        static TABLE: Slot = Slot::from(Value::NONE);
+    }
+    if TABLE.with(Slot::tag) == Tag::None {
+        let table = copyreg(name!("dispatch_table"))?;
+        TABLE.with(|known| known.set(table));
+    }
+    Ok(TABLE.with(Slot::get))
+}
+
+/// `getattr`. A name from a pickle is not interned, so looking for it in a module's class would search every base.
+#[inline]
+pub(super) fn attribute(object: &Value, name: &Str) -> PyResult {
+    let module = object.exact::<Module>().filter(|_| !name.as_bytes().starts_with(b"__"));
+    module.and_then(|module| module.dict().get_name(name)).map_or_else(|| object.getattr(name), Ok)
 }
 
 pub(super) fn import_named(name: &Value) -> PyResult {
@@ -25,7 +45,7 @@ pub(super) fn parts(name: &Str) -> impl Iterator<Item = Ref<Str>> + Clone {
 }
 
 pub(super) fn follow(start: &Value, path: &Str) -> PyResult {
-    parts(path).try_fold(start.clone(), |object, part| object.getattr(&part))
+    parts(path).try_fold(start.clone(), |object, part| attribute(&object, &part))
 }
 
 /// Translates between the names of Python 2 and 3, by the tables of `_compat_pickle` whose names start with `prefix`.

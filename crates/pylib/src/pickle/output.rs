@@ -76,7 +76,7 @@ impl<'a> Output<'a> {
         if is_long {
             return self.long_data(data, owner);
         }
-        self.bytes.extend_from_slice(data);
+        crate::fields::append(self.bytes, data);
         Ok(())
     }
 

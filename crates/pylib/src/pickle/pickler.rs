@@ -4,7 +4,8 @@ use std::cell::{Cell, RefCell};
 
 use sqpyte_pyvm::prelude::*;
 
-use super::save::{self, Hooks, Memo, Options};
+use super::memo::Memo;
+use super::save::{self, Hooks, Options};
 use super::{InUse, overridden, pickling_error};
 
 pub(super) static FUNCTIONS: &[Def] = &[
@@ -84,6 +85,7 @@ impl Pickler {
             reducer_override: pickler.getattr_opt(name!("reducer_override"))?,
             dispatch_table: pickler.getattr_opt(name!("dispatch_table"))?,
             is_fast: this.fast.get() != 0,
+            keeps_memo: true,
         };
         save::dump(object, Some(&write), &options, &hooks, &this.memo)
     }
@@ -98,7 +100,7 @@ impl Pickler {
                 let Some([number, object]) = entry.downcast::<Tuple>().map(|entry| entry.as_slice()) else {
                     raise!(TypeError, "'memo' values must be 2-item tuples");
                 };
-                memo.0.insert(save::address(object), (number.extract()?, object.clone()));
+                memo.index(number.extract()?, object.clone())?;
             }
         } else {
             raise!(TypeError, "'memo' attribute must be a PicklerMemoProxy object or dict, not {}", new.type_name());
@@ -122,7 +124,7 @@ static PROXY_METHODS: &[Def] = &[
 impl MemoProxy {
     fn copy(&self) -> PyResult<Ref<Dict>> {
         let copy = Dict::new();
-        for (number, object) in self.0.memo.borrow().0.values() {
+        for (number, object) in self.0.memo.borrow().iter() {
             copy.set(object.id().into(), tuple![*number, object])?;
         }
         Ok(copy)

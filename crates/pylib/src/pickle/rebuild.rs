@@ -14,7 +14,7 @@ pub(super) fn find_class(module: &Value, name: &Value, protocol: u8, fixes_impor
     };
     let (module, path) = (names::import_named(&home)?, name.extract::<&Str>()?);
     if protocol < 4 || !path.as_bytes().contains(&b'.') {
-        return module.getattr(path);
+        return names::attribute(&module, path);
     }
     match names::follow(&module, path) {
         Err(error) if error.matches(&exc::AttributeError) => {
@@ -169,12 +169,8 @@ fn restore(object: &Value, attributes: &Dict) -> PyResult<()> {
         && class.lookup(name!("__dict__")).is_some_and(|found| found.tag() == Tag::Getter);
     let mut dict = if is_plain { None } else { Some(object.getattr(name!("__dict__"))?) };
     for (key, value) in attributes.iter() {
-        let cannot_intercept =
-            |found: Value| !matches!(found.tag(), Tag::Object | Tag::Instance | Tag::Getter | Tag::Type);
         match (&dict, key.exact::<Str>()) {
-            (None, Some(name)) if class.lookup(name).is_none_or(cannot_intercept) => {
-                object.generic_setattr(name, Some(&value))?;
-            }
+            (None, Some(name)) if object.set_own_attribute(name, value.clone()) => {}
             (None, _) => dict.insert(object.getattr(name!("__dict__"))?).set_item(&key, value)?,
             (Some(dict), _) => dict.set_item(&key, value)?,
         }

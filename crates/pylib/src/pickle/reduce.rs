@@ -16,8 +16,24 @@ fn wrong_item(position: &str, expected: &str, given: &Value) -> PyErr {
     wrong_type(&format!("{position} item of the tuple returned by __reduce__"), expected, given)
 }
 
+/// The unbound `__reduce__` of a native class, if `object.__reduce_ex__` would only call that.
+fn native_reducer(object: &Value) -> Option<Value> {
+    let class = Some(object.class()).filter(|it| !it.is_heap() && it.inherits(Special::GetAttribute, &OBJECT))?;
+    let replaced = |name| class.lookup(name).filter(|it| !OBJECT.class().lookup(name).is_some_and(|old| old.is(it)));
+    let [plain, extended] = [name!("__reduce__"), name!("__reduce_ex__")];
+    let is_used = replaced(extended).or(object.own_attribute(extended)).or(object.own_attribute(plain)).is_none();
+    replaced(plain).filter(|reducer| is_used && reducer.tag() == Tag::MethodDescriptor)
+}
+
 impl Saver<'_> {
-    pub(super) fn instance(&mut self, object: &Value) -> PyResult<()> {
+    pub(super) fn instance(&mut self, object: &Value, is_unshared: bool) -> PyResult<()> {
+        if self.is_plain(object)? {
+            return self.plain_instance(object, is_unshared).map_err(|error| annotate(error, object, "object"));
+        }
+        if object.tag() != Tag::Function && !object.class().is_native(&TYPE) {
+            self.plain_class = Value::NONE;
+            self.memo.borrow_mut().index_all()?;
+        }
         let Some(recipe) = self.recipe(object)? else { return self.class_or_function(object) };
         if let Some(name) = recipe.as_str() {
             return self.global(object, name);
@@ -32,6 +48,45 @@ impl Saver<'_> {
         written.map_err(|error| annotate(error, object, "object"))
     }
 
+    /// Whether the object's reducer would give only its class and its `__dict__`.
+    #[inline]
+    fn is_plain(&mut self, object: &Value) -> PyResult<bool> {
+        let hooks = self.hooks;
+        if object.tag() != Tag::Instance
+            || self.protocol < 2
+            || hooks.reducer_override.is_some()
+            || hooks.persistent_id.is_some()
+            || hooks.dispatch_table.is_some()
+        {
+            return Ok(false);
+        }
+        let class = object.class().value();
+        if !class.is(&self.plain_class) {
+            let table = names::dispatch_table()?;
+            let Some(table) = table.exact::<Dict>().filter(|_| object.class().reduces_to_dict()) else {
+                return Ok(false);
+            };
+            if table.contains(&class)? {
+                return Ok(false);
+            }
+            self.plain_class = class;
+        }
+        Ok([name!("__reduce_ex__"), name!("__getstate__")].iter().all(|name| object.own_attribute(name).is_none()))
+    }
+
+    /// Writes what [`Saver::reduced`] would for such an object.
+    fn plain_instance(&mut self, object: &Value, is_unshared: bool) -> PyResult<()> {
+        self.part(object, "class", &object.class().value())?;
+        self.out.boundary()?;
+        self.out.write(op::EMPTY_TUPLE, &[op::NEWOBJ]);
+        self.remember_as(object, is_unshared)?;
+        if let Some(state) = object.instance_dict().filter(|dict| !dict.is_empty()) {
+            self.save_part(&state.into(), 2).map_err(|error| annotate(error, object, "state"))?;
+            self.out.op(op::BUILD);
+        }
+        Ok(())
+    }
+
     /// What the object's reducer returns, or `None` for a class or function that has none.
     fn recipe(&self, object: &Value) -> PyResult<Option<Value>> {
         if let Some(hook) = &self.hooks.reducer_override {
@@ -44,7 +99,7 @@ impl Saver<'_> {
         if object.tag() == Tag::Function || object.class().is_native(&TYPE) {
             return Ok(None);
         }
-        let table = self.hooks.dispatch_table.clone().map_or_else(|| names::copyreg(name!("dispatch_table")), Ok)?;
+        let table = self.hooks.dispatch_table.clone().map_or_else(names::dispatch_table, Ok)?;
         let reducer = match table.exact::<Dict>() {
             Some(table) => table.get(&class)?,
             None => match table.get_item(&class) {
@@ -56,6 +111,8 @@ impl Saver<'_> {
             reducer.call(slice::from_ref(object)).map(Some)
         } else if object.as_type().is_some() {
             Ok(None)
+        } else if let Some(reducer) = native_reducer(object) {
+            reducer.call(slice::from_ref(object)).map(Some)
         } else if let Some(reducer) = object.getattr_opt(name!("__reduce_ex__"))? {
             reducer.call(&[i64::from(self.protocol).into()]).map(Some)
         } else if let Some(reducer) = object.getattr_opt(name!("__reduce__"))? {
@@ -166,6 +223,9 @@ impl Saver<'_> {
             }
             None => self.remember(object)?,
         }
+        if items.or(pairs).is_some() {
+            self.memo.borrow_mut().index_all()?;
+        }
         if let Some(items) = items {
             self.appends(object, std::iter::from_fn(|| items.next().transpose()))?;
         }
@@ -183,7 +243,8 @@ impl Saver<'_> {
     }
 
     fn construct(&mut self, object: &Value, callable: &Value, arguments: &Obj<Tuple>) -> PyResult<()> {
-        let name = if self.protocol >= 2 { callable.getattr_opt(name!("__name__"))? } else { None };
+        let is_native_class = callable.as_type().is_some_and(|class| !class.is_heap());
+        let name = if self.protocol >= 2 && !is_native_class { callable.getattr_opt(name!("__name__"))? } else { None };
         match name.as_ref().and_then(Value::as_str).map(Str::as_bytes) {
             Some(b"__newobj__") => self.new_object(object, arguments.as_slice()),
             Some(b"__newobj_ex__") => self.new_object_with_keywords(object, arguments.as_slice()),

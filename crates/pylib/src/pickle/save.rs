@@ -3,27 +3,18 @@
 use std::cell::RefCell;
 
 use num_bigint::BigInt;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, ByteArray, escape, wtf8};
 use sqpyte_pyvm::types::{FrozenSet, Set};
 
 use super::buffer::PickleBuffer;
+use super::memo::Memo;
 use super::output::{Output, copied};
 use super::{HIGHEST_PROTOCOL, op, pickling_error};
 
 /// How many items one opcode adds to a container.
 const BATCH: usize = 1000;
-
-/// The objects written so far and their numbers, by address. Holding an object keeps its address from being reused.
-#[derive(Clone, Default)]
-pub(super) struct Memo(pub(super) FxHashMap<i64, (u32, Value)>);
-
-impl Traverse for Memo {
-    fn traverse(&self, visitor: &mut Visitor) {
-        self.0.values().for_each(|(_, object)| object.traverse(visitor));
-    }
-}
 
 #[derive(Clone)]
 pub(super) struct Options {
@@ -56,6 +47,8 @@ pub(super) struct Hooks {
     pub(super) dispatch_table: Option<Value>,
     /// Nothing goes in the memo.
     pub(super) is_fast: bool,
+    /// The memo outlasts the pickle, so any object may come up again.
+    pub(super) keeps_memo: bool,
 }
 
 pub(super) struct Saver<'a> {
@@ -63,7 +56,9 @@ pub(super) struct Saver<'a> {
     pub(super) protocol: u8,
     pub(super) options: &'a Options,
     pub(super) hooks: &'a Hooks,
-    memo: &'a RefCell<Memo>,
+    pub(super) memo: &'a RefCell<Memo>,
+    /// A class that needs no reducer, as far as is known since one last ran.
+    pub(super) plain_class: Value,
     /// With no memo, the lists and dicts that are being written.
     open: FxHashSet<i64>,
 }
@@ -78,7 +73,15 @@ pub(super) fn dump(
 ) -> PyResult {
     text::with_scratch(|bytes| {
         let (protocol, open) = (options.protocol, FxHashSet::default());
-        let mut saver = Saver { out: Output::new(bytes, protocol, file), protocol, options, hooks, memo, open };
+        let mut saver = Saver {
+            out: Output::new(bytes, protocol, file),
+            protocol,
+            options,
+            hooks,
+            memo,
+            open,
+            plain_class: Value::NONE,
+        };
         saver.save(object)?;
         saver.out.finish()
     })
@@ -95,19 +98,29 @@ impl Saver<'_> {
     pub(super) fn save(&mut self, value: &Value) -> PyResult<()> {
         self.out.boundary()?;
         match &self.hooks.persistent_id {
-            None => self.save_itself(value),
+            None => self.save_itself(value, false),
             Some(hook) => self.save_persistent(hook, value),
         }
+    }
+
+    /// Writes a part of something that is written only once. That and the caller have `holders` references to it.
+    #[inline(always)]
+    pub(super) fn save_part(&mut self, value: &Value, holders: i64) -> PyResult<()> {
+        if self.hooks.keeps_memo {
+            return self.save(value);
+        }
+        self.out.boundary()?;
+        self.save_itself(value, value.tag().is_counted() && value.reference_count() <= holders)
     }
 
     #[inline(never)]
     fn save_persistent(&mut self, hook: &Value, value: &Value) -> PyResult<()> {
         let id = hook.call(std::slice::from_ref(value))?;
         if id.is_none() {
-            return self.save_itself(value);
+            return self.save_itself(value, false);
         }
         if self.protocol > 0 {
-            return self.save_itself(&id).map(|()| self.out.op(op::BINPERSID));
+            return self.save_itself(&id, false).map(|()| self.out.op(op::BINPERSID));
         }
         let id = id.str()?;
         if !id.is_ascii() {
@@ -117,7 +130,8 @@ impl Saver<'_> {
         Ok(())
     }
 
-    fn save_itself(&mut self, value: &Value) -> PyResult<()> {
+    /// A value that `is_unshared` has not come up before, and nothing that is written later leads to it.
+    fn save_itself(&mut self, value: &Value, is_unshared: bool) -> PyResult<()> {
         match value.tag() {
             Tag::None => self.out.op(op::NONE),
             Tag::Bool if self.protocol < 2 => self.out.line(op::INT, if value.bits() != 0 { "01" } else { "00" }),
@@ -128,10 +142,10 @@ impl Saver<'_> {
                 float if self.protocol > 0 => self.out.write(op::BINFLOAT, &float.to_be_bytes()),
                 float => self.out.line(op::FLOAT, text::float_repr(float)),
             },
-            _ => match (self.number_of(value), value.exact::<Str>()) {
+            _ => match (if is_unshared { None } else { self.number_of(value) }, value.exact::<Str>()) {
                 (Some(number), _) => self.get(number),
-                (None, Some(string)) => return self.string(string).and_then(|()| self.remember(value)),
-                (None, None) => return self.object(value),
+                (None, Some(string)) => return self.string(string).and_then(|()| self.remember_as(value, is_unshared)),
+                (None, None) => return self.object(value, is_unshared),
             },
         }
         Ok(())
@@ -139,7 +153,7 @@ impl Saver<'_> {
 
     #[inline]
     pub(super) fn number_of(&self, object: &Value) -> Option<u32> {
-        self.memo.borrow().0.get(&address(object)).map(|&(number, _)| number)
+        self.memo.borrow().number_of(object)
     }
 
     #[inline]
@@ -152,15 +166,17 @@ impl Saver<'_> {
 
     #[inline]
     pub(super) fn remember(&mut self, object: &Value) -> PyResult<()> {
+        self.remember_as(object, false)
+    }
+
+    #[inline]
+    pub(super) fn remember_as(&mut self, object: &Value, is_unshared: bool) -> PyResult<()> {
         if self.hooks.is_fast {
             return Ok(());
         }
-        let memo = &mut self.memo.borrow_mut().0;
+        let memo = &mut *self.memo.borrow_mut();
         let number = u32::try_from(memo.len()).map_err(|_| pickling_error("memo id too large for LONG_BINPUT"))?;
-        if memo.len() == memo.capacity() {
-            memo.try_reserve((3 * memo.len()).clamp(14, 1 << 16))?;
-        }
-        memo.insert(address(object), (number, object.clone()));
+        if is_unshared { memo.list(number, object.clone()) } else { memo.index(number, object.clone()) }?;
         match self.protocol {
             4.. => self.out.op(op::MEMOIZE),
             1.. => self.out.numbered([op::BINPUT, op::LONG_BINPUT], number),
@@ -208,14 +224,15 @@ impl Saver<'_> {
         self.out.counted(codes, string.as_bytes(), None)
     }
 
-    fn object(&mut self, object: &Value) -> PyResult<()> {
+    #[inline(never)]
+    fn object(&mut self, object: &Value, is_unshared: bool) -> PyResult<()> {
         check_recursion(" while pickling an object")?;
         if let Some(dict) = object.exact::<Dict>() {
-            self.container(object, [op::EMPTY_DICT, op::DICT], |this| this.dict(dict))
+            self.container(object, is_unshared, [op::EMPTY_DICT, op::DICT], |this| this.dict(dict))
         } else if let Some(list) = object.exact::<List>() {
-            self.container(object, [op::EMPTY_LIST, op::LIST], |this| this.list(list))
+            self.container(object, is_unshared, [op::EMPTY_LIST, op::LIST], |this| this.list(list))
         } else if let Some(tuple) = object.exact::<Tuple>() {
-            self.tuple(object, tuple.as_slice())
+            self.tuple(object, tuple.as_slice(), is_unshared)
         } else if let Some(bytes) = object.exact::<Bytes>() {
             self.bytes(object, bytes.as_bytes())
         } else if let Some(set) = object.exact::<Set>() {
@@ -227,7 +244,7 @@ impl Saver<'_> {
         } else if let Some(buffer) = object.exact::<PickleBuffer>() {
             self.pickle_buffer(object, buffer)
         } else {
-            self.instance(object)
+            self.instance(object, is_unshared)
         }
     }
 
@@ -269,7 +286,7 @@ impl Saver<'_> {
         Ok(())
     }
 
-    fn tuple(&mut self, object: &Value, items: &[Value]) -> PyResult<()> {
+    fn tuple(&mut self, object: &Value, items: &[Value], is_unshared: bool) -> PyResult<()> {
         if items.is_empty() {
             self.out.raw(if self.protocol > 0 { &[op::EMPTY_TUPLE] } else { &[op::MARK, op::TUPLE] });
             return Ok(());
@@ -278,8 +295,9 @@ impl Saver<'_> {
         if is_marked {
             self.out.op(op::MARK);
         }
-        items.iter().enumerate().try_for_each(|(index, item)| self.item(object, index, item))?;
-        // A tuple that contains itself has been written meanwhile.
+        // A tuple that contains itself is entered twice, and has been written by the time that its items have.
+        let holders = i64::from(is_unshared);
+        items.iter().enumerate().try_for_each(|(index, item)| self.item(object, index, item, holders))?;
         if let Some(number) = self.number_of(object) {
             match is_marked && self.protocol > 0 {
                 true => self.out.op(op::POP_MARK),
@@ -289,18 +307,18 @@ impl Saver<'_> {
             return Ok(());
         }
         self.out.op(if is_marked { op::TUPLE } else { [op::TUPLE1, op::TUPLE2, op::TUPLE3][items.len() - 1] });
-        self.remember(object)
+        self.remember_as(object, is_unshared)
     }
 
     #[inline]
-    fn item(&mut self, owner: &Value, index: usize, item: &Value) -> PyResult<()> {
-        self.save(item).map_err(|error| annotate(error, owner, format_args!("item {index}")))
+    fn item(&mut self, owner: &Value, index: usize, item: &Value, holders: i64) -> PyResult<()> {
+        self.save_part(item, holders).map_err(|error| annotate(error, owner, format_args!("item {index}")))
     }
 
     #[inline]
-    fn entry(&mut self, owner: &Value, key: &Value, value: &Value) -> PyResult<()> {
-        self.save(key)?;
-        self.save(value).map_err(|error| match key.repr() {
+    fn entry(&mut self, owner: &Value, key: &Value, value: &Value, holders: i64) -> PyResult<()> {
+        self.save_part(key, holders)?;
+        self.save_part(value, holders).map_err(|error| match key.repr() {
             Ok(key) => annotate(error, owner, format_args!("item {key}")),
             Err(other) => other.with_context(error),
         })
@@ -311,6 +329,7 @@ impl Saver<'_> {
     fn container(
         &mut self,
         object: &Value,
+        is_unshared: bool,
         [empty, marked]: [u8; 2],
         fill: impl FnOnce(&mut Self) -> PyResult<()>,
     ) -> PyResult<()> {
@@ -323,7 +342,7 @@ impl Saver<'_> {
         } else {
             self.out.write(op::MARK, &[marked])
         }
-        self.remember(object)?;
+        self.remember_as(object, is_unshared)?;
         fill(self)?;
         if self.hooks.is_fast {
             self.open.remove(&object.bits());
@@ -340,7 +359,7 @@ impl Saver<'_> {
             self.out.op(op::MARK);
             for _ in 0..BATCH {
                 let Some(item) = list.get(index) else { break };
-                self.item(&object, index, &item)?;
+                self.item(&object, index, &item, 2)?;
                 index += 1;
             }
             self.out.op(op::APPENDS);
@@ -354,7 +373,7 @@ impl Saver<'_> {
             0 => Ok(()),
             _ if self.protocol == 0 => self.set_items(&object, object.call_method(name!("items"), &[])?.iterate()?),
             1 => {
-                dict.iter().take(1).try_for_each(|(key, value)| self.entry(&object, &key, &value))?;
+                dict.iter().take(1).try_for_each(|(key, value)| self.entry(&object, &key, &value, 2))?;
                 self.out.op(op::SETITEM);
                 Ok(())
             }
@@ -363,7 +382,7 @@ impl Saver<'_> {
                 "dictionary",
                 || dict.len() == len,
                 dict.iter(),
-                |this, (key, value)| this.entry(&object, &key, &value),
+                |this, (key, value)| this.entry(&object, &key, &value, 2),
             ),
         }
     }
@@ -427,13 +446,13 @@ impl Saver<'_> {
     }
 
     pub(super) fn appends(&mut self, owner: &Value, items: impl Iterator<Item = PyResult>) -> PyResult<()> {
-        self.batches([op::APPEND, op::APPENDS], items, |this, index, item| this.item(owner, index, item))
+        self.batches([op::APPEND, op::APPENDS], items, |this, index, item| this.item(owner, index, item, 0))
     }
 
     pub(super) fn set_items(&mut self, owner: &Value, pairs: impl Iterator<Item = PyResult>) -> PyResult<()> {
         self.batches([op::SETITEM, op::SETITEMS], pairs, |this, _, pair| {
             match pair.downcast::<Tuple>().map(|pair| pair.as_slice()) {
-                Some([key, value]) => this.entry(owner, key, value),
+                Some([key, value]) => this.entry(owner, key, value, 0),
                 _ => raise!(TypeError, "dict items iterator must return 2-tuples"),
             }
         })
@@ -446,6 +465,10 @@ impl Saver<'_> {
         items: impl Iterator<Item = PyResult>,
         save: impl Fn(&mut Self, usize, &Value) -> PyResult<()>,
     ) -> PyResult<()> {
+        // The iterator may be guest code, which can reach what has been written.
+        let save = |this: &mut Self, index, item: &Value| {
+            save(this, index, item).and_then(|()| this.memo.borrow_mut().index_all())
+        };
         let mut items = items.enumerate().map(|(index, item)| item.map(|item| (index, item))).fuse();
         while let Some(first) = items.next().transpose()? {
             let second = if self.protocol > 0 { items.next().transpose()? } else { None };
@@ -462,12 +485,6 @@ impl Saver<'_> {
         }
         Ok(())
     }
-}
-
-/// An object's key in the memo. `Ellipsis` and `NotImplemented` have no address, and their tags serve as one.
-#[inline]
-pub(super) fn address(object: &Value) -> i64 {
-    if object.tag().is_counted() { object.bits() } else { object.tag() as i64 }
 }
 
 /// Protocol 0's form of a string: Latin-1, with escapes for the rest and for what would break a line.

@@ -3,7 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
+use sqpyte_tracer::short;
+
 use super::{Event, Outcome, Problem, Run, Settings, Text};
+use crate::fields::{append, distance};
 
 const XML: &[u8] = b"http://www.w3.org/XML/1998/namespace";
 const XMLNS: &[u8] = b"http://www.w3.org/2000/xmlns/";
@@ -28,7 +31,7 @@ impl Attributes {
 #[inline]
 fn find_repeat<'a>(count: usize, name: impl Fn(usize) -> &'a [u8]) -> Option<usize> {
     if count <= 24 {
-        return (1..count).find(|&index| (0..index).any(|earlier| name(earlier) == name(index)));
+        return (1..count).find(|&index| (0..index).any(|earlier| short::equal(name(earlier), name(index))));
     }
     let mut seen = HashSet::new();
     (0..count).find(|&index| !seen.insert(name(index)))
@@ -91,17 +94,17 @@ impl Namespaces {
     #[inline]
     pub(super) fn resolve(&self, out: &mut Vec<u8>, name: &[u8], settings: &Settings) -> Result<usize, Problem> {
         let Some((opening, separator)) = settings.brackets else {
-            out.extend_from_slice(name);
+            append(out, name);
             return Ok(out.len());
         };
         let (prefix, local) =
             name.iter().position(|&byte| byte == b':').map_or((&[][..], name), |at| (&name[..at], &name[at + 1..]));
         match self.uri(prefix) {
-            Some(uri) => [opening, uri, separator.as_slice()].into_iter().for_each(|part| out.extend_from_slice(part)),
+            Some(uri) => [opening, uri, separator.as_slice()].into_iter().for_each(|part| append(out, part)),
             None if prefix.is_empty() => {}
             None => return Err(Problem::UnboundPrefix),
         }
-        out.extend_from_slice(local);
+        append(out, local);
         let end = out.len();
         if let Some(separator) = separator.filter(|_| settings.reports_prefixes.get() && !prefix.is_empty()) {
             out.push(separator);
@@ -115,10 +118,14 @@ impl Run<'_> {
     /// Makes the attributes of the tag that was last scanned, in `text`.
     #[inline]
     pub(super) fn gather_attributes(&mut self, text: &[u8], element: &[u8]) -> Outcome {
-        let mut attributes = std::mem::take(&mut self.state.attributes);
-        attributes.text.clear();
-        attributes.places.clear();
+        self.state.attributes.text.clear();
+        self.state.attributes.places.clear();
+        self.state.attributes.specified = 0;
         let declared = self.dtd.attributes_of(element);
+        if self.state.tag.is_empty() && declared.is_none() {
+            return Ok(());
+        }
+        let mut attributes = std::mem::take(&mut self.state.attributes);
         let repeat = find_repeat(self.state.tag.len(), |index| &text[self.state.tag[index].name.clone()]);
         for index in 0..self.state.tag.len() {
             let raw = &self.state.tag[index];
@@ -128,7 +135,7 @@ impl Run<'_> {
             }
             let has_tokens = declared.as_ref().is_some_and(|declared| declared.has_tokens.get(name) == Some(&true));
             if raw.is_plain && !has_tokens {
-                attributes.text.extend_from_slice(&text[value]);
+                append(&mut attributes.text, &text[value]);
             } else {
                 self.attribute_value(&mut attributes.text, &text[..value.end], value.start, has_tokens)?;
             }
@@ -144,6 +151,7 @@ impl Run<'_> {
             }
         }
         if self.has_namespaces
+            && distance(&attributes.text, |byte| byte == b':') < attributes.text.len()
             && attributes.places.iter().any(|(name, _)| attributes.text[name.clone()].contains(&b':'))
         {
             self.resolve_attributes(&mut attributes)?;
@@ -157,7 +165,7 @@ impl Run<'_> {
     fn add_attribute(&mut self, attributes: &mut Attributes, name: &[u8], start: usize) -> Outcome {
         match name.strip_prefix(b"xmlns").filter(|_| self.has_namespaces) {
             Some(prefix @ [] | [b':', prefix @ ..]) => return self.bind(prefix, &attributes.text[start..]),
-            _ => attributes.text.extend_from_slice(name),
+            _ => append(&mut attributes.text, name),
         }
         let end = attributes.text.len();
         attributes.places.push((end - name.len()..end, start..end - name.len()));

@@ -4,11 +4,13 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use sqpyte_pyvm::text::wtf8;
+use sqpyte_tracer::short;
 
 use super::scan::{Halt, Reference, Scanner};
 use super::source::Encoding;
 use super::tokens::{Aside, Content, Prolog};
 use super::{Event, Kind, Mode, Outcome, Problem, Role, Run, Stop};
+use crate::fields::append;
 
 /// The most text that Expat reports at once from a document in another encoding.
 const CONVERTED_PIECE: usize = 1024;
@@ -72,7 +74,11 @@ impl Run<'_> {
             Content::EndTag(_) if self.depth() == floor => return Err(Problem::AsynchronousEntity.into()),
             Content::EndTag(name) => {
                 let open = &self.state.open;
-                if open.elements.last().is_none_or(|last| open.names[last.written.clone()] != text[name.clone()]) {
+                if open
+                    .elements
+                    .last()
+                    .is_none_or(|last| !short::equal(&open.names[last.written.clone()], &text[name.clone()]))
+                {
                     return self.fail(Problem::TagMismatch, name.start);
                 }
                 self.report(Event::End(self.innermost_name()), source)?;
@@ -167,7 +173,7 @@ impl Run<'_> {
     #[inline]
     fn start_element(&mut self, text: &[u8], name: &[u8], is_empty: bool) -> Outcome {
         let (bindings, start) = (self.state.namespaces.len(), self.state.open.names.len());
-        self.state.open.names.extend_from_slice(name);
+        append(&mut self.state.open.names, name);
         self.state.open.elements.push(OpenElement { written: start..start + name.len(), bindings });
         let outcome = self.gather_attributes(text, name).and_then(|()| {
             Ok(self.state.namespaces.resolve(&mut self.state.open.names, name, &self.parser.settings).map(drop)?)

@@ -117,19 +117,19 @@ impl Run<'_> {
         let [version_text, name] = [version, encoding.clone()].map(|place| place.map(|place| &text[place]));
         self.report(Event::Declaration(version_text, name, is_standalone), &text[at..scanner.at])?;
         if let Some(place) = encoding.filter(|_| !self.parser.source.borrow().is_overridden) {
-            self.change_encoding(&String::from_utf8_lossy(&text[place.clone()]), place.start, scanner.at)?;
+            self.change_encoding(&String::from_utf8_lossy(&text[place.clone()]), place.start, scanner.at, is_final)?;
         }
         Ok(Some(scanner.at))
     }
 
     /// Reads the text from `end` on in the encoding that is named at `place`.
-    fn change_encoding(&self, name: &str, place: usize, end: usize) -> Outcome {
+    fn change_encoding(&self, name: &str, place: usize, end: usize, is_final: bool) -> Outcome {
         self.mark(place);
         let current = self.parser.source.borrow().encoding.clone();
-        match Encoding::built_in(name, &current).map_or_else(|| Encoding::look_up(name), Ok)? {
+        match Encoding::built_in(name, &current).map_or_else(|| Encoding::look_up(name, &current), Ok)? {
             encoding if encoding == current => Ok(()),
             encoding if encoding.is_wide() || current.is_wide() => Err(Problem::IncorrectEncoding.into()),
-            encoding => Ok(self.parser.source.borrow_mut().switch(encoding, end)?),
+            encoding => Ok(self.parser.switch(encoding, end, is_final)?),
         }
     }
 }

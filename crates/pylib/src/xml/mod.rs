@@ -228,10 +228,9 @@ impl Parser {
     fn advance(&self, state: &mut State, bytes: &[u8], is_final: bool, handler: &dyn Handler) -> Outcome {
         let unknown = self.source.borrow_mut().take_unknown_encoding();
         if let Some(name) = unknown {
-            let encoding = source::Encoding::look_up(&name)?;
-            self.source.borrow_mut().switch(encoding, 0)?;
+            self.switch(source::Encoding::look_up(&name, &source::Encoding::Utf8)?, 0, false)?;
         }
-        self.source.borrow_mut().feed(bytes, is_final)?;
+        self.add_input(bytes, is_final)?;
         self.event.set(0);
         // To scan a long unfinished token at every call would take quadratic time, so it waits until it has doubled.
         let (at_hand, origin) = (self.source.borrow().text.len(), self.source.borrow().origin);

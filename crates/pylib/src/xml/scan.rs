@@ -5,6 +5,7 @@ use std::ops::Range;
 use sqpyte_pyvm::text::wtf8;
 
 use super::letters;
+use crate::fields::distance;
 
 /// Why there is no token.
 #[derive(Clone, Copy)]
@@ -31,20 +32,21 @@ pub(super) enum Reference {
     Entity(Range<usize>),
 }
 
-/// A set of bytes at which a run of ordinary text stops: the given ones, and all that need checking.
-pub(super) struct Stops([bool; 256]);
+/// A set of bytes at which a run of ordinary text stops: the given ones, printable first, and all that need checking.
+pub(super) struct Stops {
+    /// The given ones that are printable. Control characters are rare enough to be tested one by one.
+    printable: [u8; 4],
+    all: &'static [u8],
+}
 
 impl Stops {
-    pub(super) const fn at(mut bytes: &[u8]) -> Stops {
-        let (mut set, mut byte) = ([false; 256], 0);
-        while byte < 256 {
-            set[byte] = !matches!(byte as u8, b'\t' | b'\n' | b'\r' | 0x20..0x80);
-            byte += 1;
+    pub(super) const fn at(all: &'static [u8]) -> Stops {
+        let (mut printable, mut count) = ([0; 4], 0);
+        while count < all.len() && all[count] > b' ' {
+            printable[count] = all[count];
+            count += 1;
         }
-        while let [byte, rest @ ..] = bytes {
-            (set[*byte as usize], bytes) = (true, rest);
-        }
-        Stops(set)
+        Stops { printable, all }
     }
 }
 
@@ -128,8 +130,10 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub(super) fn until(&mut self, stops: &Stops) -> Scan<u8> {
         loop {
-            self.at += self.rest().iter().position(|&byte| stops.0[usize::from(byte)]).unwrap_or(self.rest().len());
+            let [a, b, c, d] = stops.printable;
+            self.at += distance(self.rest(), |it| ((it as i8) < 0x20) | (it == a) | (it == b) | (it == c) | (it == d));
             match self.peek()? {
+                byte @ (b'\t' | b'\n' | b'\r') if !stops.all.contains(&byte) => self.at += 1,
                 byte @ (b'\t' | b'\n' | b'\r' | 0x20..0x80) => return Ok(byte),
                 _ => self.at += self.wide()?.1,
             }

@@ -5,9 +5,10 @@
 use std::rc::Rc;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::codec::registry;
 use sqpyte_pyvm::text::{self, wtf8};
 
-use super::{Outcome, Problem};
+use super::{Outcome, Parser, Problem};
 
 const INVALID: u8 = 0xFF;
 /// The start of a character, and no more.
@@ -23,6 +24,8 @@ pub(super) enum Encoding {
     },
     /// The character of each byte.
     Table(Rc<[u32]>),
+    /// The codec of this name has made the input UTF-8 already.
+    Multibyte(Rc<str>),
 }
 
 impl Encoding {
@@ -41,11 +44,19 @@ impl Encoding {
         })
     }
 
-    /// An encoding that a codec provides. It must have single bytes, and agree with ASCII on all that markup uses.
-    pub(super) fn look_up(name: &str) -> Outcome<Encoding> {
+    /// An encoding that a codec provides. It must agree with ASCII on all that markup uses.
+    pub(super) fn look_up(name: &str, current: &Encoding) -> Outcome<Encoding> {
         let decoded = text::decode(&Vec::from_iter(0..=u8::MAX), name, "replace")?;
-        if decoded.char_len() != 256 {
-            return Err(error!(ValueError, "multi-byte encodings are not supported").into());
+        let codec = registry::lookup_text(name, "")?;
+        let proper = codec.getattr_opt(name!("name"))?.unwrap_or_default();
+        let proper = proper.as_str().and_then(Str::as_str).unwrap_or(name);
+        let spelled = proper.replace("-sig", "").replace("-le", "le").replace("-be", "be");
+        if let Some(encoding) = Encoding::built_in(&spelled, current) {
+            return Ok(encoding);
+        }
+        if decoded.char_len() != 256 || proper.starts_with("iso2022") {
+            let is_usable = text::decode(b"<?x/>", name, "replace")?.as_bytes() == b"<?x/>";
+            return if is_usable { Ok(Encoding::Multibyte(name.into())) } else { Err(Problem::UnknownEncoding.into()) };
         }
         let table: Rc<[u32]> = wtf8::code_points(decoded.as_bytes()).collect();
         let is_markup = |code: u32| matches!(code, 9 | 10 | 13 | 32..127) && !b"$@\\^`{}~".contains(&(code as u8));
@@ -83,11 +94,49 @@ pub(super) struct Source {
     /// An encoding that the caller named, and that has yet to be looked up.
     unknown: Option<String>,
     is_detected: bool,
+    /// The incremental decoder of a multi-byte encoding.
+    decoder: Option<Value>,
     /// Bytes that cannot be converted until more have come.
     held: Vec<u8>,
     /// A place in the text, and its position.
     counted: (usize, Position),
     follows_return: bool,
+}
+
+// A decoder is guest code, so these two run it while the source is not borrowed.
+impl Parser {
+    /// Changes from UTF-8 to another encoding at a place in the text.
+    pub(super) fn switch(&self, encoding: Encoding, at: usize, is_final: bool) -> PyResult<()> {
+        let decoder = match &encoding {
+            Encoding::Multibyte(name) => {
+                Some(registry::lookup_text(name, "")?.call_method("incrementaldecoder", &["surrogateescape".into()])?)
+            }
+            _ => None,
+        };
+        let rest = {
+            let source = &mut *self.source.borrow_mut();
+            source.position(at);
+            (source.encoding, source.is_detected, source.decoder) = (encoding, true, decoder);
+            Rc::make_mut(&mut source.text).split_off(at)
+        };
+        self.with_decoded(&rest, is_final, |source, bytes| source.convert(bytes, false))
+    }
+
+    pub(super) fn add_input(&self, bytes: &[u8], is_final: bool) -> PyResult<()> {
+        self.with_decoded(bytes, is_final, |source, bytes| source.feed(bytes, is_final))
+    }
+
+    fn with_decoded(
+        &self,
+        bytes: &[u8],
+        is_final: bool,
+        take: impl FnOnce(&mut Source, &[u8]) -> PyResult<()>,
+    ) -> PyResult<()> {
+        let decoder = self.source.borrow().decoder.clone();
+        let Some(decoder) = decoder else { return take(&mut self.source.borrow_mut(), bytes) };
+        let decoded = decoder.call_method(name!("decode"), &[Bytes::new(bytes).into(), is_final.into()])?;
+        take(&mut self.source.borrow_mut(), decoded.extract::<&Str>()?.as_bytes())
+    }
 }
 
 impl Source {
@@ -101,16 +150,8 @@ impl Source {
         self.unknown.take()
     }
 
-    /// Changes from UTF-8 to another encoding at a place in the text.
-    pub(super) fn switch(&mut self, encoding: Encoding, at: usize) -> PyResult<()> {
-        self.position(at);
-        (self.encoding, self.is_detected) = (encoding, true);
-        let rest = Rc::make_mut(&mut self.text).split_off(at);
-        self.convert(&rest, false)
-    }
-
     /// Drops the text that has been parsed, and adds more.
-    pub(super) fn feed(&mut self, bytes: &[u8], is_final: bool) -> PyResult<()> {
+    fn feed(&mut self, bytes: &[u8], is_final: bool) -> PyResult<()> {
         let used = std::mem::take(&mut self.used);
         self.position(used);
         Rc::make_mut(&mut self.text).drain(..used);
@@ -143,7 +184,7 @@ impl Source {
         let text = Rc::make_mut(&mut self.text);
         text.try_reserve(if self.encoding == Encoding::Utf8 { bytes.len() } else { 3 * bytes.len() + 1 })?;
         match &self.encoding {
-            Encoding::Utf8 => text.extend_from_slice(bytes),
+            Encoding::Utf8 | Encoding::Multibyte(_) => text.extend_from_slice(bytes),
             Encoding::Table(table) => bytes.iter().for_each(|&byte| match table[usize::from(byte)] {
                 NO_CHARACTER => text.push(INVALID),
                 code => wtf8::push(text, code),
@@ -178,7 +219,7 @@ impl Source {
     pub(super) fn position(&mut self, at: usize) -> Position {
         let (start, mut position) = self.counted;
         let Some(text) = self.text.get(start..at).filter(|text| !text.is_empty()) else { return position };
-        let characters = |text: &[u8]| text.iter().filter(|&&byte| !wtf8::is_continuation(byte)).count();
+        let characters = wtf8::count;
         let joined = |at: usize| at.checked_sub(1).map_or(self.follows_return, |before| text[before] == b'\r');
         position.line += memchr::memchr_iter(b'\n', text).count();
         if self.follows_return || memchr::memchr(b'\r', text).is_some() {
@@ -190,7 +231,7 @@ impl Source {
             None => position.column + characters(text),
         };
         position.byte += match self.encoding {
-            Encoding::Utf8 => text.len(),
+            Encoding::Utf8 | Encoding::Multibyte(_) => text.len(),
             Encoding::Table(_) => characters(text),
             Encoding::Utf16 { .. } => 2 * (characters(text) + text.iter().filter(|&&byte| byte >= 0xF0).count()),
         };

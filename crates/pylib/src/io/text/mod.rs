@@ -18,6 +18,7 @@ use super::unflushed::Membership;
 use super::{
     NO_PICKLING, REDUCE, blank, both, call_uninterrupted, closed_file, enter_repr, shown_attribute, unsupported,
 };
+use crate::fields::append;
 use crate::lock::Lock;
 
 const CHUNK_SIZE: usize = 8192;
@@ -41,6 +42,10 @@ pub(super) struct TextWrapper {
     /// At most one of these is set, and neither if the file cannot be written.
     builtin_encoder: Cell<Option<Builtin>>,
     encoder: Slot,
+    /// Text that this codec preserves needs no encoding.
+    transparent: Cell<Option<Builtin>>,
+    /// What `transparent` becomes once `encoder` has been called, and has written any byte-order mark.
+    later_transparent: Cell<Option<Builtin>>,
     unwritten: RefCell<Vec<u8>>,
     membership: Membership,
 
@@ -151,6 +156,15 @@ fn resolve_encoding(encoding: Option<&Str>) -> Ref<Str> {
     }
 }
 
+/// The codec that one of the library's incremental encoders agrees with, after its first call, on text that is preserved.
+fn transparency(encoder: &Value) -> Option<Builtin> {
+    let module = Some(encoder).filter(|encoder| !encoder.is_none())?.class().module()?;
+    match module.as_str()?.as_str()?.strip_prefix("encodings.")? {
+        "utf_8" | "utf_8_sig" => Some(Builtin::Utf8),
+        name => ["cp125", "iso8859_", "latin_1"].iter().any(|it| name.starts_with(it)).then_some(Builtin::Ascii),
+    }
+}
+
 pub(super) fn init(
     this: &This,
     buffer: &Value,
@@ -230,6 +244,8 @@ impl TextWrapper {
         let is_writable = buffer.call_method(name!("writable"), &[])?.truth()?;
         self.encoder.set(if is_writable && builtin.is_none() { make("incrementalencoder")? } else { Value::NONE });
         self.builtin_encoder.set(builtin.filter(|_| is_writable));
+        self.transparent.set(self.builtin_encoder.get());
+        self.later_transparent.set(transparency(&self.encoder.get()));
         self.decoder.replace(source.map(|source| Decoder { source, tracker: newline.tracker() }));
         self.encoding.set(encoding.value());
         self.errors.set(errors.value());
@@ -246,6 +262,7 @@ impl TextWrapper {
     }
 
     fn reset_encoder(&self, is_at_start: bool) -> PyResult<()> {
+        self.transparent.set(self.builtin_encoder.get());
         match self.encoder.get() {
             encoder if encoder.is_none() => Ok(()),
             encoder if is_at_start => encoder.call_method("reset", &[]).map(drop),
@@ -272,17 +289,17 @@ impl TextWrapper {
     }
 
     /// Takes text that only needs to be kept for later, and says whether it was such.
-    #[inline]
-    fn write_quietly(&self, text: &Str) -> bool {
+    #[inline(always)]
+    pub(super) fn write_quietly(&self, text: &Str) -> bool {
         let mut unwritten = self.unwritten.borrow_mut();
         let is_quiet = self.is_plainly_open()
             && self.writing.is_free()
             && !(self.line_buffering.get() || self.write_through.get() || self.has_read.get())
             && !matches!(self.newline.get(), Newline::Cr | Newline::CrLf)
             && unwritten.len() + text.as_bytes().len() < self.chunk_size.get()
-            && self.builtin_encoder.get().is_some_and(|builtin| builtin.preserves(text));
+            && self.transparent.get().is_some_and(|builtin| builtin.preserves(text));
         if is_quiet {
-            unwritten.extend_from_slice(text.as_bytes());
+            append(&mut unwritten, text.as_bytes());
         }
         is_quiet
     }
@@ -314,6 +331,7 @@ impl TextWrapper {
             (None, encoder) if encoder.is_none() => return Err(unsupported("not writable")),
             (None, encoder) => encoder.call_method(name!("encode"), &[text.value()])?,
         };
+        self.transparent.set(self.later_transparent.get());
         encoded
             .extract()
             .map_err(|_| error!(TypeError, "encoder should return a bytes object, not '{}'", encoded.type_name()))
@@ -336,7 +354,7 @@ fn write(this: &This, text: &Str) -> PyResult<usize> {
     check_open(this)?;
     let translated = this.newline.get().for_writing(text);
     let (length, text) = (text.char_len(), translated.as_ref().map_or(text, |text| text));
-    let is_encoded = this.builtin_encoder.get().is_some_and(|builtin| builtin.preserves(text));
+    let is_encoded = this.transparent.get().is_some_and(|builtin| builtin.preserves(text));
     let encoded = if is_encoded { None } else { Some(this.encode(text)?) };
     let bytes = encoded.as_ref().map_or(text.as_bytes(), |bytes| bytes.as_bytes());
     if bytes.len() < this.chunk_size.get() {

@@ -5,42 +5,85 @@ use crate::builtins::list::layout::List;
 use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
+use crate::object::class::Type;
 use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::Ref;
-use crate::object::value::Value;
+use crate::object::special::Special;
+use crate::object::value::{Tag, Value};
 use crate::protocol::import::import;
 use crate::{error, method, name, raise, tuple};
 
 pub(super) static METHODS: &[Def] = &[
     method!("__reduce__()", |this: &Value| reduce(this, 0)),
     method!("__reduce_ex__(protocol, /)", |this: &Value, protocol: i64| {
-        if overrides(this, name!("__reduce__")) { this.call_method("__reduce__", &[]) } else { reduce(this, protocol) }
+        if overrides(this, name!("__reduce__")) {
+            this.call_method(name!("__reduce__"), &[])
+        } else {
+            reduce(this, protocol)
+        }
     }),
     method!("__getstate__()", state),
 ];
 
 fn overrides(this: &Value, name: &Str) -> bool {
-    this.class().lookup(name).zip(OBJECT.class().lookup(name)).is_some_and(|(ours, default)| !ours.is(&default))
+    this.class().overrides(name)
+}
+
+impl Type {
+    fn overrides(&self, name: &Str) -> bool {
+        self.lookup(name).is_some_and(|ours| !OBJECT.class().lookup(name).is_some_and(|default| ours.is(&default)))
+    }
+
+    /// Whether `__reduce_ex__(2)` of an instance gives just its class and its `__dict__`, unless that dict has a reducer.
+    pub fn reduces_to_dict(&self) -> bool {
+        let hooks = [
+            name!("__reduce_ex__"),
+            name!("__reduce__"),
+            name!("__getstate__"),
+            name!("__getnewargs__"),
+            name!("__getnewargs_ex__"),
+            name!("__slotnames__"),
+            name!("__class__"),
+        ];
+        self.tag == Tag::Instance
+            && self.slot_count == 0
+            && self.inherits(Special::GetAttribute, &OBJECT)
+            && !hooks.iter().any(|hook| self.overrides(hook))
+    }
+}
+
+impl Value {
+    /// `self.__dict__.get(name)`, without making the dict.
+    #[inline]
+    pub fn own_attribute(&self, name: &Str) -> Option<Value> {
+        self.attributes()?.get(name)
+    }
+
+    /// `self.__dict__[name] = value`, without making the dict. Gives whether the object has such attributes.
+    #[inline]
+    pub fn set_own_attribute(&self, name: &Str, value: Value) -> bool {
+        self.attributes().map(|attributes| attributes.set(name, value)).is_some()
+    }
 }
 
 fn state(this: &Value) -> PyResult {
-    let dict = Value::from(this.instance_dict().filter(|dict| !dict.is_empty()).map(|dict| dict.copy()));
+    let dict = this.instance_dict().filter(|dict| !dict.is_empty());
     if this.class().slot_count == 0 && this.class().dict().get_name(name!("__slotnames__")).is_none() {
-        return Ok(dict);
+        return Ok(dict.into());
     }
     let slots = Dict::new();
-    for name in import("copyreg")?.call_method("_slotnames", &[this.class().value()])?.to_vec()? {
+    for name in import("copyreg")?.call_method(name!("_slotnames"), &[this.class().value()])?.to_vec()? {
         if let Some(value) = this.getattr_opt(name.extract::<&Str>()?)? {
             slots.set(name, value)?;
         }
     }
-    Ok(if slots.is_empty() { dict } else { tuple![dict, slots] })
+    Ok(if slots.is_empty() { dict.into() } else { tuple![Value::from(dict.map(|dict| dict.copy())), slots] })
 }
 
 /// The positional and keyword arguments for `__new__`, if the object names any.
 fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
-    if let Some(method) = this.lookup_special("__getnewargs_ex__")? {
+    if let Some(method) = this.lookup_special(name!("__getnewargs_ex__"))? {
         let pair = method.call(&[])?;
         let wrong = |item, kind, given: &Value| {
             error!(
@@ -58,7 +101,7 @@ fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
             None => raise!(TypeError, "__getnewargs_ex__ should return a tuple, not '{}'", pair.type_name()),
         };
     }
-    let Some(method) = this.lookup_special("__getnewargs__")? else { return Ok(None) };
+    let Some(method) = this.lookup_special(name!("__getnewargs__"))? else { return Ok(None) };
     let args = method.call(&[])?;
     match args.downcast::<Tuple>() {
         Some(args) => Ok(Some((args.to_ref(), Dict::new()))),
@@ -79,12 +122,12 @@ fn reduce(this: &Value, protocol: i64) -> PyResult {
     }
     let (args, keywords) = arguments.unwrap_or_else(|| (Tuple::empty(), Dict::new()));
     let (constructor, args) = if keywords.is_empty() {
-        ("__newobj__", Tuple::new([&[class.value()][..], args.as_slice()].concat()).into())
+        (name!("__newobj__"), Tuple::new([&[class.value()][..], args.as_slice()].concat()).into())
     } else {
-        ("__newobj_ex__", tuple![class, args, keywords])
+        (name!("__newobj_ex__"), tuple![class, args, keywords])
     };
-    let state = this.call_method("__getstate__", &[])?;
+    let state = this.call_method(name!("__getstate__"), &[])?;
     let items = is_list.then(|| this.iter()).transpose()?;
-    let pairs = is_dict.then(|| this.call_method("items", &[])?.iter()).transpose()?;
+    let pairs = is_dict.then(|| this.call_method(name!("items"), &[])?.iter()).transpose()?;
     Ok(tuple![copyreg.getattr(constructor)?, args, state, items, pairs])
 }
