@@ -33,9 +33,16 @@ static SET_ARENA_SIZE: extern "C" fn() = {
     set
 };
 
-/// Call this before there is a second thread.
+/// Call this before there is a second thread, and before any use of SQLite.
 pub(crate) fn configure() {
-    // SQLite uses the C library's allocator too. Outside its main arena, that makes a system call for each new page.
+    unsafe extern "C" {
+        fn mi_malloc(size: usize) -> *mut u8;
+        fn mi_free(block: *mut u8);
+        fn sqpyte_small_allocator(malloc: unsafe extern "C" fn(usize) -> *mut u8, free: unsafe extern "C" fn(*mut u8));
+    }
+    // SAFETY: SQLite has allocated nothing yet. It copes with failure, so it does not draw on the reserve.
+    unsafe { sqpyte_small_allocator(mi_malloc, mi_free) };
+    // SQLite's large blocks come from the C library too. Outside its main arena, that makes a system call for each new page.
     #[cfg(target_env = "gnu")]
     for (option, value) in [(libc::M_ARENA_MAX, 1), (libc::M_MMAP_THRESHOLD, HUGE), (libc::M_TRIM_THRESHOLD, HUGE)] {
         // SAFETY: these settings change no block.

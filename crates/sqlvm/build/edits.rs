@@ -4,23 +4,57 @@ use crate::source::Source;
 
 pub(crate) fn apply(original: String) -> String {
     let mut source = Source(original);
+    borrowing(&mut source);
     single_step(&mut source);
     split_step(&mut source);
     parking(&mut source);
     sorter(&mut source);
     polling(&mut source);
     waiting(&mut source);
+    epoch(&mut source);
     // How far from the present cell to prefetch.
     source.insert_before("  i64 seqCount; ", "  i64 iAhead;");
     // Traces load and copy these without asking what a register holds, so they must not be left undefined.
     source.edit("initMemArray", |init| {
-        init.insert_before("      p++;", "      p->u.i = 0; p->z = p->zMalloc = 0; p->n = 0;")
+        init.insert_before("      p++;", "      p->u.i = 0; p->z = p->zMalloc = 0; p->n = 0; p->iBorrowed = 0;")
     });
     // The bit-field that says whether a cursor has cached a long value has no offset, so we look at the pointer.
     source.edit("allocateCursor", |open| open.insert_before("  pCx->eCurType = eCurType;", "  pCx->pCache = 0;"));
     // Counting memory takes a lock for each allocation, so it starts only when a limit needs it.
     source.prepend("sqlite3_hard_heap_limit64", "if( n>0 ) sqlite3GlobalConfig.bMemstat = 1;");
     source.0 + include_str!("host.c")
+}
+
+/// SQLite checks a value against the length limit only if its register has to grow. Our `Column` may leave a text in
+/// its page, and then notes the run and the length. Before SQLite refuses a value, it makes up for that growth.
+fn borrowing(source: &mut Source) {
+    source.insert_before("  void (*xDel)(void*);/* Destructor for Mem.z", "  i64 iBorrowed;");
+    source.insert_before("SQLITE_PRIVATE int sqlite3VdbeExec(Vdbe*);", "static i64 sqpyteCatchUp(Vdbe*, Mem*);");
+    source.edit("sqlite3VdbeExec", |exec| {
+        exec.replace(
+            "if( len>db->aLimit[SQLITE_LIMIT_LENGTH] ) goto",
+            "if( len>db->aLimit[SQLITE_LIMIT_LENGTH] && sqpyteCatchUp(p, pDest)<len+2 ) goto",
+        );
+        exec.replace(
+            "if( nByte+nZero>db->aLimit[SQLITE_LIMIT_LENGTH] ){",
+            "if( nByte+nZero>db->aLimit[SQLITE_LIMIT_LENGTH] && sqpyteCatchUp(p, pOut)<nByte+nZero+OVERRUN ){",
+        );
+    });
+}
+
+/// Counts whatever might make a text compile to another program than before, or not at all.
+fn epoch(source: &mut Source) {
+    source.insert_before("  DbClientData *pDbData; ", "  u64 nEpoch;");
+    for (function, db) in [
+        ("sqlite3BtreeUpdateMeta", "p->db"),
+        ("sqlite3CreateFunc", "db"),
+        ("sqlite3ExpirePreparedStatements", "db"),
+        ("sqlite3Pragma", "pParse->db"),
+        ("sqlite3ResetAllSchemasOfConnection", "db"),
+        ("sqlite3ResetOneSchema", "db"),
+    ] {
+        source.prepend(function, &format!("{db}->nEpoch++;"));
+    }
 }
 
 /// `sqpyteExecOne(p, rcFail)` is a copy of the bytecode loop that runs the instruction at `p->pc`, with any trigger

@@ -113,6 +113,21 @@ SQLITE_API int sqpyte_is_stepping(sqlite3 *db){
   return db->nVdbeExec>0;
 }
 
+SQLITE_API u64 sqpyte_compile_epoch(sqlite3 *db){
+  int isWatched = db->xAuth || db->mTrace || db->xProgress;
+  int isLimited = memcmp(db->aLimit, aHardLimit, SQLITE_LIMIT_WORKER_THREADS*sizeof(int))
+               || memcmp(db->aLimit+SQLITE_LIMIT_WORKER_THREADS+1, aHardLimit+SQLITE_LIMIT_WORKER_THREADS+1,
+                         (SQLITE_N_LIMIT-SQLITE_LIMIT_WORKER_THREADS-1)*sizeof(int));
+  int isTroubled = AtomicLoad(&db->u1.isInterrupted) || db->mallocFailed || db->bPendingSchemaReset;
+  return isWatched || isLimited || isTroubled || ENC(db)!=SQLITE_UTF8 ? 0 : db->nEpoch+1;
+}
+
+SQLITE_API double sqpyte_parse_real(const char *z){
+  double r;
+  sqlite3AtoF(z, &r);
+  return r;
+}
+
 SQLITE_API void *sqpyte_next_group(Vdbe *p, void (*xStep)(sqlite3_context*, int, sqlite3_value**), int *pPosition){
   while( *pPosition<p->nMem ){
     Mem *pMem = &p->aMem[(*pPosition)++];

@@ -4,6 +4,7 @@ mod edits;
 mod layout;
 mod source;
 mod storage;
+mod tuning;
 
 use std::path::PathBuf;
 use std::{env, fs};
@@ -49,7 +50,8 @@ fn main() {
     let include = PathBuf::from(env::var_os("DEP_SQLITE3_INCLUDE").expect("libsqlite3-sys bundles SQLite"));
     let original = fs::read_to_string(include.join("sqlite3.c")).expect("sqlite3.c is readable");
 
-    let edited = edits::apply(storage::apply(original)) + include_str!("shim.c") + include_str!("storage.c");
+    let edited =
+        edits::apply(storage::apply(tuning::apply(original))) + include_str!("shim.c") + include_str!("storage.c");
     fs::write(out.join("sqlite_edited.c"), &edited).expect("OUT_DIR is writable");
     fs::write(out.join("internals.rs"), layout::declarations(&edited, &out)).expect("OUT_DIR is writable");
 
@@ -57,6 +59,9 @@ fn main() {
     // Linked whole, so that every symbol comes from this copy and none from that of libsqlite3-sys.
     compiler()
         .opt_level(level)
+        // Nothing replaces SQLite's public functions, so it may inline its own calls to them.
+        .flag_if_supported("-fno-semantic-interposition")
+        .flag_if_supported("-fno-plt")
         .file(out.join("sqlite_edited.c"))
         .link_lib_modifier("+whole-archive")
         .compile("sqpyte_sqlite");

@@ -13,6 +13,17 @@ static void sqpyteUnpark(sqlite3 *db){
   }
 }
 
+/* Gives a register that is about to be overwritten the memory that it would have, had this run copied what it has
+** borrowed. Returns its size. */
+static i64 sqpyteCatchUp(Vdbe *p, Mem *pMem){
+  int nWanted = (int)(u32)pMem->iBorrowed + 2;
+  if( pMem->iBorrowed && pMem->iBorrowed>>32==p->aOp[0].p1 && nWanted>pMem->szMalloc ){
+    sqlite3VdbeMemSetNull(pMem);
+    sqlite3VdbeMemGrow(pMem, nWanted, 0);
+  }
+  return pMem->szMalloc;
+}
+
 /* Bit-fields, which have no offset. */
 enum { SQPYTE_READ_ONLY = 1, SQPYTE_READER = 2, SQPYTE_COUNTS_CHANGES = 4, SQPYTE_JOURNALS = 8, SQPYTE_FOREIGN = 16 };
 
@@ -43,4 +54,4 @@ EXPORT(moveToRoot) EXPORT(moveToChild) EXPORT(moveToParent)
 EXPORT(vdbeSorterOpenTempFile) EXPORT(sqlite3OsCloseFree)
 
 EXPORT(countStep) EXPORT(sumStep) EXPORT(minmaxStep) EXPORT(likeFunc) EXPORT(substrFunc) EXPORT(lengthFunc)
-EXPORT(absFunc)
+EXPORT(absFunc) EXPORT(quoteFunc)

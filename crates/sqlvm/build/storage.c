@@ -35,6 +35,15 @@ static void sqpyteListRun(Pager *pPager, PgHdr *pPg){
   pPg->pDirty = 0;
 }
 
+/* Where a page probably is, in a cache that is too large for the processor's. Otherwise zero. It reads no page. */
+static uptr sqpyteGuessPage(Pager *pPager, Pgno pgno){
+  PCache1 *pCache = (PCache1*)pPager->pPCache->pCache;
+  PgHdr1 *pFirst;
+  if( sqlite3GlobalConfig.pcache2.xCreate!=pcache1Create || pCache->nPage*(i64)pCache->szPage<=(2<<20) ) return 0;
+  pFirst = pCache->apHash[pgno & (pCache->nHash-1)];
+  return pFirst ? (uptr)pFirst - pCache->szPage : 0;
+}
+
 /* The size of a huge page. A slab starts with a pointer to the one before. */
 #define SQPYTE_SLAB (2<<20)
 
@@ -83,4 +92,4 @@ static void sqpyteReportFault(Vdbe *p){
   if( p->db->nVdbeActive==0 ) p->db->rcMapFault = 0;
 }
 
-EXPORT(sqlite3PcacheSetCachesize) EXPORT(sqlite3WalFindFrame)
+EXPORT(sqlite3PcacheSetCachesize) EXPORT(sqlite3WalFindFrame) EXPORT(sqpyteGuessPage)

@@ -54,6 +54,7 @@ pub fn configure(options: Options) {
     OPTIONS.set(options);
 }
 
-fn options() -> Options {
+/// This thread's options.
+pub fn options() -> Options {
     OPTIONS.get()
 }

@@ -44,6 +44,7 @@ functions! {
     moveToParent(*mut BtCursor);
 
     sqlite3PcacheSetCachesize(*mut PCache, c_int);
+    sqpyteGuessPage(*mut Pager, u32) -> i64;
     sqlite3WalFindFrame(*mut u8, u32, *mut u32) -> c_int;
 
     vdbeSorterOpenTempFile(*mut sqlite3, i64, *mut *mut sqlite3_file) -> c_int;
@@ -56,4 +57,5 @@ functions! {
     substrFunc();
     lengthFunc();
     absFunc();
+    quoteFunc();
 }

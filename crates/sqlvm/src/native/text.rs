@@ -45,6 +45,17 @@ pub(crate) fn short_integer(text: &[u8]) -> Option<i64> {
     (magnitude != 0 || sign > 0).then_some(sign * magnitude)
 }
 
+/// Writes an integer at the end of `buffer`.
+pub(crate) fn decimal(integer: i64, buffer: &mut [u8; 20]) -> &[u8] {
+    let (mut rest, mut at) = (integer.unsigned_abs(), buffer.len());
+    while rest > 0 || at == buffer.len() {
+        at -= 1;
+        (buffer[at], rest) = (b'0' + (rest % 10) as u8, rest / 10);
+    }
+    buffer[at - 1] = b'-';
+    &buffer[at - usize::from(integer < 0)..]
+}
+
 /// `text LIKE pattern`, for a pattern of ASCII characters and `%`.
 pub(crate) fn like(pattern: &[u8], text: &[u8]) -> Option<bool> {
     if !pattern.iter().fold(true, |plain, &byte| plain & (byte as i8 > 0) & (byte != b'_')) {

@@ -103,7 +103,7 @@ fn decode<M: Machine>(vm: Vm<M>, pc: usize, slot: Slot<M>, out: Register<M>) -> 
             let (bytes, is_text) = slot.bytes()?;
             let flags = if is_text { MEM_Str } else { MEM_Blob };
             if vm.program.borrows(pc) && vm.m.branch(vm.db().has_ample_length()) {
-                out.set_bytes(bytes, flags | MEM_Ephem);
+                out.borrow(bytes, flags, vm.load_operand(0, op::P1));
             } else {
                 out.try_copy(bytes, flags)?;
             }

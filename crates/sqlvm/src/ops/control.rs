@@ -1,15 +1,19 @@
 //! Jumps, subroutines, coroutines, counters, and the end of a step at a row.
 
-use sqpyte_tracer::Machine;
+use sqpyte_tracer::{Direct, Effects, Machine, external};
 
+use super::registers;
 use crate::ffi::SQLITE_ROW;
 use crate::program::Op;
 use crate::run::Flow;
-use crate::view::Vm;
-use crate::view::fields::{db, op, vdbe};
+use crate::sys::*;
+use crate::view::fields::{VALUES, db, op, vdbe};
+use crate::view::{CLASSES, Vm};
 
 /// Past this many runs SQLite starts the count, and every `Once`, afresh.
 const MAX_RUNS: i64 = 0x7fff_0000;
+/// Each row of a `VALUES` has its own instructions, and would need its own trace. With more than this, a call runs them.
+const MAX_TRACED_ROWS: usize = 8;
 
 /// Leaves an instruction to C if that is to fail it as interrupted, or to call the host's poll hook after it.
 #[inline]
@@ -69,6 +73,10 @@ pub(crate) fn init_coroutine<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> 
 #[inline]
 pub(crate) fn switch_coroutine<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
     let link = vm.register(op.p1);
+    let switches = || vm.program.code.ops.iter().filter(|other| other.code == OP_Yield && other.p1 == op.p1).count();
+    if M::RECORDING && op.p2 != 0 && switches() > MAX_TRACED_ROWS {
+        return Some(Flow::Computed(load_values(vm.m, vm.activation, vm.m.word(pc as i64))));
+    }
     let other = vm.m.promote(link.number());
     link.set_integer(pc as i64);
     Some(Flow::Jump(other as i32 + 1))
@@ -123,4 +131,30 @@ pub(crate) fn result_row<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Fl
     vm.set(vdbe::PC, pc as i64 + 1);
     vm.end_step(SQLITE_ROW);
     Some(Flow::Leave)
+}
+
+external! {
+    /// Runs from the `Yield` at `start` for as long as the coroutine only loads constants and parameters. Gives the next
+    /// counter, which follows that `Yield` if there is a row.
+    fn load_values(activation: i64, start: usize) -> i64 where Effects::PURE.reading(CLASSES).writing(VALUES) => {
+        let vm = Vm::new(Direct, Direct.word(activation)).expect("a statement keeps its program while it runs");
+        let mut pc = start;
+        loop {
+            let op = vm.program.op(pc);
+            let flow = match op.code {
+                OP_Yield => switch_coroutine(vm, pc, op),
+                OP_Variable => registers::variable(vm, op),
+                OP_Integer | OP_Int64 | OP_Real => registers::number(vm, op),
+                OP_String => registers::string(vm, pc, op),
+                OP_Null => registers::null(vm, op),
+                _ => None,
+            };
+            match flow {
+                Some(Flow::Jump(target)) if pc == start => pc = target as usize,
+                Some(Flow::Jump(target)) => return target.into(),
+                Some(_) => pc += 1,
+                None => return pc as i64,
+            }
+        }
+    }
 }

@@ -21,6 +21,8 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
         P4::Function(Function::Host(host), _) => return host::call(vm, pc, host),
         _ => return None,
     };
+    // A function of any value would need a trace for each storage class.
+    (which != Scalar::Quote || !vm.m.is_megamorphic()).then_some(())?;
     let (m, out, argument) = (vm.m, vm.output(op.p3)?, |i| vm.register(op.p2 + i).value());
     let accepted = |result: sqpyte_tracer::Word<M>| vm.require(result.ne(DECLINED)).map(|()| result);
     match (which, count, argument(0)?) {
@@ -29,6 +31,13 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
         (Scalar::Abs, _, Value::Real(x)) => out.set_real(x.abs()),
         (Scalar::Length, _, Value::Blob(blob)) => out.set_integer(blob.len),
         (Scalar::Length, _, Value::Text(text)) => out.set_integer(accepted(ascii_length(m, text.start, text.len))?),
+        (Scalar::Quote, _, Value::Null) => {
+            out.set_bytes(
+                Bytes { start: m.address(c"NULL".as_ptr()), len: m.word(4) },
+                MEM_Str | MEM_Static | MEM_Term,
+            );
+        }
+        (Scalar::Quote, _, value) => out.try_quote(value)?,
         (Scalar::Like, 2, Value::Text(pattern)) => {
             let Value::Text(text) = argument(1)? else { return None };
             vm.require(pattern.len.le(vm.db().get(MAX_PATTERN)))?;
@@ -43,6 +52,20 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
             accepted(ascii_length(m, text.start, skipped + len))?;
             out.try_copy(Bytes { start: text.start + skipped, len }, MEM_Str)?;
         }
+        _ => return None,
+    }
+    Some(Flow::Next)
+}
+
+/// Puts the text of register P2, and then that of register P1, in register P3.
+#[inline]
+pub(crate) fn concatenate<M: Machine>(vm: Vm<M>, op: &Op) -> Option<Flow<M>> {
+    (!vm.m.is_megamorphic()).then_some(())?;
+    let out = vm.output(op.p3)?;
+    vm.require(vm.db().has_ample_length())?;
+    match (vm.register(op.p2).value()?, vm.register(op.p1).value()?) {
+        (Value::Null, _) | (_, Value::Null) => out.set_null(),
+        (Value::Text(left), Value::Text(right)) => out.try_join(left, right)?,
         _ => return None,
     }
     Some(Flow::Next)

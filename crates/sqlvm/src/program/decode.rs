@@ -98,6 +98,7 @@ pub(crate) enum Scalar {
     Abs,
     Length,
     Like,
+    Quote,
     Substr,
 }
 
@@ -255,6 +256,7 @@ unsafe fn function(definition: &FuncDef) -> Function {
         b"abs" if is(absFunc) => Function::Scalar(Scalar::Abs),
         b"length" if is(lengthFunc) => Function::Scalar(Scalar::Length),
         b"like" if is(likeFunc) => Function::Scalar(Scalar::Like),
+        b"quote" if is(quoteFunc) => Function::Scalar(Scalar::Quote),
         b"substr" | b"substring" if is(substrFunc) => Function::Scalar(Scalar::Substr),
         b"load_extension" => Function::Foreign,
         _ => Function::BuiltIn,

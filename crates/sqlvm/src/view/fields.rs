@@ -221,6 +221,7 @@ fields! {
         ENCODING = enc in REGISTER,
         CAPACITY = szMalloc in BUFFER,
         MEMORY = zMalloc in BUFFER,
+        BORROWED = iBorrowed in BUFFER,
     }
     sum: SumCtx {
         REAL = rSum in AGGREGATE,

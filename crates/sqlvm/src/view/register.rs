@@ -7,6 +7,7 @@ use sqpyte_tracer::{Bool, Classes, Effects, Field, Float, Machine, Word, externa
 
 use super::fields::{BUFFER, BYTES, mem};
 use crate::ffi::{SQLITE_LIMIT_LENGTH, SQLITE_NOMEM, SQLITE_TOOBIG, SQLITE_UTF8};
+use crate::native::text;
 use crate::sys::*;
 
 /// A text or a blob, which stays where it is until its statement next runs. It need not end in a zero.
@@ -151,6 +152,35 @@ impl<M: Machine> Register<M> {
         self.set_flags(flags);
     }
 
+    /// Points it at a text or blob that SQLite would copy. It keeps the greatest length in this `run` of its statement,
+    /// since how far SQLite would have grown it decides whether a length limit that is set later applies.
+    #[inline]
+    pub(crate) fn borrow(self, bytes: Bytes<M>, flags: i64, run: Word<M>) {
+        let (before, now) = (self.get(mem::BORROWED), (run << 32) + bytes.len);
+        self.put(mem::BORROWED, before.lt(now).select(now, before));
+        self.set_bytes(bytes, flags | MEM_Ephem);
+    }
+
+    /// Gives it the text of `left`, which may be its own, and then `right`. This is an attempt.
+    #[inline]
+    pub(crate) fn try_join(self, left: Bytes<M>, right: Bytes<M>) -> Option<()> {
+        let start = try_join(self.m, self.address(), left.start, left.len, right.start, right.len)?;
+        self.set_bytes(Bytes { start, len: left.len + right.len }, MEM_Str | MEM_Term);
+        Some(())
+    }
+
+    /// Gives it the SQL literal for an integer or a text. This is an attempt.
+    #[inline]
+    pub(crate) fn try_quote(self, value: Value<M>) -> Option<()> {
+        let len = match value {
+            Value::Integer(integer) => try_quote_integer(self.m, self.address(), integer)?,
+            Value::Text(text) => try_quote_text(self.m, self.address(), text.start, text.len)?,
+            _ => return None,
+        };
+        self.set_bytes(Bytes { start: self.get(mem::MEMORY), len }, MEM_Str | MEM_Term);
+        Some(())
+    }
+
     /// Gives it its own copy of a text or blob. This is an attempt, so it must be its step's first effect.
     #[inline]
     pub(crate) fn try_copy(self, bytes: Bytes<M>, flags: i64) -> Option<()> {
@@ -219,25 +249,45 @@ unsafe fn grow(register: *mut Mem, size: usize) -> Result<(), i32> {
     }
 }
 
-/// Copies bytes into a register's own memory, and terminates them.
+/// Whether `at` is in a register's own memory.
 #[inline]
-unsafe fn fill_memory(register: *mut Mem, from: *const u8, len: usize) -> Result<*mut u8, i32> {
-    // SAFETY: the caller passes a register with nothing to destroy, and `len` readable bytes.
+fn owns(register: &Mem, at: *const u8) -> bool {
+    (at as usize).wrapping_sub(register.zMalloc as usize) < register.szMalloc as usize
+}
+
+/// A register's own memory, with room for `len` bytes and a terminator. It does not grow while it holds `needed`.
+#[inline]
+unsafe fn make_room(register: *mut Mem, len: usize, needed: *const u8) -> Result<*mut u8, i32> {
+    // SAFETY: the caller passes a register with nothing to destroy.
     unsafe {
         if len > (*(*register).db).aLimit[SQLITE_LIMIT_LENGTH as usize] as usize {
             return Err(SQLITE_TOOBIG);
         }
         if len + 2 > (*register).szMalloc as usize {
-            if (from as usize).wrapping_sub((*register).zMalloc as usize) < (*register).szMalloc as usize {
+            if owns(&*register, needed) {
                 return Err(SQLITE_NOMEM);
             }
             grow(register, len + 2)?;
         }
-        let to = (*register).zMalloc;
+        Ok((*register).zMalloc)
+    }
+}
+
+/// Copies bytes, and terminates them.
+#[inline]
+unsafe fn copy_terminated(to: *mut u8, from: *const u8, len: usize) {
+    // SAFETY: the caller passes `len` readable bytes, and room for two more.
+    unsafe {
         short::copy(to, from, len);
         to.add(len).cast::<u16>().write_unaligned(0);
-        Ok(to)
     }
+}
+
+/// Copies bytes into a register's own memory, and terminates them.
+#[inline]
+unsafe fn fill_memory(register: *mut Mem, from: *const u8, len: usize) -> Result<*mut u8, i32> {
+    // SAFETY: the caller passes a register with nothing to destroy, and `len` readable bytes.
+    unsafe { make_room(register, len, from).inspect(|&to| copy_terminated(to, from, len)) }
 }
 
 /// Drops the message of the connection's last error, which would otherwise be given for the next.
@@ -263,6 +313,55 @@ external! {
         // SAFETY: as above.
         unsafe { fill_memory(register, from, len).inspect_err(|_| forget_message((*register).db)) }
             .map_or_else(|error| (0, error.into()), |to| (to as i64, 0))
+    }
+
+    fn try_join(register: *mut Mem, left: *const u8, left_len: usize, right: *const u8, right_len: usize) -> Option<*mut u8>
+    where FILLS => {
+        // SAFETY: as above. Neither value overlaps the place that it is copied to.
+        unsafe {
+            let appends = left_len > 0 && left == (*register).zMalloc && (*register).szMalloc > 0;
+            (!owns(&*register, right) && (appends || !owns(&*register, left))).then_some(())?;
+            let to = make_room(register, left_len + right_len, left).ok()?;
+            if !appends {
+                short::copy(to, left, left_len);
+            }
+            copy_terminated(to.add(left_len), right, right_len);
+            Some(to)
+        }
+    }
+
+    /// Gives the length.
+    fn try_quote_integer(register: *mut Mem, integer: i64) -> Option<i64> where FILLS => {
+        let mut digits = [0; 20];
+        let digits = text::decimal(integer, &mut digits);
+        // SAFETY: as above.
+        unsafe { fill_memory(register, digits.as_ptr(), digits.len()) }.ok().map(|_| digits.len() as i64)
+    }
+
+    /// Gives the length. It leaves to SQLite a text with a zero in it.
+    fn try_quote_text(register: *mut Mem, from: *const u8, len: usize) -> Option<i64> where FILLS => {
+        // SAFETY: as above, and there is room for each byte and each quote.
+        unsafe {
+            let text = text::bytes(from, len);
+            let mut quotes = 0;
+            for at in memchr::memchr2_iter(0, b'\'', text) {
+                quotes += (text[at] != 0).then_some(1)?;
+            }
+            (!owns(&*register, from)).then_some(())?;
+            let (to, mut at) = (make_room(register, len + quotes + 2, from).ok()?, 1);
+            to.write(b'\'');
+            if quotes == 0 {
+                short::copy(to.add(at), from, len);
+                at += len;
+            } else {
+                for &byte in text {
+                    to.add(at).cast::<[u8; 2]>().write([byte; 2]);
+                    at += 1 + usize::from(byte == b'\'');
+                }
+            }
+            copy_terminated(to.add(at), c"'".as_ptr().cast(), 1);
+            Some(at as i64 + 1)
+        }
     }
 
     fn try_grow(register: *mut Mem, size: usize) -> Option<*mut u8> where FILLS => {

@@ -9,12 +9,14 @@ use super::POSITION_FLAGS;
 use super::directory::{Directory, Outline};
 use super::key::{Key, Rowid};
 use super::page::{Page, cell_count};
-use super::search::{Bounds, search};
+use super::search::{Bounds, bisect, search};
 use crate::ffi::SQLITE_OK;
 use crate::storage::Reader;
 use crate::sys::*;
 
 const CACHE_LINE: i64 = 64;
+/// The largest page that is worth fetching whole.
+const MAX_PREFETCHED: i64 = 4096;
 /// Cells are laid out backwards, so this is a few rows on.
 pub(super) const WITHIN_PAGE: i64 = -384;
 
@@ -125,10 +127,28 @@ impl Cursor {
             }
         }
         *reader = None;
+        self.prefetch_cached(number);
         self.rise_to(level);
         self.raw().ix = index as u16;
         // SAFETY: the cursor is valid, and on an interior page.
         (unsafe { moveToChild(self.raw, number) } == SQLITE_OK).then_some(false)
+    }
+
+    /// Starts fetching all of a page that a writer is about to search, if it is in a large cache. The search, and then the
+    /// walk along the page's free blocks, would otherwise wait for one line after another.
+    #[inline]
+    fn prefetch_cached(&mut self, number: u32) {
+        if i64::from(self.raw().curFlags) & BTCF_WriteFlag == 0 {
+            return;
+        }
+        // SAFETY: the cursor's tree is open.
+        let (start, size) = unsafe {
+            let tree = &*self.raw().pBt;
+            (sqpyteGuessPage(tree.pPager, number), i64::from(tree.pageSize))
+        };
+        if start != 0 && size <= MAX_PREFETCHED {
+            (0..size / CACHE_LINE).for_each(|line| Direct.prefetch((start + CACHE_LINE * line).into()));
+        }
     }
 
     #[inline]
@@ -213,7 +233,45 @@ impl Cursor {
             self.settle(index);
             return Some(0);
         }
-        self.search_down(reader, key, level, bounds, is_near)
+        match wanted {
+            Some(_) => self.search_down(reader, key, level, bounds, is_near),
+            None => self.bisect_down(reader, key, level, is_near),
+        }
+    }
+
+    /// As [`search_down`](Self::search_down), for a key that has no number to guess by.
+    #[inline(never)]
+    fn bisect_down<K: Key>(
+        &mut self,
+        mut reader: Option<Reader>,
+        key: &mut K,
+        mut level: usize,
+        mut is_near: bool,
+    ) -> Option<c_int> {
+        loop {
+            let page = self.page(level);
+            let count = Some(page.count).filter(|&count| count > 0)?;
+            let fetch_cell = |index| Direct.prefetch((page.cell(index) as i64).into());
+            let (index, is_equal) = bisect(
+                count,
+                (level > 0 && !is_near).then_some(fetch_cell),
+                #[inline(always)]
+                |index| key.order(page, index),
+            )?;
+            if page.is_leaf || is_equal && K::INTERIOR_ENTRIES {
+                return Some(self.arrive(level, index, count, is_equal));
+            }
+            self.descend(&mut reader, level, index)?;
+            (level, is_near) = (level + 1, false);
+        }
+    }
+
+    /// Ends a seek at or beside cell `index` of the `count` at `level`, and gives its result.
+    #[inline]
+    fn arrive(&mut self, level: usize, index: usize, count: usize, is_equal: bool) -> c_int {
+        self.rise_to(level);
+        self.settle(index.min(count - 1));
+        if is_equal { 0 } else { 2 * c_int::from(index < count) - 1 }
     }
 
     /// The rest of a seek, from a page that the key is known to be under.
@@ -255,9 +313,7 @@ impl Cursor {
                 },
             )?;
             if page.is_leaf || is_equal && K::INTERIOR_ENTRIES {
-                self.rise_to(level);
-                self.settle(index.min(count - 1));
-                return Some(if is_equal { 0 } else { 2 * c_int::from(index < count) - 1 });
+                return Some(self.arrive(level, index, count, is_equal));
             }
             if is_equal {
                 bounds.low = index.checked_sub(1).and_then(|before| K::number_in(page, before));

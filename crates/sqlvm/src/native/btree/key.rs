@@ -18,6 +18,11 @@ pub(super) trait Key {
     fn number(&self) -> Option<i64>;
     /// Orders a cell against the key, and may give its number. `None` leaves the search to SQLite.
     fn compare(&mut self, page: Page, index: usize) -> Option<(Ordering, Option<i64>)>;
+    /// The order alone.
+    #[inline(always)]
+    fn order(&mut self, page: Page, index: usize) -> Option<Ordering> {
+        self.compare(page, index).map(|(order, _)| order)
+    }
 }
 
 pub(super) struct Rowid(pub(super) i64);
@@ -69,25 +74,50 @@ pub(super) fn likely_rowid(page: Page, index: usize) -> Option<i64> {
     }
 }
 
-/// A text's first eight bytes as a number. Texts whose prefixes differ are in the same order as those.
-#[inline]
-fn prefix(text: &[u8]) -> u64 {
-    let short =
-        || text.iter().zip((0..64).step_by(8).rev()).fold(0, |word, (&byte, shift)| word | u64::from(byte) << shift);
-    text.first_chunk().map_or_else(short, |&bytes| u64::from_be_bytes(bytes))
+/// The start of a text, as numbers. Texts whose prefixes differ are in the same order as those.
+struct Prefix {
+    /// Eight bytes each, padded with zeros.
+    words: [u64; 4],
+    /// That of the whole text.
+    len: usize,
 }
 
-/// The [`prefix`] of the text that an index's cell starts with, if it does.
-#[inline(always)]
-fn prefix_in(page: Page, index: usize) -> Option<u64> {
-    let (record, size) = record(page, index)?;
-    // SAFETY: the record is in a padded page, and its first value is checked to be in the record.
-    unsafe {
-        let (header, (serial_type, _)) = (usize::from(*record), varint(record.add(1)));
-        let len = (serial_type.checked_sub(13).filter(|twice| twice & 1 == 0)? / 2) as usize;
-        ((2..0x80).contains(&header) && header + len <= size).then_some(())?;
-        let past_end = u64::MAX.checked_shr(8 * len.min(8) as u32).unwrap_or(0);
-        Some(u64::from_be(record.add(header).cast::<u64>().read_unaligned()) & !past_end)
+impl Prefix {
+    #[inline]
+    fn of(text: &[u8]) -> Prefix {
+        let mut words = [0; 4];
+        for (word, chunk) in words.iter_mut().zip(text.chunks(8)) {
+            *word = match (chunk.first_chunk(), text.last_chunk()) {
+                (Some(&whole), _) => u64::from_be_bytes(whole),
+                (None, Some(&end)) => u64::from_be_bytes(end) << (64 - 8 * chunk.len()),
+                (None, None) => {
+                    chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)) << (64 - 8 * chunk.len())
+                }
+            };
+        }
+        Prefix { words, len: text.len() }
+    }
+
+    /// Orders an index's cell against it, if that starts with a text which it can tell apart.
+    #[inline(always)]
+    fn compare(&self, page: Page, index: usize) -> Option<Ordering> {
+        let (record, size) = record(page, index)?;
+        // SAFETY: the record is in a padded page, and its first value is checked to be in the record.
+        unsafe {
+            let (header, (serial_type, _)) = (usize::from(*record), varint(record.add(1)));
+            let len = (serial_type.checked_sub(13).filter(|twice| twice & 1 == 0)? / 2) as usize;
+            ((2..0x80).contains(&header) && header + len <= size).then_some(())?;
+            for (at, &wanted) in (0..).step_by(8).zip(&self.words) {
+                let past_end = u64::MAX.checked_shr(8 * (len - at).min(8) as u32).unwrap_or(0);
+                let found = u64::from_be(record.add(header + at).cast::<u64>().read_unaligned()) & !past_end;
+                if found != wanted {
+                    return Some(found.cmp(&wanted));
+                } else if len.min(self.len) <= at + 8 {
+                    return (len != self.len).then(|| len.cmp(&self.len));
+                }
+            }
+            None
+        }
     }
 }
 
@@ -98,7 +128,7 @@ pub(crate) struct IndexKey {
     is_plain: bool,
     number: Option<i64>,
     /// The start of the text that it starts with, if it does and is plain.
-    prefix: Option<u64>,
+    prefix: Option<Prefix>,
 }
 
 impl IndexKey {
@@ -112,7 +142,7 @@ impl IndexKey {
         let flags = if is_plain { i64::from(first.flags) } else { 0 };
         // SAFETY: they are the bytes of a text.
         let prefix =
-            (flags & MEM_AffMask == MEM_Str).then(|| prefix(unsafe { text::bytes(first.z, first.n as usize) }));
+            (flags & MEM_AffMask == MEM_Str).then(|| Prefix::of(unsafe { text::bytes(first.z, first.n as usize) }));
         IndexKey { record, is_plain, number: (flags & MEM_Int != 0).then_some(first.u), prefix }
     }
 
@@ -195,17 +225,25 @@ impl Key for IndexKey {
 
     #[inline(always)]
     fn compare(&mut self, page: Page, index: usize) -> Option<(Ordering, Option<i64>)> {
-        if let Some(wanted) = self.prefix
-            && let Some(found) = prefix_in(page, index).filter(|&found| found != wanted)
-        {
-            return Some((found.cmp(&wanted), None));
+        if self.number.is_none() {
+            return self.order(page, index).map(|order| (order, None));
         }
-        let found = self.number.and_then(|_| Self::number_in(page, index));
+        let found = Self::number_in(page, index);
         let order = match found.zip(self.number) {
             Some((found, wanted)) if found != wanted => found.cmp(&wanted),
             Some(_) if self.record.nField == 1 => self.tie(),
             _ => self.compare_fields(page, index)?,
         };
         Some((order, found))
+    }
+
+    #[inline(always)]
+    fn order(&mut self, page: Page, index: usize) -> Option<Ordering> {
+        if let Some(prefix) = &self.prefix
+            && let Some(order) = prefix.compare(page, index)
+        {
+            return Some(order);
+        }
+        self.compare_fields(page, index)
     }
 }

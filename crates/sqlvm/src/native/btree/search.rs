@@ -34,32 +34,23 @@ impl Bounds {
 /// cells on both sides have been compared.
 ///
 /// With a guess, it follows the first estimate and gallops outwards from there, so a good guess costs a probe or two
-/// and a bad one twice a bisection. With none, it tells `prefetch` of the cells that the next three probes may need.
+/// and a bad one twice a bisection. With none, it [bisects](bisect).
 #[inline(always)]
 pub(super) fn search(
     count: usize,
     guess: Option<usize>,
-    mut prefetch: impl FnMut(usize),
+    prefetch: impl FnMut(usize),
     mut compare: impl FnMut(usize) -> Option<(Ordering, usize)>,
 ) -> Option<(usize, bool)> {
-    let (mut low, mut high) = (0, count);
     let Some(guess) = guess else {
-        loop {
-            if high - low > 3 {
-                (1..8).for_each(|eighth| prefetch(low + (high - low) * eighth / 8));
-            }
-            for _ in 0..3 {
-                let at = (low + high) / 2;
-                match compare(at)?.0 {
-                    Ordering::Equal => return Some((at, true)),
-                    order => (low, high) = if order.is_lt() { (at + 1, high) } else { (low, at) },
-                }
-                if low == high {
-                    return Some((low, false));
-                }
-            }
-        }
+        return bisect(
+            count,
+            Some(prefetch),
+            #[inline(always)]
+            |at| compare(at).map(|(order, _)| order),
+        );
     };
+    let (mut low, mut high) = (0, count);
     let (mut at, mut stride) = (guess.min(count - 1), 0);
     loop {
         let (order, distance) = compare(at)?;
@@ -79,6 +70,31 @@ pub(super) fn search(
             return Some((low, false));
         }
         stride = (2 * stride).max(1);
+    }
+}
+
+/// [`search`] with no guess. It tells `prefetch` of the cells that the next three probes may need.
+#[inline(always)]
+pub(super) fn bisect(
+    count: usize,
+    mut prefetch: Option<impl FnMut(usize)>,
+    mut compare: impl FnMut(usize) -> Option<Ordering>,
+) -> Option<(usize, bool)> {
+    let (mut low, mut high) = (0, count);
+    loop {
+        if let Some(prefetch) = prefetch.as_mut().filter(|_| high - low > 3) {
+            (1..8).for_each(|eighth| prefetch(low + (high - low) * eighth / 8));
+        }
+        for _ in 0..3 {
+            let at = (low + high) / 2;
+            match compare(at)? {
+                Ordering::Equal => return Some((at, true)),
+                order => (low, high) = if order.is_lt() { (at + 1, high) } else { (low, at) },
+            }
+            if low == high {
+                return Some((low, false));
+            }
+        }
     }
 }
 
