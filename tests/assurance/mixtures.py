@@ -16,6 +16,15 @@ def plain(v): disturb('function'); return v
 def other(v): return 1.5
 def order(a, b): disturb('collation'); return (a < b) - (a > b)
 def shaped(cursor, row): disturb('factory'); return row[::-1]
+def convert(data): disturb('converter'); return data[:3], len(data)
+def decode(data): disturb('converter'); return data.decode('latin-1')
+class Box:
+    def __init__(self, v): self.v = v
+def unbox(box): disturb('adapter'); return box.v
+def literal(v): return 'NULL' if v is None else f"x'{v.hex()}'" if isinstance(v, bytes) else repr(v)
+def insertion(k, v):
+    calls['insertion'] = n = calls.get('insertion', 0) + 1
+    return f'INSERT OR REPLACE INTO u VALUES ({k}, {literal(v)}); /* {n} */'
 def feed(n):
     for k in range(n): disturb('feed'); yield k, VALUES[k // 9 % len(VALUES)]
 def allow(*details): return sqlite3.SQLITE_OK
@@ -32,8 +41,9 @@ def attempt(work):
     except Exception as e: log((type(e).__name__, str(e)))
 # run
 calls = {}; plan = {}
-db = sqlite3.connect(':memory:')
-db.executescript('PRAGMA page_size=512; CREATE TABLE t(id INTEGER PRIMARY KEY, a, b); CREATE TABLE u(k UNIQUE, v)')
+sqlite3.register_adapter(Box, unbox); sqlite3.register_converter('v', convert); sqlite3.converters.pop('BLOB', None)
+db = sqlite3.connect(':memory:', detect_types=DETECT, cached_statements=5000)
+db.executescript('PRAGMA page_size=512; CREATE TABLE t(id INTEGER PRIMARY KEY, a, b BLOB); CREATE TABLE u(k UNIQUE, v)')
 db.create_function('f', 1, plain); db.create_window_function('w', 1, Total); db.create_aggregate('g', 1, Total)
 db.create_collation('c', order); cur = db.cursor(); side = db.cursor()"""
 
@@ -59,6 +69,8 @@ SELECT sum(a), total(f(id)) FROM t
 SELECT DISTINCT f(b), 1 FROM t
 SELECT abs(id), f(a) LIKE 'A%' FROM t
 SELECT a || b, length(f(b)) FROM t ORDER BY a COLLATE NOCASE, id
+SELECT a AS "a [v]", b, id AS "id [v]", CAST(id AS TEXT) FROM t
+SELECT 'row' || quote(a) || ',' || quote(f(b)), quote(id) || b FROM t
 SELECT * FROM t
 UPDATE t SET b = f(a) WHERE id % 2 RETURNING id, b
 UPDATE t SET a = f(id) + 1
@@ -82,6 +94,13 @@ USES = [
     "for k in range(40): c = {c}.execute(Q); see(c.fetchone()); see([column[0] for column in c.description or ()])",
     "for k, v in feed(40): see([{c}.execute('UPDATE t SET b = ? WHERE id = ?', (v, k)).rowcount])",
     "for k, v in feed(40): attempt(lambda: see({c}.execute('SELECT b, ? FROM t WHERE id = ?', (v, k)).fetchall()))",
+    "for k, v in feed(40): see({c}.execute('SELECT ?, ?, b FROM t WHERE id = ?', [v, Box(v), Box(k)]).fetchall())",
+    "{c}.executemany('INSERT OR REPLACE INTO u VALUES (:k, :v)', (dict(k=Box(k), v=v) for k, v in feed(40)))",
+    "for k, v in feed(30): c = {c}.execute(insertion(k, v)); see((c.lastrowid, c.rowcount))",
+    "for k in range(4): {c}.executescript(''.join(insertion(k, v) for k, v in feed(9))); see([db.total_changes])",
+    "for k, v in feed(30): {c}.execute('UPDATE t SET b = f(?) WHERE id = ?', (v, k)); db.commit()",
+    "for k in range(30): c = db.cursor(); see(c.execute(Q).fetchmany(k * 3)[-1:]); c.close()",
+    "for k, v in feed(20): {c}.execute('REPLACE INTO u VALUES ' + '(?, ?), (1.5, NULL), ' * 6 + '(f(0), 0)', [k, v] * 6)",
     "with db:\n        for p in feed(30): c = {c}.execute('INSERT INTO u VALUES (f(?), ?)', p); see((c.lastrowid, c.rowcount))",
 ]
 STATEMENTS = """\
@@ -118,6 +137,10 @@ db.create_collation('c', None)
 setattr(db, 'row_factory', sqlite3.Row)
 setattr(cur, 'row_factory', shaped)
 setattr(db, 'text_factory', bytes)
+setattr(db, 'text_factory', decode)
+sqlite3.register_converter('blob', convert)
+sqlite3.converters.clear()
+sqlite3.register_adapter(Box, lambda box: Box(1))
 db.set_trace_callback(len)
 db.executescript('DELETE FROM u')
 globals().update(cur=db.cursor())""".split("\n")
@@ -193,11 +216,14 @@ SETTINGS = [
     "db.row_factory = cur.row_factory = sqlite3.Row",
     "db.row_factory = cur.row_factory = shaped",
     "db.execute('CREATE INDEX early ON t(a)')",
+    "db.text_factory = decode",
+    "sqlite3.register_converter('blob', convert)",
     "db.commit()",
     "db.execute('SAVEPOINT s')",
     "db.isolation_level = None",
 ]
 PLACES = ["function"] * 4 + ["body"] * 4 + ["init", "step", "step", "final", "final", "collation", "factory", "feed"]
+PLACES += ["converter", "converter", "adapter"]
 
 
 def change(random: Random) -> str:
@@ -217,7 +243,7 @@ def change(random: Random) -> str:
 
 def generate(random: Random) -> Program:
     program = [
-        PRELUDE,
+        PRELUDE.replace("DETECT", random.choice("0003")),
         f"VALUES = [{', '.join(random.choices(VALUES, k=random.randint(2, 5)))}]; Q = 'SELECT 1, 2'",
         f"rows = [(VALUES[k // {random.choice([1, 11])} % len(VALUES)], VALUES[-(k // 17 % 2)]) for k in range(45)]",
         "db.executemany('INSERT INTO t(a, b) VALUES (?, ?)', rows)",

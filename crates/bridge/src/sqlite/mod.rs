@@ -25,6 +25,8 @@ mod cursor;
 mod errors;
 mod functions;
 #[forbid(unsafe_code)]
+mod literals;
+#[forbid(unsafe_code)]
 mod parameters;
 mod row;
 #[expect(unsafe_code, reason = "traces refer to a statement by address")]

@@ -3,6 +3,8 @@
 //! [`assign`] is the rule for which value goes where. It reads either an exact tuple, list or dict, which a trace can
 //! see through, or any object, by Python's protocols.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{HEAP_CLASSES, PayloadWord, TagWord, Val, borrowed, dict_get, items};
@@ -37,23 +39,25 @@ trait Source<M: Machine> {
     fn refuse(&self, mismatch: Mismatch) -> Self::Error;
 }
 
-/// **G.** Hands `bind` the value for each of a statement's `needed` parameters, in order.
+/// **G.** Hands `bind` the value for each of a `range` of a statement's `needed` parameters, in order.
 #[inline]
 fn assign<M: Machine, S: Source<M>>(
     statement: StatementView<M>,
     needed: usize,
+    mut range: Range<usize>,
     source: &S,
     mut bind: impl FnMut(usize, S::Item) -> Result<(), S::Error>,
 ) -> Result<(), S::Error> {
     if source.is_dict() {
-        return (0..needed).try_for_each(|index| {
+        return range.try_for_each(|index| {
             let key = statement.key(index).ok_or_else(|| source.refuse(Mismatch::NamelessInDict(index)))?;
             bind(index, source.look_up(key)?.ok_or_else(|| source.refuse(Mismatch::Missing(index)))?)
         });
+    } else if range.start == 0 {
+        check_count(needed, source)?;
     }
-    check_count(needed, source)?;
-    let first_named = if needed == 0 { None } else { statement.first_named() };
-    (0..first_named.unwrap_or(needed)).try_for_each(|index| bind(index, source.item(index)?))?;
+    let first_named = if needed == 0 { None } else { statement.first_named().filter(|&index| index < range.end) };
+    (range.start..first_named.unwrap_or(range.end)).try_for_each(|index| bind(index, source.item(index)?))?;
     first_named.map_or(Ok(()), |index| Err(source.refuse(Mismatch::NamedInSequence(index))))
 }
 
@@ -101,7 +105,7 @@ impl<M: Machine> Source<M> for Exact<M> {
     }
 
     fn item(&self, index: usize) -> Result<Val<M>, ()> {
-        Ok(self.items()[index])
+        self.items().get(index).copied().ok_or(())
     }
 
     fn look_up(&self, key: Val<M>) -> Result<Option<Val<M>>, ()> {
@@ -124,11 +128,28 @@ pub(super) fn bind_plain<M: Machine>(m: M, statement: StatementView<M>, given: V
     }
     let (needed, mut values) = (m.promote(handle.parameter_count()) as usize, SmallVec::<[Sql<M>; 8]>::new());
     let gather = |_, value| to_sql(m, value).map(|value| values.push(value)).ok_or(());
-    assign(statement, needed, &Exact::of(given, needed)?, gather).ok()?;
+    assign(statement, needed, 0..needed, &Exact::of(given, needed)?, gather).ok()?;
     let slots = handle.parameters();
     Some(
         values.iter().enumerate().fold(m.word(0), |fault, (index, &value)| fault | slots.set(index, counted(m, value))),
     )
+}
+
+/// **G.** Borrows the value for one parameter, or gives `Some(None)` past the last.
+pub(super) fn nth<M: Machine>(
+    m: M,
+    statement: StatementView<M>,
+    given: Val<M>,
+    index: usize,
+) -> Option<Option<Val<M>>> {
+    let count = statement.handle().parameter_count();
+    ((1..=MAX_UNROLLED as i64).contains(&count.peek()) && plain_types_are_unadapted(m)).then_some(())?;
+    let (needed, mut found) = (m.promote(count) as usize, None);
+    if index < needed {
+        let source = Exact::of(Val::of(given.promote_tag(), given.payload), needed)?;
+        assign(statement, needed, index..index + 1, &source, |_, value| Ok(found = Some(value))).ok()?;
+    }
+    Some(found)
 }
 
 external! {
@@ -196,19 +217,25 @@ impl Source<Direct> for Any<'_> {
     }
 }
 
-/// Binds any sequence or dict, through adapters. With no statement, it checks that there is nothing to bind.
-pub(super) fn bind(statement: Option<StatementView<Direct>>, given: &Value) -> PyResult<()> {
+/// Binds any sequence or dict from parameter `first` on, through adapters. With no statement, it checks that there is
+/// nothing to bind.
+pub(super) fn bind(statement: Option<StatementView<Direct>>, given: &Value, first: usize) -> PyResult<()> {
     let source = Any(given, statement);
     let Some(statement) = statement else { return if source.is_dict() { Ok(()) } else { check_count(0, &source) } };
-    assign(statement, statement.handle().parameter_count().peek() as usize, &source, |index, item| {
-        let item = adapt_parameter(item)?;
-        match value::write(&item, |value| statement.handle().parameters().set(index, value).peek())? {
-            Some(0) => Ok(()),
-            Some(code) => Err(errors::plain(code as i32)),
-            None => {
-                let (position, name) = (index + 1, item.type_name());
-                fail(&PROGRAMMING_ERROR, format!("Error binding parameter {position}: type '{name}' is not supported"))
-            }
-        }
+    let needed = statement.handle().parameter_count().peek() as usize;
+    assign(statement, needed, first..needed, &source, |index, item| {
+        bind_adapted(statement, index, &adapt_parameter(item)?)
     })
+}
+
+/// Binds a value that needs no more adapting.
+pub(super) fn bind_adapted(statement: StatementView<Direct>, index: usize, item: &Value) -> PyResult<()> {
+    match value::write(item, |value| statement.handle().parameters().set(index, value).peek())? {
+        Some(0) => Ok(()),
+        Some(code) => Err(errors::plain(code as i32)),
+        None => {
+            let (position, name) = (index + 1, item.type_name());
+            fail(&PROGRAMMING_ERROR, format!("Error binding parameter {position}: type '{name}' is not supported"))
+        }
+    }
 }

@@ -32,6 +32,8 @@ pub(super) struct Prepared {
     /// `Cursor.description`, and how often SQLite had prepared the statement again when that was made.
     description: Slot,
     described_at: Cell<i64>,
+    /// Made with the description: for each column, its [`adapters::type_names`].
+    type_names: Slot,
 }
 
 const IN_USE: Field = word_field!(Prepared.in_use in class::STATEMENTS);
@@ -40,7 +42,7 @@ traverse!(Prepared);
 native_type!(Prepared, "sqlite3.Statement", &[], .finalizer(|this| this.extract().map(Prepared::finalize)));
 
 /// Skips white space and comments.
-fn skip_blanks(mut sql: &str) -> &str {
+pub(super) fn skip_blanks(mut sql: &str) -> &str {
     loop {
         sql = sql.trim_start_matches([' ', '\t', '\x0c', '\n', '\r']);
         let end = match sql.get(..2) {
@@ -84,6 +86,7 @@ impl Prepared {
             sql: Slot::new(source.value()),
             description: Slot::empty(),
             described_at: Cell::new(-1),
+            type_names: Slot::empty(),
         })))
     }
 
@@ -99,6 +102,14 @@ impl Prepared {
         cell::Ref::map(self.statement.borrow(), |it| it.as_ref().expect("a statement in use has not been finalised"))
     }
 
+    /// Runs an idle statement to its end.
+    pub(super) fn run(&self) -> PyResult<()> {
+        self.in_use.set(1);
+        let result = self.statement().run();
+        self.in_use.set(0);
+        result
+    }
+
     /// `Cursor.description`.
     pub(super) fn describe(&self, detect_types: i64) -> Value {
         // SAFETY: this object owns the statement.
@@ -110,16 +121,14 @@ impl Prepared {
                 Tuple::new((0..7).map(|index| (index == 0).then_some(name).into())).into()
             }));
             self.description.set((!columns.is_empty()).then_some(columns).into());
+            let names = |(name, declared): (String, Option<String>)| {
+                adapters::type_names(detect_types, &name, declared.as_deref())
+            };
+            let statement = self.statement();
+            let count = if detect_types == 0 { 0 } else { usize::MAX };
+            self.type_names.set(Tuple::new(statement.columns().take(count).flat_map(names).collect::<Vec<_>>()).into());
         }
         self.description.get()
-    }
-
-    /// A converter, or `None`, for each column.
-    pub(super) fn converters(&self, detect_types: i64) -> PyResult {
-        let statement = self.statement();
-        let each =
-            statement.columns().map(|(name, declared)| adapters::converter(detect_types, &name, declared.as_deref()));
-        Ok(Tuple::new(each.collect::<PyResult<Vec<_>>>()?).into())
     }
 }
 
@@ -162,6 +171,11 @@ impl<M: Machine> StatementView<M> {
     pub(super) fn key(self, index: usize) -> Option<Val<M>> {
         let key = TUPLE_ITEMS.at(index).load(value_field!(Prepared.keys).load(self.0).payload);
         key.expect(Tag::Str).map(|key| Val::of(Tag::Str, key))
+    }
+
+    /// Borrows the tuple of names that goes with the description.
+    pub(super) fn type_names(self) -> Val<M> {
+        value_field!(Prepared.type_names in class::SETTINGS).load_as(self.0, Tag::Tuple)
     }
 
     /// **G.** Borrows the description, if it is up to date.

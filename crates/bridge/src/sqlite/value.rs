@@ -92,10 +92,14 @@ pub(super) fn integer(value: &Value) -> PyResult<i64> {
     value.as_i64().ok_or_else(|| error!(OverflowError, "Python int too large to convert to SQLite INTEGER"))
 }
 
+/// Lends bytes to SQLite.
+pub(super) fn span(bytes: &[u8]) -> sqlvm::Bytes<Direct> {
+    sqlvm::Bytes { start: Direct.address(bytes.as_ptr()), len: Direct.word(bytes.len() as i64) }
+}
+
 /// [`to_sql`] for native code, which also takes subclasses and buffers. Gives `None` if the type is not supported.
 pub(super) fn write<T>(value: &Value, store: impl FnOnce(Sql<Direct>) -> T) -> PyResult<Option<T>> {
     let (m, buffer) = (Direct, std::cell::OnceCell::new());
-    let span = |bytes: &[u8]| sqlvm::Bytes { start: m.address(bytes.as_ptr()), len: m.word(bytes.len() as i64) };
     let converted = if let Some(exact) = to_sql(m, Val::constant(value)) {
         exact
     } else if value.as_int().is_some() {

@@ -1,6 +1,6 @@
 //! What our build of SQLite adds to its API, in `sqlvm/build/host.c`.
 
-use std::ffi::{c_int, c_uint, c_void};
+use std::ffi::{c_char, c_int, c_uint, c_void};
 
 use sqpyte_sqlvm::ffi::{sqlite3, sqlite3_stmt};
 
@@ -40,6 +40,13 @@ unsafe extern "C" {
 
     /// Asks for one call of the hook, or takes that back. A signal handler or another thread may do so.
     pub(super) fn sqpyte_request_poll(db: *mut sqlite3, wanted: c_int);
+
+    /// A number that changes whenever a text might compile to another program than before. It is zero while a callback
+    /// or a limit could tell one text from another that means the same.
+    pub(super) fn sqpyte_compile_epoch(db: *mut sqlite3) -> u64;
+
+    /// The value of a literal that has no sign.
+    pub(super) fn sqpyte_parse_real(literal: *const c_char) -> f64;
 
     /// The memory of the next aggregate under way that has this `step`, or null. `position` starts at zero.
     pub(super) fn sqpyte_next_group(

@@ -9,7 +9,9 @@ use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::thread;
 use sqpyte_sqlvm::ffi::{self, sqlite3};
 
-use super::additions::{SafePoint, Work, sqpyte_is_stepping, sqpyte_poll_hook, sqpyte_wait_hooks};
+use super::additions::{
+    SafePoint, Work, sqpyte_compile_epoch, sqpyte_is_stepping, sqpyte_poll_hook, sqpyte_wait_hooks,
+};
 use super::{take_text, text_of, timer};
 use crate::sqlite::connection::Access;
 use crate::sqlite::errors::{self, OPERATIONAL_ERROR, fail};
@@ -137,6 +139,12 @@ impl Database {
     pub(crate) fn in_transaction(&self) -> bool {
         // SAFETY: the handle is valid.
         unsafe { ffi::sqlite3_get_autocommit(self.raw()) == 0 }
+    }
+
+    /// While this stays the same, so does the program that a text compiles to. There is none if compiling is observed.
+    pub(crate) fn compile_epoch(&self) -> Option<u64> {
+        // SAFETY: the handle is valid.
+        Some(unsafe { sqpyte_compile_epoch(self.raw()) }).filter(|&epoch| epoch != 0)
     }
 
     pub(crate) fn total_changes(&self) -> i64 {

@@ -63,6 +63,14 @@ pub(super) fn is_complete(sql: &CStr) -> bool {
     unsafe { ffi::sqlite3_complete(sql.as_ptr()) != 0 }
 }
 
+/// The value that SQLite gives to a literal, unless that is very long.
+pub(super) fn parse_real(literal: &str) -> Option<f64> {
+    let mut terminated = [0; 64];
+    terminated[..63].get_mut(..literal.len())?.copy_from_slice(literal.as_bytes());
+    // SAFETY: it is a C string.
+    Some(unsafe { additions::sqpyte_parse_real(terminated.as_ptr().cast()) })
+}
+
 /// A signal ends it early.
 pub(super) fn sleep(milliseconds: c_int) {
     // SAFETY: it takes any number.

@@ -5,6 +5,7 @@ mod backup;
 mod cache;
 mod callback;
 pub(super) mod hooks;
+mod reuse;
 mod settings;
 mod transaction;
 mod turns;
@@ -24,14 +25,19 @@ use super::api::Database;
 use super::blob::{self, OpenBlobs};
 use super::cursor::{self, Cursor};
 use super::errors::{self, PROGRAMMING_ERROR, fail};
-use super::statement::Prepared;
-use super::{class, functions, is_the_class};
+use super::literals::Insertion;
+use super::statement::{Prepared, skip_blanks};
+use super::{class, functions};
 pub(super) use access::Access;
 use cache::Cache;
 use callback::Callbacks;
 pub(super) use callback::{Callback, show_tracebacks};
+use reuse::Reusable;
 use transaction::Autocommit;
 pub(super) use transaction::LEGACY_TRANSACTION_CONTROL;
+
+/// A longer text must be checked against the limit on its length.
+const MAX_LIFTED: usize = 1 << 24;
 
 pub(super) struct Connection {
     /// Present while it is open.
@@ -47,8 +53,9 @@ pub(super) struct Connection {
     begins_implicitly: Cell<i64>,
     row_factory: Slot,
     pub(super) text_factory: Slot,
-    /// The collector need not see it: an idle statement refers only to strings.
+    /// The collector need not see these two: an idle statement refers only to strings.
     cache: Cache,
+    reusable: Reusable,
     callbacks: Callbacks,
     pub(super) blobs: OpenBlobs,
 }
@@ -138,6 +145,7 @@ impl Connection {
             row_factory: Slot::empty(),
             text_factory: Slot::empty(),
             cache: Cache::default(),
+            reusable: Reusable::default(),
             callbacks: Callbacks::default(),
             blobs: OpenBlobs::default(),
         }
@@ -177,6 +185,19 @@ impl Connection {
             true => Ok(prepared),
             false => fail(&PROGRAMMING_ERROR, "Cannot operate on a closed database."),
         }
+    }
+
+    fn forget_statements(&self) {
+        self.cache.clear();
+        self.reusable.clear();
+    }
+
+    /// For an `INSERT` of literals that is not in the cache, a statement that no cursor has, with those bound.
+    pub(super) fn lift_literals(&self, sql: &Str) -> PyResult<Option<Ref<Prepared>>> {
+        let is_whole = |text: &str, rest: &str| !text.contains('\0') && skip_blanks(rest).is_empty();
+        let text = sql.as_str().filter(|text| text.len() <= MAX_LIFTED && self.cache.find(sql).is_none());
+        let insertion = text.and_then(|text| Insertion::parse(text).filter(|it| is_whole(text, it.rest)));
+        insertion.map_or(Ok(None), |insertion| self.bound(&insertion))
     }
 
     /// A statement that no cursor has, from the cache if possible.
@@ -228,15 +249,14 @@ impl<M: Machine> ConnectionView<M> {
         value_field!(Connection.row_factory in class::SETTINGS).load(self.object)
     }
 
+    pub(super) fn text_factory(self) -> Val<M> {
+        value_field!(Connection.text_factory in class::SETTINGS).load(self.object)
+    }
+
     /// **G.**
     pub(super) fn detects_types(self) -> bool {
         let m = M::default();
         m.branch(m.load(self.object, word_field!(Connection.detect_types in class::SETTINGS)).ne(0))
-    }
-
-    /// **G.**
-    pub(super) fn makes_plain_text(self) -> bool {
-        is_the_class(value_field!(Connection.text_factory in class::SETTINGS).load(self.object), STR.class())
     }
 
     /// **G.** Whether a change to the data would have to open a transaction first.
@@ -328,7 +348,7 @@ fn open(
     this.access.restrict(check_same_thread);
     let database = Database::open(&path, uri, (timeout * 1000.0) as c_int, &this.access)?;
     this.access.claim()?;
-    this.cache.clear();
+    this.forget_statements();
     this.access.set_address(database.address());
     this.database.replace(Some(database));
     this.initialized.set(true);
@@ -356,7 +376,7 @@ fn shut(this: &Connection) -> PyResult<()> {
     let database = this.database.take();
     this.access.set_address(0);
     this.blobs.close();
-    this.cache.clear();
+    this.forget_statements();
     drop(database);
     deferred.and(result)
 }

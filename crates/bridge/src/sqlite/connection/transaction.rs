@@ -4,6 +4,7 @@ use sqpyte_pyvm::prelude::*;
 
 use super::Connection;
 use crate::sqlite::api::c_string;
+use crate::sqlite::literals::Insertion;
 use crate::sqlite::statement::check_length;
 
 pub(crate) const LEGACY_TRANSACTION_CONTROL: i64 = -1;
@@ -71,14 +72,27 @@ impl Connection {
         self.database_in_any_thread().map(|database| database.in_transaction())
     }
 
+    /// Runs one of the module's own commands.
+    pub(super) fn run(&self, sql: &str) -> PyResult<()> {
+        let Some(command) = self.command(sql)? else { return self.run_each(sql) };
+        command.run().and_then(|()| self.access.raise_deferred())
+    }
+
     /// Runs each statement in `script` to its end.
-    pub(super) fn run(&self, script: &str) -> PyResult<()> {
+    fn run_each(&self, script: &str) -> PyResult<()> {
         let terminated = [script, "\0"].concat();
         let mut rest = &terminated[..];
         while rest.len() > 1 {
-            let statement;
-            (statement, rest) = self.database_in_any_thread()?.prepare(rest)?;
-            statement.map_or(Ok(()), |statement| statement.run())?;
+            if let Some(insertion) = Insertion::parse(rest)
+                && let Some(prepared) = self.bound(&insertion)?
+            {
+                rest = insertion.rest;
+                prepared.run()?;
+            } else {
+                let statement;
+                (statement, rest) = self.database_in_any_thread()?.prepare(rest)?;
+                statement.map_or(Ok(()), |statement| statement.run())?;
+            }
         }
         self.access.raise_deferred()
     }
@@ -90,14 +104,14 @@ impl Connection {
         if self.autocommit.get() == Autocommit::Legacy {
             self.end_transaction("COMMIT")?;
         }
-        self.run(script)
+        self.run_each(script)
     }
 
     /// Opens the transaction that a change to the data calls for, if any.
     pub(crate) fn begin_implicitly(&self) -> PyResult<()> {
         match self.isolation_level.get() {
             Some(level) if self.begins_implicitly.get() != 0 && !self.in_transaction()? => {
-                self.run(&format!("BEGIN {level}"))
+                self.run(&["BEGIN ", level].concat())
             }
             _ => Ok(()),
         }

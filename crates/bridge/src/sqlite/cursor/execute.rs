@@ -2,17 +2,19 @@
 
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::trace::{
-    Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, is_safe_point_due, outcome, take_result,
+    Invocation, Outcome, Reply, Val, advance, clear_outcome, deliver, invoke, is_safe_point_due, outcome, take_result,
 };
-use sqpyte_sqlvm::{Handle, ffi};
+use sqpyte_sqlvm::{Handle, Value as Sql, ffi};
 use sqpyte_tracer::{Direct, Machine, Site};
 
-use super::operation::{FAULT, Flow, ITEM, NewOperation, OperationView, SOURCE, SUBJECT, State, run_now};
-use super::{CONVERTERS, Cursor, CursorView, DESCRIPTION, LAST_ROWID, state};
+use super::fetch::MAX_UNROLLED;
+use super::operation::{FAULT, Flow, ITEM, NewOperation, OperationView, REMAINING, SOURCE, SUBJECT, State, run_now};
+use super::{CONVERTERS, Cursor, CursorView, DESCRIPTION, LAST_ROWID, state, stop_iteration};
 use crate::sqlite::connection::{Connection, ConnectionView};
-use crate::sqlite::errors::{PROGRAMMING_ERROR, fail};
-use crate::sqlite::parameters;
+use crate::sqlite::errors::{self, PROGRAMMING_ERROR, fail};
 use crate::sqlite::statement::{Prepared, StatementView};
+use crate::sqlite::value::{counted, to_sql};
+use crate::sqlite::{adapters, parameters};
 
 /// **E.** Starts an operation that takes over `cursor`. `many` is present for `executemany`.
 fn push<M: Machine>(m: M, cursor: Val<M>, sql: Val<M>, parameters: Val<M>, many: Option<Option<&Site>>) -> Reply<M> {
@@ -111,17 +113,64 @@ pub(super) fn receive<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
 
 pub(super) fn bind<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
     operation.cursor().connection()?;
-    let fault = parameters::bind_plain(operation.m, operation.cursor().statement(), ITEM.load(operation.at))?;
-    operation.m.store(operation.at, FAULT, fault);
+    let m = operation.m;
+    let Some(fault) = parameters::bind_plain(m, operation.cursor().statement(), ITEM.load(operation.at)) else {
+        (M::RECORDING && !m.is_megamorphic()).then_some(())?;
+        m.store(operation.at, REMAINING, 0);
+        return operation.go(State::Adapt);
+    };
+    m.store(operation.at, FAULT, fault);
     operation.go(State::Execute)
+}
+
+/// **G.** The parameter that is next, if it is for a trace to go on with it.
+fn next_parameter<M: Machine>(operation: OperationView<M>) -> Option<usize> {
+    let m = operation.m;
+    (M::RECORDING && !m.keeps_failing() && m.branch(m.load(operation.at, FAULT).eq(0))).then_some(())?;
+    operation.cursor().connection().map(|_| m.promote(m.load(operation.at, REMAINING)) as usize)
+}
+
+/// **GE.**
+fn bind_one<M: Machine>(operation: OperationView<M>, index: usize, value: Sql<M>) -> Option<Flow> {
+    let (m, slots) = (operation.m, operation.cursor().statement().handle().parameters());
+    m.store(operation.at, FAULT, slots.set(index, counted(m, value)));
+    m.store(operation.at, REMAINING, index as i64 + 1);
+    operation.go(State::Adapt)
+}
+
+pub(super) fn adapt<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
+    let (m, index) = (operation.m, next_parameter(operation)?);
+    let Some(item) = parameters::nth(m, operation.cursor().statement(), ITEM.load(operation.at), index)? else {
+        return operation.go(State::Execute);
+    };
+    match to_sql(m, item) {
+        Some(value) => bind_one(operation, index, value),
+        None => operation.wait(invoke(adapters::registered_adapter(m, item)?, &[item]), State::Adapted),
+    }
+}
+
+pub(super) fn adapted<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
+    let (m, index) = (operation.m, next_parameter(operation)?);
+    let Outcome::Value(item) = outcome(m) else { return None };
+    let flow = bind_one(operation, index, to_sql(m, item)?);
+    clear_outcome(m);
+    item.release();
+    flow
 }
 
 pub(super) fn executed<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
     let (cursor, repeats) = (operation.cursor(), operation.repeats());
     let (statement, handle) = (cursor.statement(), cursor.statement().handle());
     let is_done = is_done(operation.m, handle).filter(|&is_done| is_done || !repeats)?;
-    cursor.connection().filter(|connection| !connection.detects_types() && CONVERTERS.load(cursor.0).is(Tag::Empty))?;
-    match conclude(operation, handle, is_done, statement.description(handle)?) {
+    let (connection, description) = (cursor.connection()?, statement.description(handle)?);
+    if !connection.detects_types() {
+        CONVERTERS.load(cursor.0).is(Tag::Empty).then_some(())?;
+    } else if !is_done {
+        let max = if operation.m.is_megamorphic() { 0 } else { MAX_UNROLLED as usize };
+        CONVERTERS.replace(cursor.0, adapters::plain_converters(operation.m, statement.type_names(), max)?);
+        operation.m.checkpoint();
+    }
+    match conclude(operation, handle, is_done, description) {
         State::Finish => operation.finish(),
         next => operation.go(next).map(|_| Flow::Repeat),
     }
@@ -179,14 +228,34 @@ pub(super) fn general_step(operation: OperationView<Direct>, present: State, cur
         },
         (State::Executed, Some(prepared)) => describe(operation, cursor, &prepared),
         (_, Some(prepared)) => {
-            Direct.store(operation.at, FAULT, 0);
-            cursor.connection()?;
-            parameters::bind(Some(StatementView::of(&prepared)), &given(operation))?;
+            bind_rest(operation, present, cursor, StatementView::of(&prepared))?;
             // An adapter may have let another thread in.
             cursor.claim(false).map(|()| State::Execute)
         }
     };
     proceed().inspect_err(|_| cursor.recover())
+}
+
+/// Binds the parameters that the steps above have not.
+fn bind_rest(
+    operation: OperationView<Direct>,
+    present: State,
+    cursor: &Cursor,
+    statement: StatementView<Direct>,
+) -> PyResult<()> {
+    let [fault, next] = [FAULT, REMAINING].map(|field| Direct.load(operation.at, field).peek());
+    Direct.store(operation.at, FAULT, 0);
+    let first = match present {
+        State::Adapt if fault != 0 => return Err(errors::plain(fault as i32)),
+        State::Adapt if next > 0 => next as usize,
+        State::Adapted => {
+            let item = take_result()?.ok_or_else(stop_iteration)?;
+            cursor.claim(false)?;
+            parameters::bind_adapted(statement, next as usize, &item).map(|()| next as usize + 1)?
+        }
+        _ => cursor.connection().map(|_| 0)?,
+    };
+    parameters::bind(Some(statement), &given(operation), first)
 }
 
 fn given(operation: OperationView<Direct>) -> Value {
@@ -203,12 +272,16 @@ fn prepare(operation: OperationView<Direct>, cursor: &Cursor) -> PyResult<State>
     cursor.description.set(Value::NONE);
     cursor.row_count.set(-1);
     cursor.reset()?;
-    let prepared = cursor.connection()?.statement(operation.get(SUBJECT).extract()?)?;
+    let (connection, sql) = (cursor.connection()?, operation.get(SUBJECT));
+    let has_no_parameters = !operation.repeats() && given(operation).exact::<Tuple>().is_some_and(|it| it.is_empty());
+    let lifted = if has_no_parameters { connection.lift_literals(sql.extract()?)? } else { None };
+    let next = if lifted.is_some() { State::Execute } else { State::Bind };
+    let prepared = if lifted.is_some() { lifted } else { connection.statement(sql.extract()?)? };
     if operation.repeats() && prepared.as_ref().is_none_or(|prepared| prepared.statement().is_read_only()) {
         return fail(&PROGRAMMING_ERROR, "executemany() can only execute DML statements.");
     }
     let Some(statement) = prepared.as_deref().map(StatementView::of) else {
-        parameters::bind(None, &given(operation))?;
+        parameters::bind(None, &given(operation), 0)?;
         cursor.last_rowid.set(cursor.connection()?.database()?.last_insert_rowid().into());
         return Ok(succeed(operation.cursor()));
     };
@@ -216,7 +289,7 @@ fn prepare(operation: OperationView<Direct>, cursor: &Cursor) -> PyResult<State>
     if statement.is_dml().peek() != 0 {
         cursor.connection()?.begin_implicitly()?;
     }
-    Ok(if operation.repeats() { State::Request } else { State::Bind })
+    Ok(if operation.repeats() { State::Request } else { next })
 }
 
 /// Raises the first step's error, or else finds the description and the converters and concludes.
@@ -226,7 +299,11 @@ fn describe(operation: OperationView<Direct>, cursor: &Cursor, prepared: &Obj<Pr
     statement.database().access().raise_deferred()?;
     let detect_types = cursor.connection.get().extract::<&Connection>()?.detect_types.get();
     let description = prepared.describe(detect_types);
-    cursor.converters.set(if detect_types == 0 { Value::EMPTY } else { prepared.converters(detect_types)? });
+    cursor.converters.set(if detect_types == 0 {
+        Value::EMPTY
+    } else {
+        adapters::converters(StatementView::of(prepared).type_names())?
+    });
     if operation.repeats() && !is_done {
         statement.reset()?;
     }

@@ -10,17 +10,19 @@ use sqpyte_sqlvm::{self as sqlvm, Handle, Value as Sql};
 use sqpyte_tracer::{Direct, Effects, Machine, Site, Word, external};
 
 use super::execute::is_done;
-use super::operation::{FAULT, Flow, ITEM, MODE, NewOperation, OperationView, REMAINING, SUBJECT, State, run_now};
-use super::{ARRAY_SIZE, CONVERTERS, Cursor, CursorView, DESCRIPTION, GUARD, ROW_FACTORY, state, stop_iteration};
-use crate::sqlite::connection::Connection;
-use crate::sqlite::errors::OPERATIONAL_ERROR;
+use super::operation::{
+    FAULT, Flow, ITEM, MODE, NewOperation, OperationView, REMAINING, SOURCE, SUBJECT, State, run_now,
+};
+use super::{
+    ARRAY_SIZE, CONVERTERS, Cursor, CursorView, DESCRIPTION, GUARD, ROW_FACTORY, convert, state, stop_iteration,
+};
 use crate::sqlite::is_the_class;
 use crate::sqlite::row::{self, Row};
 use crate::sqlite::statement::{ResetGuard, StatementView};
 use crate::sqlite::value::{self, to_python};
 
 /// The most columns that a trace converts one by one.
-const MAX_UNROLLED: i64 = 28;
+pub(super) const MAX_UNROLLED: i64 = 28;
 
 /// What a fetch gives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,11 +84,13 @@ pub(super) fn read<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
     let connection = cursor.check()?;
     if !cursor.has_statement() || m.branch(m.load(operation.at, REMAINING).eq(0)) {
         return end(operation);
-    } else if !(ResetGuard::holds(GUARD.load(cursor.0))
-        && CONVERTERS.load(cursor.0).is(Tag::Empty)
-        && connection.makes_plain_text())
-    {
+    } else if !ResetGuard::holds(GUARD.load(cursor.0)) {
         return None;
+    } else if !(CONVERTERS.load(cursor.0).is(Tag::Empty) && is_the_class(connection.text_factory(), STR.class())) {
+        (M::RECORDING && !m.is_megamorphic()).then_some(())?;
+        cursor.set_busy(true);
+        ITEM.fill(operation.at, build_tuple(m, 0, |_| Val::none()));
+        return operation.go(State::Gather);
     }
     let (mut columns, mut fault) = (SmallVec::new(), m.word(0));
     let row = if classify(m, cursor.statement().handle(), &mut columns).is_some() {
@@ -121,56 +125,18 @@ external! {
     /// The row as a tuple, unless it has text that cannot be decoded.
     fn read_plain(prepared: i64) -> Option<*mut Obj<Tuple>> where Effects::ACTS.writing(sqlvm::CLASSES) => {
         let statement = StatementView(Direct.word(prepared));
-        let row = build_row(statement, |index| value::read(column(statement, index).ok().ok_or(())?).map_err(drop));
-        row.ok().map(Ref::into_raw)
+        let mut row = SmallVec::<[Value; 16]>::new();
+        for index in 0..statement.handle().column_count().peek() as usize {
+            row.push(value::read(column(statement, index).ok()?).ok()?);
+        }
+        Some(Tuple::new(row).into_raw())
     }
-}
-
-#[inline]
-fn build_row<E>(
-    statement: StatementView<Direct>,
-    mut item: impl FnMut(usize) -> Result<Value, E>,
-) -> Result<Ref<Tuple>, E> {
-    let mut row = SmallVec::<[Value; 16]>::new();
-    for index in 0..statement.handle().column_count().peek() as usize {
-        row.push(item(index)?);
-    }
-    Ok(Tuple::new(row))
 }
 
 /// A column of the present row, however odd its form.
 #[inline]
-fn column(statement: StatementView<Direct>, index: usize) -> PyResult<Sql<Direct>> {
+pub(super) fn column(statement: StatementView<Direct>, index: usize) -> PyResult<Sql<Direct>> {
     statement.handle().row().get(index).map_or_else(|| statement.prepared().statement().column(index), Ok)
-}
-
-/// The present row, through the cursor's converters and the connection's text factory.
-fn read_converted(cursor: &Cursor, statement: StatementView<Direct>) -> PyResult<Ref<Tuple>> {
-    let (converters, text_factory) =
-        (cursor.converters.get(), cursor.connection.get().extract::<&Connection>()?.text_factory.get());
-    let converters = converters.downcast::<Tuple>().map_or(&[][..], |converters| converters.as_slice());
-    let makes_plain_text = text_factory.is(&STR.class().value());
-    build_row(statement, |index| {
-        if let Some(converter) = converters.get(index).filter(|converter| !converter.is_none()) {
-            let bytes = statement.prepared().statement().column_bytes(index)?;
-            return if bytes.len.peek() == 0 { Ok(Value::NONE) } else { converter.call(&[value::read_bytes(bytes)]) };
-        }
-        match column(statement, index)? {
-            Sql::Text(text) if !makes_plain_text => text_factory.call(&[value::read_bytes(text)]),
-            other => value::read(other).or_else(|text| {
-                let (name, _) = statement.prepared().statement().columns().nth(index).unwrap_or_default();
-                Err(undecodable(&name, &value::read_bytes(text).buffer()?))
-            }),
-        }
-    })
-}
-
-/// CPython shows at most 198 bytes of this message, as ASCII.
-fn undecodable(column: &str, text: &[u8]) -> PyErr {
-    let text = text.split(|&byte| byte == 0).next().unwrap_or_default();
-    let message = [b"Could not decode to UTF-8 column '", column.as_bytes(), b"' with text '", text, b"'"].concat();
-    let shown = message.iter().take(198).map(|&byte| if byte.is_ascii() { char::from(byte) } else { '\u{fffd}' });
-    PyErr::new(OPERATIONAL_ERROR.class(), shown.collect::<String>())
 }
 
 /// **GE.** There are no more rows to give.
@@ -246,7 +212,8 @@ pub(super) fn general_step(operation: OperationView<Direct>, present: State, cur
             let Some(prepared) = prepared else { return cursor.reset().map(|()| State::Read) };
             cursor.state.set(state::BUSY);
             // A converter may let another thread in.
-            let row = read_converted(cursor, StatementView::of(&prepared))
+            let row = gathered(operation, present)
+                .and_then(|row| convert::finish_row(cursor, StatementView::of(&prepared), row))
                 .and_then(|row| cursor.claim(false).map(|()| row))
                 .inspect_err(|_| cursor.state.set(state::READY))?;
             operation.set(ITEM, &row.into());
@@ -254,4 +221,17 @@ pub(super) fn general_step(operation: OperationView<Direct>, present: State, cur
             Ok(State::Advance)
         }
     }
+}
+
+/// The first items of the row, which the steps of [`convert`] have read.
+fn gathered(operation: OperationView<Direct>, present: State) -> PyResult<SmallVec<[Value; 16]>> {
+    let mut row = SmallVec::new();
+    if matches!(present, State::Gather | State::Converted) {
+        row.extend(operation.get(ITEM).extract::<&Tuple>()?.as_slice().iter().cloned());
+    }
+    if present == State::Converted {
+        row.push(take_result()?.ok_or_else(stop_iteration)?);
+        operation.set(SOURCE, &Value::EMPTY);
+    }
+    Ok(row)
 }

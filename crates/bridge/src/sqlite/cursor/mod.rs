@@ -1,6 +1,8 @@
 //! `sqlite3.Cursor`.
 
 #[forbid(unsafe_code)]
+mod convert;
+#[forbid(unsafe_code)]
 mod execute;
 #[forbid(unsafe_code)]
 mod fetch;
@@ -44,7 +46,7 @@ pub(super) struct Cursor {
     pub(super) description: Slot,
     last_rowid: Slot,
     pub(super) row_factory: Slot,
-    /// A tuple with a converter or `None` for each column, if the connection detects types; otherwise empty.
+    /// A tuple with a converter or `None` for each column, if any has one; otherwise empty.
     converters: Slot,
 }
 
@@ -66,7 +68,7 @@ static DEFS: &[Def] = &[
         Ref::with_class(class, Cursor::blank())
     }),
     method!("__init__(connection, /)", attach),
-    method!("close()", close),
+    method!("close()", close).traced(dual!(close_idle)),
     method!("execute(sql, parameters=(), /)", execute_now).traced(dual!(execute::cursor_execute)),
     method!("executemany(sql, seq_of_parameters, /)", execute_many_now).traced(dual!(execute::cursor_execute_many)),
     method!("executescript(sql_script, /)", |this: &Obj<Cursor>, script: &str| {
@@ -305,6 +307,13 @@ impl<M: Machine> CursorView<M> {
 pub(super) fn for_connection<M: Machine>(_: M, call: Invocation<M>) -> Reply<M> {
     let &[connection] = call.args else { return Reply::Declined };
     ConnectionView::of(connection).map(|connection| CursorView::new(connection).value()).into()
+}
+
+/// **GE.** `Cursor.close()`, when there is no statement to reset.
+fn close_idle<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    let &[cursor] = call.args else { return Reply::Declined };
+    let idle = CursorView::of(cursor).filter(|cursor| cursor.check().is_some() && !cursor.has_statement());
+    idle.inspect(|cursor| m.store(cursor.0, STATE, state::CLOSED)).map(|_| Val::none()).into()
 }
 
 fn attribute<M: Machine>(call: Invocation<M>, get: impl FnOnce(Word<M>) -> Val<M>) -> Reply<M> {

@@ -1,6 +1,6 @@
 //! The activation that executes or fetches for a cursor.
 //!
-//! Each state is one step. What a step cannot do in traceable code, such as preparing a statement, calling an adapter
+//! Each state is one step. What a step cannot do in traceable code, such as preparing a statement
 //! or wording an error, it leaves to one native call, which then moves the operation on.
 
 use std::mem::offset_of;
@@ -13,7 +13,7 @@ use sqpyte_tracer::{
     dual, external,
 };
 
-use super::{Cursor, CursorView, execute, fetch};
+use super::{Cursor, CursorView, convert, execute, fetch};
 use crate::sqlite::{class, counters};
 
 /// What an operation does next.
@@ -26,12 +26,19 @@ pub(super) enum State {
     Request,
     Receive,
     Bind,
+    /// Binds one parameter, or passes it to its adapter, and binds what that gives.
+    Adapt,
+    Adapted,
     /// Makes the statement's first step, and sees how that went.
     Execute,
     Executed,
 
     /// Converts the row that the statement is at.
     Read,
+    /// Converts it as far as a column that needs a converter or a text factory, calls that, and takes what it gives.
+    Gather,
+    Convert,
+    Converted,
     /// Steps to the next row before giving this one, as CPython does, and sees how that went.
     Advance,
     Advanced,
@@ -52,7 +59,7 @@ struct Operation {
     site: *const Site,
     /// For a fetch, a [`Want`](fetch::Want).
     mode: i64,
-    /// How many more rows to fetch.
+    /// How many more rows to fetch; or the parameter to adapt.
     remaining: i64,
     /// Not zero if the last step's conversions must be made again natively, to find the error.
     fault: i64,
@@ -61,7 +68,7 @@ struct Operation {
     subject: Slot,
     /// The parameters; or the row.
     item: Slot,
-    /// The iterator of `executemany`.
+    /// The iterator of `executemany`; or a converter and its argument.
     source: Slot,
 }
 
@@ -211,9 +218,14 @@ fn run<M: Machine>(m: M, at: Word<M>) {
             State::Request => execute::request(operation),
             State::Receive => execute::receive(operation),
             State::Bind => execute::bind(operation),
+            State::Adapt => execute::adapt(operation),
+            State::Adapted => execute::adapted(operation),
             State::Execute => operation.step(State::Executed),
             State::Executed => execute::executed(operation),
             State::Read => fetch::read(operation),
+            State::Gather => convert::gather(operation),
+            State::Convert => convert::convert(operation),
+            State::Converted => convert::converted(operation),
             State::Advance => operation.step(State::Advanced),
             State::Advanced => fetch::advanced(operation),
             State::Shape => fetch::shape(operation),
