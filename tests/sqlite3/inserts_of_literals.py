@@ -24,6 +24,9 @@ for head in ("INSERT INTO main.[t](`v`)", 'REPLACE INTO "t"', "/**/INSERT OR FAI
     for k in range(3):
         cursor = con.execute(f"{head} VALUES({k}), ('{k}');")
     print(cursor.rowcount, cursor.lastrowid, cursor.description)
+for head in ("INSERT INTO", "INSERT INTO t(v, v)", "INSERT INTO t(w)", "INSERT INTO t(", "INSERT INTO sqlite_master"):
+    for k in range(3):
+        attempt(con.execute, f"{head} VALUES({k})")
 for tail in ("; SELECT 1", "\0", "; \0", " RETURNING nothing"):
     attempt(con.execute, f"insert into t values (1){tail}")
 attempt(lambda sql: con.execute(sql, (1,)), "insert into t values (-5)")

@@ -41,33 +41,39 @@ impl Reusable {
         idle.for_each(|prepared| prepared.finalize());
     }
 
-    /// An idle program for a shape that has come before. If `sql` has an error, the caller's own text will show it.
-    fn find(&self, database: &Database, shape: Shape<&str>, sql: impl FnOnce() -> String) -> Option<Ref<Prepared>> {
-        let epoch = database.compile_epoch().filter(|_| !sqpyte_sqlvm::options().stock)?;
+    /// An idle program for a shape that has come before.
+    fn find(
+        &self,
+        database: &Database,
+        shape: Shape<&str>,
+        sql: impl FnOnce() -> String,
+    ) -> PyResult<Option<Ref<Prepared>>> {
+        let Some(epoch) = database.compile_epoch().filter(|_| !sqpyte_sqlvm::options().stock) else { return Ok(None) };
         if self.epoch.replace(epoch) != epoch || self.programs.borrow().len() > CAPACITY {
             self.clear();
         }
         let known = self.programs.borrow().get(&shape).cloned();
         let prepared = match known {
-            Some(Some(prepared)) => return (!prepared.is_in_use()).then_some(prepared),
-            Some(None) => Prepared::new(database, &Str::new(&sql())).ok().flatten(),
+            Some(Some(prepared)) => return Ok((!prepared.is_in_use()).then_some(prepared)),
+            Some(None) => Prepared::new(database, &Str::new(&sql()))?,
             None => None,
         };
         self.programs.borrow_mut().insert(Shape(shape.0.to_owned(), shape.1, shape.2), prepared.clone());
-        prepared
+        Ok(prepared)
     }
 }
 
 impl Connection {
     /// An idle statement for one of the module's own commands.
     pub(super) fn command(&self, sql: &str) -> PyResult<Option<Ref<Prepared>>> {
-        Ok(self.reusable.find(&self.database_in_any_thread()?, Shape(sql, 0, 0), || sql.to_owned()))
+        self.reusable.find(&self.database_in_any_thread()?, Shape(sql, 0, 0), || sql.to_owned())
     }
 
     /// An idle statement that will make the insertion, with its values bound.
     pub(super) fn bound(&self, insertion: &Insertion) -> PyResult<Option<Ref<Prepared>>> {
         let shape = Shape(insertion.head, insertion.width, insertion.values.len());
-        let Some(prepared) = self.reusable.find(&self.database_in_any_thread()?, shape, || insertion.template()) else {
+        let Some(prepared) = self.reusable.find(&self.database_in_any_thread()?, shape, || insertion.template())?
+        else {
             return Ok(None);
         };
         let parameters = StatementView::of(&prepared).handle().parameters();
