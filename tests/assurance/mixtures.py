@@ -10,7 +10,7 @@ class Total:
     def __init__(self): disturb('init'); self.n = 0
     def step(self, v): disturb('step'); self.n += len(repr(v))
     def inverse(self, v): disturb('step'); self.n -= len(repr(v))
-    def value(self): return self.n
+    def value(self): disturb('final'); return self.n if self.n % 7 else VALUES[self.n // 7 % len(VALUES)]
     def finalize(self): disturb('final'); return self.n if self.n % 5 else VALUES[self.n // 5 % len(VALUES)]
 def plain(v): disturb('function'); return v
 def other(v): return 1.5
@@ -61,6 +61,7 @@ SELECT a, g(b) FROM t GROUP BY a
 SELECT id, g(b), g(a) FROM t GROUP BY id
 SELECT id, (SELECT g(y.b) FROM t y WHERE y.id BETWEEN x.id AND x.id + x.id % 3 - 1) FROM t x
 SELECT id, w(a) OVER (ORDER BY id ROWS 2 PRECEDING) FROM t
+SELECT w(b) OVER v, w(id) OVER v FROM t WINDOW v AS (PARTITION BY id / 9 ROWS BETWEEN 1 FOLLOWING AND 3 FOLLOWING)
 SELECT id, f(b) FROM t ORDER BY CAST(id AS TEXT) COLLATE c
 SELECT a, f(id) FROM t WHERE a >= 0 ORDER BY a
 SELECT x.b, f(y.a) FROM t x LEFT JOIN t y ON y.id = x.id + 5

@@ -27,6 +27,8 @@ pub struct Host {
     pub call: Dual<Start<Direct>, Start<Recorder>>,
     /// The same for an aggregate's `xFinal`, with [`Call::end_group`] in place of `accept`.
     pub finish: Option<Dual<Start<Direct>, Start<Recorder>>>,
+    /// The same as `call` for a window function's `xInverse`, and for its `xValue`.
+    pub window: Option<[Dual<Start<Direct>, Start<Recorder>>; 2]>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -59,6 +61,8 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, host: HostId) -> Option<Flo
     let start = match op.code {
         OP_AggStep => &host.call,
         OP_AggFinal => host.finish.as_ref()?,
+        OP_AggInverse => &host.window.as_ref()?[0],
+        OP_AggValue => &host.window.as_ref().filter(|_| op.p3 != 0 && vm.output(op.p3).is_some())?[1],
         _ => vm.output(op.p3).map(|_| &host.call)?,
     };
     vm.require(vm.db().get(db::MAP_FAULT).eq(0))?;
@@ -67,7 +71,7 @@ pub(crate) fn call<M: Machine>(vm: Vm<M>, pc: usize, host: HostId) -> Option<Flo
     start(vm.m, Call { vm, pc }).then_some(Flow::Leave)
 }
 
-/// The register for a function's result, or an aggregate's state.
+/// The register for a call's result.
 #[inline]
 fn target(op: &Op) -> i32 {
     if op.code == OP_AggFinal { op.p1 } else { op.p3 }
@@ -86,7 +90,7 @@ impl<M: Machine> Call<M> {
         self.vm.program.op(self.pc)
     }
 
-    /// The function's definition, except in `xFinal`.
+    /// The function's definition, in a scalar function or an `xStep`.
     #[inline]
     fn definition(self) -> Word<M> {
         let Vm { m, .. } = self.vm;
@@ -97,7 +101,7 @@ impl<M: Machine> Call<M> {
         if has_context { m.load(operand, context::FUNCTION) } else { operand }
     }
 
-    /// `sqlite3_user_data`, except in `xFinal`.
+    /// `sqlite3_user_data`, in a scalar function or an `xStep`.
     #[inline]
     pub fn user_data(self) -> Word<M> {
         self.vm.m.load(self.definition(), function::USER_DATA)
@@ -117,7 +121,8 @@ impl<M: Machine> Call<M> {
     /// The memory that `sqlite3_aggregate_context` has made for this group, if it has.
     #[inline]
     pub fn aggregate_state(self) -> Option<Word<M>> {
-        let accumulator = self.vm.register(target(self.op()));
+        let op = self.op();
+        let accumulator = self.vm.register(if matches!(op.code, OP_AggFinal | OP_AggValue) { op.p1 } else { op.p3 });
         self.vm.m.branch(accumulator.flags().has(MEM_Agg)).then(|| accumulator.get(mem::START))
     }
 
@@ -154,7 +159,7 @@ impl<M: Machine> Call<M> {
     }
 }
 
-/// The end of an accepted call. A scalar function or an `xFinal` must [`set`](Return::set) a result or [fail](fail_call).
+/// The end of an accepted call. Any but an `xStep` or `xInverse` must [`set`](Return::set) a result or [fail](fail_call).
 #[derive(Clone, Copy)]
 pub struct Return<M: Machine> {
     vm: Vm<M>,

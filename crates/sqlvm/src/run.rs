@@ -156,6 +156,7 @@ fn execute<M: Machine>(vm: Vm<M>, pc: usize, op: &'static Op) -> Option<Flow<M>>
 
         OP_CollSeq => aggregate::collation(vm, op),
         OP_AggStep => aggregate::step(vm, pc, op),
+        OP_AggInverse | OP_AggValue => aggregate::window(vm, pc, op),
         OP_AggFinal => aggregate::finish(vm, pc, op),
         OP_Concat => function::concatenate(vm, op),
         OP_Function | OP_PureFunc => function::call(vm, pc, op),

@@ -90,6 +90,13 @@ pub(crate) fn step<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>>
     Some(Flow::Next)
 }
 
+/// `AggInverse` takes a row out of a window, and `AggValue` asks for its result so far. Only the host's are ours.
+#[inline]
+pub(crate) fn window<M: Machine>(vm: Vm<M>, pc: usize, op: &Op) -> Option<Flow<M>> {
+    let P4::Function(Function::Host(host), _) = op.p4 else { return None };
+    host::call(vm, pc, host)
+}
+
 /// Makes the state for a new group.
 #[inline]
 fn start<M: Machine>(vm: Vm<M>, accumulator: i32, which: Aggregate, definition: usize) -> Option<Flow<M>> {

@@ -98,8 +98,8 @@ fn call_parity<M: Machine>(m: M, call: Call<M>) -> bool {
     true
 }
 
-static SAME: Host = Host { callback: same, call: dual!(call_same), finish: None };
-static PARITY: Host = Host { callback: parity, call: dual!(call_parity), finish: None };
+static SAME: Host = Host { callback: same, call: dual!(call_same), finish: None, window: None };
+static PARITY: Host = Host { callback: parity, call: dual!(call_parity), finish: None, window: None };
 
 /// `execute(sql)` runs a statement, and gives its result code.
 unsafe extern "C" fn execute(context: *mut ffi::sqlite3_context, _: c_int, arguments: *mut *mut ffi::sqlite3_value) {

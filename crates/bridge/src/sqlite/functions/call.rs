@@ -26,8 +26,13 @@ use crate::sqlite::errors::{PROGRAMMING_ERROR, fail};
 use crate::sqlite::value::{self, counted, to_python, to_sql};
 
 pub(crate) static HOSTS: [Host; 2] = [
-    Host { callback: api::CALL, call: dual!(accept_function), finish: None },
-    Host { callback: api::STEP, call: dual!(accept_step), finish: Some(dual!(accept_finalize)) },
+    Host { callback: api::CALL, call: dual!(accept_function), finish: None, window: None },
+    Host {
+        callback: api::STEP,
+        call: dual!(accept_step),
+        finish: Some(dual!(accept_finalize)),
+        window: Some([dual!(accept_inverse), dual!(accept_value)]),
+    },
 ];
 
 static KIND: Kind = Kind { language: "", run: dual!(run) };
@@ -151,6 +156,14 @@ fn accept_step<M: Machine>(m: M, call: sqlvm::Call<M>) -> bool {
         Some(group)
     };
     accept(m, call, Role::Step, || call.aggregate_state().or_else(start_group)).is_some()
+}
+
+fn accept_inverse<M: Machine>(m: M, call: sqlvm::Call<M>) -> bool {
+    accept(m, call, Role::Inverse, || call.aggregate_state()).is_some()
+}
+
+fn accept_value<M: Machine>(m: M, call: sqlvm::Call<M>) -> bool {
+    accept(m, call, Role::Value, || call.aggregate_state()).is_some()
 }
 
 fn accept_finalize<M: Machine>(m: M, call: sqlvm::Call<M>) -> bool {
