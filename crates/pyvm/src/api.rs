@@ -51,7 +51,7 @@ pub mod prelude {
     pub use crate::protocol::text::ReprGuard;
     pub use crate::{
         audit, class, class_method, comparisons, constant, error, function, getter, member, method, name, native_type,
-        next, raise, static_method, traverse, tuple,
+        next, ordered, raise, shortcut, static_method, traverse, tuple,
     };
 }
 
@@ -89,6 +89,7 @@ pub mod runtime {
 /// Sorting.
 pub mod sort {
     pub use crate::protocol::compare::compare_plain;
+    pub use crate::protocol::sort::ranks::{Rank, rank_by};
     pub use crate::protocol::sort::{less_than, sort};
 }
 
@@ -106,6 +107,7 @@ pub mod text {
     };
     pub use crate::builtins::memoryview::MemoryView;
     pub use crate::builtins::string::layout::build;
+    pub use crate::builtins::string::pieces::Pieces;
 
     /// Positions in sequences and strings.
     pub mod index {
@@ -140,7 +142,7 @@ pub mod trace {
     pub use crate::builtins::string::layout::traced::{is_ascii, str_bytes};
     pub use crate::builtins::tuple::layout::traced::{TUPLE_ITEMS, TUPLE_LEN, build_tuple};
     pub use crate::object::limits::is_memory_short;
-    pub use crate::object::safe_point::is_safe_point_due;
+    pub use crate::object::safe_point::{is_safe_point_due, is_safe_point_requested};
     pub use crate::object::start::destructor_reads;
     pub use crate::object::traced::fields::{allocate, payload_of};
     pub use crate::object::traced::outcome::{
@@ -148,7 +150,7 @@ pub mod trace {
     };
     pub use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
     pub use crate::object::traced::reply::{Invocation, Reply, Traced};
-    pub use crate::object::traced::restart::check_signals_or_restart;
+    pub use crate::object::traced::restart::{check_signals_or_restart, leave_leaf};
     pub use crate::object::traced::val::{Val, ValueField};
     pub use crate::object::traced::{FIXED, HEAP_CLASSES, OUTCOME};
     pub use crate::protocol::attribute::traced::find_method;
@@ -173,5 +175,6 @@ pub mod __macros {
     pub use sqpyte_tracer::interpreter_local;
 
     pub use crate::native::convert::{Callable, get, next, set};
+    pub use crate::native::shortcut::{result_words, take_shortcut};
     pub use crate::object::def::Body;
 }

@@ -32,7 +32,7 @@ pub struct ByteArray {
 }
 
 traverse!(ByteArray);
-native_type!(ByteArray, "bytearray", &[METHODS, BINARY_METHODS, string::shared::METHODS, string::shared::COMPARISONS],
+native_type!(ByteArray, "bytearray", &[METHODS, BINARY_METHODS, string::methods::METHODS, string::methods::COMPARISONS],
     .subclassable().concatenates().matches_self().buffer(|this| Ok(this.extract::<&ByteArray>()?.export(this))));
 
 static METHODS: &[Def] = &[

@@ -6,3 +6,4 @@
 
 pub(crate) mod convert;
 pub(crate) mod macros;
+pub(crate) mod shortcut;

@@ -44,7 +44,7 @@ pub fn safe_point_flag() -> *const AtomicBool {
 }
 
 #[inline]
-pub(crate) fn is_safe_point_requested() -> bool {
+pub fn is_safe_point_requested() -> bool {
     IS_REQUESTED.with(|flag| flag.load(Relaxed))
 }
 

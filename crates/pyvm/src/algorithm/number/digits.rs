@@ -2,6 +2,10 @@
 
 use std::io::Write;
 
+use smallvec::SmallVec;
+
+type Digits = SmallVec<[u8; 32]>;
+
 /// A double has no non-zero digit beyond this place, in either notation.
 const EXACT_DIGITS: usize = 1100;
 
@@ -77,7 +81,9 @@ impl Notation {
             out.push(b'.');
         }
         out.extend_from_slice(&digits[1..]);
-        let _ = write!(out, "e{exponent:+03}");
+        out.extend([b'e', if exponent < 0 { b'-' } else { b'+' }]);
+        out.extend((exponent.abs() < 10).then_some(b'0'));
+        out.extend_from_slice(itoa::Buffer::new().format(exponent.abs()).as_bytes());
     }
 
     /// Uses an exponent only if it is below -4 or at least `limit`.
@@ -113,27 +119,41 @@ fn scale(value: f64, places: usize) -> Option<u64> {
     u64::try_from((product + (1 << (shift - 1)) - 1 + is_odd) >> shift).ok()
 }
 
-fn trim_zeros(digits: &mut Vec<u8>) {
+fn trim_zeros(digits: &mut Digits) {
     digits.truncate(digits.iter().rposition(|&digit| digit != b'0').unwrap_or(0) + 1);
 }
 
 /// The significant digits of a decimal number, and the power of ten of the first.
-fn significant_digits(number: &str) -> (Vec<u8>, i64) {
+fn significant_digits(number: &str) -> (Digits, i64) {
     let (mantissa, exponent) = number.split_once('e').unwrap_or((number, "0"));
-    let mut digits: Vec<u8> = mantissa.bytes().filter(u8::is_ascii_digit).collect();
+    let mut digits: Digits = mantissa.bytes().filter(u8::is_ascii_digit).collect();
     let Some(zeros) = digits.iter().position(|&digit| digit != b'0') else { return (digits, 0) };
     digits.drain(..zeros);
     let point = mantissa.find('.').unwrap_or(mantissa.len());
     (digits, exponent.parse().unwrap_or(0) + point as i64 - zeros as i64 - 1)
 }
 
-fn rounded_digits(value: f64, count: usize) -> (Vec<u8>, i64) {
+/// As [`rounded_digits`], if integer arithmetic can do it.
+fn scaled_digits(value: f64, count: usize) -> Option<(Digits, i64)> {
+    let least = 10_u64.checked_pow(u32::try_from(count).ok()? - 1).filter(|_| value > 0.0)?;
+    let is_exact = value >= 1.0;
+    let exponent = if is_exact { (value as u64).ilog10().into() } else { value.log10().floor() as i64 };
+    let scaled = scale(value, usize::try_from(count as i64 - 1 - exponent).ok()?)?;
+    // A guess at the exponent was right if the digits lie strictly between two powers of ten.
+    ((is_exact || scaled > least) && scaled / 10 < least)
+        .then(|| (Digits::from_slice(itoa::Buffer::new().format(scaled).as_bytes()), exponent))
+}
+
+fn rounded_digits(value: f64, count: usize) -> (Digits, i64) {
+    if let Some(found) = scaled_digits(value, count) {
+        return found;
+    }
     let (mut digits, exponent) = significant_digits(&format!("{value:.*e}", count.min(EXACT_DIGITS) - 1));
     digits.resize(count, b'0');
     (digits, exponent)
 }
 
-fn shortest_digits(value: f64) -> (Vec<u8>, i64) {
+fn shortest_digits(value: f64) -> (Digits, i64) {
     let (mut digits, exponent) = significant_digits(zmij::Buffer::new().format_finite(value));
     trim_zeros(&mut digits);
     (digits, exponent)

@@ -115,9 +115,21 @@ pub fn round_to_places(value: f64, places: i64) -> f64 {
     rounded.copysign(value)
 }
 
+/// C's `fmod`, but for the sign of a zero. Its usual loop takes a step for each bit of the quotient.
+#[inline]
+fn float_remainder(dividend: f64, divisor: f64) -> f64 {
+    let quotient = dividend / divisor;
+    if !(quotient.abs() < 1e15 && divisor.is_finite()) {
+        return dividend % divisor;
+    }
+    // The rounded quotient is right or one too large, and either leaves a difference that a float holds exactly.
+    let rest = (-(quotient as i64 as f64)).mul_add(divisor, dividend);
+    if rest != 0.0 && (rest < 0.0) != (dividend < 0.0) { rest + divisor.copysign(dividend) } else { rest }
+}
+
 /// Python's `%` on floats: the result has the sign of the divisor, which is not zero.
 pub fn float_mod(dividend: f64, divisor: f64) -> f64 {
-    match dividend % divisor {
+    match float_remainder(dividend, divisor) {
         0.0 => 0.0f64.copysign(divisor),
         remainder if (remainder < 0.0) != (divisor < 0.0) => remainder + divisor,
         remainder => remainder,
@@ -126,7 +138,7 @@ pub fn float_mod(dividend: f64, divisor: f64) -> f64 {
 
 /// Python's `//` on floats. The divisor is not zero.
 pub fn float_floor_div(dividend: f64, divisor: f64) -> f64 {
-    let remainder = dividend % divisor;
+    let remainder = float_remainder(dividend, divisor);
     let mut quotient = (dividend - remainder) / divisor;
     if remainder != 0.0 && (remainder < 0.0) != (divisor < 0.0) {
         quotient -= 1.0;

@@ -2,7 +2,7 @@
 
 use crate::algorithm::text::chars::{self, Form};
 use crate::algorithm::text::search::Unit;
-use crate::algorithm::text::wtf8;
+use crate::algorithm::text::{words, wtf8};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Case {
@@ -35,8 +35,42 @@ impl Case {
         }
     }
 
+    /// Converts text where it lies, unless some character's case depends on its neighbours or takes other room. Then
+    /// it gives up half-way.
+    fn convert_in_place(self, text: &mut [u8]) -> Option<()> {
+        let form = match self {
+            Case::Lower => Form::Lower,
+            Case::Upper => Form::Upper,
+            Case::Fold => Form::Folded,
+            _ => return None,
+        };
+        self.convert_ascii(text);
+        let mut at = 0;
+        while let Some(&first) = text.get(at) {
+            if first.is_ascii() {
+                at += words::ascii_run(&text[at..], 0);
+                continue;
+            }
+            let (code, width) = (wtf8::code_at(text, at), wtf8::width(first));
+            let mapped = chars::single_case(code, form).filter(|_| code != 'Σ'.into())?;
+            let tail = |shift: u32| 0x80 | (mapped >> shift & 0x3f) as u8;
+            match (&mut text[at..at + width], mapped) {
+                ([a, b], 0x80..0x800) => (*a, *b) = (0xc0 | (mapped >> 6) as u8, tail(0)),
+                ([a, b, c], 0x800..0x10000) => (*a, *b, *c) = (0xe0 | (mapped >> 12) as u8, tail(6), tail(0)),
+                _ => (mapped == code).then_some(())?,
+            }
+            at += width;
+        }
+        Some(())
+    }
+
+    /// Writes to an empty buffer.
     pub(crate) fn convert(self, text: &[u8], out: &mut Vec<u8>) {
-        out.reserve(text.len());
+        out.extend_from_slice(text);
+        if self.convert_in_place(out).is_some() {
+            return;
+        }
+        out.clear();
         let (mut at, mut previous) = (0, 0);
         while let Some((code, width)) = Unit::CodePoint.first(&text[at..]) {
             let form = match self {

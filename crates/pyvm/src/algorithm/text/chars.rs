@@ -149,6 +149,15 @@ pub(super) fn map_case(code: u32, form: Form, mut emit: impl FnMut(u32)) {
     }
 }
 
+/// A case mapping, if it is to one character.
+#[inline]
+pub(super) fn single_case(code: u32, form: Form) -> Option<u32> {
+    match properties(code).cases[form as usize] {
+        Mapping::Distance(distance) => Some(code.wrapping_add_signed(distance)),
+        Mapping::Several(_) => None,
+    }
+}
+
 #[inline]
 fn first_mapped(code: u32, form: Form) -> u32 {
     match properties(code).cases[form as usize] {

@@ -1,6 +1,7 @@
 //! Strings and bytes as the literals that would make them.
 
-use crate::algorithm::text::{chars, wtf8};
+use crate::algorithm::text::search::Unit;
+use crate::algorithm::text::{chars, words, wtf8};
 
 pub const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
 
@@ -33,27 +34,44 @@ pub fn push_literal(out: &mut Vec<u8>, code: u32, printable: bool) {
     }
 }
 
-fn push_quoted(out: &mut Vec<u8>, text: &[u8], codes: impl Iterator<Item = (u32, bool)>, escape_apostrophes: bool) {
-    let quote = if text.contains(&b'\'') && !text.contains(&b'"') { b'"' } else { b'\'' };
+#[inline]
+fn push_quoted(out: &mut Vec<u8>, unit: Unit, mut text: &[u8], escape_apostrophes: bool) {
+    let needs_care = |word| {
+        words::outside(word, b' ')
+            | words::equal_to(word, b'\'')
+            | words::equal_to(word, b'\\')
+            | words::equal_to(word, 0x7f)
+    };
+    let mut plain = words::run(text, needs_care);
+    let quote = if text[plain..].contains(&b'\'') && !text.contains(&b'"') { b'"' } else { b'\'' };
     out.reserve(text.len() + 2);
     out.push(quote);
-    for (code, printable) in codes {
-        if code == u32::from(b'\'') && (quote == b'\'' || escape_apostrophes) {
-            out.push(b'\\');
+    while let Some((code, width)) = unit.first(&text[plain..]) {
+        let is_printable = (code < 0x80 || unit == Unit::CodePoint) && chars::is_printable(code);
+        if is_printable && code >= 0x80 {
+            plain += width;
+        } else {
+            out.extend_from_slice(&text[..plain]);
+            if code == u32::from(b'\'') && (quote == b'\'' || escape_apostrophes) {
+                out.push(b'\\');
+            }
+            push_literal(out, code, is_printable);
+            (text, plain) = (&text[plain + width..], 0);
         }
-        push_literal(out, code, printable);
+        plain += words::run(&text[plain..], needs_care);
     }
+    out.extend_from_slice(text);
     out.push(quote);
 }
 
 pub fn push_str_repr(out: &mut Vec<u8>, text: &[u8]) {
-    push_quoted(out, text, wtf8::code_points(text).map(|code| (code, chars::is_printable(code))), false);
+    push_quoted(out, Unit::CodePoint, text, false);
 }
 
 /// A `bytearray` escapes apostrophes even between double quotes.
 pub(crate) fn push_bytes_repr(out: &mut Vec<u8>, bytes: &[u8], escape_apostrophes: bool) {
     out.push(b'b');
-    push_quoted(out, bytes, bytes.iter().map(|&byte| (byte.into(), matches!(byte, b' '..=b'~'))), escape_apostrophes);
+    push_quoted(out, Unit::Byte, bytes, escape_apostrophes);
 }
 
 /// Appends `text` with everything outside ASCII escaped.

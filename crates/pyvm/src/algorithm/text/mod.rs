@@ -7,4 +7,5 @@ pub(crate) mod offsets;
 pub(crate) mod scratch;
 pub(crate) mod search;
 pub(crate) mod spelling;
+pub(crate) mod words;
 pub mod wtf8;

@@ -26,15 +26,15 @@ pub fn width(first: u8) -> usize {
 }
 
 /// The code point that starts at byte `at`.
-#[inline]
+#[inline(always)]
 pub fn code_at(text: &[u8], at: usize) -> u32 {
-    let first = text[at];
-    if first < 0x80 {
-        return first.into();
+    let (first, tail) = (u32::from(text[at]), |place: usize| u32::from(text[at + place] & 0x3f));
+    match first {
+        ..0x80 => first,
+        0x80..0xe0 => (first & 0x1f) << 6 | tail(1),
+        0xe0..0xf0 => (first & 0x0f) << 12 | tail(1) << 6 | tail(2),
+        _ => (first & 0x07) << 18 | tail(1) << 12 | tail(2) << 6 | tail(3),
     }
-    let width = width(first);
-    let lead = u32::from(first) & (0x7f >> width);
-    text[at + 1..at + width].iter().fold(lead, |code, &byte| code << 6 | u32::from(byte & 0x3f))
 }
 
 /// Where the character before byte `at` starts.

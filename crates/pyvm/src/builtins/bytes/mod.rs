@@ -26,7 +26,7 @@ use crate::protocol::container::subscript::{self, Subscript};
 use crate::protocol::import;
 use crate::{class_method, error, method, name, native_type, next, raise, static_method, traverse, tuple};
 
-pub(crate) static DEFS: &[&[Def]] = &[METHODS, BINARY_METHODS, string::shared::METHODS, string::shared::COMPARISONS];
+pub(crate) static DEFS: &[&[Def]] = &[METHODS, BINARY_METHODS, string::methods::METHODS, string::methods::COMPARISONS];
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, source=?, encoding=?, errors=?)", create),
@@ -163,6 +163,13 @@ pub fn hex(bytes: &[u8], separator: Option<&Value>, group: i32) -> PyResult<Ref<
     };
     build(|out| {
         out.reserve(check_size(bytes.len(), 2)?);
+        if separator.is_none() {
+            let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
+            out.resize(2 * bytes.len(), 0);
+            let pairs = out.as_chunks_mut().0.iter_mut();
+            pairs.zip(bytes).for_each(|(pair, byte)| *pair = [digit(byte >> 4), digit(byte & 15)]);
+            return Ok(());
+        }
         for (at, &byte) in bytes.iter().enumerate() {
             let counted = if group < 0 { at } else { bytes.len() - at };
             out.extend(separator.filter(|_| at > 0 && counted % group.unsigned_abs() as usize == 0));

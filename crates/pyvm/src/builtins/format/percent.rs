@@ -16,7 +16,7 @@ use crate::object::error::PyResult;
 use crate::object::limits::check_size;
 use crate::object::reference::Payload;
 use crate::object::special::Special;
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::{error, raise};
 
 /// The right operand, taken value by value.
@@ -62,6 +62,14 @@ pub(crate) fn write(out: &mut Vec<u8>, unit: Unit, template: &[u8], operand: &Va
         if let Some(after) = rest.strip_prefix(b"%") {
             out.push(b'%');
             rest = after;
+            continue;
+        }
+        // The commonest fields have nothing to parse.
+        if let ([kind, after @ ..], [value, others @ ..], Unit::CodePoint) = (rest, operands.values, unit)
+            && (*kind == b's' || *kind == b'd' && value.tag() == Tag::Int)
+        {
+            write_str(out, value)?;
+            (rest, operands.values) = (after, others);
             continue;
         }
         let spec = take_spec(unit, &mut rest, &mut operands)?;

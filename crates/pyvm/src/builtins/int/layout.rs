@@ -130,7 +130,7 @@ macro_rules! from_integers {
             fn from(int: $type) -> Value {
                 match TryInto::<i64>::try_into(int).ok() {
                     Some(small) => Value::immediate(Tag::Int, small),
-                    None => BigInt::from(int).into(),
+                    None => Ref::new(Big(int.into())).into(),
                 }
             }
         }

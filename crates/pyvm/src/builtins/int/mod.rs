@@ -2,6 +2,8 @@
 
 pub(crate) mod layout;
 
+use std::cmp::Ordering;
+
 use num_bigint::{BigInt, Sign};
 use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp};
 
@@ -14,7 +16,6 @@ use crate::builtins::format::format_builtin;
 use crate::builtins::int::layout::{INT, Int, IntObject};
 use crate::builtins::string::layout::Str;
 use crate::native::convert::{FromValue, Place};
-use crate::native::macros::operators;
 use crate::object::class::Type;
 use crate::object::def::Def;
 use crate::object::error::PyResult;
@@ -26,17 +27,30 @@ use crate::protocol::compare::real::Real;
 use crate::protocol::number::convert::{
     ascii_digits, big_to_decimal, float_to_int, saturating_index, warn_of_subclass,
 };
-use crate::protocol::number::integer::{int_binary, int_power_mod};
+use crate::protocol::number::integer::{brief, brief_binary, int_binary, int_power_mod};
 use crate::protocol::number::long;
 use crate::protocol::text;
-use crate::{class_method, comparisons, getter, method, raise, static_method, tuple};
+use crate::{class_method, getter, method, ordered, raise, shortcut, static_method, tuple};
+
+/// Traces do arithmetic on words themselves, so these shortcuts serve big integers.
+macro_rules! int_operators {
+    ($($name:literal $op:ident)*) => {&[$(
+        method!(concat!("__", $name, "__(value, /)"), |a: &Value, b: &Value| operate(BinaryOp::$op, a, b))
+            .traced(shortcut!(|a, b| brief_binary(BinaryOp::$op, a, b))),
+        method!(concat!("__r", $name, "__(value, /)"), |b: &Value, a: &Value| operate(BinaryOp::$op, a, b)),
+    )*]};
+}
 
 pub(crate) static DEFS: &[&[Def]] = &[
     METHODS,
-    comparisons!(Int, compare),
-    operators!(operate, "add" Add "sub" Sub "mul" Mul "truediv" TrueDiv "floordiv" FloorDiv "mod" Mod),
-    operators!(operate, "lshift" LShift "rshift" RShift "and" And "or" Or "xor" Xor),
+    ordered!(Int, compare, order),
+    int_operators!("add" Add "sub" Sub "mul" Mul "truediv" TrueDiv "floordiv" FloorDiv "mod" Mod),
+    int_operators!("lshift" LShift "rshift" RShift "and" And "or" Or "xor" Xor),
 ];
+
+fn order(a: &Value, b: &Value) -> Option<Ordering> {
+    Real::Int(brief(a)?).order(Real::Int(brief(b)?))
+}
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, x=?, /, base=?)", new).leaf(),
@@ -231,6 +245,12 @@ fn is_big_endian(order: &Str) -> PyResult<bool> {
 fn to_bytes(this: Int, length: isize, order: &Str, signed: bool) -> PyResult<Ref<Bytes>> {
     let big_endian = is_big_endian(order)?;
     let Ok(length) = usize::try_from(length) else { raise!(ValueError, "length argument must be non-negative") };
+    if let (Int::Small(small @ 0..), 1..=8) = (this, length)
+        && small.unbounded_shr(8 * length as u32 - u32::from(signed)) == 0
+    {
+        let (big, little) = (small.to_be_bytes(), small.to_le_bytes());
+        return Ok(Bytes::new(if big_endian { &big[8 - length..] } else { &little[..length] }));
+    }
     let mut bytes = match this.to_big() {
         big if big.sign() == Sign::NoSign => Vec::new(),
         big if signed => big.to_signed_bytes_le(),
@@ -255,11 +275,14 @@ fn from_bytes(class: &Type, source: &Value, order: &Str, signed: bool) -> PyResu
     let source =
         if source.tag() == Tag::Bytes { source.clone() } else { Bytes::class().call(std::slice::from_ref(source))? };
     let bytes = source.extract::<&Bytes>()?.as_bytes();
-    let int = Value::from(match (signed, big_endian) {
-        (true, true) => BigInt::from_signed_bytes_be(bytes),
-        (true, false) => BigInt::from_signed_bytes_le(bytes),
-        (false, true) => BigInt::from_bytes_be(Sign::Plus, bytes),
-        (false, false) => BigInt::from_bytes_le(Sign::Plus, bytes),
-    });
+    let append = |sum: u64, &byte: &u8| sum << 8 | u64::from(byte);
+    let int: Value = match (signed, big_endian) {
+        (true, true) => BigInt::from_signed_bytes_be(bytes).into(),
+        (true, false) => BigInt::from_signed_bytes_le(bytes).into(),
+        (false, true) if bytes.len() <= 8 => bytes.iter().fold(0, append).into(),
+        (false, false) if bytes.len() <= 8 => bytes.iter().rfold(0, append).into(),
+        (false, true) => BigInt::from_bytes_be(Sign::Plus, bytes).into(),
+        (false, false) => BigInt::from_bytes_le(Sign::Plus, bytes).into(),
+    };
     if class.is_native(&INT) { Ok(int) } else { class.call(&[int]) }
 }

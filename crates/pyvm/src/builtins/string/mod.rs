@@ -2,9 +2,12 @@
 
 pub(crate) mod intrinsics;
 pub(crate) mod layout;
+pub(crate) mod methods;
+pub(crate) mod pieces;
 pub(crate) mod shared;
 
 use crate::algorithm::text::case::Case;
+use crate::algorithm::text::search::Unit;
 use crate::algorithm::text::{chars, escape, wtf8};
 use crate::builtins::codec;
 use crate::builtins::dict::layout::Dict;
@@ -19,12 +22,12 @@ use crate::object::class::Type;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::{Obj, Ref};
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::protocol::container::subscript::{self, Subscript};
 use crate::protocol::import;
-use crate::{method, raise, static_method, tuple};
+use crate::{method, raise, shortcut, static_method, tuple};
 
-pub(crate) static DEFS: &[&[Def]] = &[METHODS, shared::METHODS, shared::COMPARISONS];
+pub(crate) static DEFS: &[&[Def]] = &[METHODS, methods::METHODS, methods::COMPARISONS];
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, object=?, encoding=?, errors=?)", create),
@@ -44,8 +47,10 @@ static METHODS: &[Def] = &[
     method!("format_map(mapping, /)", |this: &Str, mapping: &Value| {
         template::format(this, None, &|name| mapping.get_item(&Str::from_wtf8(name).into()))
     }),
-    method!("replace(old, new, /, count=-1)", Text::replace).leaf(),
-    method!("casefold()", |this: Text| this.recase(Case::Fold)).leaf(),
+    method!("replace(old, new, /, count=-1)", Text::replace).leaf().traced(intrinsics::REPLACE),
+    method!("casefold()", |this: Text| this.recase(Case::Fold))
+        .leaf()
+        .traced(shortcut!(Str, |this| Some(Text::exact(this)?.recase(Case::Fold)))),
     method!("isdecimal()", |this: Text| this.all(chars::is_decimal)).leaf(),
     method!("isnumeric()", |this: Text| this.all(chars::is_numeric)).leaf(),
     method!("isprintable()", |this: Text| this.is_empty() || this.all(chars::is_printable)).leaf(),
@@ -145,22 +150,53 @@ fn translate(this: &Str, table: &Value) -> PyResult<Ref<Str>> {
             .map(Some)
             .or_else(|error| if error.matches(&exc::LookupError) { Ok(None) } else { Err(error) }),
     };
-    build(|out| {
-        for code in wtf8::code_points(this.as_bytes()) {
-            let Some(mapped) = look_up(code.into())? else {
-                wtf8::push(out, code);
-                continue;
-            };
-            match (mapped.as_int(), mapped.as_str()) {
-                (Some(Int::Small(code @ 0..0x110000)), _) => wtf8::push(out, code as u32),
-                (Some(_), _) => raise!(ValueError, "character mapping must be in range(0x110000)"),
-                (_, Some(string)) => out.extend_from_slice(string.as_bytes()),
-                _ if mapped.is_none() => {}
-                _ => raise!(TypeError, "character mapping must return integer, None or str"),
+    // What each ASCII character is known to become. Only an exact dict is sure to give one answer.
+    const UNKNOWN: u8 = 0xff;
+    const DELETED: u8 = 0xfe;
+    let mut known = [UNKNOWN; 256];
+    let as_known = |mapped: &Value| match mapped.tag() {
+        Tag::None => DELETED,
+        Tag::Int if (0..0x80).contains(&mapped.bits()) => mapped.bits() as u8,
+        _ => UNKNOWN,
+    };
+    if let Some(dict) = table.exact::<Dict>().filter(|dict| dict.len() <= 2 * this.char_len()) {
+        known[..0x80].iter_mut().zip(0..).for_each(|(known, code)| *known = code);
+        for (key, mapped) in dict.iter() {
+            if key.tag() != Tag::Int {
+                known.fill(UNKNOWN);
+                break;
+            } else if (0..0x80).contains(&key.bits()) {
+                known[key.bits() as usize] = as_known(&mapped);
             }
+        }
+    }
+    build(|out| {
+        let mut rest = this.as_bytes();
+        out.reserve(rest.len());
+        while let Some((code, width)) = Unit::CodePoint.first(rest) {
+            match known[usize::from(rest[0])] {
+                UNKNOWN => match look_up(code.into())? {
+                    Some(mapped) => push_mapped(out, &mapped)?,
+                    None => wtf8::push(out, code),
+                },
+                DELETED => {}
+                ascii => out.push(ascii),
+            }
+            rest = &rest[width..];
         }
         Ok(())
     })
+}
+
+fn push_mapped(out: &mut Vec<u8>, mapped: &Value) -> PyResult<()> {
+    match (mapped.as_int(), mapped.as_str()) {
+        (Some(Int::Small(code @ 0..0x110000)), _) => wtf8::push(out, code as u32),
+        (Some(_), _) => raise!(ValueError, "character mapping must be in range(0x110000)"),
+        (_, Some(string)) => out.extend_from_slice(string.as_bytes()),
+        _ if mapped.is_none() => {}
+        _ => raise!(TypeError, "character mapping must return integer, None or str"),
+    }
+    Ok(())
 }
 
 fn make_table(from: &Value, to: Option<&Str>, deleted: Option<&Str>) -> PyResult<Ref<Dict>> {

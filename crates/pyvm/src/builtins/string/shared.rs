@@ -4,10 +4,10 @@
 
 use std::ops::Deref;
 
+use smallvec::SmallVec;
 use sqpyte_pycompile::bytecode::CompareOp;
-use sqpyte_tracer::dual;
 
-use crate::algorithm::text::case::{self, Case};
+use crate::algorithm::text::case::Case;
 use crate::algorithm::text::scratch::with_scratch;
 use crate::algorithm::text::search::{self, Side, Unit};
 use crate::algorithm::text::{chars, wtf8};
@@ -16,18 +16,17 @@ use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::bytes::to_byte;
 use crate::builtins::format::percent;
 use crate::builtins::sequence::layout::plain_items;
-use crate::builtins::string::intrinsics;
 use crate::builtins::string::layout::{Str, index};
+use crate::builtins::string::pieces::Pieces;
 use crate::builtins::tuple::layout::Tuple;
 use crate::native::convert::{FromValue, Place};
 use crate::object::buffer::Buffer;
-use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::limits::check_size;
 use crate::object::value::{Tag, Value};
 use crate::protocol::compare::ordering_holds;
 use crate::protocol::container::subscript;
-use crate::{comparisons, error, method, raise, tuple};
+use crate::{error, raise, tuple};
 
 /// The contents of a string or of a bytes-like object.
 pub(crate) struct Text<'a> {
@@ -71,6 +70,12 @@ impl<'a> Text<'a> {
         }
     }
 
+    /// An exact `str`.
+    #[inline(always)]
+    pub(super) fn exact(object: &'a Value) -> Option<Text<'a>> {
+        object.exact::<Str>().map(|string| Text { object, bytes: string.as_bytes(), kind: Kind::Str(string) })
+    }
+
     fn binary(object: &'a Value) -> PyResult<Text<'a>> {
         if let Some(bytes) = object.downcast::<Bytes>() {
             return Ok(Text { object, bytes: bytes.as_bytes(), kind: Kind::Bytes });
@@ -102,7 +107,7 @@ impl<'a> Text<'a> {
 
     /// The string, if its characters are not its bytes.
     #[inline(always)]
-    fn wide(&self) -> Option<&'a Str> {
+    pub(super) fn wide(&self) -> Option<&'a Str> {
         if let Kind::Str(string) = self.kind { Some(string).filter(|string| !string.is_ascii()) } else { None }
     }
 
@@ -113,7 +118,7 @@ impl<'a> Text<'a> {
     }
 
     /// A new object of this one's base class.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn like(&self, bytes: &[u8]) -> Value {
         match self.kind {
             Kind::Str(_) => Str::from_wtf8(bytes).into(),
@@ -123,11 +128,11 @@ impl<'a> Text<'a> {
     }
 
     /// As [`Text::like`], for a part of this text.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn part(&self, part: &[u8]) -> Value {
         match self.kind {
             _ if part.len() == self.len() && matches!(self.object.tag(), Tag::Str | Tag::Bytes) => self.object.clone(),
-            Kind::Str(string) if string.is_ascii() && part.len() > 1 => Str::from_counted(part, part.len()).into(),
+            Kind::Str(string) => string.piece(part),
             _ => self.like(part),
         }
     }
@@ -166,7 +171,7 @@ impl<'a> Text<'a> {
     }
 
     #[inline]
-    fn find(
+    pub(super) fn find(
         &self,
         name: &str,
         side: Side,
@@ -181,7 +186,7 @@ impl<'a> Text<'a> {
         })
     }
 
-    fn index(
+    pub(super) fn index(
         &self,
         name: &str,
         side: Side,
@@ -193,13 +198,13 @@ impl<'a> Text<'a> {
         self.find(name, side, needle, start, end)?.ok_or_else(|| error!(ValueError, "{what} not found"))
     }
 
-    fn count(self, needle: &Value, start: Option<&Value>, end: Option<&Value>) -> PyResult<usize> {
+    pub(super) fn count(self, needle: &Value, start: Option<&Value>, end: Option<&Value>) -> PyResult<usize> {
         self.with_needle("count", needle, |needle| {
             Ok(self.window(start, end)?.map_or(0, |(text, _)| search::count(self.unit(), text, needle)))
         })
     }
 
-    fn has(self, needle: &Value) -> PyResult<bool> {
+    pub(super) fn has(self, needle: &Value) -> PyResult<bool> {
         if self.unit() == Unit::Byte && needle.has_index() {
             return Ok(self.contains(&to_byte(needle)?));
         }
@@ -208,7 +213,13 @@ impl<'a> Text<'a> {
     }
 
     #[inline]
-    fn has_affix(&self, side: Side, affixes: &Value, start: Option<&Value>, end: Option<&Value>) -> PyResult<bool> {
+    pub(super) fn has_affix(
+        &self,
+        side: Side,
+        affixes: &Value,
+        start: Option<&Value>,
+        end: Option<&Value>,
+    ) -> PyResult<bool> {
         let name = if side == Side::Left { "startswith" } else { "endswith" };
         let window = self.window(start, end)?;
         let tuple = affixes.downcast::<Tuple>();
@@ -220,16 +231,14 @@ impl<'a> Text<'a> {
                 Some(_) => format!("tuple for {name} must only contain str, not {}", affix.type_name()),
                 None => format!("{name} first arg must be str or a tuple of str, not {}", affix.type_name()),
             })?;
-            if window.is_some_and(
-                |(text, _)| if side == Side::Left { text.starts_with(&affix) } else { text.ends_with(&affix) },
-            ) {
+            if window.is_some_and(|(text, _)| search::has_affix(text, &affix, side)) {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    fn remove_affix(&self, name: &str, side: Side, affix: &Value) -> PyResult {
+    pub(super) fn remove_affix(&self, name: &str, side: Side, affix: &Value) -> PyResult {
         let affix = self.operand(affix, |given| format!("{name}() argument must be str, not {given}"))?;
         let rest = if side == Side::Left { self.strip_prefix(&*affix) } else { self.strip_suffix(&*affix) };
         Ok(self.part(rest.unwrap_or(self)))
@@ -252,25 +261,25 @@ impl<'a> Text<'a> {
     }
 
     #[inline(always)]
-    fn split(&self, side: Side, separator: Option<&Value>, limit: isize) -> PyResult<Vec<Value>> {
+    pub(super) fn split(&self, side: Side, separator: Option<&Value>, limit: isize) -> PyResult {
         let separator = separator.map(|separator| self.separator(separator, "str or None")).transpose()?;
-        let (mut parts, limit) = (Vec::with_capacity(8), usize::try_from(limit).unwrap_or(usize::MAX));
+        let (mut parts, limit) = (Pieces::default(), usize::try_from(limit).unwrap_or(usize::MAX));
         if side == Side::Left {
             search::split(self.unit(), self, separator.as_deref(), limit, |part| parts.push(self.part(part)));
         } else {
             search::rsplit(self.unit(), self, separator.as_deref(), limit, |part| parts.push(self.part(part)));
             parts.reverse();
         }
-        Ok(parts)
+        Ok(parts.finish())
     }
 
-    fn split_lines(self, keep_ends: bool) -> Vec<Value> {
-        let mut lines = Vec::new();
+    pub(super) fn split_lines(self, keep_ends: bool) -> Value {
+        let mut lines = Pieces::default();
         search::split_lines(self.unit(), &self, keep_ends, |line| lines.push(self.part(line)));
-        lines
+        lines.finish()
     }
 
-    fn partition(&self, side: Side, separator: &Value) -> PyResult {
+    pub(super) fn partition(&self, side: Side, separator: &Value) -> PyResult {
         let separator = self.separator(separator, "str")?;
         let (found, default) = match side {
             Side::Left => (search::find(self, &separator), self.len()),
@@ -283,19 +292,27 @@ impl<'a> Text<'a> {
     pub(crate) fn replace(self, old: &Value, new: &Value, limit: isize) -> PyResult {
         let old = self.operand(old, |given| format!("replace() argument 1 must be str, not {given}"))?;
         let new = self.operand(new, |given| format!("replace() argument 2 must be str, not {given}"))?;
-        let count = search::count(self.unit(), &self, &old).min(usize::try_from(limit).unwrap_or(usize::MAX));
-        if count == 0 {
-            return Ok(self.part(&self));
-        }
-        let size = check_size(count, new.len())? + self.len() - count * old.len();
-        self.build(|out| {
-            out.reserve(size);
-            search::replace(self.unit(), &self, &old, &new, count, out);
-            Ok(())
+        let limit = usize::try_from(limit).unwrap_or(usize::MAX);
+        with_scratch(|out| {
+            // A result that may be large is measured first.
+            if (self.len() + 1).saturating_mul(new.len().max(1)) > 1 << 20 {
+                let count = search::count(self.unit(), &self, &old).min(limit);
+                if count > 0 {
+                    out.reserve(check_size(count, new.len())? + self.len() - count * old.len());
+                }
+            }
+            let is_changed = match (&*old, &*new) {
+                _ if limit == 0 => false,
+                (&[old], &[new]) if limit >= self.len() => search::find(&self, &[old])
+                    .map(|_| out.extend(self.iter().map(|&byte| if byte == old { new } else { byte })))
+                    .is_some(),
+                _ => search::replace(self.unit(), &self, &old, &new, limit, out),
+            };
+            Ok(if is_changed { self.like(out) } else { self.part(&self) })
         })
     }
 
-    fn join(self, iterable: &Value) -> PyResult {
+    pub(super) fn join(self, iterable: &Value) -> PyResult {
         let items = match iterable.tag() {
             Tag::List | Tag::Tuple => iterable.clone(),
             _ if iterable.is_iterable() => iterable.to_vec()?.into(),
@@ -322,11 +339,13 @@ impl<'a> Text<'a> {
         separator.join(items)
     }
 
-    fn fill_character(&self, name: &str, fill: Option<&Value>) -> PyResult<Vec<u8>> {
-        let Some(fill) = fill else { return Ok(vec![b' ']) };
+    pub(super) fn fill_character(&self, name: &str, fill: Option<&Value>) -> PyResult<SmallVec<[u8; 4]>> {
+        let Some(fill) = fill else { return Ok(SmallVec::from_slice(b" ")) };
+        if let Some(fill) = Text::of(fill).filter(|fill| fill.unit() == self.unit() && fill.length() == 1) {
+            return Ok(SmallVec::from_slice(&fill));
+        }
         let given = fill.type_name();
         match (Text::of(fill).filter(|fill| fill.unit() == self.unit()), self.unit()) {
-            (Some(fill), _) if fill.length() == 1 => Ok(fill.to_vec()),
             (Some(_), Unit::CodePoint) => raise!(TypeError, "The fill character must be exactly one character long"),
             (None, Unit::CodePoint) => raise!(TypeError, "The fill character must be a unicode character, not {given}"),
             (Some(fill), Unit::Byte) => {
@@ -342,8 +361,12 @@ impl<'a> Text<'a> {
         }
     }
 
+    pub(super) fn zero_fill(self, width: isize) -> PyResult {
+        self.pad(Side::Left, width, b"0", matches!(self.first(), Some(b'+' | b'-')).into())
+    }
+
     /// Pads to `width` on the given side, where padding on the left comes after `kept` bytes.
-    fn pad(&self, side: Side, width: isize, fill: &[u8], kept: usize) -> PyResult {
+    pub(super) fn pad(&self, side: Side, width: isize, fill: &[u8], kept: usize) -> PyResult {
         let missing = (width.max(0) as usize).saturating_sub(self.length());
         if missing == 0 {
             return Ok(self.part(self));
@@ -354,16 +377,21 @@ impl<'a> Text<'a> {
             Side::Right => 0,
             Side::Both => missing / 2 + (missing & width as usize & 1),
         };
+        if let Kind::Str(string) = self.kind
+            && let Some(padded) = string.padded(fill, kept, before, missing - before)
+        {
+            return Ok(padded.into());
+        }
         self.build(|out| {
             out.extend_from_slice(&self[..kept]);
-            (0..before).for_each(|_| out.extend(fill));
+            push_copies(out, fill, before);
             out.extend_from_slice(&self[kept..]);
-            (before..missing).for_each(|_| out.extend(fill));
+            push_copies(out, fill, missing - before);
             Ok(())
         })
     }
 
-    fn expand_tabs(self, size: i32) -> PyResult {
+    pub(super) fn expand_tabs(self, size: i32) -> PyResult {
         let size = size.max(0) as usize;
         check_size(search::count(Unit::Byte, &self, b"\t"), size)?;
         self.build(|out| {
@@ -401,13 +429,13 @@ impl<'a> Text<'a> {
         }
     }
 
-    fn all_space(self) -> bool {
+    pub(super) fn all_space(self) -> bool {
         self.all(
             |code| if self.unit() == Unit::Byte { chars::is_byte_space(code as u8) } else { chars::is_space(code) },
         )
     }
 
-    fn concatenate(self, other: &Value) -> PyResult {
+    pub(super) fn concatenate(self, other: &Value) -> PyResult {
         let other = match self.kind {
             Kind::Str(string) if let Some(other) = other.as_str() => return Ok(Str::concat([string, other])?.into()),
             Kind::Str(_) => raise!(TypeError, "can only concatenate str (not \"{}\") to str", other.type_name()),
@@ -423,14 +451,18 @@ impl<'a> Text<'a> {
         })
     }
 
-    fn multiply(self, count: &Value) -> PyResult {
+    pub(super) fn multiply(self, count: &Value) -> PyResult {
         match repetitions(count, self.len())? {
             1 => Ok(self.part(&self)),
+            count if count * self.len() <= 256 && !self.is_empty() => self.build(|out| {
+                push_copies(out, &self, count);
+                Ok(())
+            }),
             count => Ok(self.like(&self.repeat(count))),
         }
     }
 
-    fn compare(self, other: &Value, op: CompareOp) -> Value {
+    pub(super) fn compare(self, other: &Value, op: CompareOp) -> Value {
         let other = match self.kind {
             Kind::Str(_) if other.as_str().is_some() => Text::of(other),
             Kind::Bytes if other.downcast::<Bytes>().is_some() => Text::of(other),
@@ -440,15 +472,22 @@ impl<'a> Text<'a> {
         other.map_or(Value::NOT_IMPLEMENTED, |other| ordering_holds(op, Some((*self).cmp(&other))).into())
     }
 
-    fn interpolate(self, operand: &Value) -> PyResult {
+    pub(super) fn interpolate(self, operand: &Value) -> PyResult {
         self.build(|out| percent::write(out, self.unit(), &self, operand))
     }
 
-    fn interpolate_into(self, template: &Value) -> PyResult {
+    pub(super) fn interpolate_into(self, template: &Value) -> PyResult {
         let same_kind = |template: &Text| std::mem::discriminant(&template.kind) == std::mem::discriminant(&self.kind);
         Text::of(template)
             .filter(same_kind)
             .map_or(Ok(Value::NOT_IMPLEMENTED), |template| template.interpolate(self.object))
+    }
+}
+
+fn push_copies(out: &mut Vec<u8>, piece: &[u8], count: usize) {
+    match *piece {
+        [byte] => out.resize(out.len() + count, byte),
+        _ => (0..count).for_each(|_| out.extend_from_slice(piece)),
     }
 }
 
@@ -465,110 +504,3 @@ pub(crate) fn repetitions(count: &Value, size: usize) -> PyResult<usize> {
     check_size(count as usize, size)?;
     Ok(count as usize)
 }
-
-type Bound<'a> = Option<&'a Value>;
-
-fn or_minus_one(found: Option<usize>) -> i64 {
-    found.map_or(-1, |at| at as i64)
-}
-
-pub(crate) static COMPARISONS: &[Def] = comparisons!(Text, Text::compare);
-
-pub(crate) static METHODS: &[Def] = &[
-    method!("__len__()", |this: Text| this.length()).leaf(),
-    method!("__contains__(key, /)", Text::has).leaf(),
-    method!("__add__(value, /)", Text::concatenate).leaf(),
-    method!("__mul__(value, /)", Text::multiply).leaf(),
-    method!("__rmul__(value, /)", Text::multiply).leaf(),
-    method!("__mod__(value, /)", Text::interpolate).leaf(),
-    method!("__rmod__(value, /)", Text::interpolate_into),
-    method!("find(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
-        this.find("find", Side::Left, sub, start, end).map(or_minus_one)
-    })
-    .leaf(),
-    method!("rfind(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
-        this.find("rfind", Side::Right, sub, start, end).map(or_minus_one)
-    })
-    .leaf(),
-    method!("index(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
-        this.index("index", Side::Left, sub, start, end)
-    })
-    .leaf(),
-    method!("rindex(sub, start=None, end=None, /)", |this: Text, sub: &Value, start: Bound, end: Bound| {
-        this.index("rindex", Side::Right, sub, start, end)
-    })
-    .leaf(),
-    method!("count(sub, start=None, end=None, /)", Text::count).leaf(),
-    method!("startswith(prefix, start=None, end=None, /)", |this: Text, prefix: &Value, start: Bound, end: Bound| {
-        this.has_affix(Side::Left, prefix, start, end)
-    })
-    .leaf(),
-    method!("endswith(suffix, start=None, end=None, /)", |this: Text, suffix: &Value, start: Bound, end: Bound| {
-        this.has_affix(Side::Right, suffix, start, end)
-    })
-    .leaf(),
-    method!("removeprefix(prefix, /)", |this: Text, prefix: &Value| this.remove_affix(
-        "removeprefix",
-        Side::Left,
-        prefix
-    ))
-    .leaf(),
-    method!("removesuffix(suffix, /)", |this: Text, suffix: &Value| this.remove_affix(
-        "removesuffix",
-        Side::Right,
-        suffix
-    ))
-    .leaf(),
-    method!("strip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("strip", Side::Both, set))
-        .leaf()
-        .traced(dual!(intrinsics::strip)),
-    method!("lstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("lstrip", Side::Left, set)).leaf(),
-    method!("rstrip(chars=None, /)", |this: Text, set: Option<&Value>| this.strip("rstrip", Side::Right, set)).leaf(),
-    method!("split(sep=None, maxsplit=-1)", |this: Text, sep: Option<&Value>, limit: isize| this.split(
-        Side::Left,
-        sep,
-        limit
-    ))
-    .leaf(),
-    method!("rsplit(sep=None, maxsplit=-1)", |this: Text, sep: Option<&Value>, limit: isize| this.split(
-        Side::Right,
-        sep,
-        limit
-    ))
-    .leaf(),
-    method!("splitlines(keepends=False)", Text::split_lines).leaf(),
-    method!("partition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Left, sep)).leaf(),
-    method!("rpartition(sep, /)", |this: Text, sep: &Value| this.partition(Side::Right, sep)).leaf(),
-    method!("join(iterable, /)", Text::join).leaf().traced(dual!(intrinsics::join)),
-    method!("center(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
-        this.pad(Side::Both, width, &this.fill_character("center", fill)?, 0)
-    })
-    .leaf(),
-    method!("ljust(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
-        this.pad(Side::Right, width, &this.fill_character("ljust", fill)?, 0)
-    })
-    .leaf(),
-    method!("rjust(width, fillchar=?, /)", |this: Text, width: isize, fill: Option<&Value>| {
-        this.pad(Side::Left, width, &this.fill_character("rjust", fill)?, 0)
-    })
-    .leaf(),
-    method!("zfill(width, /)", |this: Text, width: isize| {
-        this.pad(Side::Left, width, b"0", matches!(this.first(), Some(b'+' | b'-')).into())
-    })
-    .leaf(),
-    method!("expandtabs(tabsize=8)", Text::expand_tabs).leaf(),
-    method!("lower()", |this: Text| this.recase(Case::Lower)).leaf().traced(dual!(intrinsics::lower)),
-    method!("upper()", |this: Text| this.recase(Case::Upper)).leaf().traced(dual!(intrinsics::upper)),
-    method!("swapcase()", |this: Text| this.recase(Case::Swap)).leaf(),
-    method!("title()", |this: Text| this.recase(Case::Title)).leaf(),
-    method!("capitalize()", |this: Text| this.recase(Case::Capitalize)).leaf(),
-    method!("isalpha()", |this: Text| this.all(chars::is_alpha)).leaf(),
-    method!("isalnum()", |this: Text| this.all(chars::is_alnum)).leaf(),
-    method!("isdigit()", |this: Text| this.all(chars::is_digit)).leaf(),
-    method!("isspace()", Text::all_space).leaf(),
-    method!("isascii()", |this: Text| this.wide().is_none() && (this.unit() == Unit::CodePoint || this.is_ascii()))
-        .leaf(),
-    method!("islower()", |this: Text| case::is_lower(this.unit(), &this)).leaf(),
-    method!("isupper()", |this: Text| case::is_upper(this.unit(), &this)).leaf(),
-    method!("istitle()", |this: Text| case::is_title(this.unit(), &this)).leaf(),
-];

@@ -25,11 +25,19 @@ interpreter_local! {
 /// As [`check_signals`], and it also works in a `.leaf()` function. That function must have changed nothing so far, and
 /// must return the error.
 pub fn check_signals_or_restart() -> PyResult<()> {
-    if is_safe_point_requested() && THREAD.with(|thread| thread.in_leaf.get()) {
+    if is_safe_point_requested() {
+        leave_leaf()?;
+    }
+    check_signals()
+}
+
+/// Lets a `.leaf()` function run guest code from here on, on the same terms as [`check_signals_or_restart`].
+pub fn leave_leaf() -> PyResult<()> {
+    if THREAD.with(|thread| thread.in_leaf.get()) {
         IS_ASKED.set(true);
         raise!(SystemError, "an interrupted call was not restarted");
     }
-    check_signals()
+    Ok(())
 }
 
 /// Keeps a leaf call that has failed, if it asked to be made again.

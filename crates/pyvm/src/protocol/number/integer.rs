@@ -9,7 +9,7 @@ use crate::algorithm::number::exact::true_divide;
 use crate::builtins::int::layout::Int;
 use crate::object::error::PyResult;
 use crate::object::limits::check_size;
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::protocol::number::convert::division_by_zero;
 use crate::protocol::number::long;
 use crate::protocol::number::traced::integers;
@@ -25,14 +25,62 @@ fn check_bits(bits: Option<u64>) -> PyResult<()> {
 
 #[inline]
 pub(crate) fn int_binary(op: BinaryOp, a: Int, b: Int) -> PyResult {
-    let (Int::Small(x), Int::Small(y)) = (a, b) else { return big_binary(op, a, b) };
-    match integers(Direct, op, x.into(), y.into()) {
-        Some(result) => Ok(result.into_value()),
-        // These two need no big integer for their operands.
-        None if op == BinaryOp::Mul => Ok((i128::from(x) * i128::from(y)).into()),
-        None if op == BinaryOp::LShift && (0..64).contains(&y) => Ok((i128::from(x) << y).into()),
-        None => big_binary(op, a, b),
+    if let (Int::Small(x), Int::Small(y)) = (a, b)
+        && let Some(result) = integers(Direct, op, x.into(), y.into())
+    {
+        return Ok(result.into_value());
     }
+    double_words(op, a, b).map_or_else(|| big_binary(op, a, b), Ok)
+}
+
+/// As [`int_binary`], for exact integers and work so short that it has no safe point.
+#[inline]
+pub(crate) fn brief_binary(op: BinaryOp, a: &Value, b: &Value) -> Option<Value> {
+    let (a, b) = (brief(a)?, brief(b)?);
+    int_binary(op, a, b).ok()
+}
+
+#[inline(always)]
+pub(crate) fn brief(value: &Value) -> Option<Int<'_>> {
+    matches!(value.tag(), Tag::Int | Tag::BigInt).then_some(())?;
+    value.as_int().filter(|int| !matches!(int, Int::Big(big) if big.bits() > 1 << 17))
+}
+
+/// The sign and the magnitude, if that fits two words.
+#[inline(always)]
+fn double_word(int: Int) -> Option<(bool, u128)> {
+    match int {
+        Int::Small(small) => Some((small < 0, small.unsigned_abs().into())),
+        Int::Big(big) => Some((big.is_negative(), big.magnitude().to_u128()?)),
+    }
+}
+
+/// Hashes and generators of random numbers work just beyond one word, and need no big integer but their result.
+fn double_words(op: BinaryOp, a: Int, b: Int) -> Option<Value> {
+    let ((a_is_negative, a), (b_is_negative, b)) = (double_word(a)?, double_word(b)?);
+    let signed = |is_negative: bool, magnitude: u128| match is_negative {
+        true => 0_i128.checked_sub_unsigned(magnitude).map(Value::from),
+        false => Some(magnitude.into()),
+    };
+    let sum = |b_is_negative| match a_is_negative == b_is_negative {
+        true => signed(a_is_negative, a.checked_add(b)?),
+        false => signed(if a < b { b_is_negative } else { a_is_negative }, a.abs_diff(b)),
+    };
+    let natural = match op {
+        BinaryOp::Add => return sum(b_is_negative),
+        BinaryOp::Sub => return sum(!b_is_negative),
+        BinaryOp::Mul => return signed(a_is_negative != b_is_negative, a.checked_mul(b)?),
+        BinaryOp::And if !b_is_negative => b & if a_is_negative { a.wrapping_neg() } else { a },
+        BinaryOp::LShift if !b_is_negative && b < a.leading_zeros().into() => return signed(a_is_negative, a << b),
+        _ if a_is_negative || b_is_negative => return None,
+        BinaryOp::FloorDiv => a.checked_div(b)?,
+        BinaryOp::Mod => a.checked_rem(b)?,
+        BinaryOp::RShift => a.unbounded_shr(b.try_into().ok()?),
+        BinaryOp::Or => a | b,
+        BinaryOp::Xor => a ^ b,
+        _ => return None,
+    };
+    Some(natural.into())
 }
 
 /// The rule for integers of any size.
@@ -49,7 +97,7 @@ fn big_binary(op: BinaryOp, left: Int, right: Int) -> PyResult {
             quotient if quotient.is_finite() => return Ok(quotient.into()),
             _ => raise!(OverflowError, "integer division result too large for a float"),
         },
-        BinaryOp::FloorDiv => long::divide(a, b)?.0,
+        BinaryOp::FloorDiv => long::quotient(a, b)?,
         BinaryOp::Mod => long::divide(a, b)?.1,
         BinaryOp::Pow if b.is_negative() => return Value::from(left.to_f64()?).binary(op, &right.to_f64()?.into()),
         BinaryOp::Pow => {

@@ -62,7 +62,30 @@ fn multiply_in_parts(a: &BigInt, b: &BigInt) -> PyResult<BigInt> {
 /// The quotient, rounded down, and the remainder. The divisor is not zero.
 #[inline]
 pub fn divide(a: &BigInt, b: &BigInt) -> PyResult<(BigInt, BigInt)> {
-    if is_quick_to_divide(a, b) { Ok(a.div_mod_floor(b)) } else { divide_in_parts(a, b) }
+    match short_quotient(a, b) {
+        Some(quotient) => multiply(&quotient, b).map(|product| (quotient, a - product)),
+        None if is_quick_to_divide(a, b) => Ok(a.div_mod_floor(b)),
+        None => divide_in_parts(a, b),
+    }
+}
+
+/// The first result of [`divide`].
+#[inline]
+pub(super) fn quotient(a: &BigInt, b: &BigInt) -> PyResult<BigInt> {
+    short_quotient(a, b).map_or_else(|| divide(a, b).map(|(quotient, _)| quotient), Ok)
+}
+
+/// The quotient of two long integers of one sign, if it is short and their leading bits settle it.
+#[inline]
+fn short_quotient(a: &BigInt, b: &BigInt) -> Option<BigInt> {
+    if b.bits() < 1536 || a.sign() != b.sign() {
+        return None;
+    }
+    let length = a.bits().checked_sub(b.bits()).filter(|&length| length <= PIECE / 256)?;
+    let spare = b.bits().checked_sub(length + 32).filter(|&spare| spare > 1024)?;
+    let (quotient, remainder) = (a.magnitude() >> spare).div_rem(&(b.magnitude() >> spare));
+    // The bits that were left out add less than one to the divisor, and so take less than the quotient from this.
+    (remainder >= quotient).then(|| quotient.into())
 }
 
 #[inline]

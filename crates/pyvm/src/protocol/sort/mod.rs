@@ -1,13 +1,17 @@
 //! Sorting. Keys that are all numbers, strings or tuples of them are sorted as machine words;
 //! anything else goes through a merge sort that asks the objects.
 
+pub(crate) mod ranks;
 mod words;
+
+use std::cmp::Ordering;
 
 use sqpyte_pycompile::bytecode::CompareOp;
 
 use crate::algorithm::merge_sort::merge_sort;
 use crate::object::error::PyResult;
 use crate::object::value::Value;
+use crate::protocol::compare::compare_plain;
 
 /// `a < b`.
 #[inline]
@@ -26,6 +30,16 @@ pub fn sort(items: &mut Vec<Value>, key: Option<&Value>, reverse: bool) -> PyRes
     if keys.len() < 2 {
         return Ok(());
     }
+    if let Some(mut order) = order_of_few(keys, reverse) {
+        // Each item goes to its place by a swap, which may send it on from where it was.
+        for place in 0..items.len() {
+            while order[place] < place {
+                order[place] = order[order[place]];
+            }
+            items.swap(place, order[place]);
+        }
+        return Ok(());
+    }
     if let Some(order) = words::order(keys, reverse) {
         permute(items, order.iter().map(|entry| entry.index));
         return Ok(());
@@ -41,6 +55,23 @@ pub fn sort(items: &mut Vec<Value>, key: Option<&Value>, reverse: bool) -> PyRes
     }
     permute(items, order.into_iter());
     Ok(())
+}
+
+const FEW: usize = 8;
+
+/// The indices in sorted order, by insertion, if there are few keys and none has a method to be asked.
+fn order_of_few(keys: &[Value], reverse: bool) -> Option<[usize; FEW]> {
+    let mut order = (keys.len() <= FEW).then_some([0; FEW])?;
+    let precedes = if reverse { Ordering::Greater } else { Ordering::Less };
+    for next in 1..keys.len() {
+        let mut place = next;
+        while place > 0 && compare_plain(&keys[next], &keys[order[place - 1]])? == precedes {
+            order[place] = order[place - 1];
+            place -= 1;
+        }
+        order[place] = next;
+    }
+    Some(order)
 }
 
 fn permute(items: &mut Vec<Value>, order: impl Iterator<Item = usize>) {

@@ -1,6 +1,7 @@
 //! Sorting by machine words whose order is that of the keys.
 //!
-//! A number is one word. A string is a word for every seven bytes, and a tuple is the words of its
+//! A number is one word, and a value with a [rank](super::ranks) is two.
+//! A string is a word for every seven bytes, and a tuple is the words of its
 //! items. Everything is sorted by its first word, each run of ties by its second, and so on. So a key
 //! is read only as far as it must be, and the comparisons touch no object. On meeting anything that
 //! has no such words the attempt is dropped, and no guest code has run.
@@ -10,6 +11,7 @@ use std::ops::Range;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::value::{Tag, Value};
+use crate::protocol::sort::ranks::ranking_of;
 
 const SIGN: u64 = 1 << 63;
 /// The low byte of a string's word is the number of bytes left, or this if there are more words.
@@ -145,6 +147,16 @@ impl Sorter {
                     path.pop();
                 }
                 equal.into_iter().for_each(|equal| equal.append(&mut tied));
+            }
+            Tag::Object => {
+                let ranking = ranking_of(first.class())?;
+                let scale = ranking(first)?.scale;
+                let position = |index| Some(ranking(part(index)?).filter(|rank| rank.scale == scale)?.position);
+                self.sort_by(run.clone(), |index| Some((position(index)? >> 64) as u64))?;
+                for (tied, _) in self.ties(run).collect::<Vec<_>>() {
+                    self.sort_by(tied.clone(), |index| Some(position(index)? as u64))?;
+                    equal.iter_mut().for_each(|equal| equal.extend(self.ties(tied.clone()).map(|(tied, _)| tied)));
+                }
             }
             _ => return None,
         }

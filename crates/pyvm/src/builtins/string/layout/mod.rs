@@ -168,6 +168,32 @@ impl Str {
         Str::from_parts(Str::class(), bytes.len(), char_len, [bytes])
     }
 
+    /// A part of this string's bytes, as a `str`.
+    #[inline(always)]
+    pub fn piece(&self, part: &[u8]) -> Value {
+        let string = match *part {
+            [] => name!("").to_ref(),
+            [ascii] => Str::from_char(ascii.into()),
+            _ if self.is_ascii() || short::is_ascii(part) => Str::from_counted(part, part.len()),
+            _ => Str::from_wtf8(part),
+        };
+        // SAFETY: it is an exact string. To read the tag from its class would wait on the stores just made.
+        unsafe { Value::from_words(Tag::Str as i64, string.into_raw() as i64) }
+    }
+
+    /// The string with so many spaces or zeros after its first `kept` bytes, and so many at its end, if they are few.
+    #[inline]
+    pub(crate) fn padded(&self, fill: &[u8], kept: usize, before: usize, after: usize) -> Option<Ref<Str>> {
+        let filler: &[u8; 128] = match fill {
+            b" " => &[b' '; 128],
+            b"0" => &[b'0'; 128],
+            _ => return None,
+        };
+        let (start, rest) = self.as_bytes().split_at(kept);
+        let (parts, added) = ([start, filler.get(..before)?, rest, filler.get(..after)?], before + after);
+        Some(Str::from_parts(Str::class(), self.len + added, self.char_len + added, parts))
+    }
+
     /// A copy of ASCII text, changed by `edit` into other ASCII.
     #[inline]
     pub(crate) fn edited_ascii(ascii: &[u8], edit: impl FnOnce(&mut [u8])) -> Ref<Str> {
