@@ -112,6 +112,14 @@ impl<const WIDE: bool> Search<'_, WIDE> {
         if self.mode != Mode::Search {
             return Ok((from > text.len() || Some(from) <= last_start) && self.attempt(from)?);
         }
+        if let [Step { op, .. }, Step { op: Op::Accept, .. }] = self.steps
+            && let Op::One(class)
+            | Op::Run(Greed::Greedy | Greed::Possessive, Bounds { min: 1, max: MAX_REPEAT }, class) = op
+            && self.program.last_group == 2
+            && !starts.has_opening()
+        {
+            return self.find_members(class, matches!(op, Op::Run(..)));
+        }
         while Some(from) <= last_start
             && let Some(start) = starts.next(text, from)
             && Some(start) <= last_start
@@ -120,7 +128,27 @@ impl<const WIDE: bool> Search<'_, WIDE> {
             if starts.allows::<WIDE>(text, start) && self.attempt(start)? {
                 return Ok(true);
             }
+            starts.note_failure(self.program, start - from);
             from = starts.after_failure::<WIDE>(text, start);
+        }
+        Ok(false)
+    }
+
+    /// Searches for a pattern that is only a class, or a run of one, such as `\s+`.
+    #[inline(always)]
+    fn find_members(&mut self, class: &Class, is_run: bool) -> Result<bool, Stop> {
+        let (text, mut from) = (self.text, self.window.start);
+        while from < text.len()
+            && let Some(start) = self.program.starts.next(text, from)
+        {
+            if let Some(end) = class.step::<WIDE>(text, start) {
+                let end = if is_run { class.span::<WIDE>(text, end) } else { end };
+                self.spend(end - from)?;
+                self.memory.registers[..3].copy_from_slice(&[start, end, UNSET]);
+                return Ok(true);
+            }
+            self.spend(start - from)?;
+            from = start + 1;
         }
         Ok(false)
     }
@@ -128,7 +156,10 @@ impl<const WIDE: bool> Search<'_, WIDE> {
     /// Whether there is a match that begins at `start`.
     fn attempt(&mut self, start: usize) -> Result<bool, Stop> {
         let (steps, text) = (self.steps, self.text);
-        self.memory.registers[2..=self.program.last_group as usize].fill(UNSET);
+        match &mut self.memory.registers[2..=self.program.last_group as usize] {
+            [last_group] => *last_group = UNSET,
+            registers => registers.fill(UNSET),
+        }
         let (mut pc, mut at) = (0, start);
         loop {
             let pass = |end: usize| (pc + 1, end);

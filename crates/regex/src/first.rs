@@ -6,9 +6,9 @@
 
 use std::ops::{BitAnd, BitOr};
 
+use crate::Encoding;
 use crate::class::Class;
 use crate::program::{Anchor, Greed, Op, Pc, Step};
-use crate::{Encoding, utf8};
 
 /// Stands for the next byte where the subject has ended.
 pub(crate) const END: usize = 256;
@@ -25,17 +25,20 @@ impl ByteSet {
     }
 
     fn starting(class: &Class) -> ByteSet {
-        ByteSet::of((0..END).filter(|&byte| class.may_start_with(byte as u8)))
+        let word = |base: usize| {
+            (0..64).fold(0, |word, bit| word | u64::from(class.may_start_with((base + bit) as u8)) << bit)
+        };
+        ByteSet([word(0), word(64), word(128), word(192), 0])
     }
 
     /// All that can follow a character. As no set has more, a byte that is in one always starts a character.
     fn universe(encoding: Encoding) -> ByteSet {
-        let starts_character = |&byte: &usize| match encoding {
-            Encoding::Bytes => true,
-            Encoding::Ascii => byte < 0x80,
-            Encoding::Utf8 => !utf8::is_continuation(byte as u8),
-        };
-        ByteSet::of((0..END).filter(starts_character).chain([END]))
+        const ALL: u64 = u64::MAX;
+        ByteSet(match encoding {
+            Encoding::Bytes => [ALL, ALL, ALL, ALL, 1],
+            Encoding::Ascii => [ALL, ALL, 0, 0, 1],
+            Encoding::Utf8 => [ALL, ALL, 0, ALL, 1],
+        })
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@
 //! | `compile` | Checks the code, and translates it to the operations of `program` |
 //! | `first` | Finds the bytes with which each operation can succeed, so that most choices need no trial |
 //! | `search` | Skips to the places where a match can start |
+//! | `sieve` | Finds those places by several bytes at once, where the first alone says too little |
 //! | `backtrack` | Runs a program at one place |
 //!
 //! A subject is matched where it lies, and every position is an offset in its bytes. The crate knows nothing of
@@ -21,6 +22,7 @@ mod compile;
 mod first;
 mod program;
 mod search;
+mod sieve;
 mod utf8;
 
 pub use backtrack::{Matcher, UNSET};

@@ -1,12 +1,14 @@
 //! Skips to the places where a match can start.
 
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use memchr::{memchr, memchr2, memchr3, memmem};
 
 use crate::class::{Class, Rule};
 use crate::first::END;
-use crate::program::{Anchor, Op, Step};
+use crate::program::{Anchor, Op, Program, Step};
+use crate::sieve::Sieve;
 use crate::{Encoding, Host, MAX_REPEAT};
 
 /// What a search knows of the start of every match.
@@ -18,7 +20,17 @@ pub(crate) struct Starts {
     /// A set that the code names for the first character, where that is not the pattern's own. `re` reads `\w` and its
     /// like by the flags of the whole pattern there, so in CPython a search for `(?a:\W)` passes over `é`.
     opening: Option<Class>,
+    /// The trials that have failed, and the bytes that the finder passed to reach them.
+    waste: Cell<(usize, usize)>,
+    /// It takes the finder's place once that has proved poor.
+    sieve: OnceCell<Option<Box<Sieve>>>,
 }
+
+/// A sieve costs about as much to make as this many trials.
+const TRIALS_BEFORE_SIEVE: usize = 512;
+
+/// A sieve passes about this many bytes in the time of a trial.
+const BYTES_IN_A_TRIAL: usize = 32;
 
 enum Finder {
     SubjectStart,
@@ -55,7 +67,13 @@ impl Starts {
         };
         let is_own = |rule: &Rule| matches!(ops().next(), Some(Op::One(class)) if class.rule == *rule);
         let opening = opening.filter(|rule| rule.has_category() && !is_own(rule));
-        Starts { finder, leading_run, opening: opening.map(|rule| Class::new(rule, encoding, host)) }
+        Starts {
+            finder,
+            leading_run,
+            opening: opening.map(|rule| Class::new(rule, encoding, host)),
+            waste: Cell::default(),
+            sieve: OnceCell::new(),
+        }
     }
 
     /// The first place from `from` on that is worth a trial. `from` may lie inside a character, but not past the end.
@@ -63,6 +81,7 @@ impl Starts {
     pub(crate) fn next(&self, text: &[u8], from: usize) -> Option<usize> {
         let rest = &text[from..];
         let distance = match &self.finder {
+            _ if let Some(Some(sieve)) = self.sieve.get() => sieve.find(rest)?,
             Finder::SubjectStart | Finder::LineStart if from == 0 => 0,
             Finder::SubjectStart => return None,
             Finder::LineStart => memchr(b'\n', &text[from - 1..])?,
@@ -76,8 +95,36 @@ impl Starts {
     }
 
     #[inline(always)]
+    pub(crate) fn has_opening(&self) -> bool {
+        self.opening.is_some()
+    }
+
+    #[inline(always)]
     pub(crate) fn allows<const WIDE: bool>(&self, text: &[u8], at: usize) -> bool {
         self.opening.as_ref().is_none_or(|class| class.step::<WIDE>(text, at).is_some())
+    }
+
+    /// Notes that a trial has failed, after the finder passed so many bytes.
+    #[inline(always)]
+    pub(crate) fn note_failure(&self, program: &Program, passed: usize) {
+        let (trials, bytes) = self.waste.get();
+        self.waste.set((trials + 1, bytes.saturating_add(passed)));
+        if trials == TRIALS_BEFORE_SIEVE {
+            self.review(program);
+        }
+    }
+
+    #[cold]
+    fn review(&self, program: &Program) {
+        let (trials, bytes) = self.waste.take();
+        let is_poor = match self.finder {
+            Finder::SubjectStart | Finder::LineStart => false,
+            Finder::Table(_) => true,
+            _ => bytes < trials * BYTES_IN_A_TRIAL,
+        };
+        if is_poor {
+            self.sieve.get_or_init(|| Sieve::of(&program.steps, program.encoding));
+        }
     }
 
     /// Where to go on after a failure at `at`.

@@ -21,9 +21,17 @@ traverse!(Match: pattern, subject);
 native_type!(Match, "re.Match", &[METHODS, COPYING]);
 
 static METHODS: &[Def] = &[
-    method!("group(*args)", Match::group).leaf(),
-    method!("__getitem__(key, /)", |this: &Match, group: &Value| this.text(group, &Value::NONE)).leaf(),
-    method!("groups(default=None)", Match::all_groups).leaf(),
+    method!("group(*args)", Match::group)
+        .leaf()
+        .traced(shortcut!(|this, group| this.exact::<Match>()?.plain_group(group))),
+    method!("__getitem__(key, /)", |this: &Match, group: &Value| this.text(group, &Value::NONE)).leaf().traced(
+        shortcut!(|this, group| this.exact::<Match>().filter(|_| group.tag() != Tag::Empty)?.plain_group(group)),
+    ),
+    method!("groups(default=None)", Match::all_groups).leaf().traced(shortcut!(Tuple, |this| this
+        .exact::<Match>()
+        .filter(|this| this.subject.tag() == Tag::Str)?
+        .all_groups(&Value::NONE)
+        .ok())),
     method!("groupdict(default=None)", Match::named_groups).leaf(),
     method!("span(group=0, /)", Match::span).leaf(),
     method!("start(group=0, /)", |this: &Match, group: &Value| this.number(group).map(|group| this.bound(group, 0)))
@@ -45,7 +53,7 @@ static METHODS: &[Def] = &[
 ];
 
 impl Match {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(pattern: &Obj<Pattern>, subject: &Value, bounds: Bounds, groups: Groups) -> Ref<Match> {
         let (marks, last_group) = (SmallVec::from_slice(groups.marks), groups.last);
         Ref::new(Match { pattern: pattern.to_ref(), subject: subject.clone(), bounds, marks, last_group })
@@ -75,6 +83,22 @@ impl Match {
     fn text(&self, group: &Value, default: &Value) -> PyResult {
         let Some(span) = self.groups().span(self.number(group)?) else { return Ok(default.clone()) };
         Ok(Subject::of(&self.subject)?.part(span))
+    }
+
+    /// A group of a match in an exact string, if it is given plainly or not at all.
+    #[inline(always)]
+    fn plain_group(&self, group: &Value) -> Option<Value> {
+        let number = match group.tag() {
+            Tag::Empty => 0,
+            Tag::Int | Tag::Str => self.number(group).ok()?,
+            _ => return None,
+        };
+        let text = self.subject.exact::<Str>()?;
+        Some(match self.groups().span(number) {
+            Some(span) if span.len() == text.as_bytes().len() => self.subject.clone(),
+            Some(span) => text.piece(text.as_bytes().get(span)?),
+            None => Value::NONE,
+        })
     }
 
     fn group(&self, groups: &[Value]) -> PyResult {

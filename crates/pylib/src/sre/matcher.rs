@@ -5,7 +5,8 @@ use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_regex::{Mode, Program, Stop, UNSET, Window};
+use sqpyte_pyvm::trace::is_safe_point_requested;
+use sqpyte_regex::{Encoding, Mode, Program, Stop, UNSET, Window};
 
 use super::pattern::Pattern;
 use super::subject::Subject;
@@ -82,6 +83,24 @@ impl<'a> Matcher<'a> {
         let memory = self.memory.as_ref().expect("it is not being dropped");
         Groups { marks: memory.marks(self.program), last: memory.last_group(self.program) }
     }
+}
+
+/// Finds one match in the whole of a string. It declines if it would have to stop for a signal handler.
+#[inline(always)]
+pub(super) fn find_once<T>(
+    pattern: &Pattern,
+    text: &Str,
+    mode: Mode,
+    take: impl FnOnce(Groups) -> T,
+) -> Option<Option<T>> {
+    let program = pattern.compiled(if text.is_ascii() { Encoding::Ascii } else { Encoding::Utf8 })?;
+    let (mut memory, text) = (SPARE.with(|spare| spare.take())?, text.as_bytes());
+    let window = Window { start: 0, end: text.len(), must_advance: false };
+    let is_found = memory.find(program, text, window, mode, &mut || !is_safe_point_requested()).ok();
+    let groups = || Groups { marks: memory.marks(program), last: memory.last_group(program) };
+    let found = is_found.map(|is_found| is_found.then(|| take(groups())));
+    SPARE.with(|spare| spare.set(Some(memory)));
+    found
 }
 
 impl Drop for Matcher<'_> {

@@ -3,11 +3,12 @@
 use std::cell::{Cell, OnceCell};
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::Pieces;
 use sqpyte_regex::{CompileError, Encoding, Mode, Program, Window};
 
 use super::found::Match;
 use super::host::HOST;
-use super::matcher::Matcher;
+use super::matcher::{Matcher, find_once};
 use super::subject::{Bounds, Subject};
 use super::template::LastTemplate;
 use super::{COPYING, template};
@@ -47,17 +48,22 @@ macro_rules! windowed {
 }
 
 static METHODS: &[Def] = &[
-    windowed!("match", find, Mode::Match),
-    windowed!("fullmatch", find, Mode::FullMatch),
-    windowed!("search", find, Mode::Search),
+    windowed!("match", find, Mode::Match).traced(shortcut!(|this, text| find_in_string(this, text, Mode::Match))),
+    windowed!("fullmatch", find, Mode::FullMatch).traced(shortcut!(|this, text| find_in_string(
+        this,
+        text,
+        Mode::FullMatch
+    ))),
+    windowed!("search", find, Mode::Search).traced(shortcut!(|this, text| find_in_string(this, text, Mode::Search))),
     windowed!("findall", find_all),
     windowed!("finditer", Scanner::new),
     windowed!("scanner", Scanner::new),
     method!("split(string, maxsplit=0)", Pattern::split).leaf(),
     method!("sub(repl, string, count=0)", |this: &This, replacement: &Value, subject: &Value, limit: isize| {
         template::substitute(this, replacement, subject, limit).map(|(result, _)| result)
-    }),
-    method!("subn(repl, string, count=0)", template::substitute),
+    })
+    .leaf(),
+    method!("subn(repl, string, count=0)", template::substitute).leaf(),
     method!("__repr__()", Pattern::repr),
     method!("__hash__()", |this: &Pattern| hash_tuple(&[this.source.clone(), this.flags.into()])),
     method!("__eq__(value, /)", |this: &Pattern, other: &Value| match other.exact::<Pattern>() {
@@ -106,19 +112,30 @@ fn find(this: &This, subject: Subject, bounds: Bounds, mode: Mode) -> PyResult<O
     Ok(matcher.find(mode)?.map(|groups| Match::new(this, subject.value, bounds, groups)))
 }
 
-fn find_all(this: &This, subject: Subject, bounds: Bounds) -> PyResult<Vec<Value>> {
-    let (mut matcher, mut found) = (Matcher::new(this, &subject, subject.window(bounds))?, Vec::new());
+#[inline(always)]
+fn find_in_string(this: &Value, subject: &Value, mode: Mode) -> Option<Option<Ref<Match>>> {
+    let (this, text) = (this.exact::<Pattern>()?, subject.exact::<Str>()?);
+    find_once(this, text, mode, |groups| Match::new(this, subject, Bounds { start: 0, end: text.char_len() }, groups))
+}
+
+fn find_all(this: &This, subject: Subject, bounds: Bounds) -> PyResult {
+    let (mut matcher, mut found) = (Matcher::new(this, &subject, subject.window(bounds))?, Pieces::default());
     while let Some(groups) = matcher.find(Mode::Search)? {
         let text = |group| subject.part(groups.span(group).unwrap_or(0..0));
         found.push(if this.groups < 2 { text(this.groups) } else { Tuple::new((1..this.groups + 1).map(text)).into() });
     }
-    Ok(found)
+    Ok(found.finish())
 }
 
 impl Pattern {
     #[inline]
     pub(super) fn program(&self, encoding: Encoding) -> PyResult<&Program> {
-        self.programs[encoding as usize].get().map_or_else(|| self.compile_for(encoding), Ok)
+        self.compiled(encoding).map_or_else(|| self.compile_for(encoding), Ok)
+    }
+
+    #[inline]
+    pub(super) fn compiled(&self, encoding: Encoding) -> Option<&Program> {
+        self.programs[encoding as usize].get()
     }
 
     #[cold]
@@ -137,17 +154,17 @@ impl Pattern {
         }
     }
 
-    fn split(&self, subject: &Value, limit: isize) -> PyResult<Vec<Value>> {
+    fn split(&self, subject: &Value, limit: isize) -> PyResult {
         let subject = Subject::of(subject)?;
-        let (mut matcher, mut parts, mut from) = (Matcher::new(self, &subject, subject.whole())?, Vec::new(), 0);
+        let (mut matcher, mut parts, mut from) = (Matcher::new(self, &subject, subject.whole())?, Pieces::default(), 0);
         for _ in 0..if limit == 0 { isize::MAX } else { limit } {
             let Some(groups) = matcher.find(Mode::Search)? else { break };
             parts.push(subject.part(from..groups.whole().start));
-            parts.extend((1..=self.groups).map(|group| groups.span(group).map(|span| subject.part(span)).into()));
+            (1..=self.groups).for_each(|group| parts.push(groups.span(group).map(|span| subject.part(span)).into()));
             from = groups.whole().end;
         }
         parts.push(subject.part(from..subject.bytes().len()));
-        Ok(parts)
+        Ok(parts.finish())
     }
 
     fn repr(&self) -> PyResult<String> {
@@ -186,7 +203,7 @@ native_type!(
     "_sre.SRE_Scanner",
     &[&[
         SELF_ITER,
-        next!(|this: &Scanner| this.find(Mode::Search)),
+        next!(|this: &Scanner| this.find(Mode::Search)).leaf(),
         method!("search()", |this: &Scanner| this.find(Mode::Search)),
         method!("match()", |this: &Scanner| this.find(Mode::Match)),
         getter!("pattern", |this: &Scanner| this.pattern.clone()),

@@ -103,15 +103,13 @@ impl<'a> Subject<'a> {
     }
 
     /// A range of the bytes, as a `str` or `bytes`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn part(&self, range: Range<usize>) -> Value {
         match (self.range(range), &self.content) {
             (all, _) if all.len() == self.bytes().len() && matches!(self.value.tag(), Tag::Str | Tag::Bytes) => {
                 self.value.clone()
             }
-            (part @ [_, _, ..], Content::Text(string)) if string.is_ascii() => {
-                Str::from_counted(part, part.len()).into()
-            }
+            (part, Content::Text(string)) => string.piece(part),
             (part, _) => self.make(part),
         }
     }

@@ -78,10 +78,11 @@ impl Template {
     /// Has `re` parse a template, or find it in its cache.
     fn parse(pattern: &Obj<Pattern>, source: &Value) -> PyResult<Ref<Template>> {
         if let Some((known, template)) = &*pattern.last_template.borrow()
-            && known.is(source)
+            && (known.is(source) || known.exact::<Str>().zip(source.exact::<Str>()).is_some_and(|(a, b)| **a == **b))
         {
             return Ok(template.clone());
         }
+        sqpyte_pyvm::trace::leave_leaf()?;
         let is_exact = |source: &Value| matches!(source.tag(), Tag::Str | Tag::Bytes);
         let source = match Subject::of(source) {
             Ok(text) if !is_exact(source) => text.make(text.bytes()),
