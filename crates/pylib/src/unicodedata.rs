@@ -3,8 +3,12 @@
 //! The present properties are those of [`chars`]. A crate with a later version of Unicode gives the old ones, and
 //! the decompositions, which never change once a character is assigned.
 
+use std::borrow::Cow;
+use std::cell::OnceCell;
+
+use icu_normalizer::{ComposingNormalizerBorrowed as Composer, DecomposingNormalizerBorrowed as Decomposer};
 use rustpython_unicode::{LookupResult, NormalizeForm, Ucd};
-use rustpython_wtf8::{CodePoint, Wtf8};
+use rustpython_wtf8::CodePoint;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, chars, wtf8};
 
@@ -71,8 +75,8 @@ static METHODS: &[Def] = &[
             // Python gives a Hangul syllable in full, and anything else one step at a time. The crate's table lacks the
             // corrections.
             Some(whole) if matches!(whole, '\u{ac00}'..='\u{d7a3}') || before_correction(whole.into()).is_some() => {
-                let letters = rustpython_unicode::normalize(NormalizeForm::Nfd, Wtf8::new(&*whole.to_string()));
-                letters.code_points().map(|letter| format!("{:04X}", letter.to_u32())).collect::<Vec<_>>().join(" ")
+                let letters = normalized(NormalizeForm::Nfd, &whole.to_string()).into_owned();
+                letters.chars().map(|letter| format!("{:04X}", u32::from(letter))).collect::<Vec<_>>().join(" ")
             }
             Some(_) => LATEST.decomposition(code),
         }
@@ -132,8 +136,23 @@ impl Database {
     /// Normalizes each run of characters between those that take no part.
     fn normalize(&self, form: &str, text: &Str) -> PyResult<Ref<Str>> {
         let Ok(form) = form.parse::<NormalizeForm>() else { raise!(ValueError, "invalid normalization form") };
-        if text.is_ascii() && text.value().tag() == Tag::Str {
+        let is_exact = text.value().tag() == Tag::Str;
+        // Every character below U+0300 is assigned, and is as the composed form has it.
+        let is_latin = || text.as_bytes().iter().fold(0, |most, &byte| byte.max(most)) < 0xcc;
+        if is_exact && (text.is_ascii() || matches!(form, NormalizeForm::Nfc) && is_latin()) {
             return Ok(text.to_ref());
+        }
+        if matches!(form, NormalizeForm::Nfd | NormalizeForm::Nfkd) && *self == Database::Present && is_latin() {
+            return decompose_latin(form, text.as_bytes());
+        }
+        if let Some(whole) = text.as_str().filter(|_| *self == Database::Present) {
+            match normalized(form, whole) {
+                Cow::Borrowed(_) if is_exact => return Ok(text.to_ref()),
+                normal if is_latin() || whole.chars().all(|it| chars::is_assigned(it.into())) => {
+                    return Ok(Str::new(&normal));
+                }
+                _ => {}
+            }
         }
         text::build(|out| {
             let mut rest = text.as_bytes();
@@ -142,14 +161,42 @@ impl Database {
                 let other = codes.find_map(|code| self.bystander(code));
                 let end = rest.len() - codes.rest().len();
                 let run = &rest[..other.map_or(end, |_| wtf8::previous(rest, end))];
-                let normal = rustpython_unicode::normalize(form, Wtf8::new(&*String::from_utf8_lossy(run)));
-                out.extend_from_slice(normal.as_bytes());
+                out.extend_from_slice(normalized(form, &String::from_utf8_lossy(run)).as_bytes());
                 other.into_iter().for_each(|code| wtf8::push(out, code));
                 rest = codes.rest();
             }
             Ok(())
         })
     }
+}
+
+fn normalized(form: NormalizeForm, text: &str) -> Cow<'_, str> {
+    match form {
+        NormalizeForm::Nfc => Composer::new_nfc().normalize(text),
+        NormalizeForm::Nfkc => Composer::new_nfkc().normalize(text),
+        NormalizeForm::Nfd => Decomposer::new_nfd().normalize(text),
+        NormalizeForm::Nfkd => Decomposer::new_nfkd().normalize(text),
+    }
+}
+
+/// Each character below U+0300 decomposes to a starter and its marks, so they can be taken one at a time.
+fn decompose_latin(form: NormalizeForm, mut text: &[u8]) -> PyResult<Ref<Str>> {
+    sqpyte_tracer::interpreter_local! {
+        static KNOWN: Box<[[OnceCell<Box<str>>; 2]]> = (0..0x300).map(|_| Default::default()).collect();
+    }
+    text::build(|out| {
+        while let Some(at) = text.iter().position(|byte| !byte.is_ascii()) {
+            let (ascii, letter) = (&text[..at], &text[at..at + 2]);
+            out.extend_from_slice(ascii);
+            KNOWN.with(|known| {
+                let known = &known[wtf8::code_at(letter, 0) as usize][usize::from(matches!(form, NormalizeForm::Nfd))];
+                out.extend(known.get_or_init(|| normalized(form, &String::from_utf8_lossy(letter)).into()).as_bytes());
+            });
+            text = &text[at + 2..];
+        }
+        out.extend_from_slice(text);
+        Ok(())
+    })
 }
 
 struct Character(CodePoint);

@@ -7,10 +7,10 @@ use super::calendar::{Clock, DAY, Date};
 use super::delta::Delta;
 use super::moment::DateTime;
 use super::time::Time;
-use super::{format, local, parse, pickled_state, replaced, required};
+use super::{format, local, parse, pickled_state, replaced, required, shortcuts, strptime};
 
 traverse!(Date);
-native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, comparisons!(&Date, compare)], .subclassable());
+native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, ordered!(&Date, compare, shortcuts::order::<Date>)], .subclassable());
 
 /// It is pickled as a plain tuple, since the class has no public name.
 static ISO_CALENDAR_DATE: TypeDef = TypeDef::derived("datetime.IsoCalendarDate", &TUPLE).defs(&[&[
@@ -32,7 +32,7 @@ fn iso_calendar_date(fields: [i64; 3]) -> Ref<Tuple> {
 }
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, year=?, month=?, day=?)", new),
+    static_method!("__new__(cls, /, year=?, month=?, day=?)", new).leaf(),
     class_method!("today()", today),
     class_method!("fromtimestamp(timestamp, /)", |class: &Type, seconds: &Value| {
         local::to_local(local::timestamp(seconds, f64::floor)?)?.0.instance(class)
@@ -50,16 +50,24 @@ static METHODS: &[Def] = &[
         };
         Date::from_iso_week(part(year)?, part(week)?, part(day)?)?.instance(class)
     }),
-    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| match parse::plain_strptime(
-        text, format
-    ) {
-        Some((date, _)) => date.instance(class),
-        None => parse::strptime("_strptime_datetime_date", class, text, format),
-    }),
-    method!("__add__(value, /)", add),
+    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| {
+        match strptime::read(text, format) {
+            Some(parsed) => parsed.date.instance(class),
+            None => strptime::in_python("_strptime_datetime_date", class, text, format),
+        }
+    })
+    .traced(shortcut!(Object, |class, text, format| {
+        let class = shortcuts::class_of::<Date>(class)?;
+        strptime::read(text.as_str()?, format.as_str()?)?.date.instance(class).ok()
+    })),
+    method!("__add__(value, /)", add).traced(shortcut!(Object, |this, other| add(this.exact::<Date>()?, other).ok())),
     method!("__radd__(value, /)", add),
-    method!("__sub__(value, /)", subtract),
-    method!("__hash__()", |this: &Date| super::hash_micros(this.ordinal())),
+    method!("__sub__(value, /)", subtract).traced(shortcut!(Object, |this, other| subtract(
+        this.exact::<Date>()?,
+        other
+    )
+    .ok())),
+    method!("__hash__()", |this: &Date| super::hash_micros(this.ordinal())).leaf(),
     method!("__repr__()", |this: &Obj<Date>| format!(
         "{}({}, {}, {})",
         this.class().full_name(),
@@ -67,30 +75,31 @@ static METHODS: &[Def] = &[
         this.month,
         this.day
     )),
-    method!("__str__()", |this: &Value| this.call_method(name!("isoformat"), &[])),
+    method!("__str__()", |this: &Value| match this.exact::<Date>() {
+        Some(date) => isoformat(date).map(Value::from),
+        None => this.call_method(name!("isoformat"), &[]),
+    }),
     super::FORMAT,
     method!("__reduce__()", |this: &Obj<Date>| (this.class().value(), (Bytes::new(&this.state()),))),
     method!("__replace__(*, year=?, month=?, day=?)", replace),
-    method!("replace(year=?, month=?, day=?)", replace),
-    method!("isoformat()", |this: &Date| build(|out| {
-        format::push_date(out, *this);
-        Ok(())
-    }))
-    .leaf(),
+    method!("replace(year=?, month=?, day=?)", replace).leaf(),
+    method!("isoformat()", isoformat).leaf(),
     method!("ctime()", |this: &Date| format::ctime(*this, Clock::default())),
     method!("strftime(format)", |this: &Obj<Date>, pattern: &Str| {
         let object = this.value();
         let time = object.downcast::<DateTime>().map_or(Time::MIDNIGHT, |moment| moment.time.clone());
         format::strftime(pattern, **this, &time, &object, || object.call_method("timetuple", &[]))
-    }),
-    method!("timetuple()", |this: &Date| format::time_tuple(*this, Clock::default(), -1)),
+    })
+    .traced(shortcut!(Str, |this, pattern| format::format_exact(this, pattern))),
+    method!("timetuple()", |this: &Date| format::time_tuple(*this, Clock::default(), -1)).leaf(),
     method!("toordinal()", |this: &Date| this.ordinal()).leaf(),
     method!("weekday()", |this: &Date| this.weekday()).leaf(),
     method!("isoweekday()", |this: &Date| this.weekday() + 1).leaf(),
     method!("isocalendar()", |this: &Date| {
         let (year, week) = this.iso_week();
         iso_calendar_date([year, week, this.weekday() + 1])
-    }),
+    })
+    .leaf(),
     getter!("year", |this: &Date| this.year).leaf(),
     getter!("month", |this: &Date| this.month).leaf(),
     getter!("day", |this: &Date| this.day).leaf(),
@@ -132,6 +141,13 @@ fn new(class: &Type, year: Option<&Value>, month: Option<&Value>, day: Option<&V
         _ => Date::from_arguments(year, month, day)?,
     };
     Ok(Ref::with_class(class, date))
+}
+
+fn isoformat(this: &Date) -> PyResult<Ref<Str>> {
+    build(|out| {
+        format::push_date(out, *this);
+        Ok(())
+    })
 }
 
 fn today(class: &Type) -> PyResult {

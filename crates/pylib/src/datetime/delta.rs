@@ -7,6 +7,7 @@ use sqpyte_pyvm::number::{big_index, divide_to_nearest, float_to_int};
 use sqpyte_pyvm::prelude::*;
 
 use super::calendar::{Clock, DAY, SECOND};
+use super::shortcuts;
 
 const MAX_DAYS: i32 = 999_999_999;
 
@@ -18,16 +19,19 @@ pub(super) struct Delta {
 }
 
 traverse!(Delta);
-native_type!(Delta, "datetime.timedelta", &[METHODS, comparisons!(&Delta, compare)], .subclassable());
+native_type!(Delta, "datetime.timedelta", &[METHODS, ordered!(&Delta, compare, shortcuts::order::<Delta>)], .subclassable());
 
 static METHODS: &[Def] = &[
     static_method!(
         "__new__(cls, /, days=0, seconds=0, microseconds=0, milliseconds=0, minutes=0, hours=0, weeks=0)",
         new
-    ),
-    method!("__add__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a + b))),
+    )
+    .leaf(),
+    method!("__add__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a + b)))
+        .traced(shortcut!(Object, |a, b| delta(a.exact::<Delta>()?.total() + b.exact::<Delta>()?.total()).ok())),
     method!("__radd__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a + b))),
-    method!("__sub__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a - b))),
+    method!("__sub__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a - b)))
+        .traced(shortcut!(Object, |a, b| delta(a.exact::<Delta>()?.total() - b.exact::<Delta>()?.total()).ok())),
     method!("__rsub__(value, /)", |b: &Value, a: &Value| between(a, b, |a, b| delta(a - b))),
     method!("__mod__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| delta(a.mod_floor(&divisor(b)?)))),
     method!("__divmod__(value, /)", |a: &Value, b: &Value| between(a, b, |a, b| {
@@ -116,6 +120,10 @@ fn between(a: &Value, b: &Value, operate: fn(i128, i128) -> PyResult) -> PyResul
 
 /// Multiplies or divides by an integer or a float, rounding once.
 fn scale(this: &Delta, number: &Value, divide: bool) -> PyResult {
+    if let Some(total) = number.as_i64().filter(|_| !divide).and_then(|factor| this.total().checked_mul(factor.into()))
+    {
+        return delta(total);
+    }
     let (numerator, denominator) = if number.as_int().is_some() {
         (big_index(number)?, BigInt::from(1))
     } else if number.as_float().is_some() {

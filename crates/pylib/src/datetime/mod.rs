@@ -7,11 +7,15 @@ mod format;
 mod local;
 mod moment;
 mod parse;
+mod shortcuts;
+mod strptime;
 mod time;
 mod zone;
 pub(crate) mod zoneinfo;
 
+pub(crate) use format::Fields;
 use sqpyte_pyvm::prelude::*;
+pub(crate) use strptime::read_time_tuple;
 
 pub(crate) static MODULE: ModuleDef = ModuleDef::new(
     "_datetime",
@@ -26,7 +30,11 @@ pub(crate) static MODULE: ModuleDef = ModuleDef::new(
         class!(&zone::TZINFO),
         class!(zone::Fixed),
     ]],
-);
+)
+.init(|_| {
+    shortcuts::declare_ranks();
+    Ok(())
+});
 
 /// A constructor's argument, which may be left out only when the first one is a pickled state.
 fn required(argument: Option<&Value>, name: &str, position: usize) -> PyResult<i64> {
@@ -56,5 +64,9 @@ fn hash_micros(micros: i64) -> i64 {
 }
 
 const FORMAT: Def = method!("__format__(format_spec, /)", |this: &Value, spec: &Str| {
+    if let Some(text) = format::format_exact(this, &spec.value()) {
+        return Ok(text.into());
+    }
     if spec.is_empty() { this.str().map(Value::from) } else { this.call_method(name!("strftime"), &[spec.value()]) }
-});
+})
+.traced(shortcut!(Str, |this, spec| format::format_exact(this, spec)));

@@ -10,7 +10,7 @@ use super::date::DATE;
 use super::delta::Delta;
 use super::local::{self, Timestamp};
 use super::time::Time;
-use super::{format, parse, pickled_state, zone};
+use super::{format, parse, pickled_state, shortcuts, strptime, zone};
 
 #[derive(Clone)]
 #[repr(C)]
@@ -24,7 +24,7 @@ traverse!(DateTime: time);
 // SAFETY: the payload is `repr(C)` and starts with a `Date`.
 static DATETIME: TypeDef = unsafe { TypeDef::new::<DateTime>("datetime.datetime").extends(&DATE) }
     .subclassable()
-    .defs(&[METHODS, comparisons!(&Obj<DateTime>, compare)]);
+    .defs(&[METHODS, ordered!(&Obj<DateTime>, compare, shortcuts::order_of_moments)]);
 
 // SAFETY: the definition is made for this payload.
 unsafe impl Payload for DateTime {
@@ -42,11 +42,17 @@ static METHODS: &[Def] = &[
     static_method!(
         "__new__(cls, /, year=?, month=?, day=?, hour=0, minute=0, second=0, microsecond=0, tzinfo=None, *, fold=0)",
         new
-    ),
+    )
+    .leaf(),
     class_method!("now(tz=None)", |class: &Type, zone: &Value| at(class, local::now(), zone)),
     class_method!("fromtimestamp(timestamp, tz=None)", |class: &Type, seconds: &Value, zone: &Value| {
         at(class, local::timestamp(seconds, f64::round_ties_even)?, zone)
-    }),
+    })
+    .traced(shortcut!(Object, |class, seconds, zone| {
+        let zone = if zone.tag() == Tag::Empty { &Value::NONE } else { zone };
+        (matches!(seconds.tag(), Tag::Int | Tag::Float) && shortcuts::is_native_zone(zone)).then_some(())?;
+        at(shortcuts::class_of::<DateTime>(class)?, local::timestamp(seconds, f64::round_ties_even).ok()?, zone).ok()
+    })),
     class_method!("utcnow()", |class: &Type| deprecate("utcnow", "now(").and_then(|()| naive_utc(class, local::now()))),
     class_method!("utcfromtimestamp(timestamp, /)", |class: &Type, seconds: &Value| {
         deprecate("utcfromtimestamp", "fromtimestamp(timestamp, ")?;
@@ -56,15 +62,24 @@ static METHODS: &[Def] = &[
         instance(class, *date, time.replaced([None; 4], zone, None)?)
     }),
     class_method!("fromisoformat(string, /)", parse::iso_datetime).leaf(),
-    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| match parse::plain_strptime(
-        text, format
-    ) {
-        Some((date, clock)) if class.is_native(&DATETIME) => instance(class, date, Time::naive(clock)),
-        _ => parse::strptime("_strptime_datetime_datetime", class, text, format),
-    }),
-    method!("__add__(value, /)", add),
+    class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| {
+        match strptime::read(text, format).filter(|_| class.is_native(&DATETIME)) {
+            Some(parsed) => instance(class, parsed.date, parsed.time()),
+            None => strptime::in_python("_strptime_datetime_datetime", class, text, format),
+        }
+    })
+    .traced(shortcut!(Object, |class, text, format| {
+        let (class, parsed) =
+            (shortcuts::class_of::<DateTime>(class)?, strptime::read(text.as_str()?, format.as_str()?)?);
+        instance(class, parsed.date, parsed.time()).ok()
+    })),
+    method!("__add__(value, /)", add)
+        .traced(shortcut!(Object, |this, other| add(this.exact::<DateTime>()?, other).ok())),
     method!("__radd__(value, /)", add),
-    method!("__sub__(value, /)", subtract),
+    method!("__sub__(value, /)", subtract).traced(shortcut!(Object, |this, other| {
+        (other.exact::<Delta>().is_some() || shortcuts::moment(other).is_some()).then_some(())?;
+        subtract(shortcuts::moment(this)?, other).ok()
+    })),
     method!("__hash__()", |this: &This| offset_with_fold(this, false)
         .map(|offset| super::hash_micros(this.wall() - offset.unwrap_or(0)))),
     method!("__repr__()", |this: &This| {
@@ -75,7 +90,10 @@ static METHODS: &[Def] = &[
             this.time.positional_arguments()
         ))
     }),
-    method!("__str__()", |this: &Value| this.call_method(name!("isoformat"), &[name!(" ").value()])),
+    method!("__str__()", |this: &Value| match this.exact::<DateTime>() {
+        Some(this) => isoformat(this, &name!(" ").value(), "auto").map(Value::from),
+        None => this.call_method(name!("isoformat"), &[name!(" ").value()]),
+    }),
     method!("__reduce__()", |this: &This| reduce(this, 2)),
     method!("__reduce_ex__(protocol, /)", reduce),
     method!(
@@ -84,28 +102,26 @@ static METHODS: &[Def] = &[
     ),
     method!("replace(year=?, month=?, day=?, hour=?, minute=?, second=?, microsecond=?, tzinfo=?, *, fold=?)", replace),
     method!("date()", |this: &DateTime| Ref::new(this.date)).leaf(),
-    method!("time()", |this: &DateTime| Ref::new(Time { zone: Value::NONE, ..this.time.clone() })),
+    method!("time()", |this: &DateTime| Ref::new(Time { zone: Value::NONE, ..this.time.clone() })).leaf(),
     method!("timetz()", |this: &DateTime| Ref::new(this.time.clone())),
-    method!("isoformat(sep='T', timespec='auto')", isoformat),
+    method!("isoformat(sep='T', timespec='auto')", isoformat).traced(shortcut!(Str, |this, separator| {
+        let separator =
+            if separator.tag() == Tag::Empty { name!("T").value() } else { separator.exact::<Str>()?.value() };
+        isoformat(shortcuts::moment(this)?, &separator, "auto").ok()
+    })),
     method!("ctime()", |this: &DateTime| format::ctime(this.date, this.time.clock)),
     method!("timetuple()", |this: &This| {
-        format::time_tuple(
-            this.date,
-            this.time.clock,
-            zone::dst(&this.time.zone, &this.value())?.map_or(-1, |saving| (saving != 0).into()),
-        )
+        let saving = zone::dst(&this.time.zone, &this.value());
+        saving.map(|saving| format::time_tuple(this.date, this.time.clock, saving.map_or(-1, |it| (it != 0).into())))
     }),
     method!("utctimetuple()", |this: &This| {
         let (date, clock) = this.plus((-offset(this)?.unwrap_or(0)).into())?;
-        format::time_tuple(date, clock, 0)
+        PyResult::Ok(format::time_tuple(date, clock, 0))
     }),
-    method!("timestamp()", |this: &This| match offset(this)? {
-        Some(offset) => Value::from(this.wall() - offset).binary(BinaryOp::TrueDiv, &SECOND.into()),
-        None if this.time.zone.is_none() =>
-            Ok((this.local_seconds()? as f64 + f64::from(this.time.clock.microsecond) / 1e6).into()),
-        None => Err(mixed("subtract")),
-    }),
-    method!("astimezone(tz=None)", astimezone),
+    method!("timestamp()", timestamp).traced(shortcut!(Float, |this| timestamp(shortcuts::moment(this)?).ok())),
+    method!("astimezone(tz=None)", astimezone).traced(shortcut!(Object, |this, zone| {
+        astimezone(shortcuts::moment(this).filter(|_| shortcuts::is_native_zone(zone))?, zone).ok()
+    })),
     method!("utcoffset()", |this: &This| offset(this).map(|offset| offset.map(Delta::from_micros))),
     method!("dst()", |this: &This| zone::dst(&this.time.zone, &this.value())
         .map(|offset| offset.map(Delta::from_micros))),
@@ -114,7 +130,7 @@ static METHODS: &[Def] = &[
     getter!("minute", |this: &DateTime| this.time.clock.minute).leaf(),
     getter!("second", |this: &DateTime| this.time.clock.second).leaf(),
     getter!("microsecond", |this: &DateTime| this.time.clock.microsecond).leaf(),
-    getter!("tzinfo", |this: &DateTime| this.time.zone.clone()),
+    getter!("tzinfo", |this: &DateTime| this.time.zone.clone()).leaf(),
     getter!("fold", |this: &DateTime| u8::from(this.time.fold)),
     constant!("min", Ref::new(DateTime { date: Date::MIN, time: Time::MIDNIGHT })),
     constant!("max", Ref::new(DateTime { date: Date::MAX, time: Time::naive(Clock::MAX) })),
@@ -211,7 +227,7 @@ fn at(class: &Type, instant: Timestamp, zone: &Value) -> PyResult {
 }
 
 fn from_utc(class: &Type, (date, clock): (Date, Clock), zone: &Value) -> PyResult {
-    zone.call_method(name!("fromutc"), &[instance(class, date, Time { clock, fold: false, zone: zone.clone() })?])
+    zone::localize(zone, &instance(class, date, Time { clock, fold: false, zone: zone.clone() })?)
 }
 
 fn deprecate(name: &str, successor: &str) -> PyResult<()> {
@@ -228,6 +244,16 @@ fn naive_utc(class: &Type, instant: Timestamp) -> PyResult {
 
 fn offset(this: &This) -> PyResult<Option<i64>> {
     zone::utc_offset(&this.time.zone, &this.value())
+}
+
+fn timestamp(this: &This) -> PyResult {
+    match offset(this)? {
+        Some(offset) => Value::from(this.wall() - offset).binary(BinaryOp::TrueDiv, &SECOND.into()),
+        None if this.time.zone.is_none() => {
+            Ok((this.local_seconds()? as f64 + f64::from(this.time.clock.microsecond) / 1e6).into())
+        }
+        None => Err(mixed("subtract")),
+    }
 }
 
 fn offset_with_fold(this: &This, fold: bool) -> PyResult<Option<i64>> {

@@ -1,4 +1,4 @@
-//! Reading ISO 8601 dates and times, and the plainest of `strptime`'s formats.
+//! Reading ISO 8601 dates and times.
 
 use sqpyte_pyvm::prelude::*;
 
@@ -160,32 +160,4 @@ pub(super) fn iso_datetime(class: &Type, text: &Value) -> PyResult {
     }
     let date = Date::new(date[0], date[1], date[2])?;
     Ok(Ref::new(DateTime { date, time: Time { clock: Clock::new(clock)?, fold: false, zone } }).into())
-}
-
-/// What `_strptime` would give, if the format has a year and only numeric fields, and the text has each at full width.
-pub(super) fn plain_strptime(text: &Str, format: &Str) -> Option<(Date, Clock)> {
-    let (mut cursor, mut format) = (Cursor(text.as_bytes()), format.as_bytes().iter());
-    let mut fields = [None; 7];
-    while let Some(&byte) = format.next() {
-        if byte != b'%' {
-            cursor.separator(byte, true)?;
-            continue;
-        }
-        let directive = format.next()?;
-        let field = b"YmdHMSf".iter().position(|known| known == directive)?;
-        let value = if *directive == b'f' {
-            cursor.micros()?
-        } else {
-            cursor.digits(if *directive == b'Y' { 4 } else { 2 })?
-        };
-        fields[field].replace(value).is_none().then_some(())?;
-    }
-    let [year, month, day, clock @ ..] = fields;
-    let date = Date::new(year?, month.unwrap_or(1), day.unwrap_or(1)).ok()?;
-    Some((date, Clock::new(clock.map(|part| part.unwrap_or(0))).ok()?)).filter(|_| cursor.0.is_empty())
-}
-
-/// Calls one of `_strptime`'s functions.
-pub(super) fn strptime(function: &str, class: &Type, text: &Str, format: &Str) -> PyResult {
-    import("_strptime")?.call_method(function, &[class.value(), text.value(), format.value()])
 }

@@ -5,7 +5,7 @@ use sqpyte_pyvm::text::build;
 
 use super::calendar::{Clock, Date};
 use super::delta::Delta;
-use super::{format, parse, pickled_state, replaced, zone};
+use super::{format, parse, pickled_state, replaced, strptime, zone};
 
 #[derive(Clone)]
 pub(super) struct Time {
@@ -25,7 +25,10 @@ static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, hour=0, minute=?, second=0, microsecond=0, tzinfo=None, *, fold=0)", new),
     class_method!("fromisoformat(string, /)", parse::iso_time),
     class_method!("strptime(string, format, /)", |class: &Type, text: &Str, format: &Str| {
-        parse::strptime("_strptime_datetime_time", class, text, format)
+        match strptime::read(text, format).filter(|_| class.is(Time::class())) {
+            Some(parsed) => Ok(Ref::new(parsed.time()).into()),
+            None => strptime::in_python("_strptime_datetime_time", class, text, format),
+        }
     }),
     method!("__hash__()", |this: &Time| this
         .offset()
@@ -48,15 +51,15 @@ static METHODS: &[Def] = &[
     ))),
     method!("strftime(format)", |this: &Time, pattern: &Str| {
         let date = Date { year: 1900, ..Date::MIN };
-        format::strftime(pattern, date, this, &Value::NONE, || format::time_tuple(date, this.clock, -1))
+        format::strftime(pattern, date, this, &Value::NONE, || Ok(format::time_tuple(date, this.clock, -1)))
     }),
     method!("utcoffset()", |this: &Time| this.offset().map(|offset| offset.map(Delta::from_micros))),
     method!("dst()", |this: &Time| zone::dst(&this.zone, &Value::NONE).map(|offset| offset.map(Delta::from_micros))),
     method!("tzname()", |this: &Time| zone::name(&this.zone, &Value::NONE)),
-    getter!("hour", |this: &Time| this.clock.hour),
-    getter!("minute", |this: &Time| this.clock.minute),
-    getter!("second", |this: &Time| this.clock.second),
-    getter!("microsecond", |this: &Time| this.clock.microsecond),
+    getter!("hour", |this: &Time| this.clock.hour).leaf(),
+    getter!("minute", |this: &Time| this.clock.minute).leaf(),
+    getter!("second", |this: &Time| this.clock.second).leaf(),
+    getter!("microsecond", |this: &Time| this.clock.microsecond).leaf(),
     getter!("tzinfo", |this: &Time| this.zone.clone()),
     getter!("fold", |this: &Time| u8::from(this.fold)),
     constant!("min", Ref::new(Time::MIDNIGHT)),

@@ -74,7 +74,10 @@ pub(super) fn dst(zone: &Value, when: &Value) -> PyResult<Option<i64>> {
 }
 
 pub(super) fn name(zone: &Value, when: &Value) -> PyResult {
-    let name = if zone.is_none() { Value::NONE } else { zone.call_method("tzname", slice::from_ref(when))? };
+    if let Some(name) = zoneinfo::name(zone, when) {
+        return Ok(name);
+    }
+    let name = if zone.is_none() { Value::NONE } else { zone.call_method(name!("tzname"), slice::from_ref(when))? };
     if !name.is_none() && name.as_str().is_none() {
         raise!(TypeError, "tzinfo.tzname() must return None or a string, not '{}'", name.type_name());
     }
@@ -86,6 +89,15 @@ pub(super) fn own_datetime<'a>(zone: &Value, when: &'a Value) -> PyResult<&'a Ob
         Some(when) if when.time.zone.is(zone) => Ok(when),
         Some(_) => raise!(ValueError, "fromutc: dt.tzinfo is not self"),
         None => raise!(TypeError, "fromutc: argument must be a datetime"),
+    }
+}
+
+/// `zone.fromutc(when)`.
+pub(super) fn localize(zone: &Value, when: &Value) -> PyResult {
+    match (zone.exact::<Fixed>(), zone.exact::<zoneinfo::Zone>()) {
+        (Some(fixed), _) => DateTime::shift(own_datetime(zone, when)?, fixed.offset.into()),
+        (_, Some(zone)) => zoneinfo::from_utc(zone, when),
+        _ => zone.call_method(name!("fromutc"), slice::from_ref(when)),
     }
 }
 
@@ -105,7 +117,7 @@ fn from_utc(this: &Value, when: &Value) -> PyResult {
 
 /// The payload of a `timezone`.
 pub(super) struct Fixed {
-    offset: i64,
+    pub(super) offset: i64,
     name: Option<Ref<Str>>,
 }
 
@@ -152,6 +164,9 @@ pub(super) fn fixed(offset: i64, name: Option<Ref<Str>>) -> Value {
 }
 
 pub(super) fn checked_fixed(offset: i64) -> PyResult {
+    if offset.abs() < DAY {
+        return Ok(fixed(offset, None));
+    }
     offset_micros(&Ref::new(Delta::from_micros(offset))).map(|offset| fixed(offset, None))
 }
 

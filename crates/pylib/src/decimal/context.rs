@@ -24,10 +24,17 @@ pub(super) const ROUNDINGS: [(&str, Rounding); 8] = [
     ("ROUND_05UP", Rounding::ZeroFiveUp),
 ];
 
+impl Rounding {
+    pub(super) fn named(value: &Value) -> Option<Rounding> {
+        let given = value.as_str()?;
+        ROUNDINGS.into_iter().find(|(name, _)| given == *name).map(|(_, rounding)| rounding)
+    }
+}
+
 impl FromValue<'_> for Rounding {
     fn from_value(value: &Value, _: Place) -> PyResult<Rounding> {
-        match value.as_str().and_then(|given| ROUNDINGS.iter().find(|(name, _)| given == *name)) {
-            Some(&(_, rounding)) => Ok(rounding),
+        match Rounding::named(value) {
+            Some(rounding) => Ok(rounding),
             None => raise!(
                 TypeError,
                 "valid values for rounding are:\n  [ROUND_CEILING, ROUND_FLOOR, ROUND_UP, ROUND_DOWN,\n   \
@@ -78,7 +85,7 @@ static METHODS: &[Def] = &[
             FIELDS.iter().zip([a, b, c, d, e, f, g, h]).try_for_each(|(name, value)| this.configure(name, value))
         }
     ),
-    field!("prec", |this: &Context| this.settings.get().precision),
+    field!("prec", |this: &Context| this.settings.get().precision).leaf(),
     field!("rounding", |this: &Context| intern(this.rounding_name()).value()),
     field!("Emin", |this: &Context| this.settings.get().emin),
     field!("Emax", |this: &Context| this.settings.get().emax),
@@ -224,6 +231,12 @@ impl Context {
     #[inline]
     pub(super) fn flag(&self, conditions: Conditions) {
         self.sets[FLAGS].set(self.sets[FLAGS].get() | conditions);
+    }
+
+    /// Sets flags, unless any is trapped.
+    #[inline(always)]
+    pub(super) fn flag_unless_trapped(&self, conditions: Conditions) -> Option<()> {
+        (!self.sets[TRAPS].get().has_any(conditions)).then(|| self.flag(conditions))
     }
 
     /// Sets flags, and raises an exception if any is trapped.

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{chars, wtf8};
 
-use super::arithmetic::{Conditions, Digits, HUGE_EXPONENT, Kind, Natural, Number, Rounding};
+use super::arithmetic::{Conditions, Digits, HUGE_EXPONENT, Kind, Natural, Number, Rounding, Short};
 use super::context::Context;
 use super::state;
 
@@ -166,6 +166,9 @@ fn check_finite(number: &Number, goal: &str) -> PyResult<()> {
 }
 
 pub(super) fn to_int(number: &Number, rounding: Rounding) -> PyResult {
+    if let Some(small) = Short::of(number).and_then(|short| short.to_i64(rounding)) {
+        return Ok(small.into());
+    }
     check_finite(number, "integer")?;
     Ok(signed(number.is_negative, &number.rescaled(0, rounding)?.0.coefficient))
 }

@@ -3,7 +3,7 @@
 use sqpyte_pyvm::prelude::*;
 
 use super::context::{Context, FIELDS};
-use super::state;
+use super::{STATE, state};
 use crate::system::context_value;
 
 pub(super) static FUNCTIONS: &[Def] = &[
@@ -22,6 +22,12 @@ pub(super) fn current() -> PyResult<Ref<Context>> {
         Some(context) => context.extract(),
         None => install(&state.templates[0]),
     }
+}
+
+/// The current context, if there is one already.
+#[inline(always)]
+pub(super) fn existing() -> Option<Ref<Context>> {
+    context_value(&STATE.with(|state| state.get().copied())?.variable).ok()??.downcast::<Context>().map(Obj::to_ref)
 }
 
 /// An optional argument's context.

@@ -6,6 +6,7 @@ mod convert;
 mod current;
 mod number;
 mod operations;
+mod shortcuts;
 mod signals;
 
 use std::cell::OnceCell;
@@ -39,6 +40,7 @@ pub(crate) static MODULE: ModuleDef = ModuleDef::new("_decimal", &[MEMBERS, curr
     for (name, template) in ["DefaultContext", "BasicContext", "ExtendedContext"].iter().zip(&state.templates) {
         module.set(name, template);
     }
+    sqpyte_pyvm::sort::rank_by(Number::class(), shortcuts::rank);
     module.set("DecimalTuple", &state.tuple_class);
     Ok(())
 });

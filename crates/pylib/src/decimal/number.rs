@@ -4,11 +4,11 @@ use sqpyte_pyvm::number::Complex;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::build;
 
-use super::arithmetic::{Conditions, HUGE_EXPONENT, Kind, Locale, Number, Rounding, Spec};
+use super::arithmetic::{Conditions, HUGE_EXPONENT, Kind, Locale, Number, Rounding, Short, Spec};
 use super::context::Context;
 use super::convert::{self, Operand};
 use super::current::{current, given_or_current};
-use super::{Settings, operations, state};
+use super::{Settings, operations, shortcuts, state};
 
 traverse!(Number);
 native_type!(
@@ -16,7 +16,7 @@ native_type!(
     "decimal.Decimal",
     &[
         METHODS,
-        comparisons!(&Number, compare),
+        ordered!(&Number, compare, shortcuts::order),
         operations::OPERATORS,
         operations::OF_DECIMAL,
         operations::UNARY.0,
@@ -34,7 +34,8 @@ impl From<Number> for Value {
 }
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, value='0', context=None)", new),
+    static_method!("__new__(cls, /, value='0', context=None)", new)
+        .traced(shortcut!(Object, |class, value| shortcuts::new(class, value))),
     class_method!("from_float(f, /)", |class: &Type, value: &Value| instance(class, convert::from_real(value)?.into())),
     class_method!("from_number(number, /)", |class: &Type, value: &Value| match Operand::of(value) {
         _ if value.exact::<Number>().is_some() => instance(class, value.clone()),
@@ -48,14 +49,14 @@ static METHODS: &[Def] = &[
         this.write(out, letter_for(this)?, false).map(|()| out.extend(b"')"))
     })),
     method!("__format__(specifier, override=?, /)", format),
-    method!("__hash__()", hash),
+    method!("__hash__()", hash).leaf(),
     method!("__bool__()", |this: &Number| !this.is_zero()).leaf(),
     method!("__int__()", |this: &Number| convert::to_int(this, Rounding::Down)),
     method!("__trunc__()", |this: &Number| convert::to_int(this, Rounding::Down)),
     method!("__floor__()", |this: &Number| convert::to_int(this, Rounding::Floor)),
     method!("__ceil__()", |this: &Number| convert::to_int(this, Rounding::Ceiling)),
     method!("__round__(ndigits=?, /)", round),
-    method!("__float__()", convert::to_float),
+    method!("__float__()", convert::to_float).leaf(),
     method!("__complex__()", |this: &Number| convert::to_float(this).map(|re| Complex { re, im: 0.0 })),
     method!("__reduce__()", |this: &Obj<Number>| to_str(this).map(|text| (this.class().value(), (text,)))),
     method!("__copy__()", Value::clone),
@@ -115,7 +116,10 @@ fn letter_for(number: &Number) -> PyResult<u8> {
 }
 
 fn to_str(this: &Number) -> PyResult<Ref<Str>> {
-    build(|out| this.write(out, letter_for(this)?, false))
+    match Short::of(this).and_then(|short| short.spell(&mut [0; 48]).map(Str::from_wtf8)) {
+        Some(text) => Ok(text),
+        None => build(|out| this.write(out, letter_for(this)?, false)),
+    }
 }
 
 fn hash(this: &Obj<Number>) -> PyResult<i64> {

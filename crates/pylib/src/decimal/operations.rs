@@ -3,11 +3,11 @@
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::build;
 
-use super::Settings;
 use super::arithmetic::{Kind, Number, Rounding};
 use super::context::Context;
 use super::convert::Operand;
 use super::current::{current, given_or_current};
+use super::{Settings, shortcuts};
 
 type Unary = fn(&mut Settings, &Number) -> PyResult<Number>;
 type Binary = fn(&mut Settings, &Number, &Number) -> PyResult<Number>;
@@ -51,6 +51,11 @@ macro_rules! binary {
             binary(this, a, b, Settings::$name)
         })
     };
+    (of context $name:ident, $short:ident) => {
+        binary!(of context $name).traced(shortcut!(Object, |this, a, b| {
+            shortcuts::binary(this.exact::<Context>()?, None, [a, b], Settings::$short, Settings::$name)
+        }))
+    };
     ($($name:ident)*) => {(
         &[$(method!(concat!(stringify!($name), "(other, context=None)"), |a: &Value, b: &Value, context: &Value| {
             binary(&*given_or_current(context)?, a, b, Settings::$name)
@@ -68,13 +73,17 @@ macro_rules! tests {
 }
 
 macro_rules! operators {
-    ($($name:literal $operation:ident)*) => {&[$(
-        method!(concat!("__", $name, "__(value, /)"), |a: &Value, b: &Value| operator(a, b, Settings::$operation)),
-        method!(concat!("__r", $name, "__(value, /)"), |b: &Value, a: &Value| operator(a, b, Settings::$operation)),
+    ($($name:literal $operation:ident $short:expr,)*) => {&[$(
+        method!(concat!("__", $name, "__(value, /)"), |a: &Value, b: &Value| {
+            shortcuts::operator(a, [a, b], $short, Settings::$operation).map_or_else(|| operator(a, b, Settings::$operation), Ok)
+        })
+            .traced(shortcut!(Object, |a, b| shortcuts::operator(a, [a, b], $short, Settings::$operation))),
+        method!(concat!("__r", $name, "__(value, /)"), |b: &Value, a: &Value| operator(a, b, Settings::$operation))
+            .traced(shortcut!(Object, |b, a| shortcuts::operator(b, [a, b], $short, Settings::$operation))),
     )*]};
 }
 
-pub(super) const UNARY: Tables = unary!(exp ln log10 logb logical_invert next_minus next_plus normalize sqrt);
+pub(super) const UNARY: Tables = unary!(exp ln log10 logb logical_invert next_minus next_plus sqrt);
 
 pub(super) const BINARY: Tables = binary!(
     compare compare_signal compare_total compare_total_mag copy_sign logical_and logical_or logical_xor
@@ -93,16 +102,32 @@ pub(super) const TESTS: Tables = tests! {
     "copy_negate" |a: &Number| a.with_sign(!a.is_negative),
 };
 
-pub(super) static OPERATORS: &[Def] =
-    operators!("add" add "sub" subtract "mul" multiply "truediv" divide "floordiv" divide_int "mod" remainder);
+pub(super) static OPERATORS: &[Def] = operators! {
+    "add" add Settings::add_short,
+    "sub" subtract Settings::subtract_short,
+    "mul" multiply Settings::multiply_short,
+    "truediv" divide Settings::divide_short,
+    "floordiv" divide_int Settings::divide_int_short,
+    "mod" remainder Settings::remainder_short,
+};
 
 pub(super) static OF_DECIMAL: &[Def] = &[
     method!("__pos__()", |a: &Value| unary(&*current()?, a, Settings::plus)),
-    method!("__neg__()", |a: &Value| unary(&*current()?, a, Settings::minus)),
-    method!("__abs__()", |a: &Value| unary(&*current()?, a, Settings::abs)),
+    method!("__neg__()", |a: &Value| unary(&*current()?, a, Settings::minus))
+        .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::minus_short))),
+    method!("__abs__()", |a: &Value| unary(&*current()?, a, Settings::abs))
+        .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::abs_short))),
+    method!("normalize(context=None)", |a: &Value, context: &Value| unary(
+        &*given_or_current(context)?,
+        a,
+        Settings::normalize
+    ))
+    .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::normalize_short))),
     method!("__divmod__(value, /)", divmod_operator),
     method!("__rdivmod__(value, /)", |b: &Value, a: &Value| divmod_operator(a, b)),
-    method!("__pow__(value, mod=None, /)", power_operator),
+    method!("__pow__(value, mod=None, /)", power_operator)
+        .traced(shortcut!(Object, |a, b| shortcuts::short_only(a, |settings, a| settings
+            .power_short(a, shortcuts::short(b)?)))),
     method!("__rpow__(value, mod=None, /)", |b: &Value, a: &Value, modulus: &Value| power_operator(a, b, modulus)),
     method!("_as_modulus(base, exponent, /)", |modulus: &Value, a: &Value, b: &Value| power_operator(a, b, modulus)),
     method!("fma(other, third, context=None)", |a: Operand, b: Operand, c: Operand, context: &Value| {
@@ -113,7 +138,8 @@ pub(super) static OF_DECIMAL: &[Def] = &[
         |a: &Number, model: Operand, how: &Value, context: &Value| {
             rounded(how, context, |settings| settings.quantize(a, &model))
         }
-    ),
+    )
+    .traced(shortcut!(Object, |a, model, how| shortcuts::quantize(a, model, how))),
     method!("to_integral(rounding=None, context=None)", to_integral_value),
     method!("to_integral_value(rounding=None, context=None)", to_integral_value),
     method!("to_integral_exact(rounding=None, context=None)", |a: &Number, how: &Value, context: &Value| {
@@ -134,18 +160,19 @@ pub(super) static OF_DECIMAL: &[Def] = &[
 
 pub(super) static OF_CONTEXT: &[Def] = &[
     unary!(of context "abs", abs),
+    unary!(of context "normalize", normalize),
     unary!(of context "plus", plus),
     unary!(of context "minus", minus),
     unary!(of context "to_integral", integral_value),
     unary!(of context "to_integral_value", integral_value),
     unary!(of context "to_integral_exact", integral_exact),
-    binary!(of context add),
-    binary!(of context subtract),
-    binary!(of context multiply),
-    binary!(of context divide),
+    binary!(of context add, add_short),
+    binary!(of context subtract, subtract_short),
+    binary!(of context multiply, multiply_short),
+    binary!(of context divide, divide_short),
     binary!(of context divide_int),
     binary!(of context remainder),
-    binary!(of context quantize),
+    binary!(of context quantize, quantize_short),
     method!("divmod(a, b, /)", divmod),
     method!("fma(a, b, c, /)", fma),
     method!("power(a, b, modulo=None)", power),

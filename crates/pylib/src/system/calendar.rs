@@ -2,13 +2,15 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 
+use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::struct_sequence;
 use sqpyte_pyvm::types::new_struct_sequence;
 
 use super::call::{Plain, c_string, from_c_string};
+use crate::datetime::{Fields, read_time_tuple};
 
 struct_sequence!(
     STRUCT_TIME = "time.struct_time",
@@ -28,13 +30,29 @@ pub(super) static DEFS: &[Def] = &[
     function!("ctime(seconds=None, /)", |time: Option<&Value>| break_down(time, libc::localtime_r)
         .map(|tm| spell(&tm))),
     function!("strftime(format, tuple=?, /)", format),
-    function!("strptime(*arguments)", |arguments: &[Value]| import("_strptime")?
-        .call_method("_strptime_time", arguments)),
+    function!("strptime(*arguments)", |arguments: &[Value]| match arguments {
+        [text, format]
+            if let Some(fields) = text.as_str().zip(format.as_str()).and_then(|(a, b)| read_time_tuple(a, b)) =>
+            Ok(new_struct_time(fields)),
+        _ => import("_strptime")?.call_method("_strptime_time", arguments),
+    }),
     function!("tzset()", || read_zone(import("time")?.extract()?)),
 ];
 
 unsafe extern "C" {
     safe fn tzset();
+}
+
+/// Whether the locale of times is C's, which has English names.
+pub(crate) fn has_english_dates() -> bool {
+    // SAFETY: a query gives null or a C string, which lasts until the locale next changes.
+    let name = unsafe { libc::setlocale(libc::LC_TIME, std::ptr::null()).as_ref().map(|name| CStr::from_ptr(name)) };
+    name.is_some_and(|name| matches!(name.to_bytes(), b"C" | b"POSIX" | b"C.UTF-8" | b"C.utf8"))
+}
+
+/// A `struct_time` of all eleven fields.
+pub(crate) fn new_struct_time(fields: Vec<Value>) -> Value {
+    new_struct_sequence(&STRUCT_TIME, fields)
 }
 
 /// A timestamp, rounded down.
@@ -79,10 +97,8 @@ fn struct_time(tm: libc::tm) -> Value {
         tm.tm_yday + 1,
         tm.tm_isdst,
     ];
-    let mut fields = vec![Value::from(i64::from(tm.tm_year) + 1900)];
-    fields.extend(rest.map(Value::from));
-    fields.extend([zone_name(&tm), tm.tm_gmtoff.into()]);
-    new_struct_sequence(&STRUCT_TIME, fields)
+    let numbers = [Value::from(i64::from(tm.tm_year) + 1900)].into_iter().chain(rest.map(Value::from));
+    new_struct_time(numbers.chain([zone_name(&tm), tm.tm_gmtoff.into()]).collect())
 }
 
 /// Sets `timezone`, `altzone`, `daylight` and `tzname` from this year's January and July.
@@ -106,17 +122,17 @@ pub(super) fn read_zone(module: &Module) -> PyResult<()> {
 struct Date {
     fields: libc::tm,
     /// What `fields.tm_zone` points to, if the script named a zone.
-    _zone: Option<CString>,
+    zone: Option<CString>,
 }
 
 impl Date {
     fn parse(function: &str, date: &Value) -> PyResult<Date> {
         let Some(tuple) = date.downcast::<Tuple>() else { raise!(TypeError, "Tuple or struct_time argument required") };
-        let numbers = tuple.as_slice().iter().map(Value::extract).collect::<PyResult<Vec<i32>>>()?;
+        let numbers = tuple.as_slice().iter().map(Value::extract).collect::<PyResult<SmallVec<[i32; 9]>>>()?;
         let [year, month, day, hour, minute, second, weekday, day_of_year, is_dst] = numbers[..] else {
             raise!(TypeError, "{function}(): illegal time tuple argument");
         };
-        let mut fields = libc::tm {
+        let fields = libc::tm {
             tm_year: year.checked_sub(1900).ok_or_else(|| error!(OverflowError, "year out of range"))?,
             tm_mon: month.saturating_sub(1),
             tm_mday: day,
@@ -128,19 +144,23 @@ impl Date {
             tm_isdst: is_dst.clamp(-1, 1),
             ..libc::tm::zeroed()
         };
-        let mut zone = None;
+        Ok(Date { fields, zone: None })
+    }
+
+    /// Takes the zone from the same tuple, if that is a `struct_time`.
+    fn read_zone(&mut self, date: &Value) -> PyResult<()> {
         if date.class().is_native(&STRUCT_TIME) {
-            let given = |name| date.getattr(name).map(|value| (!value.is_none()).then_some(value));
-            zone = given("tm_zone")?.as_ref().map(c_string).transpose()?;
-            fields.tm_zone = zone.as_ref().map_or(std::ptr::null(), |zone| zone.as_ptr());
-            fields.tm_gmtoff = given("tm_gmtoff")?.map_or(Ok(0), |offset| offset.extract())?;
+            let given = |name: &Str| date.getattr(name).map(|value| (!value.is_none()).then_some(value));
+            self.zone = given(name!("tm_zone"))?.as_ref().map(c_string).transpose()?;
+            self.fields.tm_zone = self.zone.as_ref().map_or(std::ptr::null(), |zone| zone.as_ptr());
+            self.fields.tm_gmtoff = given(name!("tm_gmtoff"))?.map_or(Ok(0), |offset| offset.extract())?;
         }
-        Ok(Date { fields, _zone: zone })
+        Ok(())
     }
 
     /// A date whose fields are safe to index tables with, or else the present. Zero is taken for a first month or day.
     fn checked(function: &str, date: Option<&Value>) -> PyResult<Date> {
-        let Some(date) = date else { return Ok(Date { fields: break_down(None, libc::localtime_r)?, _zone: None }) };
+        let Some(date) = date else { return Ok(Date { fields: break_down(None, libc::localtime_r)?, zone: None }) };
         let mut date = Date::parse(function, date)?;
         let tm = &mut date.fields;
         for (field, allowed, name) in [
@@ -181,10 +201,21 @@ fn spell(tm: &libc::tm) -> String {
 }
 
 /// Only runs of ASCII go to the C library, which would stop at a null and knows nothing of surrogates.
-fn format(pattern: &Str, date: Option<&Value>) -> PyResult<Ref<Str>> {
-    let date = Date::checked("strftime", date)?;
+fn format(pattern: &Str, tuple: Option<&Value>) -> PyResult<Ref<Str>> {
+    let mut date = Date::checked("strftime", tuple)?;
+    let (tm, mut text) = (&date.fields, Vec::with_capacity(64));
+    if let year @ 1000..=9999 = tm.tm_year.saturating_add(1900) {
+        let [month, day, hour, minute, second, weekday] =
+            [tm.tm_mon + 1, tm.tm_mday, tm.tm_hour, tm.tm_min, tm.tm_sec, (tm.tm_wday + 6) % 7].map(|it| it as u8);
+        let (year, day_of_year) = (year as u16, tm.tm_yday as u16 + 1);
+        let fields = Fields { year, month, day, hour, minute, second, weekday, day_of_year };
+        if fields.write_all(&mut text, pattern.as_bytes()).is_some() {
+            return Ok(Str::from_wtf8(&text));
+        }
+        text.clear();
+    }
+    tuple.map_or(Ok(()), |tuple| date.read_zone(tuple))?;
     let is_plain = |byte: &u8| matches!(byte, 1..128);
-    let mut text = Vec::new();
     for run in pattern.as_bytes().chunk_by(|a, b| is_plain(a) == is_plain(b)) {
         if !is_plain(&run[0]) {
             text.extend(run);

@@ -31,6 +31,7 @@ mod tls;
 
 pub(crate) use about::is_privileged;
 pub use atexit::run_exit_callbacks;
+pub(crate) use calendar::{has_english_dates, new_struct_time};
 pub(crate) use contextvars::context_value;
 pub(crate) use faults::report_faults;
 pub use hooks::print_exception;

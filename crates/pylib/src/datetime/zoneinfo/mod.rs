@@ -10,6 +10,7 @@ use sqpyte_pyvm::prelude::*;
 
 use super::calendar::{DAY_SECONDS, SECOND};
 use super::moment::DateTime;
+use super::shortcuts::class_of;
 use super::zone::{TZINFO, own_datetime};
 use table::{Period, Table};
 
@@ -55,7 +56,7 @@ enum Source {
     File(String),
 }
 
-struct Zone {
+pub(super) struct Zone {
     key: Value,
     source: Source,
     table: Table,
@@ -65,7 +66,7 @@ traverse!(Zone: key);
 native_type!(Zone, "zoneinfo.ZoneInfo", &[METHODS], .base(&TZINFO).subclassable().weakrefs());
 
 static METHODS: &[Def] = &[
-    static_method!("__new__(cls, /, key)", cached),
+    static_method!("__new__(cls, /, key)", cached).traced(shortcut!(|class, key| latest(class, key))),
     class_method!("no_cache(key)", |class: &Type, key: &Value| find(class, key, Source::NoCache)),
     class_method!("from_file(file_obj, /, key=None)", |class: &Type, file: &Value, key: Value| {
         let table = read(file)?;
@@ -192,6 +193,25 @@ impl Zone {
     }
 }
 
+#[inline]
+pub(super) fn is_native(zone: &Value) -> bool {
+    zone.exact::<Zone>().is_some()
+}
+
+/// A `datetime`'s `tzname`, without a call, if its zone is exactly a `ZoneInfo`.
+pub(super) fn name(zone: &Value, when: &Value) -> Option<Value> {
+    Some(zone.exact::<Zone>()?.period(when.downcast::<DateTime>()?).answers[2].clone())
+        .filter(|name| name.tag() == Tag::Str)
+}
+
+/// `ZoneInfo(key)`, if that is the latest of the recent zones. Python code cannot reach their list.
+fn latest(class: &Value, key: &Value) -> Option<Value> {
+    class_of::<Zone>(class)?;
+    let recent = &STATE.get()?.recent;
+    let zone = recent.get(recent.len().checked_sub(1)?)?;
+    (**zone.exact::<Zone>()?.key.exact::<Str>()? == **key.exact::<Str>()?).then_some(zone)
+}
+
 /// A `datetime`'s offset in microseconds, without a call, if its zone is exactly a `ZoneInfo` and the offset is valid.
 #[inline]
 pub(super) fn utc_offset(zone: &Value, when: &Value) -> Option<i64> {
@@ -199,7 +219,7 @@ pub(super) fn utc_offset(zone: &Value, when: &Value) -> Option<i64> {
     (offset.abs() < DAY_SECONDS).then_some(offset * SECOND)
 }
 
-fn from_utc(this: &Obj<Zone>, when: &Value) -> PyResult {
+pub(super) fn from_utc(this: &Obj<Zone>, when: &Value) -> PyResult {
     let universal = own_datetime(&this.value(), when)?;
     let (period, fold) = this.table.at_instant(universal.wall().div_euclid(SECOND), universal.date.year.into());
     if when.exact::<DateTime>().is_some() {

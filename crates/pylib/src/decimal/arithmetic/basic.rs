@@ -2,13 +2,21 @@
 
 use sqpyte_pyvm::PyResult;
 
-use super::natural::{multiply_divide, small_power};
-use super::{Conditions, Context, Natural, Number, Rounding};
+use super::{Conditions, Context, Natural, Number, Rounding, Short};
 
 /// A whole division of magnitudes. The remainder has the lesser exponent of the two operands.
 struct Division {
     quotient: Natural,
     remainder: Number,
+}
+
+/// Returns the result of an operation's short form, if that has one.
+macro_rules! try_short {
+    ($context:ident.$operation:ident($a:ident, $b:ident)) => {
+        if let Some(result) = Short::of($a).zip(Short::of($b)).and_then(|(a, b)| $context.$operation(a, b)) {
+            return Ok(result.into());
+        }
+    };
 }
 
 impl Context {
@@ -33,11 +41,13 @@ impl Context {
 
     #[inline]
     pub(crate) fn add(&mut self, a: &Number, b: &Number) -> PyResult<Number> {
+        try_short!(self.add_short(a, b));
         self.sum(a, b, b.is_negative)
     }
 
     #[inline]
     pub(crate) fn subtract(&mut self, a: &Number, b: &Number) -> PyResult<Number> {
+        try_short!(self.subtract_short(a, b));
         self.sum(a, b, !b.is_negative)
     }
 
@@ -78,17 +88,7 @@ impl Context {
     }
 
     pub(crate) fn multiply(&mut self, a: &Number, b: &Number) -> PyResult<Number> {
-        // A product too long for the small form is cut as it is made, to a digit or two more than are wanted.
-        if let (&Natural::Small(x), &Natural::Small(y)) = (&a.coefficient, &b.coefficient)
-            && x.checked_mul(y).is_none()
-            && a.is_finite()
-            && b.is_finite()
-            && let excess = (a.coefficient.digits() + b.coefficient.digits() - self.precision - 2).min(38)
-            && let Some((kept, lost)) = small_power(excess).and_then(|power| multiply_divide(x, y, power))
-        {
-            let kept = if lost == 0 { Natural::Small(kept) } else { Natural::Small(kept).with_sticky_digit()? };
-            return self.fit(Number::new(a.is_negative != b.is_negative, kept, a.exponent + b.exponent + excess));
-        }
+        try_short!(self.multiply_short(a, b));
         let product = self.exact_product(a, b)?;
         self.fit(product)
     }
@@ -129,6 +129,7 @@ impl Context {
     }
 
     pub(crate) fn divide(&mut self, a: &Number, b: &Number) -> PyResult<Number> {
+        try_short!(self.divide_short(a, b));
         if !is_divisible(a, b) {
             if a.is_finite() && b.is_infinite() {
                 self.status |= Conditions::CLAMPED;
@@ -230,6 +231,7 @@ impl Context {
     }
 
     pub(crate) fn quantize(&mut self, a: &Number, model: &Number) -> PyResult<Number> {
+        try_short!(self.quantize_short(a, model));
         let exponent = model.exponent;
         match () {
             () if a.is_nan() || model.is_nan() => return self.propagate(&[a, model]),

@@ -5,7 +5,8 @@ use std::ops::{BitAnd, BitOr, BitOrAssign};
 
 use sqpyte_pyvm::PyResult;
 
-use super::{Kind, Natural, Number};
+use super::natural::ABRIDGED_DIGITS;
+use super::{Kind, Natural, Number, Short};
 
 pub(crate) const MAX_PRECISION: i64 = 999_999_999_999_999_999;
 pub(crate) const MAX_EMAX: i64 = 999_999_999_999_999_999;
@@ -21,6 +22,29 @@ pub(crate) enum Rounding {
     HalfEven,
     /// Away from zero only if the last digit would be 0 or 5.
     ZeroFiveUp,
+}
+
+impl Rounding {
+    /// Whether the digits that are kept grow by one, given how those that are lost, not all zeros, compare with a half.
+    #[inline(always)]
+    pub(super) fn goes_up(
+        self,
+        is_negative: bool,
+        to_half: Ordering,
+        is_odd: bool,
+        ends_in_0_or_5: impl FnOnce() -> bool,
+    ) -> bool {
+        match self {
+            Rounding::Up => true,
+            Rounding::Down => false,
+            Rounding::Ceiling => !is_negative,
+            Rounding::Floor => is_negative,
+            Rounding::HalfUp => to_half.is_ge(),
+            Rounding::HalfDown => to_half.is_gt(),
+            Rounding::HalfEven => to_half.is_gt() | (to_half.is_eq() & is_odd),
+            Rounding::ZeroFiveUp => ends_in_0_or_5(),
+        }
+    }
 }
 
 /// A set of the specification's exceptional conditions.
@@ -101,21 +125,12 @@ impl Number {
             return Ok((Number::new(self.is_negative, self.coefficient.scaled(-places)?, exponent), false));
         }
         let (kept, lost) = self.coefficient.split(places)?;
-        let to_half = || match lost.digits() < places {
-            true => Ok(Ordering::Less),
-            false => Natural::Small(5).scaled(places - 1).map(|half| lost.cmp(&half)),
+        let to_half = match lost.digits() < places {
+            true => Ordering::Less,
+            false => lost.cmp(&Natural::Small(5).scaled(places - 1)?),
         };
-        let goes_up = !lost.is_zero()
-            && match rounding {
-                Rounding::Up => true,
-                Rounding::Down => false,
-                Rounding::Ceiling => !self.is_negative,
-                Rounding::Floor => self.is_negative,
-                Rounding::HalfUp => to_half()?.is_ge(),
-                Rounding::HalfDown => to_half()?.is_gt(),
-                Rounding::HalfEven => to_half()?.then(kept.is_odd().cmp(&false)).is_gt(),
-                Rounding::ZeroFiveUp => kept.modulo(5) == 0,
-            };
+        let goes_up =
+            !lost.is_zero() && rounding.goes_up(self.is_negative, to_half, kept.is_odd(), || kept.modulo(5) == 0);
         let coefficient = if goes_up { kept.plus(&Natural::ONE)? } else { kept };
         Ok((Number::new(self.is_negative, coefficient, exponent), !lost.is_zero()))
     }
@@ -221,6 +236,14 @@ impl Context {
                 self.status |= Conditions::CLAMPED;
             }
             return Ok(Number { exponent, ..number });
+        }
+        if self.precision < ABRIDGED_DIGITS
+            && let Some((coefficient, places)) = number.coefficient.abridged()
+        {
+            (number.coefficient, number.exponent) = (coefficient, number.exponent + places);
+        }
+        if let Some(short) = Short::of(&number).and_then(|short| self.fit_short(short)) {
+            return Ok(short.into());
         }
         let adjusted = number.adjusted();
         if adjusted < self.emin {

@@ -10,14 +10,17 @@ mod context;
 mod digitwise;
 mod elementary;
 mod format;
+mod limbs;
 mod natural;
 mod order;
 mod power;
+mod short;
 mod text;
 
 pub(super) use context::{Conditions, Context, MAX_EMAX, MAX_PRECISION, Rounding};
 pub(super) use format::{Locale, Spec};
 pub(super) use natural::{Digits, Natural};
+pub(super) use short::Short;
 use sqpyte_pyvm::PyResult;
 
 /// In the total order of magnitudes.

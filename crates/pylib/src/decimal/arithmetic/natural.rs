@@ -13,8 +13,10 @@ use smallvec::SmallVec;
 use sqpyte_pyvm::number::long;
 use sqpyte_pyvm::{PyResult, check_size};
 
+use super::limbs::{BASE_DIGITS, Limbs};
+
 /// ASCII digits.
-pub(crate) type Digits = SmallVec<[u8; 64]>;
+pub(crate) type Digits = SmallVec<[u8; 128]>;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) enum Natural {
@@ -76,9 +78,40 @@ fn kept_power(places: i64) -> Option<&'static BigInt> {
 }
 
 #[inline]
-fn div_rem(a: u128, b: u128) -> (u128, u128) {
+pub(super) fn div_rem(a: u128, b: u128) -> (u128, u128) {
     let quotient = if (a | b) >> 64 == 0 { (a as u64 / b as u64).into() } else { a / b };
     (quotient, a - quotient * b)
+}
+
+/// The number of decimal digits. Zero has one.
+#[inline]
+pub(super) fn digits(small: u128) -> i64 {
+    // 1233 / 4096 is just under the logarithm of 2.
+    let guess = i64::from((128 - (small | 1).leading_zeros()) * 1233) >> 12;
+    guess + i64::from(small_power(guess).is_some_and(|power| small | 1 >= power))
+}
+
+/// Takes off up to `limit` trailing zeros, and counts them. The number is not zero.
+#[inline]
+pub(super) fn without_zeros(mut small: u128, limit: i64) -> (u128, i64) {
+    /// Multiplying by the inverse of a power of five divides by it exactly, and otherwise gives too large a result.
+    const fn divider(zeros: u32) -> (u32, u128, u128) {
+        let power = 5_u128.pow(zeros);
+        let mut inverse = power;
+        while power.wrapping_mul(inverse) != 1 {
+            inverse = inverse.wrapping_mul(2_u128.wrapping_sub(power.wrapping_mul(inverse)));
+        }
+        (zeros, inverse, u128::MAX / power)
+    }
+    let (most, mut count) = (limit.clamp(0, small.trailing_zeros().into()) as u32, 0);
+    for (zeros, inverse, greatest) in
+        const { [divider(32), divider(16), divider(8), divider(4), divider(2), divider(1)] }
+    {
+        if count + zeros <= most && small.wrapping_mul(inverse) <= greatest {
+            (small, count) = (small.wrapping_mul(inverse) >> zeros, count + zeros);
+        }
+    }
+    (small, count.into())
 }
 
 /// The quotient and remainder of `a * b / divisor`, if the quotient fits. The product may take 256 bits.
@@ -154,16 +187,19 @@ impl Natural {
 
     /// Writes at least `width` digits.
     fn write(&self, out: &mut Digits, width: usize) -> PyResult<()> {
-        match *self {
-            Small(small) if small >> 64 == 0 => {
-                let (mut buffer, mut start, mut rest) = ([0; 20], 20, small as u64);
-                while rest != 0 {
-                    start -= 1;
-                    (buffer[start], rest) = (b'0' + (rest % 10) as u8, rest / 10);
-                }
-                out.resize(out.len() + width.saturating_sub(20 - start), b'0');
-                out.extend_from_slice(&buffer[start..]);
-                Ok(())
+        let mut pad = |digits: &str, width: usize| {
+            out.resize(out.len() + width.saturating_sub(digits.len()), b'0');
+            out.extend_from_slice(digits.as_bytes());
+            Ok(())
+        };
+        match self {
+            Small(small) if small >> 64 == 0 => pad(itoa::Buffer::new().format(*small as u64), width),
+            Small(small) => pad(itoa::Buffer::new().format(*small), width),
+            Large(big) if let Some(mut limbs) = Limbs::of(big) => {
+                let groups: SmallVec<[u64; 32]> = std::iter::from_fn(|| limbs.pop()).collect();
+                let widths = std::iter::once(width.saturating_sub((groups.len() - 1) * BASE_DIGITS));
+                let mut groups = groups.iter().rev().zip(widths.chain(std::iter::repeat(BASE_DIGITS)));
+                groups.try_for_each(|(&group, width)| pad(itoa::Buffer::new().format(group), width))
             }
             _ => {
                 let places = self.digits() / 2;
@@ -210,11 +246,7 @@ impl Natural {
     #[inline]
     pub(crate) fn digits(&self) -> i64 {
         match self {
-            Small(small) => {
-                // 1233 / 4096 is just under the logarithm of 2.
-                let guess = i64::from((128 - (small | 1).leading_zeros()) * 1233) >> 12;
-                guess + i64::from(small_power(guess).is_some_and(|power| small | 1 >= power))
-            }
+            Small(small) => digits(*small),
             Large(big) => *big.digits.get_or_init(|| big_digits(big)),
         }
     }
@@ -223,6 +255,7 @@ impl Natural {
     pub(super) fn plus(&self, other: &Natural) -> PyResult<Natural> {
         match (self, other) {
             (Small(a), Small(b)) if let Some(sum) = a.checked_add(*b) => Ok(Small(sum)),
+            (Large(big), Small(small)) | (Small(small), Large(big)) => Ok((&big.int + small).into()),
             _ => self.in_big(other, |a, b| Ok(a + b)),
         }
     }
@@ -276,7 +309,10 @@ impl Natural {
         if places == 0 || self.is_zero() {
             return Ok(self.clone());
         }
-        Ok(long::multiply(&self.to_big(), &*big_power(places)?)?.into())
+        match (self, small_power(places)) {
+            (Large(big), Some(power)) => Ok((&big.int * power).into()),
+            _ => Ok(long::multiply(&self.to_big(), &*big_power(places)?)?.into()),
+        }
     }
 
     /// Appends zeros, and divides.
@@ -301,10 +337,26 @@ impl Natural {
         }
     }
 
+    /// The first [`ABRIDGED_DIGITS`] of a large number, the last of them sticky, and how many others there were.
+    /// `None` unless the leading bits settle them, and show that the others are not all zeros.
+    pub(super) fn abridged(&self) -> Option<(Natural, i64)> {
+        let Large(big) = self else { return None };
+        let places = self.digits() - ABRIDGED_DIGITS;
+        let power = kept_power(places)?;
+        let divisor = leading_bits(power);
+        let (kept, rest) = multiply_divide(leading_bits(big), 1 << (big.bits() - power.bits()), divisor)?;
+        // The quotient is below 2¹¹⁰, so the bits that were left out move it by less than 2⁻¹⁵.
+        let is_sure = (divisor >> 12..divisor - (divisor >> 12)).contains(&rest);
+        is_sure.then(|| (Small(kept + u128::from(kept.is_multiple_of(5))), places))
+    }
+
     /// Takes off up to `limit` trailing zeros, and counts them. This is not zero.
     pub(super) fn without_zeros(self, limit: i64) -> PyResult<(Natural, i64)> {
         let twos = match &self {
-            Small(small) => small.trailing_zeros().into(),
+            Small(small) => {
+                let (rest, count) = without_zeros(*small, limit);
+                return Ok((Small(rest), count));
+            }
             Large(big) => big.trailing_zeros().unwrap_or(0) as i64,
         };
         let (limit, mut rest, mut count) = (limit.min(twos), self, 0);
@@ -333,6 +385,16 @@ impl Natural {
     }
 }
 
+pub(super) const ABRIDGED_DIGITS: i64 = 33;
+
+/// The first 128 bits, padded with zeros.
+fn leading_bits(int: &BigInt) -> u128 {
+    let mut words = int.iter_u64_digits().rev().map(u128::from);
+    let [high, middle, low] = std::array::from_fn(|_| words.next().unwrap_or(0));
+    let shift = high.leading_zeros() - 64;
+    (high << 64 | middle) << shift | (low << shift) >> 64
+}
+
 #[inline]
 fn smalls((a, b): (u128, u128)) -> (Natural, Natural) {
     (Small(a), Small(b))
@@ -346,6 +408,10 @@ fn divide_big(a: &BigInt, b: &BigInt) -> PyResult<(Natural, Natural)> {
 /// The leading bits give the answer, unless the number is very near a power of ten.
 #[inline(never)]
 fn big_digits(big: &BigInt) -> i64 {
+    let fewest = ((big.bits() - 1) as f64 * LOG10_2) as i64 + 1;
+    if let Some(power) = kept_power(fewest) {
+        return fewest + i64::from(big >= power);
+    }
     let mut words = big.iter_u64_digits().rev();
     let leading = words.by_ref().take(2).fold(0.0, |sum, word| sum * 2f64.powi(64) + word as f64);
     let logarithm = leading.log10() + (words.len() * 64) as f64 * LOG10_2;

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use sqpyte_pyvm::PyResult;
 
-use super::{Conditions, Context, Kind, Number, Rounding};
+use super::{Conditions, Context, Kind, Number, Rounding, Short};
 
 impl Number {
     /// Neither is a NaN.
@@ -23,6 +23,9 @@ impl Number {
     /// Neither is a NaN.
     #[inline]
     pub(crate) fn compare(&self, other: &Number) -> PyResult<Ordering> {
+        if let Some(order) = Short::of(self).zip(Short::of(other)).and_then(|(a, b)| a.compare(b)) {
+            return Ok(order);
+        }
         match (self.is_negative, other.is_negative) {
             (false, false) => self.compare_magnitudes(other),
             (true, true) => self.compare_magnitudes(other).map(Ordering::reverse),
