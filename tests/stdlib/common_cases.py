@@ -5,6 +5,7 @@ output with CPython's.
 """
 
 import decimal
+import math
 import random
 import re
 import sys
@@ -78,8 +79,35 @@ check(
     lambda a, b, n: (a + b, a - b, a * b, a & b, a | b, a ^ b, a < b, a == b),
     lambda a, b, n: (a // b, a % b, divmod(a * b + n, a), (a * n) // a),
     lambda a, b, n: (a << n, a >> n),
+    lambda a, b, n: (
+        math.gcd(a, b),
+        math.gcd(a * (a + n), b * a),
+        math.lcm(a, b),
+        math.lcm(a, n, n),
+        (a % 99 - 40) ** n,
+    ),
+    lambda a, b, n: (math.comb(a % 80, b % 40), math.perm(a % 80, b % 40), math.factorial(a % 50), math.comb(n, n)),
+    lambda a, b, n: pow(a, n + 1, b),
     lambda a, b, n: (a % 2**64 >> n % 64).to_bytes(n % 9, "little", signed=b > 0),
     lambda a, b, n: [int.from_bytes((a % 2**64).to_bytes(8), order) for order in ("big", "little")],
+)
+
+
+def edit(data, at, byte):
+    array = bytearray(data)
+    array.append(byte)
+    array[at] = byte
+    array += data
+    return len(array), array[at], list(array)
+
+
+check(
+    "bytes",
+    lambda: (rng.randbytes(between(0, 5)), between(-6, 5), pick([0, 65, 127, 128, 255, 256, -1, True])),
+    edit,
+    lambda data, at, byte: (data[at], len(data), data < b"\x80", data == data[:at], [byte + 1 for byte in data]),
+    lambda data, at, byte: (bytes([byte, 1]), data[:1].join([data, b"", data]), chr(byte), ord(chr(byte))),
+    lambda data, at, byte: ord(data.decode("latin-1")),
 )
 
 
@@ -90,6 +118,7 @@ def real():
 check(
     "floats",
     lambda: (real(), real(), between(0, 19)),
+    lambda a, b, n: (complex(a, b) * complex(b, n) - a, n + complex(a, b).conjugate(), complex(a, n) / n),
     lambda a, b, n: (a % b, a // b, a * n % a),
     lambda a, b, n: f"{a:.{n}e} {a:.{n}g} {a:g}",
 )

@@ -27,7 +27,7 @@ native_type!(
 );
 
 impl From<Number> for Value {
-    #[inline]
+    #[inline(always)]
     fn from(number: Number) -> Value {
         Ref::new(number).into()
     }
@@ -43,7 +43,7 @@ static METHODS: &[Def] = &[
         None =>
             instance(class, Number::from_float(value.as_float().ok_or_else(|| convert::unsupported(value))?)?.into()),
     }),
-    method!("__str__()", to_str),
+    method!("__str__()", to_str).traced(shortcut!(Str, |this| spelled(this.exact::<Number>()?))),
     method!("__repr__()", |this: &Number| build(|out| {
         out.extend(b"Decimal('");
         this.write(out, letter_for(this)?, false).map(|()| out.extend(b"')"))
@@ -115,8 +115,13 @@ fn letter_for(number: &Number) -> PyResult<u8> {
     Ok(if number.is_written_plainly() { b'E' } else { current()?.letter() })
 }
 
+#[inline]
+fn spelled(this: &Number) -> Option<Ref<Str>> {
+    Short::of(this)?.spell(&mut [0; 48]).map(|text| Str::from_counted(text, text.len()))
+}
+
 fn to_str(this: &Number) -> PyResult<Ref<Str>> {
-    match Short::of(this).and_then(|short| short.spell(&mut [0; 48]).map(Str::from_wtf8)) {
+    match spelled(this) {
         Some(text) => Ok(text),
         None => build(|out| this.write(out, letter_for(this)?, false)),
     }

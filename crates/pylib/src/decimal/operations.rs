@@ -113,10 +113,16 @@ pub(super) static OPERATORS: &[Def] = operators! {
 
 pub(super) static OF_DECIMAL: &[Def] = &[
     method!("__pos__()", |a: &Value| unary(&*current()?, a, Settings::plus)),
-    method!("__neg__()", |a: &Value| unary(&*current()?, a, Settings::minus))
-        .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::minus_short))),
-    method!("__abs__()", |a: &Value| unary(&*current()?, a, Settings::abs))
-        .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::abs_short))),
+    method!("__neg__()", |a: &Value| match shortcuts::short_only(a, Settings::minus_short) {
+        Some(result) => Ok(result),
+        None => unary(&*current()?, a, Settings::minus),
+    })
+    .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::minus_short))),
+    method!("__abs__()", |a: &Value| match shortcuts::short_only(a, Settings::abs_short) {
+        Some(result) => Ok(result),
+        None => unary(&*current()?, a, Settings::abs),
+    })
+    .traced(shortcut!(Object, |a| shortcuts::short_only(a, Settings::abs_short))),
     method!("normalize(context=None)", |a: &Value, context: &Value| unary(
         &*given_or_current(context)?,
         a,

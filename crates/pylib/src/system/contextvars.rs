@@ -30,7 +30,9 @@ fn current() -> PyResult<Ref<Context>> {
 /// What a `ContextVar` has been set to in the running thread's context.
 #[inline]
 pub(crate) fn context_value(variable: &Value) -> PyResult<Option<Value>> {
-    current()?.values.get_hashed(variable, hash_address(variable.bits() as usize))
+    let context = sqpyte_pyvm::thread::with_context(Slot::get);
+    let hash = hash_address(variable.bits() as usize);
+    context.exact::<Context>().map_or(Ok(None), |context| context.values.get_hashed(variable, hash))
 }
 
 struct Context {

@@ -20,7 +20,7 @@ use crate::object::limits::check_size;
 use crate::object::reference::{Obj, Ref};
 use crate::object::value::Value;
 use crate::protocol::container::subscript::{self, Subscript};
-use crate::{constant, error, method, native_type, raise, static_method, traverse, tuple};
+use crate::{constant, error, method, native_type, raise, shortcut, static_method, traverse, tuple};
 
 /// A vector of bytes that can be exported. `array` and `BytesIO` keep theirs in one too.
 #[derive(Default)]
@@ -44,10 +44,14 @@ static METHODS: &[Def] = &[
     constant!("__hash__", ()),
     method!("__repr__()", ByteArray::repr),
     method!("__str__()", ByteArray::repr),
-    method!("__iter__()", |this: &Value| ByteIterator::over(&BYTEARRAY_ITERATOR, this)),
-    method!("__setitem__(key, value, /)", ByteArray::set_item),
+    method!("__iter__()", |this: &Value| ByteIterator::over(&BYTEARRAY_ITERATOR, this)).leaf(),
+    method!("__setitem__(key, value, /)", ByteArray::set_item).traced(shortcut!(None, |this, index, byte| {
+        let mut bytes = this.exact::<ByteArray>()?.contents();
+        let at = subscript::position(index.as_i64()? as isize, bytes.len())?;
+        byte.as_i64()?.try_into().ok().map(|byte| bytes[at] = byte)
+    })),
     method!("__delitem__(key, /)", ByteArray::delete_item),
-    method!("__iadd__(value, /)", ByteArray::concatenate),
+    method!("__iadd__(value, /)", ByteArray::concatenate).leaf(),
     method!("__imul__(value, /)", ByteArray::repeat),
     method!("__alloc__()", |this: &ByteArray| Some(this.vector.borrow().capacity())
         .filter(|&size| size > 0)
@@ -55,7 +59,12 @@ static METHODS: &[Def] = &[
     method!("__sizeof__()", |this: &ByteArray| size_of::<Obj<ByteArray>>() + this.vector.borrow().capacity()),
     method!("__reduce__()", |this: &Obj<ByteArray>| ByteArray::reduce(this, 2)),
     method!("__reduce_ex__(proto=0, /)", ByteArray::reduce),
-    method!("append(item, /)", |this: &ByteArray, item: &Value| this.insert(isize::MAX, item)).leaf(),
+    method!("append(item, /)", |this: &ByteArray, item: &Value| this.insert(isize::MAX, item)).leaf().traced(
+        shortcut!(None, |this, byte| {
+            let byte = byte.as_i64()?.try_into().ok()?;
+            this.exact::<ByteArray>()?.whole_vector().ok().map(|mut vector| vector.push(byte))
+        }),
+    ),
     method!("insert(index, item, /)", ByteArray::insert).leaf(),
     method!("extend(iterable_of_ints, /)", ByteArray::extend).leaf(),
     method!("pop(index=-1, /)", ByteArray::pop).leaf(),

@@ -3,6 +3,8 @@
 //! Every surrogate takes three bytes, paired or not. So joining two strings is joining their
 //! bytes, byte order is code point order, and a byte search never matches inside a character.
 
+use crate::algorithm::text::words;
+
 /// Whether `byte` continues a character.
 #[inline(always)]
 pub fn is_continuation(byte: u8) -> bool {
@@ -77,8 +79,9 @@ fn starts(bytes: &[u8; 8]) -> usize {
 /// The number of characters.
 #[inline]
 pub fn count(text: &[u8]) -> usize {
-    let (words, rest) = text.as_chunks();
-    words.iter().map(starts).sum::<usize>() + rest.iter().filter(|&&byte| !is_continuation(byte)).count()
+    let (whole, rest) = text.as_chunks();
+    // The zeros that pad the rest each count as a character.
+    whole.iter().map(starts).sum::<usize>() + starts(&words::first(rest).to_ne_bytes()) + rest.len() - 8
 }
 
 /// The byte at which character `index` starts, or the length if the text is shorter.

@@ -13,7 +13,7 @@ use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Payload, Ref, heap_only};
 use crate::object::traced::val::Val;
 use crate::object::typedef::tagged_type;
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::{traverse, word_field};
 
 /// The payload of a `bytes`.
@@ -32,6 +32,15 @@ tagged_type!(Bytes, pub BYTES = Bytes, "bytes", &[], .subclassable().concatenate
 impl Bytes {
     pub fn new(bytes: &[u8]) -> Ref<Bytes> {
         Bytes::with_class(Bytes::class(), bytes)
+    }
+
+    /// As [`Bytes::new`], for a loop that makes many.
+    #[inline(always)]
+    pub(crate) fn value_of(bytes: &[u8]) -> Value {
+        let (len, tail) = (bytes.len(), Tail::plain(bytes.len()));
+        let object = with_bytes(Bytes::class(), Bytes { hash: Cell::new(0), len }, len, tail, [bytes]);
+        // SAFETY: it is exactly `bytes`.
+        unsafe { Value::from_words(Tag::Bytes as i64, object.into_raw() as i64) }
     }
 
     pub fn with_class(class: &Type, bytes: &[u8]) -> Ref<Bytes> {

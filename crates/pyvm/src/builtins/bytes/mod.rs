@@ -1,5 +1,6 @@
 //! The methods of `bytes`, most of which `bytearray` has too.
 
+pub(super) mod intrinsics;
 pub(crate) mod layout;
 
 use std::cell::Cell;
@@ -8,6 +9,7 @@ use crate::algorithm::text::{chars, escape};
 use crate::builtins::bytearray::ByteArray;
 use crate::builtins::bytes::layout::{BYTES, Bytes};
 use crate::builtins::exception::layout::hierarchy as exc;
+use crate::builtins::list::layout::List;
 use crate::builtins::memoryview::MemoryView;
 use crate::builtins::string::layout::{Str, build};
 use crate::builtins::string::shared::Text;
@@ -24,7 +26,7 @@ use crate::object::typedef::TypeDef;
 use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::container::subscript::{self, Subscript};
 use crate::protocol::import;
-use crate::{class_method, error, method, name, native_type, next, raise, static_method, traverse, tuple};
+use crate::{class_method, error, method, name, native_type, next, raise, shortcut, static_method, traverse, tuple};
 
 pub(crate) static DEFS: &[&[Def]] = &[METHODS, BINARY_METHODS, string::methods::METHODS, string::methods::COMPARISONS];
 
@@ -40,7 +42,7 @@ static METHODS: &[Def] = &[
 ];
 
 pub(super) static BINARY_METHODS: &[Def] = &[
-    method!("__getitem__(key, /)", get_item).leaf(),
+    method!("__getitem__(key, /)", get_item).leaf().traced(sqpyte_tracer::dual!(intrinsics::get_item)),
     method!("decode(encoding='utf-8', errors='strict')", |this: Text, encoding: &str, errors: &str| {
         codec::decode(&this, encoding, codec::handler_name(errors)?)
     })
@@ -57,6 +59,7 @@ pub(super) static BINARY_METHODS: &[Def] = &[
 
 fn create(class: &Type, source: Option<&Value>, encoding: Option<&str>, errors: Option<&str>) -> PyResult {
     let converted = match source {
+        Some(source) if matches!(source.tag(), Tag::List | Tag::Tuple | Tag::Int | Tag::Str) => None,
         Some(source) if encoding.is_none() && errors.is_none() => call_dunder_bytes(source)?,
         _ => None,
     };
@@ -112,11 +115,18 @@ pub(super) fn initial_contents(
 pub(super) fn collect(source: &Value) -> PyResult<Vec<u8>> {
     match source.downcast::<MemoryView>() {
         Some(view) => view.to_vec(),
+        None if let Some(bytes) = source.exact::<List>().and_then(|list| list.with_items(small_bytes)) => Ok(bytes),
         None if source.has_buffer() => Ok(source.buffer()?.to_vec()),
         None => source.iterate()?.map(|item| to_byte(&item?)).collect(),
     }
 }
 
+fn small_bytes(items: &[Value]) -> Option<Vec<u8>> {
+    let is_byte = |item: &Value| item.tag() == Tag::Int && u8::try_from(item.bits()).is_ok();
+    items.iter().all(is_byte).then(|| items.iter().map(|item| item.bits() as u8).collect())
+}
+
+#[inline]
 pub(super) fn to_byte(value: &Value) -> PyResult<u8> {
     let byte = value.index()?.as_i64().and_then(|number| u8::try_from(number).ok());
     byte.ok_or_else(|| error!(ValueError, "byte must be in range(0, 256)"))
@@ -239,7 +249,7 @@ pub(super) static BYTEARRAY_ITERATOR: TypeDef =
 
 static ITERATOR_METHODS: &[Def] = &[
     SELF_ITER,
-    next!(ByteIterator::next),
+    next!(ByteIterator::next).leaf().traced(shortcut!(Int, |this| this.downcast::<ByteIterator>()?.advance())),
     method!("__length_hint__()", |this: &ByteIterator| this.len().saturating_sub(this.at.get())),
     method!("__setstate__(state, /)", |this: &ByteIterator, at: isize| this
         .at
@@ -263,11 +273,21 @@ impl ByteIterator {
         Text::of(&self.source.get()).map_or(0, |bytes| bytes.len())
     }
 
+    #[inline]
+    fn advance(&self) -> Option<u8> {
+        let (source, at) = (self.source.get(), self.at.get());
+        let byte = match source.downcast::<Bytes>() {
+            Some(bytes) => *bytes.as_bytes().get(at)?,
+            None => *source.downcast::<ByteArray>()?.contents().get(at)?,
+        };
+        self.at.set(at + 1);
+        Some(byte)
+    }
+
     fn next(&self) -> PyResult<Option<Value>> {
-        let byte = Text::of(&self.source.get()).and_then(|bytes| bytes.get(self.at.get()).copied());
-        match byte {
-            Some(_) => self.at.update(|at| at + 1),
-            None => self.source.set(Value::NONE),
+        let byte = self.advance();
+        if byte.is_none() {
+            self.source.set(Value::NONE);
         }
         Ok(byte.map(Value::from))
     }

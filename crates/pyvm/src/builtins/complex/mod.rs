@@ -13,22 +13,35 @@ use crate::builtins::float;
 use crate::builtins::format::format_complex;
 use crate::builtins::string::layout::Str;
 use crate::native::convert::Callable;
-use crate::native::macros::operators;
 use crate::object::class::Type;
 use crate::object::def::{Body, Def};
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
-use crate::object::value::Value;
+use crate::object::value::{Tag, Value};
 use crate::protocol::import::warn;
 use crate::protocol::number::convert::{ascii_digits, division_by_zero};
-use crate::{class_method, comparisons, error, getter, method, native_type, raise, traverse};
+use crate::{class_method, comparisons, error, getter, method, native_type, raise, shortcut, traverse};
 
 traverse!(Complex);
 native_type!(Complex, "complex", DEFS, .subclassable());
 
+macro_rules! complex_operators {
+    ($($name:literal $op:ident)*) => {&[$(
+        method!(concat!("__", $name, "__(value, /)"), |a: &Value, b: &Value| operate(BinaryOp::$op, a, b))
+            .traced(shortcut!(Object, |a, b| operate_plainly(BinaryOp::$op, a, b))),
+        method!(concat!("__r", $name, "__(value, /)"), |b: &Value, a: &Value| operate(BinaryOp::$op, a, b)).leaf(),
+    )*]};
+}
+
+#[inline(always)]
+fn operate_plainly(op: BinaryOp, a: &Value, b: &Value) -> Option<Value> {
+    a.exact::<Complex>()?;
+    (matches!(b.tag(), Tag::Int | Tag::Float) || b.exact::<Complex>().is_some()).then(|| operate(op, a, b).ok())?
+}
+
 static DEFS: &[&[Def]] =
-    &[METHODS, comparisons!(&Complex, compare), operators!(operate, "add" Add "sub" Sub "mul" Mul "truediv" TrueDiv)];
+    &[METHODS, comparisons!(&Complex, compare), complex_operators!("add" Add "sub" Sub "mul" Mul "truediv" TrueDiv)];
 
 static METHODS: &[Def] = &[
     // Only an argument that comes alone and by position may be a string. Binding a keyword fills every place.
@@ -47,7 +60,8 @@ static METHODS: &[Def] = &[
     method!("__abs__()", |this: &Complex| match this.re.hypot(this.im) {
         length if length.is_infinite() && this.is_finite() => Err(error!(OverflowError, "absolute value too large")),
         length => Ok(length),
-    }),
+    })
+    .leaf(),
     method!("__bool__()", |this: &Complex| !this.is_zero()),
     method!("__hash__()", |this: &Obj<Complex>| {
         let hash = |part: f64| if part.is_nan() { hash_address(this.address()) } else { hash_f64(part) };
@@ -64,8 +78,8 @@ static METHODS: &[Def] = &[
             if number.exact::<Complex>().is_some() { number.clone() } else { Complex::convert(number)?.into() };
         class.call(&[number])
     }),
-    getter!("real", |this: &Complex| this.re).read_only(),
-    getter!("imag", |this: &Complex| this.im).read_only(),
+    getter!("real", |this: &Complex| this.re).read_only().leaf(),
+    getter!("imag", |this: &Complex| this.im).read_only().leaf(),
 ];
 
 fn exact(this: &Obj<Complex>) -> Value {

@@ -54,7 +54,9 @@ fn order(a: &Value, b: &Value) -> Option<Ordering> {
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, x=?, /, base=?)", new).leaf(),
-    method!("__pow__(value, mod=None, /)", power),
+    method!("__pow__(value, mod=None, /)", power).traced(shortcut!(|base, exponent| {
+        i128::from(base.as_i64()?).checked_pow(exponent.as_i64()?.try_into().ok()?)
+    })),
     method!("__rpow__(value, mod=None, /)", |b: &Value, a: &Value, modulus: Option<&Value>| power(a, b, modulus)),
     method!("__divmod__(value, /)", divmod),
     method!("__rdivmod__(value, /)", |b: &Value, a: &Value| divmod(a, b)),
@@ -93,7 +95,7 @@ static METHODS: &[Def] = &[
         Int::Big(big) => big.magnitude().count_ones(),
     })
     .leaf(),
-    method!("to_bytes(length=1, byteorder='big', *, signed=False)", to_bytes),
+    method!("to_bytes(length=1, byteorder='big', *, signed=False)", to_bytes).leaf(),
     class_method!("from_bytes(bytes, byteorder='big', *, signed=False)", from_bytes).leaf(),
     getter!("real", exact),
     getter!("imag", |_: Int| 0),

@@ -65,11 +65,11 @@ pub(super) fn upper<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
     convert(call, |string| str_upper(m, string))
 }
 
-/// An argument that is an exact string or absent.
+/// An argument that is an exact string, `None` or absent.
 #[inline(always)]
 fn optional(argument: &Value) -> Option<Option<&Value>> {
     match argument.tag() {
-        Tag::Empty => Some(None),
+        Tag::Empty | Tag::None => Some(None),
         Tag::Str => Some(Some(argument)),
         _ => None,
     }

@@ -5,11 +5,12 @@ use sqpyte_tracer::dual;
 use crate::algorithm::text::case::{self, Case};
 use crate::algorithm::text::chars;
 use crate::algorithm::text::search::{Side, Unit};
+use crate::builtins::bytes::{self, layout::Bytes};
 use crate::builtins::string::intrinsics;
 use crate::builtins::string::shared::Text;
 use crate::object::def::Def;
 use crate::object::value::Value;
-use crate::{comparisons, method, shortcut};
+use crate::{method, ordered, shortcut};
 
 type Bound<'a> = Option<&'a Value>;
 
@@ -17,10 +18,14 @@ fn or_minus_one(found: Option<usize>) -> i64 {
     found.map_or(-1, |at| at as i64)
 }
 
-pub(crate) static COMPARISONS: &[Def] = comparisons!(Text, Text::compare);
+pub(crate) static COMPARISONS: &[Def] = ordered!(Text, Text::compare, order_of_bytes);
+
+fn order_of_bytes(a: &Value, b: &Value) -> Option<std::cmp::Ordering> {
+    Some(a.exact::<Bytes>()?.as_bytes().cmp(b.exact::<Bytes>()?.as_bytes()))
+}
 
 pub(crate) static METHODS: &[Def] = &[
-    method!("__len__()", |this: Text| this.length()).leaf(),
+    method!("__len__()", |this: Text| this.length()).leaf().traced(dual!(bytes::intrinsics::len)),
     method!("__contains__(key, /)", Text::has).leaf(),
     method!("__add__(value, /)", Text::concatenate).leaf(),
     method!("__mul__(value, /)", Text::multiply).leaf(),

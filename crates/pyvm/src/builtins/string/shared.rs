@@ -63,9 +63,10 @@ impl<'a> Text<'a> {
     pub(crate) fn of(object: &'a Value) -> Option<Text<'a>> {
         match object.as_str() {
             Some(string) => Some(Text { object, bytes: string.as_bytes(), kind: Kind::Str(string) }),
-            None if object.downcast::<Bytes>().is_some() || object.downcast::<ByteArray>().is_some() => {
-                Text::binary(object).ok()
+            None if let Some(bytes) = object.downcast::<Bytes>() => {
+                Some(Text { object, bytes: bytes.as_bytes(), kind: Kind::Bytes })
             }
+            None if object.downcast::<ByteArray>().is_some() => Text::binary(object).ok(),
             None => None,
         }
     }
@@ -95,6 +96,9 @@ impl<'a> Text<'a> {
             }
             (Kind::Str(_), None) => {
                 raise!(TypeError, "{}", complain(if value.is_none() { "None".into() } else { value.type_name() }))
+            }
+            _ if let Some(bytes) = value.exact::<Bytes>() => {
+                Ok(Text { object: value, bytes: bytes.as_bytes(), kind: Kind::Bytes })
             }
             _ => Text::binary(value),
         }
@@ -133,7 +137,8 @@ impl<'a> Text<'a> {
         match self.kind {
             _ if part.len() == self.len() && matches!(self.object.tag(), Tag::Str | Tag::Bytes) => self.object.clone(),
             Kind::Str(string) => string.piece(part),
-            _ => self.like(part),
+            Kind::Bytes => Bytes::value_of(part),
+            Kind::Exported(_) => self.like(part),
         }
     }
 
@@ -322,6 +327,10 @@ impl<'a> Text<'a> {
             error!(TypeError, "sequence item {index}: expected {wanted}, {} found", item.type_name())
         };
         let Kind::Str(separator) = self.kind else {
+            // SAFETY: no guest code runs while they are borrowed.
+            if let Some(joined) = unsafe { plain_items(&items) }.and_then(|items| self.join_bytes(items)) {
+                return joined;
+            }
             let (source, items) = (&items, items.to_vec()?);
             let export = |(index, item)| Text::binary(item).map_err(|_| complain(index, "a bytes-like object", item));
             let parts = items.iter().enumerate().map(export).collect::<PyResult<Vec<_>>>()?;
@@ -337,6 +346,22 @@ impl<'a> Text<'a> {
             return Err(complain(index, "str instance", item));
         }
         separator.join(items)
+    }
+
+    /// `None` unless the items are all exactly `bytes`.
+    fn join_bytes(&self, items: &[Value]) -> Option<PyResult> {
+        let parts = || items.iter().map(|item| item.exact::<Bytes>().map(|bytes| bytes.as_bytes()));
+        let size = parts().try_fold(0_usize, |size, part| Some(size.saturating_add(part?.len() + self.len())))?;
+        Some(self.build(|out| {
+            out.reserve(check_size(size, 1)?);
+            for (at, part) in parts().flatten().enumerate() {
+                if at > 0 && !self.is_empty() {
+                    out.extend_from_slice(self);
+                }
+                out.extend_from_slice(part);
+            }
+            Ok(())
+        }))
     }
 
     pub(super) fn fill_character(&self, name: &str, fill: Option<&Value>) -> PyResult<SmallVec<[u8; 4]>> {

@@ -78,6 +78,7 @@ fn double_words(op: BinaryOp, a: Int, b: Int) -> Option<Value> {
         BinaryOp::RShift => a.unbounded_shr(b.try_into().ok()?),
         BinaryOp::Or => a | b,
         BinaryOp::Xor => a ^ b,
+        BinaryOp::Pow => a.checked_pow(b.try_into().ok()?)?,
         _ => return None,
     };
     Some(natural.into())

@@ -125,7 +125,10 @@ pub fn power(base: &BigInt, exponent: &BigUint) -> PyResult<BigInt> {
 
 /// The result has the sign of the modulus, which is not 0, 1 or -1.
 pub(super) fn power_mod(base: &BigInt, exponent: &BigUint, modulus: &BigInt) -> PyResult<BigInt> {
-    if exponent.bits().saturating_mul(modulus.bits().max(256).saturating_pow(2)) <= PIECE * PIECE / 8 {
+    // The library's table of powers pays only for a long exponent.
+    if exponent.bits() > 32
+        && exponent.bits().saturating_mul(modulus.bits().max(256).saturating_pow(2)) <= PIECE * PIECE / 8
+    {
         return Ok(divide(base, modulus)?.1.modpow(&exponent.clone().into(), modulus));
     }
     let reduce = |int: BigInt| divide(&int, modulus).map(|(_, remainder)| remainder);

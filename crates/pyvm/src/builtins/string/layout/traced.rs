@@ -99,9 +99,20 @@ pub(crate) fn difference<M: Machine>(m: M, left: Val<M>, right: Val<M>, is_equal
 /// **G.** Borrows the character at a byte offset within a string, if it is ASCII.
 #[inline(always)]
 pub(crate) fn ascii_at<M: Machine>(m: M, string: Word<M>, offset: Word<M>) -> Option<Val<M>> {
-    let byte = m.load(string + offset, BYTE);
-    m.branch(byte.below(0x80))
-        .then(|| Val::of(Tag::Str, m.load(m.address(Str::ascii_table()) + (byte << 3), ASCII_STRING)))
+    ascii_string(m, m.load(string + offset, BYTE))
+}
+
+/// **G.** Borrows the string of a code point, if that is ASCII.
+#[inline(always)]
+pub(crate) fn ascii_string<M: Machine>(m: M, code: Word<M>) -> Option<Val<M>> {
+    m.branch(code.below(0x80))
+        .then(|| Val::of(Tag::Str, m.load(m.address(Str::ascii_table()) + (code << 3), ASCII_STRING)))
+}
+
+/// **G.** The code of a string of one ASCII character.
+#[inline(always)]
+pub(crate) fn only_byte<M: Machine>(m: M, string: Word<M>) -> Option<Word<M>> {
+    m.branch(m.load(string, STR_LEN).eq(1)).then(|| m.load(string, BYTE))
 }
 
 /// **G.** The length of a string, if it is ASCII.
