@@ -1,5 +1,6 @@
 //! `_csv`: dialects, and the registry of their names.
 
+mod export;
 mod reader;
 mod writer;
 

@@ -1,32 +1,45 @@
 //! Writing records. Each field is written as it is, and rewritten only if it holds a special character.
 
+use std::borrow::Borrow;
+
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{self, wtf8};
+use sqpyte_tracer::dual;
 
-use super::{Dialect, FirstBytes, Quoting, csv_error, is_line_end};
+use super::{Dialect, FirstBytes, Quoting, csv_error, export, is_line_end};
 use crate::fields::append;
 
 /// All that `str` of an `int` or a `float` can hold.
 const NUMBER_BYTES: &[u8] = b"0123456789+-.einfa";
 
 pub(super) struct Writer {
-    write: Value,
+    pub(super) write: Value,
     dialect: Ref<Dialect>,
     /// What a field cannot hold as it is. With an unusual line terminator there is no such set, and all are examined.
     special: Option<FirstBytes<5>>,
     /// Numbers hold no special character, and are not quoted.
     has_bare_numbers: bool,
+    /// The dialect can express any text.
+    pub(super) never_fails: bool,
+}
+
+/// What is known of the fields of a line so far.
+#[derive(Default)]
+pub(super) struct Line {
+    has_fields: bool,
+    ends_with_none: bool,
 }
 
 traverse!(Writer: write, dialect);
 native_type!(Writer, "_csv.writer", &[METHODS]);
 
 static METHODS: &[Def] = &[
-    method!("writerow(row, /)", Writer::write_row),
+    method!("writerow(row, /)", Writer::write_row).traced(dual!(export::row)),
     method!("writerows(rows, /)", |this: &Writer, rows: &Value| rows
         .iterate()?
-        .try_for_each(|row| this.write_row(&row?).map(drop))),
+        .try_for_each(|row| this.write_row(&row?).map(drop)))
+    .traced(dual!(export::rows)),
     getter!("dialect", |this: &Writer| this.dialect.clone()),
 ];
 
@@ -39,7 +52,9 @@ pub(super) fn create(file: &Value, dialect: Option<&Value>, options: Keywords) -
     let special = wtf8::code_points(dialect.terminator.as_bytes()).all(is_line_end).then(|| FirstBytes::of(codes));
     let has_bare_numbers = matches!(dialect.quoting, Quoting::Minimal | Quoting::None)
         && special.is_some_and(|special| special.distance(NUMBER_BYTES) == NUMBER_BYTES.len());
-    Ok(Ref::new(Writer { write, dialect, special, has_bare_numbers }))
+    let never_fails = matches!(dialect.quoting, Quoting::Minimal | Quoting::All | Quoting::NonNumeric)
+        && (dialect.double_quote || dialect.escape.is_some());
+    Ok(Ref::new(Writer { write, dialect, special, has_bare_numbers, never_fails }))
 }
 
 fn is_number(value: &Value) -> bool {
@@ -47,40 +62,53 @@ fn is_number(value: &Value) -> bool {
         || value.type_name() == "complex"
 }
 
+pub(super) fn fields_of(row: &Value) -> PyResult<Items> {
+    row.iterate().map_err(|error| match error.matches(&exc::TypeError) {
+        true => csv_error(format!("iterable expected, not {}", row.type_name())),
+        false => error,
+    })
+}
+
 impl Writer {
     fn write_row(&self, row: &Value) -> PyResult {
-        let dialect = &self.dialect;
-        let fields = row.iterate().map_err(|error| match error.matches(&exc::TypeError) {
-            true => csv_error(format!("iterable expected, not {}", row.type_name())),
-            false => error,
-        })?;
-        let line = text::build(|out| {
-            let mut last = None;
+        self.write.call(&[self.line(fields_of(row)?)?.into()])
+    }
+
+    pub(super) fn line(&self, fields: impl Iterator<Item = PyResult<impl Borrow<Value>>>) -> PyResult<Ref<Str>> {
+        text::build(|out| {
+            let mut line = Line::default();
             for field in fields {
-                let field = field?;
-                if last.is_some() {
-                    wtf8::push(out, dialect.delimiter);
-                }
-                match field.tag() {
-                    Tag::Int | Tag::Float if self.has_bare_numbers => text::write_str(out, &field)?,
-                    _ => self.write_field(out, &field)?,
-                }
-                last = Some(field);
+                self.add(out, &mut line, Borrow::borrow(&field?))?;
             }
-            if let Some(only) = last.filter(|_| out.is_empty()) {
-                self.write_empty(out, &only, "single empty field record must be quoted")?;
-            }
-            append(out, dialect.terminator.as_bytes());
-            Ok(())
-        })?;
-        self.write.call(&[line.into()])
+            self.finish(out, line)
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn add(&self, out: &mut Vec<u8>, line: &mut Line, field: &Value) -> PyResult<()> {
+        if line.has_fields {
+            wtf8::push(out, self.dialect.delimiter);
+        }
+        *line = Line { has_fields: true, ends_with_none: field.is_none() };
+        match field.tag() {
+            Tag::Int | Tag::Float if self.has_bare_numbers => text::write_str(out, field),
+            _ => self.write_field(out, field),
+        }
+    }
+
+    pub(super) fn finish(&self, out: &mut Vec<u8>, line: Line) -> PyResult<()> {
+        if line.has_fields && out.is_empty() {
+            self.write_empty(out, line.ends_with_none, "single empty field record must be quoted")?;
+        }
+        append(out, self.dialect.terminator.as_bytes());
+        Ok(())
     }
 
     /// Writes an empty field that would be lost without quotes.
-    fn write_empty(&self, out: &mut Vec<u8>, field: &Value, complaint: &str) -> PyResult<()> {
+    fn write_empty(&self, out: &mut Vec<u8>, is_none: bool, complaint: &str) -> PyResult<()> {
         match self.dialect.quoting {
             Quoting::None => return Err(csv_error(complaint)),
-            Quoting::Strings | Quoting::NotNull if field.is_none() => return Err(csv_error(complaint)),
+            Quoting::Strings | Quoting::NotNull if is_none => return Err(csv_error(complaint)),
             _ => wtf8::push_repeated(out, self.dialect.quote.unwrap_or_default(), 2),
         }
         Ok(())
@@ -104,12 +132,13 @@ impl Writer {
         match field.as_str() {
             Some(string) => append(out, string.as_bytes()),
             None if field.is_none() => {}
+            None if field.tag() == Tag::Bool => append(out, if field.bits() != 0 { b"True" } else { b"False" }),
             None => text::write_str(out, field)?,
         }
         if out.len() == start && !is_quoted && dialect.delimiter == u32::from(b' ') && dialect.skip_initial_space {
             return self.write_empty(
                 out,
-                field,
+                field.is_none(),
                 "empty field must be quoted if delimiter is a space and skipinitialspace is true",
             );
         }

@@ -89,7 +89,9 @@ impl Writer {
         if self.depth == MAX_DEPTH {
             raise!(ValueError, "object too deeply nested to marshal");
         }
-        self.out.try_reserve(512)?;
+        if self.out.capacity() - self.out.len() < 512 {
+            self.out.try_reserve(512)?;
+        }
         match value.tag() {
             Tag::None => self.out.push(b'N'),
             Tag::Ellipsis => self.out.push(b'.'),
