@@ -11,8 +11,8 @@ static INCOMPLETE: TypeDef = TypeDef::exception("binascii.Incomplete", &exc::Exc
 static DEFINITIONS: &[Def] = &[
     class!(&ERROR),
     class!(&INCOMPLETE),
-    function!("a2b_base64(data, /, *, strict_mode=False)", from_base64),
-    function!("b2a_base64(data, /, *, newline=True)", to_base64),
+    function!("a2b_base64(data, /, *, strict_mode=False)", from_base64).leaf(),
+    function!("b2a_base64(data, /, *, newline=True)", to_base64).leaf(),
     function!("a2b_hex(hexstr, /)", from_hex),
     function!("unhexlify(hexstr, /)", from_hex),
     function!("b2a_hex(data, sep=?, bytes_per_sep=1)", to_hex),
@@ -92,7 +92,13 @@ fn sextets(bytes: &[u8]) -> [u8; 4] {
 
 fn to_base64(data: Buffer, newline: bool) -> Ref<Bytes> {
     let mut out = Vec::with_capacity(data.len() / 3 * 4 + 5);
-    for bytes in data.chunks(3) {
+    let (groups, rest) = data.as_chunks::<3>();
+    out.resize(4 * groups.len(), 0);
+    for (digits, &[a, b, c]) in out.as_chunks_mut::<4>().0.iter_mut().zip(groups) {
+        let digit = |shift: u32| BASE64[(u32::from_be_bytes([0, a, b, c]) >> shift & 63) as usize];
+        *digits = [digit(18), digit(12), digit(6), digit(0)];
+    }
+    for bytes in rest.chunks(3) {
         let mut digits = sextets(bytes).map(|value| BASE64[usize::from(value)]);
         digits[bytes.len() + 1..].fill(b'=');
         out.extend(digits);

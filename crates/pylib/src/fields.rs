@@ -61,7 +61,22 @@ fn first_in(block: &[u8; 16], is_stop: &impl Fn(u8) -> bool) -> usize {
     for at in 0..16 {
         marks[at] = u8::from(is_stop(block[at])).wrapping_neg();
     }
-    u128::from_le_bytes(marks).trailing_zeros() as usize / 8
+    first_mark(marks)
+}
+
+/// The place of the first byte that is 0xFF, where the others are zero, or else 16.
+#[inline(always)]
+fn first_mark(marks: [u8; 16]) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_mm_loadu_si128, _mm_movemask_epi8};
+        // SAFETY: every such processor has these instructions, and there are sixteen bytes.
+        (unsafe { _mm_movemask_epi8(_mm_loadu_si128(marks.as_ptr().cast())) } | 1 << 16).trailing_zeros() as usize
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    {
+        u128::from_le_bytes(marks).trailing_zeros() as usize / 8
+    }
 }
 
 /// A dict of a record's members. Where a name is repeated, its last value counts.

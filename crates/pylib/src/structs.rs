@@ -171,21 +171,33 @@ impl Format {
         Ok(())
     }
 
-    /// Each value's type and place.
-    fn slots(&self) -> impl Iterator<Item = (Content, std::ops::Range<usize>)> {
-        let slot = |field: &Field, index: usize| {
-            (field.content, field.offset + index * field.size..field.offset + (index + 1) * field.size)
+    #[inline]
+    fn bits(&self, bytes: &[u8]) -> u64 {
+        let little = match *bytes {
+            [a] => a.into(),
+            [a, b] => u16::from_le_bytes([a, b]).into(),
+            [a, b, c, d] => u32::from_le_bytes([a, b, c, d]).into(),
+            _ => bytes.first_chunk().map_or(0, |&word| u64::from_le_bytes(word)),
         };
-        self.fields.iter().flat_map(move |field| (0..field.count).map(move |index| slot(field, index)))
+        if self.is_big_endian { little.swap_bytes() >> (64 - 8 * bytes.len()) } else { little }
     }
 
-    fn bits(&self, bytes: &[u8]) -> u64 {
-        let shift_in = |bits, &byte| bits << 8 | u64::from(byte);
-        if self.is_big_endian { bytes.iter().fold(0, shift_in) } else { bytes.iter().rfold(0, shift_in) }
+    /// Each value's type and place.
+    #[inline(always)]
+    fn slots(&self) -> impl ExactSizeIterator<Item = (Content, std::ops::Range<usize>)> {
+        let (mut at, mut index) = (0, 0);
+        (0..self.values).map(move |_| {
+            while index == self.fields[at].count {
+                (at, index) = (at + 1, 0);
+            }
+            let Field { content, offset, size, .. } = self.fields[at];
+            index += 1;
+            (content, offset + (index - 1) * size..offset + index * size)
+        })
     }
 
     fn read(&self, data: &[u8]) -> Ref<Tuple> {
-        let values = self.slots().map(|(content, range)| match (content, &data[range]) {
+        Tuple::new(self.slots().map(|(content, range)| match (content, &data[range]) {
             (Content::Number(item), bytes) => item.from_bits(self.bits(bytes)),
             (Content::Complex(item), bytes) => {
                 let part = |bytes| item.from_bits(self.bits(bytes)).as_float().unwrap_or_default();
@@ -193,13 +205,32 @@ impl Format {
             }
             (Content::Pascal, [length, bytes @ ..]) => Bytes::new(&bytes[..bytes.len().min((*length).into())]).into(),
             (_, bytes) => Bytes::new(bytes).into(),
-        });
-        Tuple::new(values.collect::<smallvec::SmallVec<[Value; 8]>>())
+        }))
     }
 
+    #[inline(always)]
     fn write_number(&self, out: &mut [u8], item: Item, value: &Value) -> PyResult<()> {
+        let (int, spare) = (value.bits(), 64 - 8 * item.size);
+        let bits = match (item.kind, value.tag()) {
+            (Kind::Signed, Tag::Int) if int << spare >> spare == int => int as u64,
+            (Kind::Unsigned, Tag::Int) if int >= 0 && (int as u64) << spare >> spare == int as u64 => int as u64,
+            (Kind::Float, Tag::Float) if item.size == 8 => value.as_float().unwrap_or_default().to_bits(),
+            _ => Format::convert(item, value)?,
+        };
+        let bytes = if self.is_big_endian { (bits << spare).to_be_bytes() } else { bits.to_le_bytes() };
+        match item.size {
+            8 => out[..8].copy_from_slice(&bytes),
+            4 => out[..4].copy_from_slice(&bytes[..4]),
+            2 => out[..2].copy_from_slice(&bytes[..2]),
+            _ => out[0] = bytes[0],
+        }
+        Ok(())
+    }
+
+    /// The bits for any value, or the reason why there are none.
+    fn convert(item: Item, value: &Value) -> PyResult<u64> {
         let (code, (least, greatest)) = (char::from(item.code), item.limits());
-        let bits = match (item.to_bits(value), item.kind) {
+        Ok(match (item.to_bits(value), item.kind) {
             (Ok(bits), Kind::Float)
                 if code == 'f' && f32::from_bits(bits as u32).is_infinite() && value.to_f64()?.is_finite() =>
             {
@@ -218,12 +249,7 @@ impl Format {
             (Err(Refusal::Range), _) => refuse!("'{code}' format requires {least} <= number <= {greatest}"),
             (Err(Refusal::Type(_)), _) if !value.has_index() => refuse!("required argument is not an integer"),
             (Err(Refusal::Type(error) | Refusal::Raised(error)), _) => return Err(error),
-        };
-        out.copy_from_slice(&bits.to_le_bytes()[..item.size]);
-        if self.is_big_endian {
-            out.reverse();
-        }
-        Ok(())
+        })
     }
 
     fn write(&self, name: &str, out: &mut Vec<u8>, values: &[Value]) -> PyResult<()> {

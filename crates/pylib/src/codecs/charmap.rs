@@ -1,12 +1,14 @@
 //! Code pages: encodings given by a table of 256 characters, or by any mapping.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::codec::Builtin;
 use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
+use sqpyte_pyvm::text::codec::{Builtin, copy_ascii};
 use sqpyte_pyvm::text::wtf8;
 
 use super::{Decoded, Encoded, Errors, decoded, encoded};
-use crate::fields::{append, distance};
 
 pub(super) static FUNCTIONS: &[Def] = &[
     function!("charmap_build(map, /)", build),
@@ -18,8 +20,8 @@ pub(super) static FUNCTIONS: &[Def] = &[
 const UNDEFINED: u32 = 0xfffe;
 const REASON: &str = "character maps to <undefined>";
 
-/// Each character of a code page with its byte, in order of character.
-struct EncodingMap(Vec<(u32, u8)>);
+/// Each character of a code page with its byte, in order of character; and whether ASCII stays as it is.
+struct EncodingMap(Vec<(u32, u8)>, bool);
 
 traverse!(EncodingMap);
 native_type!(EncodingMap, "EncodingMap", &[&[method!("size()", |this: &EncodingMap| size_of_val(&*this.0))]]);
@@ -31,7 +33,8 @@ fn build(table: &Str) -> Ref<EncodingMap> {
     pairs.reverse();
     pairs.sort_by_key(|pair| pair.0);
     pairs.dedup_by_key(|pair| pair.0);
-    Ref::new(EncodingMap(pairs))
+    let keeps_ascii = pairs.iter().copied().take(0x80).eq((0..0x80).zip(0..0x80));
+    Ref::new(EncodingMap(pairs, keeps_ascii))
 }
 
 /// What a mapping gives for a number, which is `None` if it has no entry.
@@ -59,25 +62,52 @@ fn encode(text: &Str, errors: Errors, mapping: Option<&Value>) -> Encoded {
         }
         Ok(true)
     };
-    encoded(text, |out| Encoding::new(Family::Charmap, "charmap", errors.0, REASON).run(out, text, put))
+    let keeps_ascii = mapping.exact::<EncodingMap>().is_some_and(|map| map.1);
+    encoded(text, |out| {
+        Encoding::new(Family::Charmap, "charmap", errors.0, REASON).run_copying(keeps_ascii, out, text, put)
+    })
+}
+
+/// The character for each byte.
+struct Page {
+    source: Ref<Str>,
+    codes: Vec<u32>,
+    keeps_ascii: bool,
+}
+
+impl Page {
+    /// The latest is kept, since making it costs more than decoding a line.
+    fn of(source: &Obj<Str>) -> Rc<Page> {
+        sqpyte_tracer::interpreter_local! {
+            static LATEST: RefCell<Option<Rc<Page>>> = RefCell::default();
+        }
+        let make = || {
+            let codes: Vec<u32> = wtf8::code_points(source.as_bytes()).take(256).collect();
+            let keeps_ascii = codes.iter().copied().take(0x80).eq(0..0x80);
+            Rc::new(Page { source: source.to_ref(), codes, keeps_ascii })
+        };
+        LATEST.with(|latest| {
+            let mut latest = latest.borrow_mut();
+            latest.take_if(|page| page.source.address() != source.address());
+            latest.get_or_insert_with(make).clone()
+        })
+    }
 }
 
 fn decode(data: Buffer, errors: Errors, mapping: Option<&Value>) -> Decoded {
     let Some(mapping) = mapping else { return decoded(|out| Builtin::Latin1.decode_into(out, &data, errors.0, true)) };
-    let table: Option<Vec<u32>> =
-        mapping.exact::<Str>().map(|table| wtf8::code_points(table.as_bytes()).take(256).collect());
-    let keeps_ascii = table.as_ref().is_some_and(|table| table.iter().copied().take(0x80).eq(0..0x80));
+    let table = mapping.exact::<Str>().map(Page::of);
+    let keeps_ascii = table.as_ref().is_some_and(|table| table.keeps_ascii);
     decoded(|out| {
         let (mut decoding, mut at) = (Decoding::new("charmap", errors.0, &data), 0);
         while let Some(&byte) = data.get(at) {
             if keeps_ascii && byte.is_ascii() {
-                let run = &data[at..][..distance(&data[at..], |byte| byte >= 0x80)];
-                append(out, run);
-                at += run.len();
+                at += copy_ascii(out, &data[at..]);
                 continue;
             }
             let is_defined = match &table {
                 Some(table) => table
+                    .codes
                     .get(usize::from(byte))
                     .filter(|&&code| code != UNDEFINED)
                     .map(|&code| wtf8::push(out, code))

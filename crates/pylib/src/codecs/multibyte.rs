@@ -4,12 +4,13 @@
 //! of character. On first use a codec reads the whole of the web's table, leaves out what Python
 //! lacks and applies Python's choices. The incremental classes are in `_multibytecodec.py`.
 
-use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 
 use encoding_rs::{BIG5_INIT, EUC_JP_INIT, EUC_KR_INIT, GBK_INIT, SHIFT_JIS_INIT};
+use rustc_hash::FxHashMap;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::text::codec::copy_ascii;
 use sqpyte_pyvm::text::codec::errors::{Decoding, Encoding, Family};
 use sqpyte_pyvm::text::wtf8;
 
@@ -158,7 +159,7 @@ static DEFINITIONS: [Definition; 12] = [
 struct Table {
     /// The character for each sequence, at its [`slot`], or 0.
     characters: Vec<u32>,
-    sequences: HashMap<u32, u32>,
+    sequences: FxHashMap<u32, u32>,
     /// The characters of the first plane that GB 18030 gives four bytes.
     remainder: Vec<u32>,
 }
@@ -187,7 +188,7 @@ impl Definition {
     }
 
     fn table(&self) -> Table {
-        let (mut characters, mut sequences) = (vec![0; 0x20000], HashMap::with_capacity(1 << 14));
+        let (mut characters, mut sequences) = (vec![0; 0x20000], FxHashMap::default());
         let three_bytes = if self.name == "euc_jp" { 0x8fa1a1..0x8fff00 } else { 0..0 };
         // Of two sequences for a character the first is used, though Big5's extensions come after its own.
         let (early, late) =
@@ -286,13 +287,14 @@ impl Codec {
         };
         let encoding = Encoding::new(Family::Multibyte, definition.name, errors.0, "illegal multibyte sequence");
         let (bytes, _) = encoded(text, |out| {
-            encoding.run(out, text, |out, code| {
+            encoding.run_copying(definition.scheme != Scheme::Iso2022, out, text, |out, code| {
                 let sequence = if code < 0x80 { Some(code) } else { table.sequences.get(&code).copied() };
                 match (sequence, definition.scheme) {
                     (Some(sequence), Scheme::Iso2022) => {
                         shift(out, if code < 0x80 { 0 } else { 2 });
                         out.extend(bytes_of(sequence & 0x7f7f));
                     }
+                    (Some(sequence @ 0x100..0x10000), _) => out.extend_from_slice(&(sequence as u16).to_be_bytes()),
                     (Some(sequence), _) => out.extend(bytes_of(sequence)),
                     (None, Scheme::Iso2022) if let Some(pair) = JIS_ROMAN.iter().find(|pair| pair.1 == code) => {
                         shift(out, 1);
@@ -326,8 +328,8 @@ impl Codec {
     }
 
     /// What the start of `data`, which is not empty, means.
-    fn step(&self, data: &[u8], state: usize) -> Step {
-        let (definition, table) = self.parts();
+    #[inline]
+    fn step((definition, table): (&Definition, &Table), data: &[u8], state: usize) -> Step {
         let found = |sequence: u32, length: usize, bad: usize| match table.characters[slot(sequence)] {
             0 => Step::Illegal(bad),
             code => Step::Character(code, length),
@@ -368,9 +370,14 @@ impl Codec {
 
     fn decode(&self, data: &[u8], errors: Errors, is_final: bool, state: &mut usize) -> Decoded {
         let (mut decoding, mut at) = (Decoding::new(DEFINITIONS[self.0].name, errors.0, data), 0);
+        let parts = self.parts();
         decoded(|out| {
             while at < data.len() {
-                match self.step(&data[at..], *state) {
+                if data[at].is_ascii() && parts.0.scheme != Scheme::Iso2022 {
+                    at += copy_ascii(out, &data[at..]);
+                    continue;
+                }
+                match Codec::step(parts, &data[at..], *state) {
                     Step::Character(code, length) => {
                         wtf8::push(out, code);
                         at += length;

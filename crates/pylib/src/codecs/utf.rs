@@ -61,6 +61,9 @@ fn encode(size: usize, order: i32, text: &Str, errors: Errors) -> Encoded {
         if order == 0 {
             put(out, BYTE_ORDER_MARK);
         }
+        if let Some(sound) = text.as_str().filter(|_| size == 2) {
+            return encode_sound_utf16(out, sound, order > 0);
+        }
         Encoding::new(Family::Unicode(size), &name, errors.0, "surrogates not allowed").run(out, text, |out, code| {
             match size {
                 _ if wtf8::is_surrogate(code) => return Ok(false),
@@ -70,6 +73,23 @@ fn encode(size: usize, order: i32, text: &Str, errors: Errors) -> Encoded {
             Ok(true)
         })
     })
+}
+
+/// Encodes text that has no surrogates, with vector instructions.
+fn encode_sound_utf16(out: &mut Vec<u8>, mut text: &str, is_big_endian: bool) -> PyResult<()> {
+    const PIECE: usize = 256;
+    out.try_reserve(2 * text.len())?;
+    let mut units = [0; PIECE];
+    while !text.is_empty() {
+        let piece;
+        (piece, text) = text.split_at(text.floor_char_boundary(PIECE));
+        let (start, count) = (out.len(), encoding_rs::mem::convert_str_to_utf16(piece, &mut units));
+        out.resize(start + 2 * count, 0);
+        for (bytes, &unit) in out[start..].as_chunks_mut().0.iter_mut().zip(&units) {
+            *bytes = if is_big_endian { unit.swap_bytes() } else { unit }.to_le_bytes();
+        }
+    }
+    Ok(())
 }
 
 /// Decodes units of `size` bytes. If `order` is zero, a mark at the start sets it.
@@ -83,6 +103,12 @@ fn decode(size: usize, order: &mut i32, data: &[u8], errors: Errors, is_final: b
     let name = format!("utf-{}-{}e", 8 * size, if *order > 0 { 'b' } else { 'l' });
     let (mut decoding, mut at) = (Decoding::new(&name, errors.0, data), marked.map_or(0, |_| size));
     decoded(|out| {
+        let web = if *order > 0 { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
+        let whole = (size == 2).then(|| web.decode_without_bom_handling_and_without_replacement(&data[at..]));
+        if let Some(text) = whole.flatten() {
+            *out = text.into_owned().into_bytes();
+            return Ok(data.len());
+        }
         while at < data.len() {
             let (code, length) = match (read(at, *order), size) {
                 (Some(high @ 0xd800..0xdc00), 2) => match read(at + 2, *order) {

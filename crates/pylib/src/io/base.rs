@@ -1,10 +1,12 @@
 //! The abstract base classes, whose methods are written in terms of one another.
 
+use std::cell::Cell;
+
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::runtime;
 use sqpyte_pyvm::text::ByteArray;
 
-use super::{DEFAULT_BUFFER_SIZE, Limit, Target, call_uninterrupted, closed_file, unsupported};
+use super::{DEFAULT_BUFFER_SIZE, Limit, Target, call_uninterrupted, closed_file, text, unsupported};
 
 pub(super) static IO_BASE: TypeDef = TypeDef::plain("_io._IOBase")
     .defs(&[IO_METHODS])
@@ -93,6 +95,20 @@ static TEXT_METHODS: &[Def] = &[
     getter!("newlines", |_: &Value| ()),
 ];
 
+sqpyte_tracer::interpreter_local! {
+    static CLOSINGS: Cell<u64> = const { Cell::new(1) };
+}
+
+/// A number, never zero, that changes whenever any file is closed.
+#[inline]
+pub(super) fn closings() -> u64 {
+    CLOSINGS.get()
+}
+
+pub(super) fn note_closing() {
+    CLOSINGS.set(CLOSINGS.get() + 1);
+}
+
 /// Whether this base class's `close` has run.
 fn was_closed(this: &Value) -> PyResult<bool> {
     Ok(this.getattr_opt(name!("__IOBase_closed"))?.is_some())
@@ -103,6 +119,7 @@ pub(super) fn close(this: &Value) -> PyResult<()> {
         return Ok(());
     }
     let flushed = this.call_method(name!("flush"), &[]);
+    note_closing();
     this.setattr(name!("__IOBase_closed"), true)?;
     flushed.map(drop)
 }
@@ -156,7 +173,7 @@ fn returned_bytes<'a>(method: &str, result: &'a Value) -> PyResult<&'a [u8]> {
 }
 
 fn read_line(this: &Value, limit: Limit) -> PyResult<Ref<Bytes>> {
-    let (can_peek, mut line) = (this.getattr_opt("peek")?.is_some(), Vec::new());
+    let (can_peek, mut line) = (this.getattr_opt(name!("peek"))?.is_some(), Vec::new());
     while line.len() < limit.or_all() && line.last() != Some(&b'\n') {
         let mut count = 1;
         if can_peek {
@@ -188,7 +205,13 @@ fn read_lines(this: &Value, hint: Limit) -> PyResult<Vec<Value>> {
 
 fn write_lines(this: &Value, lines: &Value) -> PyResult<()> {
     check_open(this)?;
-    lines.iterate()?.try_for_each(|line| call_uninterrupted(this, name!("write"), &[line?]).map(drop))
+    lines.iterate()?.try_for_each(|line| {
+        let line = line?;
+        if line.exact::<Str>().is_some_and(|line| text::takes_quietly(this, line)) {
+            return Ok(());
+        }
+        call_uninterrupted(this, name!("write"), &[line]).map(drop)
+    })
 }
 
 fn raw_read(this: &Value, size: isize) -> PyResult {

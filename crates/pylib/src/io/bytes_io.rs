@@ -5,7 +5,7 @@ use std::cell::Cell;
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::text::{ByteArray, MemoryView};
 
-use super::base::BUFFERED_BASE;
+use super::base::{self, BUFFERED_BASE};
 use super::{Limit, Target, blank, closed_file};
 
 pub(super) struct BytesIo {
@@ -14,7 +14,7 @@ pub(super) struct BytesIo {
     shared: Slot,
     /// This may lie beyond the end.
     position: Cell<usize>,
-    is_closed: Cell<bool>,
+    pub(super) is_closed: Cell<bool>,
 }
 
 impl Default for BytesIo {
@@ -45,12 +45,16 @@ static METHODS: &[Def] = &[
     method!("readlines(size=None, /)", BytesIo::read_lines),
     next!(|this: &BytesIo| Ok(Some(this.read_line(Limit::NONE)?)
         .filter(|line| !line.as_bytes().is_empty())
-        .map(Value::from))),
+        .map(Value::from)))
+    .leaf(),
     method!("write(b, /)", BytesIo::write),
     method!("seek(pos, whence=0, /)", BytesIo::seek).leaf(),
     method!("tell()", |this: &BytesIo| this.check_open().map(|()| this.position.get())).leaf(),
     method!("truncate(size=None, /)", BytesIo::truncate),
-    method!("close()", |this: &BytesIo| this.init(None).map(|()| this.is_closed.set(true))),
+    method!("close()", |this: &BytesIo| {
+        base::note_closing();
+        this.init(None).map(|()| this.is_closed.set(true))
+    }),
     method!("flush()", BytesIo::check_open),
     method!("readable()", |this: &BytesIo| this.check_open().map(|()| true)),
     method!("writable()", |this: &BytesIo| this.check_open().map(|()| true)),

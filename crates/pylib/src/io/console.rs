@@ -67,8 +67,7 @@ fn print(
     }
     let write = |value: &Value| {
         let text = value.str()?;
-        let plain = file.exact::<TextWrapper>().filter(|_| file.own_attribute(name!("write")).is_none());
-        if plain.is_some_and(|file| file.write_quietly(&text)) {
+        if text::takes_quietly(&file, &text) {
             return Ok(());
         }
         file.call_method(name!("write"), &[text.into()]).map(drop)

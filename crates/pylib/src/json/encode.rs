@@ -62,6 +62,7 @@ fn write_escaped(out: &mut Vec<u8>, text: &[u8], ascii_only: bool) {
         [b'\\', b'u', digit(12), digit(8), digit(4), digit(0)]
     };
     let mut at = 0;
+    out.reserve(text.len());
     while let Some(&first) = text.get(at) {
         if !needs_escape(first, ascii_only) {
             let plain = &text[at..][..plain_length(&text[at..], ascii_only)];

@@ -16,13 +16,22 @@ fn wrong_item(position: &str, expected: &str, given: &Value) -> PyErr {
     wrong_type(&format!("{position} item of the tuple returned by __reduce__"), expected, given)
 }
 
-/// The unbound `__reduce__` of a native class, if `object.__reduce_ex__` would only call that.
-fn native_reducer(object: &Value) -> Option<Value> {
-    let class = Some(object.class()).filter(|it| !it.is_heap() && it.inherits(Special::GetAttribute, &OBJECT))?;
-    let replaced = |name| class.lookup(name).filter(|it| !OBJECT.class().lookup(name).is_some_and(|old| old.is(it)));
+/// The unbound reducer of the object's class, if that is a native method, and whether it takes the protocol.
+fn native_reducer(object: &Value) -> Option<(Value, bool)> {
+    let class = Some(object.class()).filter(|class| class.inherits(Special::GetAttribute, &OBJECT))?;
     let [plain, extended] = [name!("__reduce__"), name!("__reduce_ex__")];
-    let is_used = replaced(extended).or(object.own_attribute(extended)).or(object.own_attribute(plain)).is_none();
-    replaced(plain).filter(|reducer| is_used && reducer.tag() == Tag::MethodDescriptor)
+    let is_native = |method: &Value| method.tag() == Tag::MethodDescriptor;
+    let reducer = class.lookup(extended).filter(|it| is_native(it) && object.own_attribute(extended).is_none())?;
+    // `object.__reduce_ex__` would only call a `__reduce__` that is not its own.
+    let is_inherited = |name, method: &Value| OBJECT.class().lookup(name).is_some_and(|old| old.is(method));
+    if !class.is_heap()
+        && is_inherited(extended, &reducer)
+        && let Some(own) = class.lookup(plain).filter(|it| is_native(it) && !is_inherited(plain, it))
+        && object.own_attribute(plain).is_none()
+    {
+        return Some((own, false));
+    }
+    Some((reducer, true))
 }
 
 impl Saver<'_> {
@@ -111,8 +120,10 @@ impl Saver<'_> {
             reducer.call(slice::from_ref(object)).map(Some)
         } else if object.as_type().is_some() {
             Ok(None)
-        } else if let Some(reducer) = native_reducer(object) {
-            reducer.call(slice::from_ref(object)).map(Some)
+        } else if let Some((reducer, takes_protocol)) = native_reducer(object) {
+            reducer
+                .call(&[object.clone(), i64::from(self.protocol).into()][..1 + usize::from(takes_protocol)])
+                .map(Some)
         } else if let Some(reducer) = object.getattr_opt(name!("__reduce_ex__"))? {
             reducer.call(&[i64::from(self.protocol).into()]).map(Some)
         } else if let Some(reducer) = object.getattr_opt(name!("__reduce__"))? {

@@ -53,6 +53,9 @@ static FUNCTIONS: &[Def] = &[
 pub(crate) static MODULE: ModuleDef = ModuleDef::new("zlib", &[CONSTANTS, FUNCTIONS]);
 
 fn low_bits(number: &Value) -> PyResult<u32> {
+    if number.tag() == Tag::Int {
+        return Ok(number.bits() as u32);
+    }
     number.index()?.binary(BinaryOp::And, &u32::MAX.into())?.extract()
 }
 

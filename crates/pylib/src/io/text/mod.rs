@@ -12,6 +12,7 @@ use sqpyte_tracer::dual;
 use self::read::Decoded;
 use super::base::{self, TEXT_BASE};
 use super::buffered::raw_file;
+use super::bytes_io::BytesIo;
 use super::decoder::{Decoder, Newline, Source, State};
 use super::file::FileIo;
 use super::unflushed::Membership;
@@ -29,6 +30,10 @@ pub(super) struct TextWrapper {
     buffer: Slot,
     /// The raw file, if no layer is of a subclass, so that it alone knows whether they are closed.
     raw: RefCell<Option<Ref<FileIo>>>,
+    /// The same for a file in memory.
+    memory: RefCell<Option<Ref<BytesIo>>>,
+    /// The count of [`base::closings`] at which any other kind of buffer last said that it was open, or zero.
+    open_at: Cell<u64>,
     is_detached: Cell<bool>,
     encoding: Slot,
     errors: Slot,
@@ -64,7 +69,7 @@ pub(super) struct TextWrapper {
     writing: Lock<()>,
 }
 
-traverse!(TextWrapper: buffer, raw, encoding, errors, encoder, decoder);
+traverse!(TextWrapper: buffer, raw, memory, encoding, errors, encoder, decoder);
 native_type!(TextWrapper, "_io.TextIOWrapper", &[METHODS, read::METHODS], .base(&TEXT_BASE).subclassable().finalize_if(|this| {
     !this.downcast::<TextWrapper>().is_some_and(|file| file.raw.borrow().as_ref().is_some_and(|raw| raw.is_closed()))
 }));
@@ -175,7 +180,7 @@ pub(super) fn init(
     write_through: bool,
 ) -> PyResult<()> {
     this.buffer.set(Value::NONE);
-    this.raw.take();
+    this.forget_layers();
     if encoding.is_none() {
         super::warn_of_default_encoding(1)?;
     }
@@ -195,6 +200,7 @@ pub(super) fn init(
     this.resume_encoder(buffer)?;
     this.buffer.set(buffer.clone());
     this.raw.replace(raw_file(buffer).filter(|_| !this.class().is_heap()));
+    this.memory.replace(buffer.exact::<BytesIo>().filter(|_| !this.class().is_heap()).map(Obj::to_ref));
     if this.is_writable() {
         this.membership.enter(&this.value(), buffer);
     }
@@ -285,12 +291,21 @@ impl TextWrapper {
     /// Whether the file is known to be open without asking the layers below.
     #[inline]
     fn is_plainly_open(&self) -> bool {
-        self.raw.borrow().as_ref().is_some_and(|raw| !raw.is_closed())
+        match &*self.raw.borrow() {
+            Some(raw) => !raw.is_closed(),
+            None => self.memory.borrow().as_ref().is_some_and(|memory| !memory.is_closed.get()),
+        }
+    }
+
+    fn forget_layers(&self) {
+        self.raw.take();
+        self.memory.take();
+        self.open_at.set(0);
     }
 
     /// Takes text that only needs to be kept for later, and says whether it was such.
     #[inline(always)]
-    pub(super) fn write_quietly(&self, text: &Str) -> bool {
+    fn write_quietly(&self, text: &Str) -> bool {
         let mut unwritten = self.unwritten.borrow_mut();
         let is_quiet = self.is_plainly_open()
             && self.writing.is_free()
@@ -338,10 +353,18 @@ impl TextWrapper {
     }
 }
 
+/// Does what calling `write` would, if the file is a text file that need only keep the text. Gives whether it was.
+#[inline]
+pub(super) fn takes_quietly(file: &Value, text: &Str) -> bool {
+    file.exact::<TextWrapper>().is_some_and(|it| file.own_attribute(name!("write")).is_none() && it.write_quietly(text))
+}
+
 #[inline]
 fn check_open(this: &This) -> PyResult<()> {
-    let known = this.raw.borrow().as_ref().map(|raw| raw.is_closed());
-    let is_closed = known.map_or_else(|| this.buffer().and_then(|_| base::is_closed(&this.value())), Ok)?;
+    let is_closed = !this.is_plainly_open() && {
+        let buffer = this.buffer()?;
+        base::is_closed(&if this.class().is_heap() { this.value() } else { buffer })?
+    };
     if is_closed { Err(closed_file()) } else { Ok(()) }
 }
 
@@ -393,6 +416,7 @@ fn close(this: &This) -> PyResult {
         return Ok(Value::NONE);
     }
     this.membership.leave();
+    this.open_at.set(0);
     both(this.value().call_method(name!("flush"), &[]), buffer.call_method(name!("close"), &[]))
 }
 
@@ -400,7 +424,7 @@ fn detach(this: &This) -> PyResult {
     this.buffer()?;
     this.value().call_method("flush", &[])?;
     this.buffer()?;
-    this.raw.take();
+    this.forget_layers();
     this.is_detached.set(true);
     this.membership.leave();
     Ok(this.buffer.take())

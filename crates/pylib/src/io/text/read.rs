@@ -14,7 +14,7 @@ use crate::io::{Limit, base, call_uninterrupted, unsupported};
 
 pub(super) static METHODS: &[Def] = &[
     method!("read(size=-1, /)", read),
-    method!("readline(size=-1, /)", read_line),
+    method!("readline(size=-1, /)", read_line).traced(dual!(traced::read_line)),
     next!(next_line).traced(dual!(traced::next_line)),
     method!("tell()", tell),
     method!("seek(cookie, whence=0, /)", seek),
@@ -67,7 +67,20 @@ impl TextWrapper {
     /// The next step of an iteration, if it involves no other layer. What is unwritten can wait for the next chunk.
     #[inline]
     pub(super) fn next_quietly(&self) -> Option<Ref<Str>> {
-        (self.is_plainly_open() && !self.is_telling.get()).then(|| self.line_at_hand(usize::MAX))?
+        (self.seems_open() && !self.is_telling.get()).then(|| self.line_at_hand(usize::MAX))?
+    }
+
+    /// The same for `readline`.
+    #[inline]
+    pub(super) fn line_quietly(&self) -> Option<Ref<Str>> {
+        (self.seems_open() && self.unwritten.borrow().is_empty()).then(|| self.line_at_hand(usize::MAX))?
+    }
+
+    /// Asking a buffer such as a `GzipFile` costs more than a line does, so it is asked again only once some file has been
+    /// closed, or for the next chunk.
+    #[inline]
+    fn seems_open(&self) -> bool {
+        self.is_plainly_open() || self.open_at.get() == base::closings()
     }
 
     fn set_decoded(&self, text: Vec<u8>, at: usize) {
@@ -137,7 +150,12 @@ fn read(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
 
 #[inline]
 fn read_line(this: &This, limit: Limit) -> PyResult<Ref<Str>> {
+    let closings = base::closings();
+    this.open_at.set(0);
     check_open(this)?;
+    if !this.class().is_heap() && this.buffer.get().is_instance(base::IO_BASE.class()) {
+        this.open_at.set(closings);
+    }
     this.write_out()?;
     this.line_at_hand(limit.or_all()).map_or_else(|| assemble_line(this, limit.or_all()), Ok)
 }

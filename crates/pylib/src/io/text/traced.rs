@@ -19,6 +19,10 @@ external! {
         // SAFETY: as above.
         unsafe { &*file }.next_quietly().map(|line| line.into_raw().cast_const())
     }
+
+    fn line_quietly(file: &This) -> Option<*const Obj<Str>> where Effects::ACTS => {
+        file.line_quietly().map(|line| line.into_raw().cast_const())
+    }
 }
 
 pub(super) fn write<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
@@ -34,6 +38,15 @@ pub(super) fn next_line<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
     match *call.args {
         [file] if file.is_class(TextWrapper::class()) => {
             next_quietly(m, file.payload).map(|line| Val::of(Tag::Str, line)).into()
+        }
+        _ => Reply::Declined,
+    }
+}
+
+pub(super) fn read_line<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    match *call.args {
+        [file] if file.is_class(TextWrapper::class()) => {
+            line_quietly(m, file.payload).map(|line| Val::of(Tag::Str, line)).into()
         }
         _ => Reply::Declined,
     }

@@ -267,10 +267,26 @@ impl<'a> Encoding<'a> {
         &self,
         out: &mut Vec<u8>,
         string: &Str,
+        put: impl FnMut(&mut Vec<u8>, u32) -> PyResult<bool>,
+    ) -> PyResult<()> {
+        self.run_copying(false, out, string, put)
+    }
+
+    /// As [`Encoding::run`]. If the encoding `keeps_ascii` as it is, runs of that are copied whole.
+    #[inline]
+    pub fn run_copying(
+        &self,
+        keeps_ascii: bool,
+        out: &mut Vec<u8>,
+        string: &Str,
         mut put: impl FnMut(&mut Vec<u8>, u32) -> PyResult<bool>,
     ) -> PyResult<()> {
         let (mut codes, mut index) = (wtf8::code_points(string.as_bytes()), 0);
         loop {
+            if keeps_ascii {
+                let count = super::copy_ascii(out, codes.rest());
+                (codes, index) = (wtf8::code_points(&codes.rest()[count..]), index + count);
+            }
             let before = codes.rest();
             let Some(code) = codes.next() else { return Ok(()) };
             index += 1;

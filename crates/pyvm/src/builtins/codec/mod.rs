@@ -47,7 +47,7 @@ impl Builtin {
             Builtin::Ascii => ("ascii", "ordinal not in range(128)", 0x80),
         };
         let family = if self == Builtin::Utf8 { Family::Unicode(1) } else { Family::Narrow };
-        Encoding::new(family, name, errors, reason).run(out, string, |out, code| {
+        Encoding::new(family, name, errors, reason).run_copying(true, out, string, |out, code| {
             match self {
                 Builtin::Utf8 if !wtf8::is_surrogate(code) => wtf8::push(out, code),
                 _ if code < limit => out.push(code as u8),
@@ -73,7 +73,13 @@ impl Builtin {
         match self {
             _ if input.is_ascii() => out.extend_from_slice(input),
             Builtin::Utf8 => return decode_utf8(out, input, errors, is_final),
-            Builtin::Latin1 => input.iter().for_each(|&byte| wtf8::push(out, byte.into())),
+            Builtin::Latin1 => {
+                let mut rest = input;
+                while let [byte, after @ ..] = &rest[copy_ascii(out, rest)..] {
+                    wtf8::push(out, (*byte).into());
+                    rest = after;
+                }
+            }
             Builtin::Ascii => {
                 let (mut decoding, mut at) = (Decoding::new("ascii", errors, input), 0);
                 while let Some(&byte) = input.get(at) {
@@ -95,6 +101,22 @@ impl Builtin {
         }
         build(|out| self.decode_into(out, input, errors, true).map(drop))
     }
+}
+
+/// Appends the ASCII with which `input` starts, and gives its length.
+#[inline(always)]
+pub fn copy_ascii(out: &mut Vec<u8>, input: &[u8]) -> usize {
+    let mut count = 0;
+    while let Some(word) = input[count..].first_chunk::<8>() {
+        let clear = (u64::from_le_bytes(*word) & u64::from_le_bytes([0x80; 8])).trailing_zeros() as usize / 8;
+        out.extend_from_slice(word);
+        if clear < 8 {
+            out.truncate(out.len() - 8 + clear);
+            return count + clear;
+        }
+        count += 8;
+    }
+    count + input[count..].iter().take_while(|byte| byte.is_ascii()).map(|&byte| out.push(byte)).count()
 }
 
 fn decode_utf8(out: &mut Vec<u8>, input: &[u8], errors: &str, is_final: bool) -> PyResult<usize> {

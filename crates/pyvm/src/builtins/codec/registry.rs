@@ -8,7 +8,7 @@ use crate::builtins::tuple::layout::Tuple;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::value::Value;
 use crate::protocol::import::import;
-use crate::{error, raise};
+use crate::{error, name, raise};
 
 #[derive(Default)]
 struct Registry {
@@ -54,12 +54,17 @@ pub fn unregister(search: &Value) {
 
 /// The `CodecInfo` of an encoding.
 pub fn lookup(encoding: &str) -> PyResult {
+    // A codec is known by its normal name, and by each spelling that has been used for it.
+    if let Some(codec) = with_registry(|registry| registry.found.get(encoding).cloned()) {
+        return Ok(codec);
+    }
     if encoding.contains('\0') {
         raise!(ValueError, "embedded null character");
     }
     let words = encoding.split(|c: char| !c.is_ascii_alphanumeric() && c != '.').filter(|word| !word.is_empty());
     let name = words.collect::<Vec<_>>().join("_").to_ascii_lowercase();
     if let Some(codec) = with_registry(|registry| registry.found.get(&name).cloned()) {
+        with_registry(|registry| registry.found.insert(encoding.into(), codec.clone()));
         return Ok(codec);
     }
     start()?;
@@ -80,7 +85,7 @@ pub fn lookup(encoding: &str) -> PyResult {
 /// As [`lookup`], refusing codecs such as `hex`, for which the message suggests `alternative`.
 pub fn lookup_text(encoding: &str, alternative: &str) -> PyResult {
     let codec = lookup(encoding)?;
-    if let Some(is_text) = codec.getattr_opt("_is_text_encoding")?
+    if let Some(is_text) = codec.getattr_opt(name!("_is_text_encoding"))?
         && !is_text.truth()?
     {
         let advice = if alternative.is_empty() {
@@ -107,7 +112,7 @@ impl Direction {
     /// Runs one of a codec's stateless functions.
     pub fn apply(self, codec: &Value, input: Value, encoding: &str, errors: Option<&str>) -> PyResult {
         let function = codec.extract::<&Tuple>()?.as_slice()[self as usize].clone();
-        let arguments: Vec<Value> = [input].into_iter().chain(errors.map(Value::from)).collect();
+        let arguments: smallvec::SmallVec<[Value; 2]> = [input].into_iter().chain(errors.map(Value::from)).collect();
         let result = function.call(&arguments).inspect_err(|error| {
             let note = format!("{}ing with '{encoding}' codec failed", self.stem());
             // The error matters more than a failure to annotate it.

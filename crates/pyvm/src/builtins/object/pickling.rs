@@ -73,7 +73,10 @@ fn state(this: &Value) -> PyResult {
         return Ok(dict.into());
     }
     let slots = Dict::new();
-    for name in import("copyreg")?.call_method(name!("_slotnames"), &[this.class().value()])?.to_vec()? {
+    let known = this.class().dict().get_name(name!("__slotnames__")).filter(|names| !names.is_none());
+    let ask = || import("copyreg")?.call_method(name!("_slotnames"), &[this.class().value()]);
+    for name in known.map_or_else(ask, Ok)?.iterate()? {
+        let name = name?;
         if let Some(value) = this.getattr_opt(name.extract::<&Str>()?)? {
             slots.set(name, value)?;
         }
@@ -82,7 +85,7 @@ fn state(this: &Value) -> PyResult {
 }
 
 /// The positional and keyword arguments for `__new__`, if the object names any.
-fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
+fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Option<Ref<Dict>>)>> {
     if let Some(method) = this.lookup_special(name!("__getnewargs_ex__"))? {
         let pair = method.call(&[])?;
         let wrong = |item, kind, given: &Value| {
@@ -95,7 +98,7 @@ fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
         return match pair.downcast::<Tuple>().map(|pair| pair.as_slice()) {
             Some([args, keywords]) => Ok(Some((
                 args.extract().map_err(|_| wrong("first", "tuple", args))?,
-                keywords.extract().map_err(|_| wrong("second", "dict", keywords))?,
+                Some(keywords.extract().map_err(|_| wrong("second", "dict", keywords))?),
             ))),
             Some(items) => raise!(ValueError, "__getnewargs_ex__ should return a tuple of len 2, not {}", items.len()),
             None => raise!(TypeError, "__getnewargs_ex__ should return a tuple, not '{}'", pair.type_name()),
@@ -104,7 +107,7 @@ fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Ref<Dict>)>> {
     let Some(method) = this.lookup_special(name!("__getnewargs__"))? else { return Ok(None) };
     let args = method.call(&[])?;
     match args.downcast::<Tuple>() {
-        Some(args) => Ok(Some((args.to_ref(), Dict::new()))),
+        Some(args) => Ok(Some((args.to_ref(), None))),
         None => raise!(TypeError, "__getnewargs__ should return a tuple, not '{}'", args.type_name()),
     }
 }
@@ -117,16 +120,23 @@ fn reduce(this: &Value, protocol: i64) -> PyResult {
     let arguments = new_arguments(this)?;
     let (is_list, is_dict) = (this.downcast::<List>().is_some(), this.downcast::<Dict>().is_some());
     let has_native_data = !class.has_payload(&OBJECT) && !is_list && !is_dict;
-    if has_native_data && arguments.is_none() && !overrides(this, name!("__getstate__")) {
+    let has_own_state = overrides(this, name!("__getstate__"));
+    if has_native_data && arguments.is_none() && !has_own_state {
         raise!(TypeError, "cannot pickle '{}' object", class.full_name());
     }
-    let (args, keywords) = arguments.unwrap_or_else(|| (Tuple::empty(), Dict::new()));
-    let (constructor, args) = if keywords.is_empty() {
-        (name!("__newobj__"), Tuple::new([&[class.value()][..], args.as_slice()].concat()).into())
-    } else {
-        (name!("__newobj_ex__"), tuple![class, args, keywords])
+    let (args, keywords) = arguments.unwrap_or_else(|| (Tuple::empty(), None));
+    let (constructor, args) = match keywords.filter(|keywords| !keywords.is_empty()) {
+        Some(keywords) => (name!("__newobj_ex__"), tuple![class, args, keywords]),
+        None => {
+            let item = |at: usize| at.checked_sub(1).map_or_else(|| class.value(), |at| args.as_slice()[at].clone());
+            (name!("__newobj__"), Tuple::new((0..args.len() + 1).map(item)).into())
+        }
     };
-    let state = this.call_method(name!("__getstate__"), &[])?;
+    let is_usual = !has_own_state
+        && class.inherits(Special::GetAttribute, &OBJECT)
+        && this.as_type().is_none()
+        && this.own_attribute(name!("__getstate__")).is_none();
+    let state = if is_usual { state(this)? } else { this.call_method(name!("__getstate__"), &[])? };
     let items = is_list.then(|| this.iter()).transpose()?;
     let pairs = is_dict.then(|| this.call_method(name!("items"), &[])?.iter()).transpose()?;
     Ok(tuple![copyreg.getattr(constructor)?, args, state, items, pairs])

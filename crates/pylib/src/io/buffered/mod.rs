@@ -4,19 +4,21 @@
 //! raw file's, less the former or plus the latter. The buffers stay locked while the raw file
 //! runs, so other threads wait, and a re-entrant call is noticed.
 
+mod raw;
+mod traced;
+
 use std::cell::Cell;
 use std::ops::Deref;
 
 use sqpyte_pyvm::prelude::*;
-use sqpyte_pyvm::text::{ByteArray, MemoryView};
 use sqpyte_pyvm::thread::has_threads;
+use sqpyte_tracer::dual;
 
+use self::raw::{checked_position, raw_read, raw_write, would_block};
 use super::base::{self, BUFFERED_BASE};
 use super::file::FileIo;
 use super::unflushed::Membership;
-use super::{
-    Limit, NO_PICKLING, REDUCE, Target, blank, both, call_uninterrupted, enter_repr, shown_attribute, unsupported,
-};
+use super::{Limit, NO_PICKLING, REDUCE, Target, blank, both, enter_repr, shown_attribute, unsupported};
 use crate::lock::{Held, Lock};
 
 #[derive(Default)]
@@ -107,18 +109,19 @@ static METHODS: &[Def] = &[
 
 static READING: &[Def] = &[
     delegate!("readable"()),
-    method!("read(size=-1, /)", File::read),
+    method!("read(size=-1, /)", File::read).traced(dual!(traced::read)),
     method!("read1(size=-1, /)", File::read_once),
     method!("readinto(buffer, /)", |this: File, mut target: Target| {
         this.read_exactly(target.0.len(), |bytes| target.fill(bytes))
     }),
     method!("readinto1(buffer, /)", File::read_once_into),
     method!("peek(size=0, /)", File::peek),
-    method!("readline(size=-1, /)", File::read_line),
-    next!(File::next_line),
+    method!("readline(size=-1, /)", File::read_line).traced(dual!(traced::line)),
+    next!(File::next_line).traced(dual!(traced::line)),
 ];
 
-static WRITING: &[Def] = &[delegate!("writable"()), method!("write(buffer, /)", File::write)];
+static WRITING: &[Def] =
+    &[delegate!("writable"()), method!("write(buffer, /)", File::write).traced(dual!(traced::write))];
 
 /// An instance of any of the three classes.
 #[derive(Clone, Copy)]
@@ -152,51 +155,6 @@ fn state_of(object: &Value) -> Option<&Buffered> {
 /// The raw file under a buffered one, if neither is of a subclass.
 pub(super) fn raw_file(object: &Value) -> Option<Ref<FileIo>> {
     state_of(object).filter(|_| !object.class().is_heap())?.raw.get().exact::<FileIo>().map(Obj::to_ref)
-}
-
-/// Appends the result of one raw read of at most `count` bytes, and gives its size. `None` means that it would block.
-fn raw_read(raw: &Value, out: &mut Vec<u8>, count: usize) -> PyResult<Option<usize>> {
-    if let Some(file) = raw.exact::<FileIo>() {
-        return file.read_onto(out, count);
-    }
-    let target = ByteArray::new(vec![0; check_size(count, 1)?]);
-    let view = MemoryView::new(&target.value())?;
-    let read = checked_count("readinto", call_uninterrupted(raw, name!("readinto"), &[view.value()])?, count)?;
-    let contents = target.contents();
-    out.extend_from_slice(&contents[..read.unwrap_or(0).min(contents.len())]);
-    Ok(read)
-}
-
-fn raw_write(raw: &Value, bytes: &[u8]) -> PyResult<Option<usize>> {
-    if let Some(file) = raw.exact::<FileIo>() {
-        return file.write(bytes);
-    }
-    let view = MemoryView::new(&Bytes::new(bytes).into())?;
-    checked_count("write", call_uninterrupted(raw, name!("write"), &[view.into()])?, bytes.len())
-}
-
-fn checked_count(method: &str, result: Value, most: usize) -> PyResult<Option<usize>> {
-    if result.is_none() {
-        return Ok(None);
-    }
-    match result.to_isize().map_err(|error| error!(OSError, "raw {method}() failed").with_cause(error))? {
-        count if (count as usize) <= most => Ok(Some(count as usize)),
-        count => {
-            raise!(OSError, "raw {method}() returned invalid length {count} (should have been between 0 and {most})")
-        }
-    }
-}
-
-fn checked_position(result: Value) -> PyResult<i64> {
-    match result.extract()? {
-        position @ ..0 => raise!(OSError, "Raw stream returned invalid position {position}"),
-        position => Ok(position),
-    }
-}
-
-fn would_block(written: usize) -> PyErr {
-    let arguments = [libc::EAGAIN.into(), "write could not complete without blocking".into(), written.into()];
-    exc::BlockingIOError.class().call(&arguments).map_or_else(|error| error, |value| PyErr::from_value(&value))
 }
 
 /// An open file whose buffers are locked.
@@ -479,6 +437,7 @@ impl<'a> File<'a> {
         let mut session = Session { buffers: self.lock()?, raw, size: self.size.get() };
         // Another thread may have written since the flush.
         let flushed = flushed.and_then(|_| if has_threads() { session.write_out() } else { Ok(()) });
+        base::note_closing();
         let result = both(flushed, session.raw.call_method(name!("close"), &[]));
         self.membership.leave();
         *session.buffers = Buffers::default();
