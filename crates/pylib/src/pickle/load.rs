@@ -346,7 +346,8 @@ impl Loader<'_> {
 
     #[inline]
     fn store_pairs(&mut self, target: &Value, start: usize, opcode: &str) -> PyResult<()> {
-        let (dict, mut items) = (target.exact::<Dict>(), self.stack.drain(start..));
+        let is_plain = target.tag() == Tag::Dict || target.class().inherits(Special::SetItem, &DICT);
+        let (dict, mut items) = (target.downcast::<Dict>().filter(|_| is_plain), self.stack.drain(start..));
         if items.len() % 2 != 0 {
             return Err(unpickling_error(format!("odd number of items for {opcode}")));
         }

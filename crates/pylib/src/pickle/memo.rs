@@ -11,6 +11,8 @@ use sqpyte_pyvm::prelude::*;
 pub(super) struct Memo {
     indexed: FxHashMap<i64, (u32, Value)>,
     listed: Vec<(u32, Value)>,
+    /// How many have been let go, since nothing else held them.
+    forgotten: usize,
 }
 
 impl Traverse for Memo {
@@ -32,7 +34,7 @@ impl Memo {
 
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.indexed.len() + self.listed.len()
+        self.indexed.len() + self.listed.len() + self.forgotten
     }
 
     #[inline]
@@ -61,7 +63,13 @@ impl Memo {
     #[inline]
     pub(super) fn index_all(&mut self) -> PyResult<()> {
         while let Some((number, object)) = self.listed.pop() {
-            self.index(number, object)?;
+            // Such data was made by an earlier reducer. A tuple is listed after its items, and so is let go before them.
+            let is_data = matches!(object.tag(), Tag::Tuple | Tag::Str | Tag::Bytes | Tag::Dict | Tag::List);
+            if is_data && object.reference_count() == 1 {
+                self.forgotten += 1;
+            } else {
+                self.index(number, object)?;
+            }
         }
         Ok(())
     }

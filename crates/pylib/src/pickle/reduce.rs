@@ -201,8 +201,9 @@ impl Saver<'_> {
         Ok(true)
     }
 
+    /// Writes a part of a recipe, which the caller has borrowed.
     fn part(&mut self, object: &Value, name: &str, part: &Value) -> PyResult<()> {
-        self.save(part).map_err(|error| annotate(error, object, name))
+        self.save_part(part, 1).map_err(|error| annotate(error, object, name))
     }
 
     /// Writes `object` by the items of the tuple that a reducer gave for it.
@@ -225,7 +226,7 @@ impl Saver<'_> {
             return Err(wrong_item("sixth", "callable", wrong));
         }
 
-        self.construct(object, callable, arguments)?;
+        self.construct(object, callable, &recipe[1], arguments)?;
         match self.number_of(object) {
             // The arguments led back to the object, so it has been written meanwhile.
             Some(number) => {
@@ -253,13 +254,13 @@ impl Saver<'_> {
         Ok(())
     }
 
-    fn construct(&mut self, object: &Value, callable: &Value, arguments: &Obj<Tuple>) -> PyResult<()> {
+    fn construct(&mut self, object: &Value, callable: &Value, original: &Value, arguments: &Tuple) -> PyResult<()> {
         let is_native_class = callable.as_type().is_some_and(|class| !class.is_heap());
         let name = if self.protocol >= 2 && !is_native_class { callable.getattr_opt(name!("__name__"))? } else { None };
         match name.as_ref().and_then(Value::as_str).map(Str::as_bytes) {
             Some(b"__newobj__") => self.new_object(object, arguments.as_slice()),
             Some(b"__newobj_ex__") => self.new_object_with_keywords(object, arguments.as_slice()),
-            _ => self.call(object, callable, &arguments.value()),
+            _ => self.call(object, callable, original),
         }
     }
 
