@@ -33,6 +33,8 @@ const NEAR_ROWS: u64 = 16;
 const NEAR_PAGES: u32 = 32;
 /// A scan this scattered would make a new part of the file resident for each page that it reads.
 const SCATTERED: u32 = 256 * NEAR_PAGES;
+/// From here on it does without the mapping if a large cache has its pages, as it has after a load.
+const STRAYING: u32 = 2 * NEAR_PAGES;
 
 /// Whether the cursor has a path to start from, in a tree that may be taken to be in order. Among damaged keys our
 /// search may go astray in other ways than SQLite's, so `PRAGMA cell_size_check` leaves every seek to SQLite.
@@ -165,7 +167,8 @@ pub(crate) unsafe fn turn(owner: &mut VdbeCursor, forwards: bool) -> c_int {
     unsafe {
         let step = || if forwards { sqlite3BtreeNext(raw, 0) } else { sqlite3BtreePrevious(raw, 0) };
         owner.iAhead = WITHIN_PAGE;
-        let result = if owner.nScatter >= SCATTERED {
+        let is_cached = || sqpyteGuessPage((*(*raw).pBt).pPager, owner.pgnoLeaf) != 0;
+        let result = if owner.nScatter >= SCATTERED || owner.nScatter >= STRAYING && is_cached() {
             storage::sparingly((*raw).pBt, step)
         } else if let Some(ahead) = forwards.then(|| next_mapped_leaf(Cursor::new(raw))).flatten() {
             owner.iAhead = ahead;
