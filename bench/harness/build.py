@@ -90,6 +90,19 @@ def native() -> Path:
     return program
 
 
+@cache
+def packages(requirements: Path, cpython: str) -> Path:
+    """A folder of packages, with the C extensions that suit this CPython. The other systems pass over those."""
+    question = "import sys; print(*sys.version_info[:2], sep='.')"
+    version = subprocess.run([cpython, "-c", question], capture_output=True, text=True, check=False).stdout.strip()
+    folder = OUTPUT / f"{requirements.stem}-{version}"
+    if _is_stale(folder / "installed", requirements):
+        pip = (sys.executable, "-m", "pip", "install", "--quiet", "--upgrade", "--only-binary", ":all:")
+        _run("Installing packages", *pip, "--python-version", version, "--target", folder, "-r", requirements)
+        (folder / "installed").touch()
+    return folder
+
+
 def tpch_database(scale: float) -> Path:
     path = OUTPUT / f"tpch-{scale:g}.db"
     if not path.exists():

@@ -84,6 +84,8 @@ class Runner:
     def run(self, system: System, suite: Suite, benchmark: str, iterations: int, options: Sequence[str] = ()) -> Run:
         limit = self.timeout * iterations
         environment = {name: value for name, value in os.environ.items() if name != "SQPYTE_JIT"}
+        if suite.uses_packages:
+            environment["PYTHONPATH"] = str(build.packages(suite.requirements, self.reference.program[0]))
         with tempfile.NamedTemporaryFile("r") as peak:
             command = [str(build.launcher()), peak.name, *system.command(suite, benchmark, iterations, options)]
             pipe = subprocess.PIPE

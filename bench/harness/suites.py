@@ -14,10 +14,16 @@ class Suite:
     #: The systems of a default run, chosen to keep it to a few minutes.
     systems: tuple[str, ...]
     uses_database: bool = True
+    #: Whether it imports the packages that `requirements` lists.
+    uses_packages: bool = False
 
     @property
     def script(self) -> Path:
         return WORKLOADS / f"{self.name}.py"
+
+    @property
+    def requirements(self) -> Path:
+        return WORKLOADS / f"{self.name}.txt"
 
     def argument(self, benchmark: str) -> str:
         """What the script calls a benchmark."""
@@ -53,6 +59,23 @@ SUITES = {
                 " dump_and_restore compare_two_files zipped_csv_with_guessed_types upsert_with_search_index"
             ),
             _words("sqpyte cpython"),
+        ),
+        Suite(
+            "idioms",
+            _words(
+                "model_from_keywords attribute_dict dict_comprehension decorated_call context_manager caught_exception"
+                " dataclass_and_enum deep_copy clean_text regular_expressions dates money nested_json pickled_object"
+                " xml_element digest paths small_statistics logging_calls"
+            ),
+            _words("sqpyte cpython pypy"),
+        ),
+        Suite(
+            "libraries",
+            _words(
+                "peewee_read peewee_write sqlalchemy_read sqlalchemy_write django_read sqlite_utils_load diskcache_mix"
+            ),
+            _words("sqpyte cpython"),
+            uses_packages=True,
         ),
         Suite(
             "kernels",
