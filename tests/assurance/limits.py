@@ -64,6 +64,11 @@ for source in ('(' * 10**5 + ')' * 10**5, '-' * 10**5 + '1', 'not ' * 10**5 + '1
 for link in ('+a', '.a', '()', '[0]', ' if a else a', '**a'):
     try: compile('a' + link * 200_000, 'long', 'eval')
     except (SyntaxError, RecursionError, MemoryError): pass""",
+    "deep source with little address space": """
+import subprocess, sys
+def narrow(): resource.setrlimit(resource.RLIMIT_AS, (250_000 << 10,) * 2)
+code = "try: assert eval('1' + '+1' * 2999) == 3000\\nexcept (SyntaxError, RecursionError, MemoryError): pass"
+subprocess.run([sys.executable, '-c', code], preexec_fn=narrow, check=True)""",
     "nested data": """
 a, b = (nest(lambda v: [v], 10**6) for _ in 'ab')
 raises((RecursionError, ValueError), lambda: json.loads('[' * 10**6))

@@ -5,6 +5,8 @@ mod message;
 mod slips;
 mod tokens;
 
+use std::mem::ManuallyDrop;
+
 use ruff_python_ast::visitor::source_order::{SourceOrderVisitor, TraversalSignal};
 use ruff_python_ast::{AnyNodeRef, Mod, PythonVersion, Stmt};
 use ruff_python_parser::{ParseOptions, Parsed};
@@ -40,29 +42,43 @@ pub(crate) fn with_tree<T>(
     let grammar =
         if mode == Mode::Eval { ruff_python_parser::Mode::Expression } else { ruff_python_parser::Mode::Module };
     let options = ParseOptions::from(grammar).with_target_version(version);
-    let parsed = ruff_python_parser::parse_unchecked(&source.text, options);
+    // Dropping the tree recurses through all of it, so it is leaked unless there is stack enough.
+    let parsed = ManuallyDrop::new(ruff_python_parser::parse_unchecked(&source.text, options));
 
     let mut depth = Depth::default();
     depth.visit_mod(parsed.syntax());
     if let Some(range) = depth.too_deep {
         let error = tokens::scan(source).fault.map(|fault| fault.error);
-        // Dropping the tree would recurse through all of it.
-        std::mem::forget(parsed);
-        return Err(error.unwrap_or_else(|| Error::new(range, "source code is too deeply nested to compile")));
+        return Err(error.unwrap_or_else(|| too_deep(range)));
     }
     with_stack(depth.deepest, move || {
+        let parsed = ManuallyDrop::into_inner(parsed);
         let checked = check(&parsed, source, mode);
         let end = checked.as_ref().err().map_or(TextSize::of(&*source.text), |error| error.range.start());
         warn::check_tokens(&parsed.tokens()[..parsed.tokens().partition_point(|token| token.end() <= end)], source);
         checked?;
         pass(parsed.syntax(), parsed.tokens())
-    })
+    })?
 }
 
 /// Runs `pass` with enough stack to recurse over a tree of this depth.
-pub(crate) fn with_stack<T>(depth: usize, pass: impl FnOnce() -> T) -> T {
+pub(crate) fn with_stack<T>(depth: usize, pass: impl FnOnce() -> T) -> Result<T, Error> {
     let stack = (depth + 8) * STACK_PER_LEVEL;
-    stacker::maybe_grow(stack, stack, pass)
+    try_grow(stack, stack, pass).ok_or_else(|| too_deep(TextRange::default()))
+}
+
+/// Runs `pass` on a new stack of `size` bytes if fewer than `needed` are left, unless a limit on memory refuses it.
+fn try_grow<T>(needed: usize, size: usize, pass: impl FnOnce() -> T) -> Option<T> {
+    if stacker::remaining_stack().is_some_and(|left| left >= needed) {
+        return Some(pass());
+    }
+    // `stacker` would panic at a refusal, so a mapping with room for its guard pages is tried first.
+    drop(memmap2::MmapMut::map_anon(size + (128 << 10)).ok()?);
+    Some(stacker::grow(size, pass))
+}
+
+fn too_deep(range: TextRange) -> Error {
+    Error::new(range, "source code is too deeply nested to compile")
 }
 
 fn check(parsed: &Parsed<Mod>, source: &Source, mode: Mode) -> Result<(), Error> {
@@ -116,8 +132,9 @@ impl<'a> SourceOrderVisitor<'a> for Depth {
     }
 
     fn visit_expr(&mut self, expr: &'a ruff_python_ast::Expr) {
-        stacker::maybe_grow(4 * STACK_PER_LEVEL, 64 * STACK_PER_LEVEL, || {
-            ruff_python_ast::visitor::source_order::walk_expr(self, expr);
-        });
+        let walk = || ruff_python_ast::visitor::source_order::walk_expr(self, expr);
+        if try_grow(4 * STACK_PER_LEVEL, 64 * STACK_PER_LEVEL, walk).is_none() {
+            self.too_deep.get_or_insert(expr.range());
+        }
     }
 }

@@ -57,6 +57,7 @@ pub fn compile(
         let source = Source::without_text(places);
         Ok(source.conclude(crate::generate(&tree, &source, options), warnings))
     })
+    .unwrap_or_else(|error| Ok(Err(error.locate(&Source::new("")))))
 }
 
 struct Writer<'a> {
