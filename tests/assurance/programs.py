@@ -5,6 +5,7 @@ from random import Random
 from compare import Optional, Program
 
 PRELUDE = """\
+import abc, functools
 class P:
     k = 1
     def __init__(self, x, y): self.x = x; self.y = y
@@ -34,6 +35,39 @@ class Made:
     def __repr__(self): return "Made"
 class Late(Made):
     def __init__(self, v): T[0] += v
+class Field:
+    def __get__(self, it, owner): return self if it is None else it.__dict__["_v"]
+    def __set__(self, it, v): it.__dict__["_v"] = v; return 5
+class Model:
+    v = Field()
+    def __new__(cls, *args, **named): return super().__new__(cls)
+    def __init__(self, *args, **named):
+        for name, v in named.items(): setattr(self, name, v)
+    @classmethod
+    def of(cls, v): return cls(v=v)
+    def m(self, v): return v
+    def __len__(self): return self.v
+class Sub(Model):
+    def __init__(self, v=1, **named): super(Sub, self).__init__(v=v, **named)
+    @classmethod
+    def of(cls, v): return super().of(v)
+class Meta(type):
+    def __call__(cls, v, w=0): return w or v
+    def __instancecheck__(cls, v): return v
+class Odd(metaclass=Meta): pass
+class Abstract(abc.ABC): pass
+Abstract.register(float)
+MANY = [type("C", (P,), {"k": n})(n, 2) for n in range(9)] + [Q(1, 2), S(3, 4)]
+def passing(function): return lambda *args, **named: function(*args, **named)
+@passing
+def popping(u=0, **named): return named.pop("w", u), named.get("z"), "y" in named, len(named), spread(**named)
+@functools.lru_cache(4)
+def remembered(u, v=0): return u
+def returning(n, v): return v if n <= 0 else (yield from returning(n - 1, v))
+async def awaited(n, v): return v if n <= 0 else await awaited(n - 1, v)
+def result(running):
+    try: running.send(None)
+    except StopIteration as stop: return stop.value
 def count(n, v):
     for k in range(n):
         v = (yield v) or k
@@ -47,6 +81,7 @@ def tame(v):
     return v[:6] if type(v) in (str, tuple) else v
 method = P.m
 # run
+MANY = [type(it)(n, 2) for n, it in enumerate(MANY)]; remembered.cache_clear()
 P.k = 1; P.m = method; G = 3; T = [0]
 def f(u, v=2): return u + v"""
 
@@ -62,6 +97,7 @@ P.k = {}|o.k = {}|G = {}|a = {}|b = {}|o.x = {}|L[1] = {}|f.__defaults__ = ({},)
 P.m = lambda self, v: {}|o.m = lambda v: {}|f = lambda u, v=1: u - v|f = max|f = o.m|abs = lambda v: 1
 o = Q(1, 2)|o = S(1, 2)|p = o|p = P(a, b)|o.__class__ = Q|del o.x|del p.y; p.z = 1; p.y = 2|vars(o)['x'] = {}
 M = L|M = [0.5, 1, 2]|L.clear()|L.extend(range(40))|D.clear()|D.update(dict.fromkeys(range(30), 1))|del G|del b
+R.clear()|R[0] = 1|del R['u']|R = {{'w': 1, 'u': {}}}|MANY[3].m = abs|vars(MANY[4])['k'] = {}|p.__class__ = Q
 globals()['G'] = {}|g.close()|g = relay(9, 1)|g.throw(KeyError)|f.__code__ = (lambda u, v: v).__code__""".replace(
     "\n", "|"
 ).split("|")
@@ -81,7 +117,16 @@ len(set(w * 2 - @ > 0 for w in L));dict((w, @) for w in 'ab')['b'];dict(zip('uv'
 list(map(f, L))[-1];max(map(lambda w: w - @, M));next(map(abs, iter(L)), 0);'-'.join(map(str, L[:3]))[:6];int(str(@)[:3])
 float(str(@));''.join(w * 2 for w in ('a', @))[:6];'+'.join([str(@), 'z'])[:6];type(Made()).__name__
 int.from_bytes(str(@).encode()[:3]);str(@).encode('utf-8')[:5].decode();D.fromkeys('uv', @)['v'];len(D.fromkeys(L[:2], @))
-len(set((@, @, @)));[@, @, @].count(@)""".replace(
+len(set((@, @, @)));[@, @, @].count(@)
+Model(v=@, w=@).v;Sub(@, w=@).w;Sub.of(@).v;len(Sub(@));(not Sub(@));Model(**{'v': @}).m(@);vars(Sub(@))['_v'];Odd(@, w=@)
+isinstance(@, Odd);isinstance(@, (str, Abstract));issubclass(type(@), (int, P));callable(@);(o == p);(o != @);(o in [p, @])
+MANY[i % 11].k;MANY[i * 7 % 11].m(@);MANY[i % 11].r;getattr(o, 'xykrz'[i % 5], @);hasattr(p, 'xz'[i & 1]);getattr(P, 'kz'[i & 1], @)
+popping(@, w=@)[i % 5];popping(**R)[i % 5];popping(y=@, **R)[i % 5];passing(f)(*L[:1], v=@);functools.partial(f, v=@)(@)
+remembered(i % 6);remembered(i % 3, 1);result(returning(i % 4, @));result(awaited(i % 3, @));round(@, ndigits=1)
+{'u': @, 'v': @}['uv'[i & 1]];{**R, 'u': @}['u'];len({'z': @, **R, **{'w': 1}});dict(R, u=@)['u'];dict(u=@, v=@).pop('v');dict(R).get('w')
+R.get('w', @);('z' in R);R.setdefault('y', i);R.pop('y', @);R.copy().pop('u');[w for w in R.values()][-1];list(R.items())[-1][0]
+({'u': @} == {'u': @});[*L[:2], @][-1];(*M[:1], @)[-1];(L + [@])[i % 5];((@,) + (@,))[1];tuple([@, @])[1];list((@, @))[0]
+len({o: 1, p: 2, Pair(1, 2): 3, (1, 2): 4});[w for *_, w in zip(L, M, L)][0];str(@).split('1', maxsplit=1)[0]""".replace(
     "\n", ";"
 ).split(";")
 CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 4;i > 20;@ is None;@ in (1, 2.5)".split(
@@ -90,6 +135,8 @@ CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 
 STATEMENTS = """\
 $ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= tame(@)|o.x -= tame(@)|L[0] -= tame(@)|$, $ = $, $|a, b = b, a|log(@)|log(?)
 put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)
+R['uwyz'[i % 4]] = tame(@)|R.update({'z': i})|R = {**R}|del R['uwz'[i % 3]]|M = M[:2]; M += (i,)|MANY[i % 11].y = i; log(MANY[i % 7].y)
+setattr(o, 'xy'[i & 1], tame(@))|object.__setattr__(p, 'x', tame(@))|o.t = i; del o.t|q = P(i, 1); q.__class__ = Q; log(q.m(1))
 M = []; M.extend(tame(w + @) for w in L[:3])|kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
     "\n", "|"
 ).split("|")
@@ -100,6 +147,8 @@ BLOCKS = [
     "for j, d in enumerate(L[:3]):",
     "for d in relay(2, c):",
     "for d, j in zip(M[:3], range(9, 0, -2)):",
+    "for j, d in dict(R).items():",
+    "try:|except KeyError:|except ArithmeticError:",
     "try:|except (TypeError, ArithmeticError):",
     "try:|finally:",
     "with Guard() as j:",
@@ -159,6 +208,7 @@ def generate(random: Random) -> Program:
         "def main():\n    global G, f, abs",
         f"    a = {a}; b = {b}; c = {c}; d = {d}; kept = []; g = count(40, 1)",
         "    o = P(a, 1); p = P(2, b); L = [1, c, 3]; M = [d, 2, 5]; D = {'k': 1, 0: a, 1: 2, 2: 3, 3: 4}",
+        "    R = {'u': a, 'w': 2}",
         "    def get(): return d\n    def put(v): nonlocal d; d = v",
         f"    for i in range({random.choice([30, 60, 120])}):\n        pass",
     ]
@@ -166,5 +216,5 @@ def generate(random: Random) -> Program:
         lines = ["try:", *("    " + line for line in writer.statement(2))]
         lines.append("except Exception as e: log((i, isinstance(e, NameError) or type(e).__name__))")
         program.append(Optional("\n".join("        " + line for line in lines)))
-    program.append("    log(repr((a, c, d, L, M, D, T, [v() if callable(v) else v for v in kept])))")
+    program.append("    log(repr((a, c, d, L, M, D, R, T, [v() if callable(v) else v for v in kept])))")
     return [*program, "    log(repr((o.y, p.x, b, G)))\nmain()"]

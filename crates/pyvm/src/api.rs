@@ -149,12 +149,12 @@ pub mod trace {
         Outcome, clear_outcome, deliver, deliver_exhausted, deliver_result, outcome, take_result,
     };
     pub use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
-    pub use crate::object::traced::reply::{Invocation, Reply, Traced};
+    pub use crate::object::traced::reply::{Invocation, Reply, Traced, Vals};
     pub use crate::object::traced::restart::{check_signals_or_restart, leave_leaf};
     pub use crate::object::traced::val::{Val, ValueField};
-    pub use crate::object::traced::{FIXED, HEAP_CLASSES, OUTCOME};
+    pub use crate::object::traced::{FIELD, FIXED, HEAP_CLASSES, OUTCOME};
     pub use crate::protocol::attribute::traced::find_method;
-    pub use crate::protocol::call::traced::{call, invoke};
+    pub use crate::protocol::call::traced::{call, invoke, invoke_spread};
     pub use crate::protocol::iterate::traced::advance;
 }
 

@@ -15,7 +15,7 @@ use crate::builtins::{
     bytes, class, descriptor, dict, exception, float, generic_alias, int, iterator, list, memoryview, method, module,
     native_function, object, range, reduce, singleton, slice, string, tuple,
 };
-use crate::interp::binding::{call_function, invoke_function};
+use crate::interp::binding::{call_function, invoke_function, invoke_under};
 use crate::interp::frame::Frame;
 use crate::interp::function::Function;
 use crate::interp::traceback::{Traceback, format_exception};
@@ -173,7 +173,7 @@ impl crate::protocol::hooks::Hooks for hooks::Above {
     }
 
     #[inline(always)]
-    fn advance_dict<M: Machine>(m: M, iterator: Word<M>) -> Option<Val<M>> {
+    fn advance_dict<M: Machine>(m: M, iterator: Word<M>) -> Option<Reply<M>> {
         advance_dict(m, iterator)
     }
 
@@ -203,6 +203,11 @@ impl crate::protocol::hooks::Hooks for hooks::Above {
 }
 
 impl crate::builtins::hooks::Hooks for hooks::Above {
+    #[inline(always)]
+    fn invoke_under<M: Machine>(m: M, op: Op, function: Val<M>, args: &[Val<M>]) -> Option<Reply<M>> {
+        invoke_under(m, op, function, args)
+    }
+
     fn current_globals() -> Option<Ref<Dict>> {
         current_globals()
     }

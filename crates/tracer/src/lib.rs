@@ -23,6 +23,8 @@ pub mod short;
 pub use driver::{Activation, Kind, Options, Site, Watch};
 pub use local::{Interpreter, Local};
 #[doc(hidden)]
+pub use machine::apart;
+#[doc(hidden)]
 pub use machine::call::{Argument, Callee, Pair, Returned};
 pub use machine::{Bool, Class, Classes, Direct, Dual, Effects, Field, Float, Layout, Location, Machine, Width, Word};
 pub use record::Recorder;

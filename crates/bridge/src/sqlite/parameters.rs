@@ -147,7 +147,11 @@ pub(super) fn nth<M: Machine>(
     let (needed, mut found) = (m.promote(count) as usize, None);
     if index < needed {
         let source = Exact::of(Val::of(given.promote_tag(), given.payload), needed)?;
-        assign(statement, needed, index..index + 1, &source, |_, value| Ok(found = Some(value))).ok()?;
+        assign(statement, needed, index..index + 1, &source, |_, value| {
+            found = Some(value);
+            Ok(())
+        })
+        .ok()?;
     }
     Some(found)
 }

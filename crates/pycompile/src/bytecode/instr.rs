@@ -164,17 +164,17 @@ instructions! {
     LoadMethod { base: Slot, object: Operand, site: u32 },
     /// `super().name`, given the value of the global `super` at `base`, `__class__` at `base + 1`
     /// and the first parameter at `base + 2`, all consumed. If `base` is not the builtin, it is
-    /// called with no arguments. With `method` the result is as `LoadMethod`'s; without, the
+    /// called with no arguments, unless the source gave these two, which makes it `explicit`. With `method` the result is as `LoadMethod`'s; without, the
     /// attribute goes to `base`. `site` indexes `Body::attribute_sites`.
-    LoadSuper { method: bool, base: Slot, site: u32 },
+    LoadSuper { method: bool, explicit: bool, base: Slot, site: u32 },
     /// Like `LoadMethod`, but looks on the type alone, and raises `with`'s `TypeError`.
     LoadSpecial { which: Special, base: Slot, object: Operand },
     /// Calls `base` with `base + 1` unless that is empty, then `count` more arguments, and consumes
     /// them all. The last `keywords` of those `count` are named by `Body::call_sites[site]`.
     Call { keywords: u8, base: Slot, count: u16, dst: Dst, site: u32 },
     /// `dst = base(*(base + 1), **(base + 2))`, consuming the three. The second is any iterable. The
-    /// third is `None` or a fresh dict, whose keys may not all be strings.
-    CallSpread { dst: Dst, base: Slot },
+    /// third is any mapping if there are `keywords`, and otherwise `None`.
+    CallSpread { keywords: bool, dst: Dst, base: Slot },
     /// Makes a function of `Body::children[child]`, with this frame's globals and a closure of the
     /// cells in the child's `captures`. Consumes from `first` on, in this order, those that are
     /// flagged: a tuple of `defaults`, a dict of `keyword_defaults`, an `annotate` function.

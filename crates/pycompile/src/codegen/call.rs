@@ -56,8 +56,18 @@ impl<'a> Generator<'a> {
     }
 
     /// Compiles `super().name` inside a method into the temporary that it returns.
-    pub(super) fn super_attribute(&mut self, attribute: &ast::ExprAttribute, method: bool) -> Option<Slot> {
+    pub(super) fn super_attribute(&mut self, attribute: &'a ast::ExprAttribute, method: bool) -> Option<Slot> {
         let call = attribute.value.as_call_expr()?;
+        if let ([class, receiver], []) = (&*call.arguments.args, &*call.arguments.keywords)
+            && call.func.as_name_expr()?.id == "super"
+            && attribute.attr.as_str() != "__class__"
+            && !spreads(&call.arguments.args, &[])
+        {
+            let base = self.push_all([&*call.func, class, receiver]);
+            let site = self.attribute_site(&attribute.attr);
+            self.emit(Instr::LoadSuper { method, explicit: true, base, site });
+            return Some(base);
+        }
         let frame = self.frame_scope();
         let applies = call.arguments.is_empty()
             && call.func.as_name_expr()?.id == "super"
@@ -79,7 +89,7 @@ impl<'a> Generator<'a> {
             self.copy(dst, Operand::borrow(receiver));
         }
         let site = self.attribute_site(&attribute.attr);
-        self.emit(Instr::LoadSuper { method, base, site });
+        self.emit(Instr::LoadSuper { method, explicit: false, base, site });
         Some(base)
     }
 
@@ -107,6 +117,10 @@ impl<'a> Generator<'a> {
 
     /// Evaluates `keywords`, and calls `base` with them and the iterable above it.
     pub(super) fn finish_spread_call(&mut self, base: Slot, keywords: &'a [Keyword], dst: Dst) {
+        if let [Keyword { arg: None, value, .. }] = keywords {
+            self.push(value);
+            return self.emit(Instr::CallSpread { keywords: true, dst, base });
+        }
         let dict = if keywords.is_empty() { self.push_constant(Constant::None) } else { self.push_empty_dict() };
         let mut merged = false;
         for keyword in keywords {
@@ -130,6 +144,6 @@ impl<'a> Generator<'a> {
             self.emit(instr);
             self.unit.top = dict.plus(1);
         }
-        self.emit(Instr::CallSpread { dst, base });
+        self.emit(Instr::CallSpread { keywords: !keywords.is_empty(), dst, base });
     }
 }

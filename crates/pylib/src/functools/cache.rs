@@ -2,7 +2,10 @@
 
 use std::cell::Cell;
 
+use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::trace::{Invocation, PayloadWord, Reply, TagWord, Val, borrowed, payload_of};
+use sqpyte_tracer::{Effects, Machine, dual, external};
 
 pub(super) struct Cache {
     function: Value,
@@ -21,7 +24,7 @@ native_type!(Cache, "functools._lru_cache_wrapper", &[METHODS], .with_dict().wea
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, user_function, maxsize, typed, cache_info_type)", new),
-    method!("__call__(*args, **keywords)", call),
+    method!("__call__(*args, **keywords)", call).traced(dual!(call_traced)),
     BIND_AS_METHOD,
     method!("cache_info()", |this: &Cache| {
         this.info_class.call(&[
@@ -57,7 +60,7 @@ fn new(_: &Value, function: Value, max_size: &Value, typed: bool, info_class: Va
 fn key(this: &Cache, Args { positional, keywords }: Args) -> Value {
     match positional {
         _ if this.typed || !keywords.is_empty() => {
-            let mut parts = positional.to_vec();
+            let mut parts: SmallVec<[Value; 8]> = positional.iter().cloned().collect();
             parts.push(this.separator.clone());
             parts.extend(keywords.iter().flat_map(|(name, value)| [name.value(), value.clone()]));
             if this.typed {
@@ -70,6 +73,37 @@ fn key(this: &Cache, Args { positional, keywords }: Args) -> Value {
     }
 }
 
+/// The result under a key, which counts as a hit.
+fn recall(this: &Cache, key: &Value, hash: i64) -> PyResult<Option<Value>> {
+    let known = match this.max_size {
+        None => this.results.get_hashed(key, hash)?,
+        Some(_) => this.results.move_to_end(key, hash)?,
+    };
+    Ok(known.inspect(|_| this.hits.set(this.hits.get() + 1)))
+}
+
+external! {
+    /// A hit, for one argument or two that take no guest code to hash or compare. The second may be empty.
+    fn cache_hit(this: &Obj<Cache>, tag: TagWord, first: PayloadWord, other_tag: TagWord, other: PayloadWord) -> Option<(i64, i64)>
+        where Effects::ACTS.releasing() =>
+    {
+        let args = [Value::clone(&borrowed(tag, first)), Value::clone(&borrowed(other_tag, other))];
+        let key = key(this, Args::new(&args[..2 - usize::from(args[1].is_empty())]));
+        (this.results.contains_plain(&key) == Some(true)).then_some(())?;
+        recall(this, &key, key.hash().ok()?).ok()?.map(Value::into_words)
+    }
+}
+
+fn call_traced<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    let (this, first, other) = match *call.args {
+        [this, first] if M::RECORDING => (this, first, Val::empty()),
+        [this, first, other] if M::RECORDING => (this, first, other),
+        _ => return Reply::Declined,
+    };
+    let hit = |this| cache_hit(m, this, first.tag, first.payload, other.tag, other.payload);
+    payload_of::<M, Cache>(this).and_then(hit).map(Val::from).into()
+}
+
 fn call(this: &Cache, args: Args) -> PyResult {
     let compute = || {
         this.misses.set(this.misses.get() + 1);
@@ -80,12 +114,7 @@ fn call(this: &Cache, args: Args) -> PyResult {
     }
     let key = key(this, args);
     let hash = key.hash()?;
-    let known = match this.max_size {
-        None => this.results.get_hashed(&key, hash)?,
-        Some(_) => this.results.move_to_end(&key, hash)?,
-    };
-    if let Some(result) = known {
-        this.hits.set(this.hits.get() + 1);
+    if let Some(result) = recall(this, &key, hash)? {
         return Ok(result);
     }
     let result = compute()?;

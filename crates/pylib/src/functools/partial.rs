@@ -1,9 +1,12 @@
 //! `partial` and its `Placeholder`.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 
 use smallvec::SmallVec;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::trace::{self, Invocation, Reply, invoke_spread, items, payload_of};
+use sqpyte_pyvm::{value_field, word_field};
+use sqpyte_tracer::{Machine, dual};
 
 pub(super) static EXPORTS: &[Def] = &[class!(Partial), class!(Placeholder), constant!("Placeholder", placeholder())];
 
@@ -31,23 +34,30 @@ fn is_placeholder(value: &Value) -> bool {
     value.exact::<Placeholder>().is_some()
 }
 
-#[derive(Clone)]
 struct Frozen {
     function: Value,
     args: Ref<Tuple>,
     keywords: Ref<Dict>,
 }
 
-struct Partial(RefCell<Frozen>);
+/// A [`Frozen`], as values that a trace can load.
+#[derive(Default)]
+#[repr(C)]
+struct Partial {
+    function: Slot,
+    args: Slot,
+    keywords: Slot,
+    /// The number of placeholders.
+    holes: Cell<usize>,
+}
 
-traverse!(Frozen: function, args, keywords);
-traverse!(Partial: 0);
+traverse!(Partial: function, args, keywords);
 native_type!(Partial, "functools.partial", &[METHODS], .subclassable().with_dict().weakrefs()
     .doc("Create a new function with partial application of the given arguments\nand keywords."));
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", new),
-    method!("__call__(*args, **keywords)", call),
+    method!("__call__(*args, **keywords)", call).traced(dual!(call_traced)),
     BIND_AS_METHOD,
     method!("__repr__()", repr),
     method!("__reduce__()", |this: &Obj<Partial>| {
@@ -68,8 +78,32 @@ static METHODS: &[Def] = &[
 
 impl Partial {
     fn frozen(&self) -> Frozen {
-        self.0.borrow().clone()
+        let args = self.args.get().exact::<Tuple>().map_or_else(Tuple::empty, Obj::to_ref);
+        let keywords = self.keywords.get().exact::<Dict>().map_or_else(Dict::new, Obj::to_ref);
+        Frozen { function: self.function.get(), args, keywords }
     }
+
+    /// The tuple and the dict must be exact.
+    fn freeze(&self, Frozen { function, args, keywords }: Frozen) {
+        self.holes.set(args.as_slice().iter().filter(|arg| is_placeholder(arg)).count());
+        self.function.set(function);
+        self.args.set(args.into());
+        self.keywords.set(keywords.into());
+    }
+}
+
+/// The intrinsic of a call, where there are no placeholders.
+fn call_traced<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    let attempt = || {
+        let (&this, given) = call.args.split_first().filter(|_| check_recursion("").is_ok())?;
+        let this = payload_of::<M, Partial>(this)
+            .filter(|&this| m.branch(m.load(this, word_field!(Partial.holes in trace::FIELD)).eq(0)))?;
+        let mut args = items(value_field!(Partial.args in trace::FIELD).load(this), 16)?;
+        args.extend_from_slice(given);
+        let keywords = value_field!(Partial.keywords in trace::FIELD).load(this).payload;
+        invoke_spread(value_field!(Partial.function in trace::FIELD).load(this), &mut args, Some(keywords))
+    };
+    attempt().unwrap_or(Reply::Declined)
 }
 
 /// The frozen arguments, with as many placeholders filled as `given` allows, and then the rest of those.
@@ -117,13 +151,15 @@ fn new(class: &Type, Args { positional, keywords }: Args) -> PyResult<Ref<Partia
         },
         None => Frozen { function: function.clone(), args: Tuple::from_slice(args), keywords: keywords.to_dict() },
     };
-    Ok(Ref::with_class(class, Partial(frozen.into())))
+    let partial = Ref::with_class(class, Partial::default());
+    partial.freeze(frozen);
+    Ok(partial)
 }
 
 fn call(this: &Partial, given: Args) -> PyResult {
     check_recursion("")?;
     let Frozen { function, args, keywords } = this.frozen();
-    let (holes, count) = (args.as_slice().iter().filter(|arg| is_placeholder(arg)).count(), given.positional.len());
+    let (holes, count) = (this.holes.get(), given.positional.len());
     if count < holes {
         raise!(TypeError, "missing positional arguments in 'partial' call; expected at least {holes}, got {count}");
     }
@@ -157,6 +193,6 @@ fn set_state(this: &Obj<Partial>, state: &Value) -> PyResult<()> {
     check_last(args.as_slice())?;
     let args = if args.class().is(Tuple::class()) { args.to_ref() } else { Tuple::from_slice(args.as_slice()) };
     let keywords = if keywords.class().is(Dict::class()) { keywords } else { keywords.copy() };
-    this.0.replace(Frozen { function: function.clone(), args, keywords });
+    this.freeze(Frozen { function: function.clone(), args, keywords });
     this.value().generic_setattr(name!("__dict__"), Some(&attributes.into()))
 }

@@ -1,12 +1,13 @@
 //! Binding the arguments of a Python function to its parameters. Traces, the interpreter and native callers all use
 //! [`Binding`]. Their one fast path is for a [`Program::plain_arity`], whose arguments go to the frame as they are.
 
-use smallvec::SmallVec;
 use sqpyte_tracer::{Direct, Machine, driver};
 
-use crate::algorithm::arity::Destination;
+use crate::algorithm::arity::{Arity, Destination};
 use crate::builtins::dict::layout::Dict;
-use crate::builtins::dict::layout::traced::{dict_get, dict_new, dict_put};
+use crate::builtins::dict::layout::traced::{Named, build_dict, dict_get};
+use crate::builtins::reduce;
+use crate::builtins::reduce::partial::Op;
 use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::tuple::layout::Tuple;
 use crate::builtins::tuple::layout::traced::build_tuple;
@@ -35,31 +36,35 @@ use crate::{raise, value_field};
 pub(crate) struct Binding<'a, M: Machine> {
     function: Val<M>,
     program: &'static Program,
-    /// The named parameters.
-    named: Vals<M>,
+    /// The named parameters that are given by position.
+    given: &'a [Val<M>],
+    /// What takes the place of the first of those.
+    receiver: Option<Val<M>>,
+    /// The other named parameters.
+    others: Vals<M>,
     /// What goes to `*args`.
     rest: &'a [Val<M>],
     /// What goes to `**keywords`.
-    keywords: SmallVec<[(&'a Value, Val<M>); 2]>,
+    keywords: Named<'a, M>,
 }
 
 impl<'a, M: Machine> Binding<'a, M> {
-    /// **G.** Binds arguments, of which the last are named by `names`. Whatever would raise is declined.
+    /// **G.** A binding with no arguments yet. It is large, so it is filled in where it stands.
     #[inline(always)]
-    pub(crate) fn prepare(m: M, function: Val<M>, args: &'a [Val<M>], names: &'a [Value]) -> Option<Self> {
-        let mut binding = Binding::new(function, promote_program(m, function.payload));
-        let (positional, values) = args.split_at(args.len() - names.len());
-        (args.len() <= MAX_UNROLLED && has_depth(m) && binding.assign(m, positional, names, values).is_ok())
-            .then_some(binding)
+    pub(crate) fn of(m: M, function: Val<M>) -> Self {
+        let (program, others, keywords) = (promote_program(m, function.payload), Vals::new(), Named::new());
+        Binding { function, program, given: &[], receiver: None, others, rest: &[], keywords }
     }
 
+    /// **G.** Binds arguments, of which the last are named by `names`. Whatever would raise is declined.
     #[inline(always)]
-    fn new(function: Val<M>, program: &'static Program) -> Self {
-        Binding { function, program, named: Vals::new(), rest: &[], keywords: SmallVec::new() }
+    pub(crate) fn accepts(&mut self, m: M, args: &'a [Val<M>], names: &'a [Value]) -> bool {
+        let (positional, values) = args.split_at(args.len() - names.len());
+        args.len() <= MAX_UNROLLED && has_depth(m) && self.assign(m, positional, names, values).is_ok()
     }
 
     /// **G.** Gives each parameter its value, and finds faults in the order in which CPython does.
-    #[inline]
+    #[inline(always)]
     fn assign(
         &mut self,
         m: M,
@@ -67,35 +72,45 @@ impl<'a, M: Machine> Binding<'a, M> {
         names: &'a [Value],
         values: &[Val<M>],
     ) -> Result<(), Mismatch> {
-        let (arity, parameters) = (self.program.arity, || self.program.unit().code.variable_names());
+        let arity = self.program.arity;
         let is_unset = |value: Val<M>| value.peek_tag() == Tag::Empty;
-        let (given, rest) = arity.split(positional);
-        self.rest = rest;
-        given.iter().for_each(|&value| self.named.push(value));
-        (given.len()..arity.named).for_each(|_| self.named.push(Val::empty()));
+        (self.given, self.rest) = arity.split(positional);
+        let given = self.given.len();
+        for _ in given..arity.named {
+            self.others.push(Val::empty());
+        }
         for (at, (name, &value)) in names.iter().zip(values).enumerate() {
-            let (text, parameters) = (name.as_str().ok_or(Mismatch::Unexpected(at))?, parameters());
+            let Some(text) = name.as_str() else { return Err(Mismatch::Unexpected(at)) };
+            let parameters = self.program.unit().code.variable_names();
             match arity.destination(|index| parameters[index] == text) {
-                Destination::Parameter(index) if is_unset(self.named[index]) => self.named[index] = value,
+                Destination::Parameter(index) if index >= given && is_unset(self.others[index - given]) => {
+                    self.others[index - given] = value;
+                }
                 Destination::Parameter(_) => return Err(Mismatch::Repeated(at)),
                 Destination::Rest => self.keywords.push((name, value)),
                 Destination::Nowhere => return Err(Mismatch::Unexpected(at)),
             }
         }
-        if !rest.is_empty() && !arity.has_varargs {
-            let keyword_only = self.named[arity.positional..].iter().filter(|&&value| !is_unset(value)).count();
-            return Err(Mismatch::TooMany { keyword_only });
+        if !self.rest.is_empty() && !arity.has_varargs {
+            return Err(Mismatch::TooMany {
+                keyword_only: self.others.iter().filter(|&&value| !is_unset(value)).count(),
+            });
         }
-        let mut missing = Vec::new();
-        for index in given.len()..arity.named {
-            if is_unset(self.named[index]) {
+        let mut is_complete = true;
+        for index in given..arity.named {
+            if is_unset(self.others[index - given]) {
                 match self.default(m, index) {
-                    Some(default) => self.named[index] = default,
-                    None => missing.push(index),
+                    Some(default) => self.others[index - given] = default,
+                    None => is_complete = false,
                 }
             }
         }
-        if missing.is_empty() { Ok(()) } else { Err(Mismatch::Missing(missing)) }
+        if !is_complete {
+            return Err(Mismatch::Missing(
+                (given..arity.named).filter(|at| is_unset(self.others[at - given])).collect(),
+            ));
+        }
+        Ok(())
     }
 
     /// **G.** Borrows the default of a parameter.
@@ -122,34 +137,38 @@ impl<'a, M: Machine> Binding<'a, M> {
     }
 
     pub(crate) fn set_receiver(&mut self, receiver: Val<M>) {
-        self.named[0] = receiver;
+        self.receiver = Some(receiver);
     }
 
     /// **E.** Makes the frame.
-    fn allocate(&mut self, m: M) -> FrameView<M> {
-        let (program, named, rest) = (self.program, &mut self.named, self.rest);
-        named.iter().for_each(|value| _ = value.retain());
-        if program.arity.has_varargs {
-            named.push(if M::RECORDING || rest.len() <= MAX_UNROLLED {
+    #[inline(always)]
+    fn allocate(&self, m: M) -> FrameView<M> {
+        let (Arity { named, has_varargs, has_keywords, .. }, given, rest) = (self.program.arity, self.given, self.rest);
+        let frame = FrameView::allocate(m, self.program, self.function.retain(), named, |index| {
+            match (index.checked_sub(given.len()), self.receiver) {
+                (Some(index), _) => self.others[index].retain(),
+                (None, Some(receiver)) if index == 0 => receiver.retain(),
+                (None, _) => given[index].retain(),
+            }
+        });
+        if has_varargs {
+            let tuple = if M::RECORDING || rest.len() <= MAX_UNROLLED {
                 build_tuple(m, rest.len(), |index| rest[index].retain())
             } else {
                 let tuple = Tuple::new(rest.iter().map(|item| Value::clone(&item.peek())));
                 Val::of(Tag::Tuple, m.address(tuple.into_raw()))
-            });
+            };
+            frame.slot(named).store(frame.address, tuple);
         }
-        if program.arity.has_keywords {
-            let dict = dict_new(m, m.word(self.keywords.len() as i64));
-            for (name, value) in &self.keywords {
-                let value = value.retain();
-                dict_put(m, dict, m.word(name.bits()), value.tag, value.payload);
-            }
-            named.push(Val::of(Tag::Dict, dict));
+        if has_keywords {
+            frame.slot(named + usize::from(has_varargs)).store(frame.address, build_dict(m, &self.keywords));
         }
-        FrameView::allocate(m, program, self.function.retain(), named.len(), |index| named[index])
+        frame
     }
 
     /// **E.** Pushes the frame, or makes the generator.
-    pub(crate) fn start(&mut self, m: M) -> Reply<M> {
+    #[inline(always)]
+    pub(crate) fn start(&self, m: M) -> Reply<M> {
         let frame = self.allocate(m);
         if self.program.generator_slot.is_some() {
             return Reply::Value(generator::traced::wrap(m, frame, self.function));
@@ -174,13 +193,13 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
         Called::Frame(frame) => frame,
         Called::Result(generator) => return Ok(generator),
     };
-    if let Some((index, namespace)) = frame.program.namespace_slot.zip(namespace) {
+    if let Some((index, namespace)) = frame.program().namespace_slot.zip(namespace) {
         frame.peek().slots()[index].set(namespace.clone());
     }
     driver::run(|m| {
         frame.push(m);
         if !is_observed() {
-            let _ = m.entry_point(&frame.program.entry);
+            let _ = m.entry_point(&frame.program().entry);
         }
     });
     let result = take_result();
@@ -189,6 +208,7 @@ pub(crate) fn call_function(function: &Obj<Function>, args: Args, namespace: Opt
     result.map(Option::unwrap_or_default)
 }
 
+#[inline(always)]
 pub(super) fn check_depth() -> PyResult<()> {
     if has_depth(Direct) { Ok(()) } else { check_real_depth() }
 }
@@ -206,7 +226,7 @@ fn check_real_depth() -> PyResult<()> {
 }
 
 /// Binds arguments from native code.
-#[inline]
+#[inline(always)]
 pub(super) fn bind(function: &Obj<Function>, args: Args) -> PyResult<Called> {
     check_depth()?;
     let (program, positional) = (function.unit().program(), vals(args.positional));
@@ -215,11 +235,17 @@ pub(super) fn bind(function: &Obj<Function>, args: Args) -> PyResult<Called> {
         let argument = |index: usize| positional[index].retain();
         return Ok(Called::Frame(FrameView::allocate(Direct, program, callable.retain(), positional.len(), argument)));
     }
-    let mut binding = Binding::new(callable, program);
+    bind_by_name(function, args)
+}
+
+#[inline(never)]
+fn bind_by_name(function: &Obj<Function>, args: Args) -> PyResult<Called> {
+    let (callable, positional) = (Val::of(Tag::Function, function.address() as i64), vals(args.positional));
+    let mut binding = Binding::of(Direct, callable);
     let assigned = binding.assign(Direct, positional, args.keywords.names, vals(args.keywords.values));
     assigned.map_err(|mismatch| mismatch.into_error(function, args))?;
     let frame = binding.allocate(Direct);
-    Ok(match program.generator_slot {
+    Ok(match binding.program.generator_slot {
         None => Called::Frame(frame),
         Some(_) => {
             let made = generator::traced::wrap(Direct, frame, callable).into_value();
@@ -238,10 +264,15 @@ pub(crate) fn invoke_function<M: Machine>(m: M, function: Val<M>, args: &[Val<M>
     }
 }
 
+/// **GE.** Calls a function under an activation that deals with its result.
+pub(crate) fn invoke_under<M: Machine>(m: M, op: Op, function: Val<M>, args: &[Val<M>]) -> Option<Reply<M>> {
+    let program = plain_program(m, function.payload, args.len())?;
+    reduce::start(m, op, [Val::empty(); 3], None);
+    Some(enter_plain(m, program, function, |index| args[index]))
+}
+
 #[inline(never)]
 fn bind_and_call<M: Machine>(m: M, function: Val<M>, args: &[Val<M>], names: &[Value]) -> Reply<M> {
-    match &mut Binding::prepare(m, function, args, names) {
-        Some(binding) => binding.start(m),
-        None => Reply::Declined,
-    }
+    let mut binding = Binding::of(m, function);
+    if binding.accepts(m, args, names) { binding.start(m) } else { Reply::Declined }
 }

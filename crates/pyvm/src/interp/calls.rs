@@ -1,20 +1,20 @@
 //! The fast paths of the instructions that pass control between activations, and of those that
 //! prepare a call.
 
-use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Slot};
-use sqpyte_tracer::{Bool, Layout, Machine};
+use sqpyte_pycompile::bytecode::{Dst, Instr, Intrinsic, Operand, Slot};
+use sqpyte_tracer::{Activation, Bool, Layout, Machine, Site};
 
 use crate::builtins::native_function::layout::{Builtin, MethodDescriptor};
 use crate::builtins::sequence::layout::items;
-use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::traced::build_tuple;
 use crate::interp::entry::plain_program;
 use crate::interp::frame::{FrameView, PC, SKIPS_SITE, WAITING};
 use crate::interp::function::Function;
 use crate::interp::generator;
 use crate::interp::generator::coroutine::Coroutine;
-use crate::interp::run::{Flow, Vm};
-use crate::interp::super_object::Super;
+use crate::interp::run::{Flow, Vm, is_frame};
+use crate::object::class::Flags;
+use crate::object::def::Native;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
 use crate::object::traced::direct::vals;
@@ -23,79 +23,16 @@ use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_ex
 use crate::object::traced::reply::{Invocation, Reply, Vals};
 use crate::object::traced::shape::initialize_block;
 use crate::object::traced::val::Val;
-use crate::object::value::{Tag, Value};
-use crate::protocol::attribute::traced::Found;
-use crate::protocol::call::traced::invoke_with;
-use crate::protocol::iterate::traced::try_advance;
-use crate::protocol::{call, container};
-use crate::{name, value_field};
-
-/// The name of a method that `with` calls.
-pub(super) fn special_name(which: bytecode::Special) -> &'static Str {
-    match which {
-        bytecode::Special::Enter => name!("__enter__"),
-        bytecode::Special::Exit => name!("__exit__"),
-        bytecode::Special::AsyncEnter => name!("__aenter__"),
-        bytecode::Special::AsyncExit => name!("__aexit__"),
-    }
-}
+use crate::object::value::Tag;
+use crate::protocol::call::traced::{invoke_spread, invoke_with};
+use crate::protocol::container;
+use crate::protocol::container::traced::to_sequence;
+use crate::protocol::iterate::traced::{Iterable, try_advance};
+use crate::value_field;
 
 impl<M: Machine> Vm<M> {
-    /// **E.** Sets up a call of a borrowed function with `object` as its first argument.
-    #[inline(always)]
-    fn set_method(self, base: Slot, function: Val<M>, object: Operand) -> Option<Flow<M>> {
-        let (function, receiver) = (function.retain(), self.take(object));
-        self.fill(base, function);
-        self.fill(base.plus(1), receiver);
-        Some(Flow::Next)
-    }
-
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn load_method(self, base: Slot, object: Operand, site: u32) -> Option<Flow<M>> {
-        let receiver = self.get(object);
-        match self.program().attributes[site as usize].find(self.m, receiver)? {
-            Found::Method(function, first) if first.peek_tag() == receiver.peek_tag() => {
-                self.set_method(base, function, object)
-            }
-            found => self.finish_reply(Dst::temporary(base), found.read(self.m, receiver), [object]),
-        }
-    }
-
-    #[inline(never)]
-    pub(super) fn load_super_method(self, base: Slot, site: u32) -> Option<Flow<M>> {
-        let receiver = self.load(base.plus(2));
-        let (after, class) = (self.load(base.plus(1)).promote_type()?, receiver.class());
-        if !self.load(base).promote_type()?.is(Super::class())
-            || receiver.peek_tag() == Tag::Type
-            || !class.watch(self.m)
-        {
-            return None;
-        }
-        let found = class.lookup_after(after, self.program().attributes[site as usize].name)?;
-        found.is_method().then_some(())?;
-        self.consume([base, base.plus(1)].map(Operand::consume));
-        self.set_method(base, Val::constant(&found), Operand::consume(base.plus(2)))
-    }
-
-    #[inline(never)]
-    pub(super) fn load_special(self, which: bytecode::Special, base: Slot, object: Operand) -> Option<Flow<M>> {
-        let class = self.get(object).class();
-        let found = class.lookup(special_name(which)).filter(|_| class.watch(self.m))?;
-        found.is_method().then_some(())?;
-        self.set_method(base, Val::constant(&found), object)
-    }
-
-    #[inline(never)]
-    pub(super) fn prepare_exit(self, base: Slot, exit: Slot, exception: Operand) -> Option<Flow<M>> {
-        self.get(exception).expect(Tag::None)?;
-        self.consume([exception]);
-        (0..2).for_each(|index| self.fill(base.plus(index), self.take_slot(exit.plus(index))));
-        (2..5).for_each(|index| self.fill(base.plus(index), Val::none()));
-        Some(Flow::Next)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn call(self, has_keywords: bool, base: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow<M>> {
+    pub(super) fn call(self, has_keywords: bool, base: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow> {
         let (m, callable) = (self.m, self.load(base));
         let has_receiver = !self.load(base.plus(1)).is(Tag::Empty);
         let (first, count) = (base.plus(2 - u16::from(has_receiver)), count + usize::from(has_receiver));
@@ -106,9 +43,10 @@ impl<M: Machine> Vm<M> {
                 self.frame.set(PC, (self.ip as usize | WAITING) as i64);
                 frame.push(m);
                 let wants_driver = !self.unrolls(frame) && m.entry_point(&program.entry);
-                return Some(if wants_driver { Flow::Driver } else { Flow::Enter(frame) });
+                return Some(if wants_driver { Flow::Driver } else { Flow::Enter });
             }
-        } else if !M::RECORDING && is_plainly_native(&callable.peek()) {
+        } else if !M::RECORDING && native_of(callable).is_some_and(|native| native.def.traced.is_none() || has_keywords)
+        {
             return None;
         }
         self.call_borrowing(base, first, count, dst, site)
@@ -118,7 +56,7 @@ impl<M: Machine> Vm<M> {
     /// that the leaves, which are most of the calls, get no frame.
     #[inline(always)]
     fn unrolls(self, callee: FrameView<M>) -> bool {
-        if !M::RECORDING || !std::ptr::eq(callee.program, self.program()) {
+        if !M::RECORDING || !std::ptr::eq(callee.program(), self.program()) {
             return false;
         }
         let was_unrolled = self.frame.get(SKIPS_SITE).peek() != 0;
@@ -132,7 +70,7 @@ impl<M: Machine> Vm<M> {
     }
 
     #[inline(never)]
-    fn call_borrowing(self, base: Slot, first: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow<M>> {
+    fn call_borrowing(self, base: Slot, first: Slot, count: usize, dst: Dst, site: u32) -> Option<Flow> {
         let site = &self.program().calls[site as usize];
         let slots = (0..count.min(MAX_UNROLLED + 1) as u16).map(|index| first.plus(index));
         let mut loaded = Vals::new();
@@ -143,25 +81,50 @@ impl<M: Machine> Vm<M> {
             vals(self.frame.peek().run(first, count))
         };
         let call = Invocation { args, site: Some(&site.inner_loop) };
-        let reply = (count <= MAX_UNROLLED).then(|| invoke_with(self.load(base), call, site.names.as_slice()))?;
+        let reply = match native_of(self.load(base)) {
+            _ if count > MAX_UNROLLED => return None,
+            Some(native) if !M::RECORDING => native.trace(self.m, call),
+            _ => invoke_with(self.load(base), call, site.names.as_slice()),
+        };
         if !matches!(reply, Reply::Declined) {
-            slots.for_each(|slot| self.take_slot(slot).release());
+            for slot in slots {
+                self.take_slot(slot).release();
+            }
         }
         self.finish_reply(dst, reply, [Operand::consume(base)])
     }
 
     #[inline(never)]
-    pub(super) fn call_spread(self, dst: Dst, base: Slot) -> Option<Flow<M>> {
-        let keywords = self.load(base.plus(2));
-        if !keywords.is(Tag::None) && !self.m.branch(container::traced::len(self.m, keywords)?.eq(0)) {
-            return None;
-        }
-        let reply = call::traced::invoke(self.load(base), &items(self.load(base.plus(1)), 8)?);
+    pub(super) fn call_spread(self, has_keywords: bool, dst: Dst, base: Slot) -> Option<Flow> {
+        let keywords = if has_keywords { Some(self.load(base.plus(2)).expect(Tag::Dict)?) } else { None };
+        let reply = invoke_spread(self.load(base), &mut items(self.load(base.plus(1)), MAX_UNROLLED)?, keywords)?;
         self.finish_reply(dst, reply, [0, 1, 2].map(|index| Operand::consume(base.plus(index))))
     }
 
+    /// The `Intrinsic` instructions that turn one value into another.
     #[inline(never)]
-    pub(super) fn make_function(self, given: [bool; 3], mut next: Slot, dst: Dst, child: u32) -> Option<Flow<M>> {
+    pub(super) fn convert(self, which: Intrinsic, first: Slot, dst: Dst) -> Option<Flow> {
+        let (m, value) = (self.m, self.load(first));
+        let result = match which {
+            Intrinsic::YieldFromIter => Iterable::of(value)?.start(m),
+            Intrinsic::Awaitable if generator::traced::is_new_coroutine(m, value) => value.retain(),
+            Intrinsic::ListToTuple => to_sequence(m, value, Tag::Tuple)?,
+            Intrinsic::Length => Val::int(container::traced::len(m, value)?),
+            // Registering a class with `Sequence` or `Mapping` changes the answer with no notice to traces.
+            Intrinsic::IsSequence | Intrinsic::IsMapping if !value.class().has(Flags::MUTABLE) => {
+                Val::bool(value.class().has(if which == Intrinsic::IsSequence {
+                    Flags::SEQUENCE
+                } else {
+                    Flags::MAPPING
+                }))
+            }
+            _ => return None,
+        };
+        self.finish(dst, result, [Operand::consume(first)])
+    }
+
+    #[inline(never)]
+    pub(super) fn make_function(self, given: [bool; 3], mut next: Slot, dst: Dst, child: u32) -> Option<Flow> {
         let (m, captures) = (self.m, &self.program().body().children[child as usize].captures);
         let closure = match captures.len() {
             0 => Val::none(),
@@ -185,43 +148,54 @@ impl<M: Machine> Vm<M> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn leave(self, src: Operand) -> Option<Flow<M>> {
+    pub(super) fn leave(self, src: Operand) -> Option<Flow> {
         let (m, frame) = (self.m, self.frame);
-        let owner = frame.program.generator_slot.map(|index| frame.slot(index));
-        // A generator's result travels in a `StopIteration`.
-        if (owner.is_some() && !self.get(src).is(Tag::None)) || !m.branch(m.is_unique(frame.address)) {
-            return None;
+        m.branch(m.is_unique(frame.address)).then_some(())?;
+        if let Some(index) = frame.program().generator_slot {
+            return self.leave_generator(src, index);
         }
-        let skips_site = M::RECORDING && owner.is_none() && frame.get(SKIPS_SITE).peek() != 0;
-        let result = self.take(src);
-        let parent = frame.pop(m);
-        if let Some(owner) = owner {
-            let generator = owner.take(frame.address);
-            generator::traced::FRAME.store(generator.payload, Val::none());
-            deliver_exhausted(m);
-            frame.free(m);
-            generator.release();
+        let is_unrolled = M::RECORDING && frame.get(SKIPS_SITE).peek() != 0;
+        deliver(self.take(src));
+        frame.pop(m);
+        frame.free(m);
+        Some(if is_unrolled { Flow::LeaveUnrolled } else { Flow::Leave })
+    }
+
+    /// A generator's result travels in a `StopIteration`, unless it can be put where a `Send` would put it.
+    #[inline(never)]
+    fn leave_generator(self, src: Operand, owner: usize) -> Option<Flow> {
+        let (m, frame) = (self.m, self.frame);
+        if self.get(src).is(Tag::None) {
+            self.consume([src]);
         } else {
-            deliver(result);
-            frame.free(m);
+            let parent = Some(frame.get(Activation::PARENT)).filter(|&parent| is_frame(m, parent))?;
+            let (parent, _) = FrameView::promote(m, parent);
+            let Instr::Send { iter, .. } = *parent.peek().instr() else { return None };
+            parent.slot_at(iter.plus(1).offset()).fill(parent.address, self.take(src));
         }
-        Some(Flow::Leave { parent, skips_site })
+        frame.pop(m);
+        let generator = frame.slot(owner).take(frame.address);
+        generator::traced::FRAME.store(generator.payload, Val::none());
+        deliver_exhausted(m);
+        frame.free(m);
+        generator.release();
+        Some(Flow::Leave)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn suspend(self, src: Operand) -> Option<Flow<M>> {
+    pub(super) fn suspend(self, src: Operand) -> Option<Flow> {
         let (m, frame) = (self.m, self.frame);
-        let owner = frame.slot(frame.program.generator_slot?);
+        let owner = frame.slot(frame.program().generator_slot?);
         deliver(self.take(src));
         frame.set(PC, (self.ip as usize | WAITING) as i64);
         frame.set(SKIPS_SITE, 1);
-        let parent = frame.pop(m);
+        frame.pop(m);
         owner.take(frame.address).release();
-        Some(Flow::Leave { parent, skips_site: false })
+        Some(Flow::Leave)
     }
 
     #[inline(never)]
-    pub(super) fn send(self, iterator: Slot) -> Option<Flow<M>> {
+    pub(super) fn send(self, iterator: Slot) -> Option<Flow> {
         let (receiver, sent) = (self.load(iterator), self.load(iterator.plus(1)));
         let reply = if receiver.is(Tag::Generator) || payload_of::<M, Coroutine>(receiver).is_some() {
             generator::traced::resume(self.m, receiver, sent)?
@@ -233,24 +207,45 @@ impl<M: Machine> Vm<M> {
 
     /// Finishes the instruction that has been waiting, with the outcome. An unrolled call `skips_site` on its way back.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn resume(self, skips_site: bool) -> Option<Flow<M>> {
+    pub(super) fn resume(self, skips_site: bool) -> Option<Flow> {
+        let m = self.m;
+        let (Outcome::Value(result), Instr::Call { dst, site, .. }) = (outcome(m), *self.instr()) else {
+            return self.resume_other();
+        };
+        clear_outcome(m);
+        self.write(dst, result);
+        if skips_site {
+            Some(Flow::Next)
+        } else {
+            self.return_to(self.following(), &self.program().calls[site as usize].after, Flow::Next)
+        }
+    }
+
+    /// Ends a step at `ip`, which is a return point.
+    #[inline(always)]
+    fn return_to(self, ip: *const Instr, site: &Site, flow: Flow) -> Option<Flow> {
+        Some(if self.reaches(ip, site, M::entry_point) { Flow::Driver } else { flow })
+    }
+
+    #[inline(never)]
+    fn resume_other(self) -> Option<Flow> {
         let m = self.m;
         let result = match (outcome(m), *self.instr()) {
             (Outcome::Value(result), _) => result,
             (Outcome::Exhausted, Instr::ForIter { exit, .. }) => return Some(Flow::Jump(exit)),
             (Outcome::Exhausted, Instr::Send { iter, exit }) => {
-                self.fill(iter.plus(1), Val::none());
-                return Some(Flow::Jump(exit));
+                if self.load(iter.plus(1)).is(Tag::Empty) {
+                    self.fill(iter.plus(1), Val::none());
+                }
+                return self.return_to(self.at(exit), &self.program().relayed, Flow::Jump(exit));
             }
             _ => return None,
         };
         let dst = match *self.instr() {
-            Instr::Call { dst, site, .. } => {
+            Instr::Send { iter, .. } => {
                 clear_outcome(m);
-                self.set(dst, result);
-                let wants_driver = !skips_site
-                    && self.reaches(self.following(), &self.program().calls[site as usize].after, M::entry_point);
-                return Some(if wants_driver { Flow::Driver } else { Flow::Next });
+                self.fill(iter.plus(1), result);
+                return self.return_to(self.following(), &self.program().relayed, Flow::Next);
             }
             Instr::Binary { dst, left, right, .. } | Instr::Compare { dst, left, right, .. } => {
                 (!result.is(Tag::NotImplemented)).then(|| self.consume([left, right]))?;
@@ -285,7 +280,7 @@ impl<M: Machine> Vm<M> {
         self.finish(dst, result, [])
     }
 
-    fn resume_test(self, dst: Dst, holds: Bool<M>) -> Option<Flow<M>> {
+    fn resume_test(self, dst: Dst, holds: Bool<M>) -> Option<Flow> {
         clear_outcome(self.m);
         self.finish(dst, Val::bool(holds), [])
     }
@@ -306,17 +301,18 @@ pub(super) fn destination(instr: &Instr) -> Option<Dst> {
         | Instr::GetAttr { dst, .. }
         | Instr::GetItem { dst, .. }
         | Instr::Yield { dst, .. } => Some(dst),
-        Instr::LoadMethod { base, .. } => Some(Dst::temporary(base)),
+        Instr::LoadMethod { base, .. } | Instr::LoadSuper { base, .. } => Some(Dst::temporary(base)),
         Instr::Send { iter, .. } | Instr::YieldDelegated { iter, .. } => Some(Dst::temporary(iter.plus(1))),
         _ => None,
     }
 }
 
-/// Whether this is a native function with no intrinsic, which the interpreter calls best from the frame.
+/// The function of a native callable that needs no receiver put before the arguments. It makes no guard.
 #[inline(always)]
-fn is_plainly_native(callable: &Value) -> bool {
-    let native = callable.exact::<Builtin>().map(|builtin| builtin.native);
-    native
-        .or_else(|| callable.exact::<MethodDescriptor>().map(|method| method.0))
-        .is_some_and(|native| native.def.traced.is_none())
+fn native_of<M: Machine>(callable: Val<M>) -> Option<&'static Native> {
+    match callable.peek_tag() {
+        Tag::MethodDescriptor => Some(callable.peek_as::<MethodDescriptor>().0),
+        Tag::Builtin => Some(callable.peek_as::<Builtin>()).filter(|it| it.receiver.is_empty()).map(|it| it.native),
+        _ => None,
+    }
 }

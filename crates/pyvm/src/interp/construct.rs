@@ -4,8 +4,9 @@ use std::mem::offset_of;
 
 use sqpyte_tracer::{Effects, Machine, external};
 
+use crate::builtins::dict::intrinsics::copy_dict;
 use crate::builtins::dict::layout::Dict;
-use crate::builtins::dict::layout::traced::dict_new;
+use crate::builtins::dict::layout::traced::{Named, build_dict};
 use crate::builtins::format;
 use crate::builtins::iterator::Map;
 use crate::builtins::iterator::layout::{Enumerate, Zip};
@@ -32,8 +33,10 @@ use crate::protocol::attribute::lookup::Access;
 use crate::protocol::call;
 use crate::protocol::call::traced::prepend;
 use crate::protocol::compare::traced::truth;
-use crate::protocol::container::traced::get_slice;
-use crate::protocol::iterate::traced::{ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, RANGE_BOUNDS, ZIP_SOURCES};
+use crate::protocol::container::traced::to_sequence;
+use crate::protocol::iterate::traced::{
+    ENUMERATE_INDEX, ENUMERATE_SOURCE, Iterable, MAX_ZIPPED, RANGE_BOUNDS, ZIP_IS_STRICT, ZIP_SOURCES,
+};
 use crate::protocol::number::traced::Number;
 use crate::{name, value_field, word_field};
 
@@ -51,16 +54,16 @@ external! {
     }
 }
 
-/// **GE.** Calls a class, with the last arguments named by `names`.
+/// **GE.** Calls a class whose metaclass leaves that to `type`, with the last arguments named by `names`.
 pub(crate) fn call<M: Machine>(m: M, class: &Type, call: Invocation<M>, names: &[Value]) -> Option<Reply<M>> {
     if !class.is_heap() {
-        return names.is_empty().then(|| native(m, class, call));
+        return if names.is_empty() { Some(native(m, class, call)) } else { with_keywords(m, class, call, names) };
     }
-    (class.has_plain_call() && class.class().watch(m)).then_some(())?;
+    class.class().watch(m).then_some(())?;
     if class.inherits(Special::New, &OBJECT) {
         by_init(m, class, call.args, names)
     } else {
-        (M::RECORDING && names.is_empty()).then(|| by_new(m, class, call.args))?
+        by_new(m, class, call.args, names)
     }
 }
 
@@ -76,7 +79,8 @@ fn by_init<M: Machine>(m: M, class: &Type, args: &[Val<M>], names: &[Value]) -> 
         return Some(enter_plain(m, program, init, |index| if index == 0 { instance } else { args[index - 1] }));
     }
     let args = prepend(Val::none(), args);
-    let mut binding = Binding::prepare(m, init, &args, names).filter(Binding::is_plain_method)?;
+    let mut binding = Binding::of(m, init);
+    (binding.is_plain_method() && binding.accepts(m, &args, names)).then_some(())?;
     let instance = instantiate();
     reduce::await_init(m, instance);
     binding.set_receiver(instance);
@@ -97,6 +101,17 @@ fn native<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Reply<M> {
     }
 }
 
+/// **GE.** Calls a native class with keywords.
+fn with_keywords<M: Machine>(m: M, class: &Type, call: Invocation<M>, names: &[Value]) -> Option<Reply<M>> {
+    match (class.tag, call.args, names) {
+        (Tag::Dict, values, _) if values.len() == names.len() && names.iter().all(|name| name.tag() == Tag::Str) => {
+            Some(Reply::Value(build_dict(m, &names.iter().zip(values.iter().copied()).collect::<Named<M>>())))
+        }
+        (Tag::Enumerate, [_, _], [name]) if name.as_str()? == "start" => construct_inline(m, class, call),
+        _ => None,
+    }
+}
+
 fn construct_inline<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Option<Reply<M>> {
     Some(Reply::Value(match (class.tag, call.args) {
         (Tag::Type, &[object]) => Val::constant(&object.class().value()).retain(),
@@ -107,9 +122,10 @@ fn construct_inline<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Opti
         (Tag::Int, &[value]) => Val::int(Number::of(value)?.truncate()?),
         (Tag::Str, &[value]) => format::traced::format(m, value, Val::none())?,
         (Tag::List, []) => build_list(m, 0, |_| Val::empty()),
-        (Tag::List, &[items]) if items.is(Tag::List) => get_slice(m, items, Val::none(), Val::none())?,
+        (Tag::List, &[items]) if let Some(list) = to_sequence(m, items, Tag::List) => list,
         (Tag::List, &[items]) => return gather(m, call, Op::List, items, Val::empty()),
         (Tag::Tuple, &[items]) if items.is(Tag::Tuple) => items.retain(),
+        (Tag::Tuple, &[items]) if let Some(tuple) = to_sequence(m, items, Tag::Tuple) => tuple,
         (Tag::Tuple, &[items]) => match wrapped_tuple(items) {
             Some(tuple) => tuple.retain(),
             None => return gather(m, call, Op::Tuple, items, Val::empty()),
@@ -137,12 +153,14 @@ fn construct_inline<M: Machine>(m: M, class: &Type, call: Invocation<M>) -> Opti
             ENUMERATE_SOURCE.store(enumerate.payload, source);
             enumerate
         }
-        (Tag::Zip, &[first, second]) => {
-            let iterables = [Iterable::of(first)?, Iterable::of(second)?];
-            let sources = iterables.map(|iterable| iterable.start(m));
-            let sources = build_tuple(m, 2, |at| sources[at]);
+        (Tag::Zip, all) if (1..=MAX_ZIPPED).contains(&all.len()) => {
+            let mut iterables = [Iterable::of(all[0])?; MAX_ZIPPED];
+            for at in 1..all.len() {
+                iterables[at] = Iterable::of(all[at])?;
+            }
+            let sources = build_tuple(m, all.len(), |at| iterables[at].start(m));
             let zip = allocate_payload::<M, Zip>(m, offset_of!(Zip, iterators));
-            m.store(zip.payload, word_field!(Zip.strict in ITERATOR), 0);
+            m.store(zip.payload, ZIP_IS_STRICT, 0);
             ZIP_SOURCES.store(zip.payload, sources);
             zip
         }
@@ -162,13 +180,14 @@ fn new_range<M: Machine>(m: M, bounds: [Val<M>; 3]) -> Option<Val<M>> {
 
 /// **E.**
 fn new_dict<M: Machine>(m: M) -> Val<M> {
-    Val::of(Tag::Dict, dict_new(m, m.word(0)))
+    build_dict(m, &[])
 }
 
 /// **GE.** `dict(source)`.
 fn dict_of<M: Machine>(m: M, call: Invocation<M>, source: Val<M>) -> Option<Reply<M>> {
     let class = source.class();
     let dict = match source.peek_tag() {
+        Tag::Dict => return copy_dict(m, source.payload).map(Reply::Value),
         Tag::Zip => dict_of_zip(m, source.payload)?,
         Tag::Object if class.def.to_dict.is_some() => dict_of_mapping(m, source.payload)?,
         // Whatever has `keys` is a mapping, even if it is an iterator too.
@@ -179,12 +198,17 @@ fn dict_of<M: Machine>(m: M, call: Invocation<M>, source: Val<M>) -> Option<Repl
 }
 
 /// **GE.** Calls a class whose `__new__` is a Python function, such as a named tuple.
-fn by_new<M: Machine>(m: M, class: &Type, args: &[Val<M>]) -> Option<Reply<M>> {
+fn by_new<M: Machine>(m: M, class: &Type, args: &[Val<M>], names: &[Value]) -> Option<Reply<M>> {
     let new = class.special(Special::New).filter(|_| class.watch(m))?;
     let (Access::Constant, function) = new.reading(class, false) else { return None };
     let function = (function.tag() == Tag::Function).then(|| Val::constant(&function))?;
-    let all = prepend(Val::constant(&class.value()), args);
-    let mut binding = Binding::prepare(m, function, &all, &[]).filter(Binding::is_plain_method)?;
-    reduce::await_new(m, all[0].retain(), build_tuple(m, args.len(), |index| args[index].retain()));
+    let (all, mut binding) = (prepend(Val::constant(&class.value()), args), Binding::of(m, function));
+    (binding.is_plain_method() && binding.accepts(m, &all, names)).then_some(())?;
+    let names = build_tuple(m, names.len(), |at| Val::constant(&names[at]).retain());
+    reduce::await_new(
+        m,
+        all[0].retain(),
+        build_tuple(m, args.len() + 1, |at| args.get(at).map_or(names, |arg| arg.retain())),
+    );
     Some(binding.start(m))
 }

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use sqpyte_tracer::{Field, Machine, Width, Word};
+use sqpyte_tracer::{Field, Machine, Width, Word, recorded_apart};
 
 use crate::interp::frame::{DEPTH, FUNCTION, FrameView};
 use crate::interp::function::Function;
@@ -25,48 +25,61 @@ fn calls<M: Machine>(m: M) -> Word<M> {
 /// **G.** Whether the recursion limit allows another frame.
 #[inline(always)]
 pub(super) fn has_depth<M: Machine>(m: M) -> bool {
-    m.branch(m.load(calls(m), CALL_DEPTH).lt(m.load(calls(m), CALL_LIMIT)))
+    recorded_apart! {
+        m.branch(m.load(calls(m), CALL_DEPTH).lt(m.load(calls(m), CALL_LIMIT)))
+    }
 }
 
 impl<M: Machine> FrameView<M> {
     /// **E.** Makes this the running frame.
     #[inline(always)]
     pub(super) fn push(self, m: M) {
-        let depth = m.load(calls(m), CALL_DEPTH);
-        self.set(DEPTH, depth);
-        m.store(calls(m), CALL_DEPTH, depth + 1);
-        m.push_in_alias_set(self.address, self.program.alias_set);
+        recorded_apart! {
+            let depth = m.load(calls(m), CALL_DEPTH);
+            self.set(DEPTH, depth);
+            m.store(calls(m), CALL_DEPTH, depth + 1);
+            m.push_in_alias_set(self.address, self.program().alias_set);
+        }
     }
 
     /// **E.** Takes this frame off the stack, and gives its parent.
     #[inline(always)]
     pub(super) fn pop(self, m: M) -> Word<M> {
-        m.store(calls(m), CALL_DEPTH, self.get(DEPTH));
-        m.pop_in_alias_set(self.address, self.program.alias_set)
+        recorded_apart! {
+            m.store(calls(m), CALL_DEPTH, self.get(DEPTH));
+            m.pop_in_alias_set(self.address, self.program().alias_set)
+        }
     }
 
     /// **E.** Releases the variables of a frame that has no temporaries and one reference, and frees it.
     #[inline(always)]
     pub(super) fn free(self, m: M) {
-        let program = self.program;
-        for index in (0..program.variable_count).chain(program.namespace_slot) {
-            self.slot(index).load(self.address).release();
+        recorded_apart! {
+            let program = self.program();
+            for index in 0..program.variable_count {
+                self.slot(index).load(self.address).release();
+            }
+            if let Some(index) = program.namespace_slot {
+                self.slot(index).load(self.address).release();
+            }
+            let (function, layout) = (FUNCTION.load_as(self.address, Tag::Function), program.frame_layout());
+            m.free(self.address, layout);
+            function.release();
         }
-        let (function, layout) = (FUNCTION.load_as(self.address, Tag::Function), program.frame_layout());
-        m.free(self.address, layout);
-        function.release();
     }
 }
 
 /// **G.** Makes the program of a function a constant.
 #[inline(always)]
 pub(super) fn promote_program<M: Machine>(m: M, function: Word<M>) -> &'static Program {
-    let unit = value_field!(Function.unit).load_as(function, Tag::Object);
-    m.promote(unit.payload);
-    let unit = unit.peek_as::<Unit>();
-    m.keep(|| unit.to_ref());
-    m.watch(&unit.watch);
-    unit.program()
+    recorded_apart! {
+        let unit = value_field!(Function.unit).load_as(function, Tag::Object);
+        m.promote(unit.payload);
+        let unit = unit.peek_as::<Unit>();
+        m.keep(|| unit.to_ref());
+        m.watch(&unit.watch);
+        unit.program()
+    }
 }
 
 /// **G.** The program of a function that takes just these many arguments, and may be entered.

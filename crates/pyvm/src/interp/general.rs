@@ -1,5 +1,6 @@
 //! Each instruction in full, as ordinary Rust on a real frame.
 
+use smallvec::SmallVec;
 use sqpyte_pycompile::bytecode::{self, Conversion, Dst, Instr, Operand, Target, VariableKind};
 use sqpyte_tracer::{Direct, Effects, external};
 
@@ -15,10 +16,11 @@ use crate::builtins::slice::layout::Slice;
 use crate::builtins::string::layout::Str;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::binding::{self, Called};
-use crate::interp::calls::{destination, special_name};
+use crate::interp::calls::destination;
 use crate::interp::frame::{Frame, WAITING};
 use crate::interp::function::Function;
 use crate::interp::generator::{self, Resumed};
+use crate::interp::handlers::special_name;
 use crate::interp::super_object::Super;
 use crate::interp::unwind::handled_exception;
 use crate::object::args::Args;
@@ -44,45 +46,67 @@ pub(super) enum Status {
 external! {
     /// Runs the frame's instruction, or finishes it if it is waiting. Gives a [`Status`].
     pub(super) fn execute(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
-        let result = if frame.pc.get() & WAITING == 0 { frame.safe_point().and_then(|()| frame.execute()) } else { frame.resume() };
-        let status = result.unwrap_or_else(|error| {
-            frame.raise(error);
-            Status::Elsewhere
-        });
-        if status == Status::Next {
-            frame.pc.set((frame.pc.get() & !WAITING) + size_of::<Instr>());
-        }
-        status as i64
+        frame.conclude(if frame.pc.get() & WAITING == 0 { frame.safe_point().and_then(|()| frame.execute()) } else { frame.resume() })
+    }
+
+    /// The same for a `Call`, which is by far the commonest.
+    pub(super) fn execute_call(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
+        frame.conclude(frame.safe_point().and_then(|()| frame.call()))
     }
 }
 
 impl Obj<Frame> {
+    #[inline(always)]
+    fn conclude(&self, result: PyResult<Status>) -> i64 {
+        let status = result.unwrap_or_else(|error| {
+            self.raise(error);
+            Status::Elsewhere
+        });
+        if status == Status::Next {
+            self.pc.set((self.pc.get() & !WAITING) + size_of::<Instr>());
+        }
+        status as i64
+    }
+
+    #[inline(always)]
+    fn call(&self) -> PyResult<Status> {
+        let Instr::Call { keywords, base, count, dst, site } = *self.instr() else { unreachable!("not a call") };
+        let all = self.run(base, usize::from(count) + 2);
+        let values = &all[1 + usize::from(all[1].is_empty())..];
+        let names = if keywords == 0 { &[] } else { self.program().calls[site as usize].names.as_slice() };
+        let called = call(&all[0], Args::split(values, names))?;
+        self.clear(base, usize::from(count) + 2);
+        Ok(self.finish_call(dst, called))
+    }
+
+    #[inline(never)]
+    fn call_spread(&self, has_keywords: bool, dst: Dst, base: bytecode::Slot) -> PyResult<Status> {
+        let [callable, positional, mut keywords] = [0, 1, 2].map(|index| self.take(base.plus(index)));
+        // Iterating over the arguments may run guest code, which must not change the keywords.
+        if has_keywords && (keywords.tag() != Tag::Dict || !matches!(positional.tag(), Tag::Tuple | Tag::List)) {
+            let copy = Dict::new();
+            merge_keywords(&copy, &keywords, &callable)?;
+            keywords = copy.into();
+        }
+        if !positional.is_iterable() {
+            let (callable, given) = (describe_callable(&callable)?, positional.type_name());
+            raise!(TypeError, "{callable} argument after * must be an iterable, not {given}");
+        }
+        let copied = if positional.tag() == Tag::Tuple { Vec::new() } else { positional.to_vec()? };
+        let positional = positional.exact::<Tuple>().map_or(&copied[..], |tuple| tuple.as_slice());
+        let called = match keywords.exact::<Dict>() {
+            Some(keywords) => Args::spread(positional, keywords, |args| call(&callable, args))?,
+            None => call(&callable, Args::new(positional))?,
+        };
+        Ok(self.finish_call(dst, called))
+    }
+
     #[inline]
     fn execute(&self) -> PyResult<Status> {
         let program = self.program();
         let attribute = |site: u32| program.attributes[site as usize].name;
         match *self.instr() {
-            Instr::Call { base, count, dst, site, .. } => {
-                let skipped = 1 + u16::from(self.slot(base.plus(1)).tag() == Tag::Empty);
-                let values = self.run(base.plus(skipped), usize::from(count) + 2 - usize::from(skipped));
-                let args = Args::split(values, program.calls[site as usize].names.as_slice());
-                let called = call(&self.run(base, 1)[0], args)?;
-                self.clear(base, usize::from(count) + 2);
-                return Ok(self.finish_call(dst, called));
-            }
-            Instr::CallSpread { dst, base } => {
-                let [callable, positional, keywords] = [0, 1, 2].map(|index| self.take(base.plus(index)));
-                if !positional.is_iterable() {
-                    let (callable, given) = (describe_callable(&callable)?, positional.type_name());
-                    raise!(TypeError, "{callable} argument after * must be an iterable, not {given}");
-                }
-                let positional = positional.to_vec()?;
-                let called = match keywords.exact::<Dict>() {
-                    Some(keywords) => Args::spread(&positional, keywords, |args| call(&callable, args))?,
-                    None => call(&callable, Args::new(&positional))?,
-                };
-                return Ok(self.finish_call(dst, called));
-            }
+            Instr::CallSpread { keywords, dst, base } => return self.call_spread(keywords, dst, base),
             Instr::LoadMethod { base, object, site } => {
                 self.slot(base).set(self.read(object).getattr(attribute(site))?);
             }
@@ -95,10 +119,6 @@ impl Obj<Frame> {
             Instr::GetSlice { dst, object, start, stop } => {
                 let slice = Ref::new(Slice { start: self.read(start), stop: self.read(stop), step: Value::NONE });
                 self.slot(dst).set(self.read(object).get_item(&slice.into())?);
-            }
-            Instr::BuildSlice { dst, start, stop, step } => {
-                let slice = Ref::new(Slice { start: self.read(start), stop: self.read(stop), step: self.read(step) });
-                self.slot(dst).set(slice.into());
             }
 
             Instr::Unary { op, dst, src } => self.write(dst, self.read(src).unary(op)?),
@@ -118,6 +138,14 @@ impl Obj<Frame> {
                 return Ok(self.jump_if(self.read(container).contains(&self.read(item))? == when, target));
             }
 
+            Instr::Send { iter, exit } => {
+                let (value, is_done) = match generator::send_to(&self.slot(iter).get(), self.take(iter.plus(1)))? {
+                    Resumed::Yielded(value) => (value, false),
+                    Resumed::Returned(value) => (value, true),
+                };
+                self.slot(iter.plus(1)).set(value);
+                return Ok(self.jump_if(is_done, exit));
+            }
             Instr::GetIter { dst, src } => self.write(dst, self.read(src).iter()?),
             Instr::ForIter { dst, iter, exit } => match self.slot(iter).get().next()? {
                 Some(item) => self.write(dst, item),
@@ -180,10 +208,11 @@ impl Obj<Frame> {
             Instr::UnpackStar { first, before, after, src } => {
                 self.unpack(Dst::temporary(first), before.into(), Some(after.into()), src)?;
             }
-            Instr::LoadSuper { base, site, .. } => {
+            Instr::LoadSuper { explicit, base, site, .. } => {
                 let [callable, class, receiver] = [0, 1, 2].map(|index| self.take(base.plus(index)));
                 let is_builtin = callable.is(&Super::class().value());
-                let proxy = if is_builtin { callable.call(&[class, receiver]) } else { callable.call(&[]) }?;
+                let proxy =
+                    if is_builtin || explicit { callable.call(&[class, receiver]) } else { callable.call(&[]) }?;
                 self.slot(base).set(proxy.getattr(program.attributes[site as usize].name)?);
             }
             Instr::LoadSpecial { which, base, object } => {
@@ -192,7 +221,7 @@ impl Obj<Frame> {
                     .set(object.lookup_special(special_name(which))?.ok_or_else(|| not_a_manager(&object, which))?);
             }
             Instr::Intrinsic { which, first, count, dst } => {
-                self.write(dst, self.intrinsic(which, &take_run(first, count).collect::<Vec<_>>())?);
+                self.write(dst, self.intrinsic(which, &take_run(first, count).collect::<SmallVec<[_; 4]>>())?);
             }
 
             Instr::BuildTuple { dst, first, count } => self.write(dst, Tuple::new(take_run(first, count))),
@@ -249,7 +278,7 @@ impl Obj<Frame> {
         Ok(Status::Next)
     }
 
-    /// The instructions for exceptions and delegation.
+    /// The instructions for exceptions.
     fn execute_exceptional(&self) -> PyResult<Status> {
         match *self.instr() {
             Instr::Raise { exception } => return Err(PyErr::from_value(&self.read(exception)).in_context()),
@@ -276,11 +305,6 @@ impl Obj<Frame> {
                 self.unwind(error);
                 return Ok(Status::Elsewhere);
             }
-            Instr::EnterHandler { saved, exception } => {
-                let previous = self.handled().and_then(|handled| handled.replace(self.slot(exception).get()).present());
-                self.slot(saved).set(previous.into());
-            }
-            Instr::LeaveHandler { saved } => _ = self.handled().map(|handled| handled.set(self.take(saved))),
             Instr::JumpIfNotCaught { exception, class, target } => {
                 let named = self.read(class);
                 let Some(classes) = exception_classes(&named) else {
@@ -296,14 +320,6 @@ impl Obj<Frame> {
                 let values = [self.take(exit), self.take(exit.plus(1))].into_iter().chain(details.unwrap_or_default());
                 values.zip(0..).for_each(|(value, index)| self.slot(base.plus(index)).set(value));
             }
-            Instr::Send { iter, exit } => {
-                let (value, is_done) = match generator::send_to(&self.slot(iter).get(), self.take(iter.plus(1)))? {
-                    Resumed::Yielded(value) => (value, false),
-                    Resumed::Returned(value) => (value, true),
-                };
-                self.slot(iter.plus(1)).set(value);
-                return Ok(self.jump_if(is_done, exit));
-            }
             ref instr => raise!(SystemError, "{} has no general path", instr.name()),
         }
         Ok(Status::Next)
@@ -317,7 +333,9 @@ impl Obj<Frame> {
         match (*self.instr(), stop) {
             (Instr::ForIter { exit, .. }, Some(_)) => return Ok(self.jump_if(true, exit)),
             (Instr::Send { iter, exit }, Some(stop)) => {
-                self.slot(iter.plus(1)).set(generator::result_of(&stop));
+                // A generator that returns to this frame puts its result there itself.
+                let result = self.take(iter.plus(1)).present();
+                self.slot(iter.plus(1)).set(result.unwrap_or_else(|| generator::result_of(&stop)));
                 return Ok(self.jump_if(true, exit));
             }
             (Instr::Binary { op, in_place, dst, left, right }, _) => {
@@ -418,8 +436,16 @@ impl Obj<Frame> {
 }
 
 /// Calls anything. A Python function does not run yet, so that it needs no native stack.
-#[inline]
+#[inline(always)]
 fn call(callable: &Value, args: Args) -> PyResult<Called> {
+    match callable.tag() {
+        Tag::Function | Tag::Method => call_python(callable, args),
+        _ => callable.call_with(args).map(Called::Result),
+    }
+}
+
+#[inline(never)]
+fn call_python(callable: &Value, args: Args) -> PyResult<Called> {
     if let Some(function) = callable.exact::<Function>() {
         return binding::bind(function, args);
     }

@@ -1,9 +1,10 @@
 //! The bytecode interpreter.
 //!
 //! `run` is the loop, generic over the tracer's machine. It tries an instruction's fast paths
-//! (`data`, `operators`, `calls`), which a trace sees through. Whatever they decline goes to
+//! (`data`, `attributes`, `operators`, `calls`, `handlers`), which a trace sees through. Whatever they decline goes to
 //! `general`, which is ordinary Rust, right for every case, and one opaque call to a trace.
 
+mod attributes;
 pub(crate) mod binding;
 mod calls;
 pub(crate) mod compile;
@@ -14,6 +15,7 @@ pub(crate) mod frame;
 pub(crate) mod function;
 mod general;
 pub(crate) mod generator;
+mod handlers;
 mod imports;
 mod mismatch;
 pub(crate) mod monitor;

@@ -59,6 +59,8 @@ impl Unit {
     }
 
     pub(crate) fn with_builtins(code: &Code, globals: &Dict, builtins: Ref<Dict>, in_globals: bool) -> Ref<Unit> {
+        // Linking would do this too, but that may happen in the middle of a recording.
+        [globals, &**builtins].into_iter().for_each(Dict::unshare);
         let module = globals.get_name(name!("__name__")).unwrap_or_default();
         let (code, globals) = (code.to_ref(), globals.to_ref());
         Ref::new(Unit { code, globals, builtins, module, in_globals, watch: Watch::new(), program: OnceCell::new() })
@@ -101,6 +103,10 @@ pub(crate) struct Program {
     pub(crate) calls: Box<[CallSite]>,
     pub(crate) loops: Box<[Site]>,
     pub(crate) entry: Site,
+    /// Where a `yield from`, an `await` or native code resumes one of its frames; and where one goes on after its own
+    /// `yield from` or `await`.
+    pub(crate) delegated: Site,
+    pub(crate) relayed: Site,
     children: Box<[OnceCell<Ref<Unit>>]>,
     /// Tells its frames' slots from other programs'.
     pub(crate) alias_set: u32,
@@ -165,6 +171,8 @@ impl Program {
             calls: body.call_sites.iter().map(call_site).collect(),
             loops: (0..body.loop_count).map(|_| Site::new()).collect(),
             entry: Site::new(),
+            delegated: Site::new(),
+            relayed: Site::new(),
             children: body.children.iter().map(|_| OnceCell::new()).collect(),
             alias_set: LATEST_ALIAS_SET.get(),
             flags,

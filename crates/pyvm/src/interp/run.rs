@@ -3,30 +3,40 @@
 #![allow(unsafe_code)]
 
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
-use sqpyte_tracer::{Activation, Location, Machine, Site, Word};
+use sqpyte_tracer::{Activation, Location, Machine, Site, Word, recorded_apart};
 
 use crate::interp::frame::{FrameView, KIND, PC, SKIPS_SITE, WAITING};
-use crate::interp::general::{Status, execute};
+use crate::interp::general::{Status, execute, execute_call};
 use crate::interp::program::Program;
 use crate::object::safe_point::{flag, wants_safe_point};
 use crate::object::traced::reply::Reply;
 use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::Tag;
 
-/// Where control goes after an instruction's fast path.
-pub(super) enum Flow<M: Machine> {
+/// Where control goes after an instruction's fast path. It fits in a register.
+#[derive(Clone, Copy)]
+pub(super) enum Flow {
     Next,
     Jump(Target),
     /// The instruction waits for an outcome, and perhaps has pushed an activation to produce it.
     Wait,
-    /// The instruction has stored its counter, and this frame, just pushed, now runs.
-    Enter(FrameView<M>),
-    /// The frame has left the stack, and this activation now runs.
-    Leave {
-        parent: Word<M>,
-        skips_site: bool,
-    },
+    /// The instruction has stored its counter, and has pushed a frame, which now runs.
+    Enter,
+    /// The frame has left the stack.
+    Leave,
+    /// The same, and it was made by a call that a trace has unrolled.
+    LeaveUnrolled,
     /// A site has asked for the driver.
+    Driver,
+}
+
+/// Why the loop over instructions has stopped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stop {
+    /// The top activation may have changed.
+    Switch,
+    /// See [`Flow::LeaveUnrolled`].
+    Unrolled,
     Driver,
 }
 
@@ -40,66 +50,110 @@ pub(super) struct Vm<M: Machine> {
 
 /// Runs Python frames for as long as one is on top of the stack.
 pub(super) fn run<M: Machine>(m: M, mut top: Word<M>) {
-    let (mut from_unrolled, request) = (false, flag(m));
+    // The address is hidden from the compiler, which would otherwise put it together before each instruction.
+    let (mut stop, request) = (Stop::Switch, std::hint::black_box(flag(m)));
     loop {
         let (frame, pc) = FrameView::promote(m, top);
         let mut vm = Vm { m, frame, ip: (pc & !WAITING) as *const Instr };
-        let mut is_waiting = pc & WAITING != 0;
-        if is_waiting {
-            vm.locate();
-        }
-        let mut flow =
-            if is_waiting { vm.resume(std::mem::take(&mut from_unrolled)) } else { Some(Flow::Enter(frame)) };
-        top = loop {
-            match flow {
-                Some(Flow::Next) => vm.go(vm.following()),
-                Some(Flow::Jump(target)) => vm.go(vm.at(target)),
-                Some(Flow::Enter(frame)) if !is_waiting && frame.address.peek() == vm.frame.address.peek() => {}
-                Some(Flow::Enter(frame)) => vm = Vm { m, frame, ip: frame.program.instrs.as_ptr() },
-                Some(Flow::Wait) => {
-                    vm.frame.set(PC, (vm.ip as usize | WAITING) as i64);
-                    m.checkpoint();
-                    break m.top();
-                }
-                Some(Flow::Leave { parent, skips_site }) => {
-                    from_unrolled = skips_site;
-                    m.checkpoint();
-                    break parent;
-                }
-                Some(Flow::Driver) => return,
-                None => {
-                    vm.frame.set(PC, (vm.ip as usize | usize::from(is_waiting)) as i64);
-                    let status = execute(m, vm.frame.address);
-                    m.checkpoint();
-                    if !m.branch(status.eq(Status::Next as i64)) {
-                        let top = m.top();
-                        if m.branch(status.eq(Status::Entered as i64))
-                            && m.entry_point(&FrameView::promote(m, top).0.program.entry)
-                        {
-                            return;
-                        }
-                        break top;
-                    }
-                    vm.ip = vm.following();
+        stop = 'frames: {
+            if pc & WAITING != 0 {
+                vm.locate();
+                if let Some(stop) = vm.follow(vm.resume(stop == Stop::Unrolled), WAITING) {
+                    break 'frames stop;
                 }
             }
-            is_waiting = false;
-            vm.locate();
-            if vm.raises_at_safe_point(request) {
-                break m.top();
+            loop {
+                vm.locate();
+                if vm.raises_at_safe_point(request) {
+                    break Stop::Switch;
+                }
+                if let Some(stop) = vm.follow(vm.step(), 0) {
+                    break stop;
+                }
             }
-            flow = vm.step();
         };
-        if !m.branch(m.load(top, Activation::KIND).eq(m.address(&KIND))) {
+        if stop == Stop::Driver {
+            return;
+        }
+        top = m.top();
+        if !is_frame(m, top) {
             return;
         }
     }
 }
 
+/// **G.** Whether an activation is a Python frame.
+#[inline(always)]
+pub(super) fn is_frame<M: Machine>(m: M, activation: Word<M>) -> bool {
+    m.branch(m.load(activation, Activation::KIND).eq(m.address(&KIND)))
+}
+
 impl<M: Machine> Vm<M> {
+    /// Ends the instruction, by its general path if its fast path has declined. `waiting` is the counter's bit.
+    #[inline(always)]
+    fn follow(&mut self, flow: Option<Flow>, waiting: usize) -> Option<Stop> {
+        let m = self.m;
+        match flow {
+            Some(Flow::Next) => self.go(self.following()),
+            Some(Flow::Jump(target)) => self.go(self.at(target)),
+            Some(Flow::Enter) => {
+                self.frame = FrameView { address: m.top() };
+                self.ip = self.frame.peek().pc.get() as *const Instr;
+            }
+            Some(Flow::Wait) => return Some(self.wait()),
+            Some(Flow::Leave) => {
+                m.checkpoint();
+                return Some(Stop::Switch);
+            }
+            Some(Flow::LeaveUnrolled) => {
+                m.checkpoint();
+                return Some(Stop::Unrolled);
+            }
+            Some(Flow::Driver) => return Some(Stop::Driver),
+            None => {
+                self.frame.set(PC, (self.ip as usize | waiting) as i64);
+                let is_call = waiting == 0 && matches!(self.instr(), Instr::Call { .. });
+                let status = if is_call { execute_call(m, self.frame.address) } else { execute(m, self.frame.address) };
+                m.checkpoint();
+                if !m.branch(status.eq(Status::Next as i64)) {
+                    let has_entered = m.branch(status.eq(Status::Entered as i64));
+                    return Some(if has_entered { self.pass_entry() } else { Stop::Switch });
+                }
+                self.ip = self.following();
+            }
+        }
+        None
+    }
+
+    /// Leaves the instruction waiting.
+    #[inline(always)]
+    fn wait(self) -> Stop {
+        let m = self.m;
+        self.frame.set(PC, (self.ip as usize | WAITING) as i64);
+        m.checkpoint();
+        // A loop's own header serves the generator that it steps.
+        if matches!(self.instr(), Instr::ForIter { .. }) { Stop::Switch } else { self.pass_entry() }
+    }
+
+    /// Passes the site of a frame that the instruction has called, or has delegated to.
+    #[inline(always)]
+    fn pass_entry(self) -> Stop {
+        let (m, top) = (self.m, self.m.top());
+        if top.peek() == self.frame.address.peek() || !is_frame(m, top) {
+            return Stop::Switch;
+        }
+        let (frame, pc) = FrameView::promote(m, top);
+        let site = match frame.program() {
+            program if pc == program.instrs.as_ptr() as usize => &program.entry,
+            program if matches!(self.instr(), Instr::Send { .. }) => &program.delegated,
+            _ => return Stop::Switch,
+        };
+        if m.entry_point(site) { Stop::Driver } else { Stop::Switch }
+    }
+
     /// Tries the instruction's fast paths.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn step(self) -> Option<Flow<M>> {
+    fn step(self) -> Option<Flow> {
         let m = self.m;
         if M::RECORDING && m.keeps_failing() && !has_no_general_path(self.instr()) {
             return None;
@@ -122,10 +176,12 @@ impl<M: Machine> Vm<M> {
             Instr::SetAttr { object, site, src } => self.set_attribute(object, site, src),
             Instr::GetItem { dst, object, key } => self.get_item(dst, object, key),
             Instr::SetItem { object, key, src } => self.set_item(object, key, src),
+            Instr::DeleteItem { object, key } => self.delete_item(object, key),
+            Instr::BuildSlice { dst, start, stop, step } => self.build_slice(dst, [start, stop, step]),
             Instr::GetSlice { dst, object, start, stop } => self.get_slice(dst, object, start, stop),
 
             Instr::Unary { op, dst, src } => self.unary(op, dst, src),
-            Instr::Binary { op, in_place, dst, left, right } => self.binary(op, in_place, dst, left, right),
+            Instr::Binary { op, dst, left, right, .. } => self.binary(op, dst, left, right),
             Instr::Compare { op, dst, left, right } => self.compare(op, dst, left, right),
             Instr::Is { negate, dst, left, right } => {
                 let is_same = self.get(left).identical(self.get(right));
@@ -153,10 +209,11 @@ impl<M: Machine> Vm<M> {
             Instr::Unpack { first, count, src } => self.unpack(first, count.into(), src),
 
             Instr::LoadMethod { base, object, site } => self.load_method(base, object, site),
-            Instr::LoadSuper { method: true, base, site } => self.load_super_method(base, site),
+            Instr::LoadSuper { method, base, site, .. } => self.load_super(method, base, site),
             Instr::LoadSpecial { which, base, object } => self.load_special(which, base, object),
             Instr::Call { keywords, base, count, dst, site } => self.call(keywords != 0, base, count.into(), dst, site),
-            Instr::CallSpread { dst, base } => self.call_spread(dst, base),
+            Instr::CallSpread { keywords, dst, base } => self.call_spread(keywords, dst, base),
+            Instr::Intrinsic { which, first, count: 1, dst } => self.convert(which, first, dst),
             Instr::MakeFunction { defaults, keyword_defaults, annotate, first, dst, child } => {
                 self.make_function([defaults, keyword_defaults, annotate], first, dst, child)
             }
@@ -168,10 +225,14 @@ impl<M: Machine> Vm<M> {
             Instr::Format { conversion, dst, src, spec } => self.format(conversion, dst, src, spec),
             Instr::ListAppend { list, src } => self.list_append(list, src),
             Instr::SetAdd { set, src } => self.set_add(set, src),
-            Instr::DictInsert { dict, key, src } => self.set_item(Operand::borrow(dict), key, src),
+            Instr::ListExtend { list, src } => self.list_extend(list, src),
+            Instr::DictInsert { dict, key, src } => self.dict_insert(dict, key, src),
+            Instr::DictUpdate { dict, src } => self.dict_update(dict, src, true),
+            Instr::DictMerge { dict, src, .. } => self.dict_update(dict, src, false),
 
-            Instr::DictMerge { src, .. } => self.merge_nothing(src),
-
+            Instr::EnterHandler { saved, exception } => self.enter_handler(saved, exception),
+            Instr::LeaveHandler { saved } => self.leave_handler(saved),
+            Instr::JumpIfNotCaught { exception, class, target } => self.jump_unless_caught(exception, class, target),
             Instr::PrepareExit { base, exit, exception } => self.prepare_exit(base, exit, exception),
             Instr::Yield { src, .. } => self.suspend(src),
             Instr::YieldDelegated { iter, .. } => self.suspend(Operand::consume(iter.plus(1))),
@@ -188,7 +249,7 @@ impl<M: Machine> Vm<M> {
 
     #[inline(always)]
     pub(super) fn program(self) -> &'static Program {
-        self.frame.program
+        self.frame.program()
     }
 
     #[inline(always)]
@@ -197,7 +258,7 @@ impl<M: Machine> Vm<M> {
     }
 
     #[inline(always)]
-    fn at(self, target: Target) -> *const Instr {
+    pub(super) fn at(self, target: Target) -> *const Instr {
         self.program().instrs.as_ptr().wrapping_add(target.index())
     }
 
@@ -206,8 +267,7 @@ impl<M: Machine> Vm<M> {
     fn go(&mut self, ip: *const Instr) {
         self.ip = ip;
         if M::RECORDING {
-            self.frame.set(PC, ip as i64);
-            self.m.checkpoint();
+            self.frame.end_step_at(ip);
         }
     }
 
@@ -228,7 +288,7 @@ impl<M: Machine> Vm<M> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn jump_back(self, target: Target, index: u32) -> Option<Flow<M>> {
+    fn jump_back(self, target: Target, index: u32) -> Option<Flow> {
         let m = self.m;
         if wants_safe_point(m) {
             return None;
@@ -268,39 +328,45 @@ impl<M: Machine> Vm<M> {
     /// Borrows an operand.
     #[inline(always)]
     pub(super) fn get(self, operand: Operand) -> Val<M> {
-        let constants = self.program().constants;
-        if !M::RECORDING {
-            let slots = self.frame.peek().slots().as_ptr().cast();
-            let base = std::hint::select_unpredictable(operand.is_constant(), constants, slots);
-            // SAFETY: the compiler keeps operands within the constants and the frame.
-            return Val::constant(unsafe { &*base.byte_add(operand.offset()) });
+        recorded_apart! {
+            let constants = self.program().constants;
+            if !M::RECORDING {
+                let slots = self.frame.peek().slots().as_ptr().cast();
+                let base = std::hint::select_unpredictable(operand.is_constant(), constants, slots);
+                // SAFETY: the compiler keeps operands within the constants and the frame.
+                return Val::constant(unsafe { &*base.byte_add(operand.offset()) });
+            }
+            if !operand.is_constant() {
+                return self.load(operand.slot());
+            }
+            // SAFETY: as above.
+            let constant = unsafe { &*constants.add(operand.index()) };
+            // Traces do not count references to what never dies.
+            constant.header().inspect(|header| header.make_immortal());
+            Val::constant(constant)
         }
-        if !operand.is_constant() {
-            return self.load(operand.slot());
-        }
-        // SAFETY: as above.
-        let constant = unsafe { &*constants.add(operand.index()) };
-        // Traces do not count references to what never dies.
-        constant.header().inspect(|header| header.make_immortal());
-        Val::constant(constant)
     }
 
     /// **E.** An owned reference to an operand.
     #[inline(always)]
     pub(super) fn take(self, operand: Operand) -> Val<M> {
-        if operand.is_consumed() {
-            self.frame.slot_at(operand.offset()).take(self.frame.address)
-        } else {
-            self.get(operand).retain()
+        recorded_apart! {
+            if operand.is_consumed() {
+                self.frame.slot_at(operand.offset()).take(self.frame.address)
+            } else {
+                self.get(operand).retain()
+            }
         }
     }
 
     /// **E.** Releases those of the operands that are consumed.
     #[inline(always)]
     pub(super) fn consume<const N: usize>(self, operands: [Operand; N]) {
-        for operand in operands {
-            if operand.is_consumed() {
-                self.frame.slot_at(operand.offset()).take(self.frame.address).release();
+        recorded_apart! {
+            for operand in operands {
+                if operand.is_consumed() {
+                    self.frame.slot_at(operand.offset()).take(self.frame.address).release();
+                }
             }
         }
     }
@@ -308,24 +374,26 @@ impl<M: Machine> Vm<M> {
     /// **E.** Writes an owned value.
     #[inline(always)]
     pub(super) fn write(self, dst: Dst, value: Val<M>) {
-        let field = self.frame.slot_at(dst.offset());
-        if M::RECORDING && !dst.is_local() {
-            field.fill(self.frame.address, value)
-        } else {
-            field.replace(self.frame.address, value)
+        recorded_apart! {
+            let field = self.frame.slot_at(dst.offset());
+            if M::RECORDING && !dst.is_local() {
+                field.fill(self.frame.address, value)
+            } else {
+                field.replace(self.frame.address, value)
+            }
         }
     }
 
     /// **E.** Ends an instruction by writing an owned value.
     #[inline(always)]
-    pub(super) fn set(self, dst: Dst, value: Val<M>) -> Option<Flow<M>> {
+    pub(super) fn set(self, dst: Dst, value: Val<M>) -> Option<Flow> {
         self.write(dst, value);
         Some(Flow::Next)
     }
 
     /// **E.** Ends an instruction: consumes its operands, then writes its owned result.
     #[inline(always)]
-    pub(super) fn finish<const N: usize>(self, dst: Dst, result: Val<M>, operands: [Operand; N]) -> Option<Flow<M>> {
+    pub(super) fn finish<const N: usize>(self, dst: Dst, result: Val<M>, operands: [Operand; N]) -> Option<Flow> {
         self.consume(operands);
         self.write(dst, result);
         Some(Flow::Next)
@@ -338,7 +406,7 @@ impl<M: Machine> Vm<M> {
         dst: Dst,
         reply: Reply<M>,
         operands: [Operand; N],
-    ) -> Option<Flow<M>> {
+    ) -> Option<Flow> {
         match reply {
             Reply::Value(result) => self.finish(dst, result, operands),
             reply => self.await_reply(reply, operands),
@@ -347,7 +415,7 @@ impl<M: Machine> Vm<M> {
 
     /// **E.** Consumes the operands, and leaves the rest of the instruction to [`Vm::resume`].
     #[inline(always)]
-    pub(super) fn await_reply<const N: usize>(self, reply: Reply<M>, operands: [Operand; N]) -> Option<Flow<M>> {
+    pub(super) fn await_reply<const N: usize>(self, reply: Reply<M>, operands: [Operand; N]) -> Option<Flow> {
         reply.deliver()?;
         self.consume(operands);
         Some(Flow::Wait)
@@ -355,12 +423,7 @@ impl<M: Machine> Vm<M> {
 
     /// **E.** Ends a conditional jump.
     #[inline(always)]
-    pub(super) fn jump_if<const N: usize>(
-        self,
-        jumps: bool,
-        target: Target,
-        operands: [Operand; N],
-    ) -> Option<Flow<M>> {
+    pub(super) fn jump_if<const N: usize>(self, jumps: bool, target: Target, operands: [Operand; N]) -> Option<Flow> {
         self.consume(operands);
         Some(if jumps { Flow::Jump(target) } else { Flow::Next })
     }
@@ -384,6 +447,9 @@ pub(super) fn has_no_general_path(instr: &Instr) -> bool {
             | Return { .. }
             | MakeFunction { .. }
             | ListAppend { .. }
+            | BuildSlice { .. }
+            | EnterHandler { .. }
+            | LeaveHandler { .. }
             | Yield { .. }
             | YieldDelegated { .. }
     )

@@ -99,10 +99,3 @@ fn super_attribute(this: &Obj<Super>, name: &Str) -> PyResult {
     }
     this.value().generic_getattr(name)?.ok_or_else(|| this.value().no_attribute(name))
 }
-
-impl Type {
-    /// Finds an attribute in the classes that come after `after` in this one's method resolution order.
-    pub(crate) fn lookup_after(&self, after: &Type, name: &Str) -> Option<Value> {
-        self.mro().iter().skip_while(|class| !class.is(after)).skip(1).find_map(|class| class.dict().get_name(name))
-    }
-}

@@ -81,15 +81,15 @@ impl Obj<Frame> {
 
     /// Leaves the stack for good, with an outcome for the parent.
     pub(super) fn exit(&self, outcome: PyResult<Option<Value>>) {
-        let view = FrameView { address: Direct.address(self), program: self.program() };
+        let view = FrameView { address: Direct.address(self) };
         view.pop(Direct);
         self.release_extras();
         let is_unique = self.header.count.get() == 1;
         self.mark_finished(
-            (!is_unique && view.program.generator_slot.is_none()).then(|| Frame::stack().next()).flatten(),
+            (!is_unique && view.program().generator_slot.is_none()).then(|| Frame::stack().next()).flatten(),
         );
         self.handled().inspect(|handled| handled.set(Value::EMPTY));
-        if let Some(index) = view.program.generator_slot {
+        if let Some(index) = self.program().generator_slot {
             let generator = self.slots()[index].replace(Value::EMPTY);
             // SAFETY: a running generator's frame holds it here. Its count of the frame passes to this function.
             std::mem::forget(unsafe { generator.cast::<Generator>() }.frame.take());

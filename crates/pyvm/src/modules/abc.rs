@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::slice;
 
 use hashbrown::HashMap;
+use sqpyte_tracer::{Effects, dual, external};
 
 use crate::builtins::list::layout::List;
 use crate::builtins::module::ModuleDef;
@@ -13,6 +14,10 @@ use crate::object::class::{Flags, Type};
 use crate::object::class_ref::{TypeRef, WeakType};
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Ref};
+use crate::object::traced::HEAP_CLASSES;
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
+use crate::object::traced::reply::intrinsics;
+use crate::object::traced::val::Val;
 use crate::object::value::Value;
 use crate::protocol::instance::issubclass;
 use crate::{error, function, name, native_type, raise, traverse, tuple};
@@ -44,7 +49,7 @@ pub static ABC: ModuleDef = ModuleDef::new(
         function!("get_cache_token()", || TOKEN.get()),
         function!("_abc_init(cls, /)", init),
         function!("_abc_register(cls, subclass, /)", register),
-        function!("_abc_instancecheck(cls, instance, /)", instance_check),
+        function!("_abc_instancecheck(cls, instance, /)", instance_check).traced(dual!(instance_check_traced)),
         function!("_abc_subclasscheck(cls, subclass, /)", subclass_check),
         function!("_reset_registry(cls, /)", |class: &Type| data(class).map(|data| data.registry.borrow_mut().clear())),
         function!("_reset_caches(cls, /)", |class: &Type| data(class).map(|data| data.cache.borrow_mut().clear())),
@@ -138,6 +143,23 @@ impl Data {
             cache.reserve(survivors);
         }
         cache.insert(class, Answer { class: class.downgrade(), is_subclass, token: TOKEN.get() });
+    }
+}
+
+external! {
+    /// 1 or 0 if the answer is in the cache, and otherwise -1. Only a call that may do anything changes an answer.
+    fn cached_answer(tag: TagWord, class: PayloadWord, object_tag: TagWord, object: PayloadWord) -> i64 where Effects::PURE.reading(HEAP_CLASSES) => {
+        let (class, object) = (borrowed(tag, class), borrowed(object_tag, object));
+        let data = class.as_type().filter(|_| object.class().is_honest()).and_then(|class| class.lookup(name!("_abc_impl")));
+        data.and_then(|data| data.exact::<Data>()?.cached(object.class())).map_or(-1, i64::from)
+    }
+}
+
+intrinsics! {
+    fn instance_check_traced(m, call) {
+        let &[class, object] = call.args else { return None };
+        let answer = cached_answer(m, class.tag, class.payload, object.tag, object.payload);
+        m.branch(answer.ge(0)).then(|| Val::bool(answer.ne(0)))
     }
 }
 

@@ -70,7 +70,7 @@ static ENTRIES: &[Def] = &[
     function!("__build_class__(func, name, /, *bases, **keywords)", build_class),
     function!("aiter(async_iterable, /)", asynchronous::aiter),
     function!("anext(aiterator, default=?, /)", asynchronous::anext),
-    function!("callable(obj, /)", Value::is_callable),
+    function!("callable(obj, /)", Value::is_callable).traced(dual!(functions::intrinsics::callable)),
     function!("delattr(obj, name, /)", |object: &Value, name: &Value| object.delattr(attribute_name(name)?)),
     function!("dir(object=?, /)", dir),
     function!("getattr(object, name, default=?, /)", |object: &Value, name: &Value, default: Option<Value>| {
@@ -87,11 +87,12 @@ static ENTRIES: &[Def] = &[
     .traced(dual!(functions::intrinsics::hasattr)),
     function!("id(obj, /)", |object: &Value| audit!("builtins.id", object.id()).map(|()| object.id())),
     function!("isinstance(obj, class_or_tuple, /)", isinstance).traced(dual!(functions::intrinsics::isinstance)),
-    function!("issubclass(cls, class_or_tuple, /)", issubclass),
+    function!("issubclass(cls, class_or_tuple, /)", issubclass).traced(dual!(functions::intrinsics::issubclass)),
     function!("locals()", || running()?.locals()),
     function!("repr(obj, /)", Value::repr).leaf(),
     function!("setattr(obj, name, value, /)", |object: &Value, name: &Value, value: Value| object
-        .setattr(attribute_name(name)?, value)),
+        .setattr(attribute_name(name)?, value))
+    .traced(dual!(functions::intrinsics::setattr)),
     function!("vars(object=?, /)", |object: Option<&Value>| match object {
         Some(object) => object
             .getattr_opt("__dict__")?

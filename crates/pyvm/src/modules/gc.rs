@@ -215,7 +215,7 @@ fn referents(object: &Value) -> Vec<Value> {
     } else if let Some(header) = object.header().filter(|_| object.tag() != Tag::Module) {
         // A read-only view must not give away a class's dict.
         let may_show_all = object.exact::<MappingProxy>().is_none();
-        header.for_each_in_payload(|referent| found.push(referent.value()));
+        found.extend(header.payload_referents());
         found.retain(|referent| {
             is_public(referent) || (may_show_all && matches!(referent.tag(), Tag::List | Tag::Dict))
         });

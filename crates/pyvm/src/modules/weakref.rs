@@ -52,7 +52,7 @@ sqpyte_tracer::interpreter_local! {
 }
 
 /// The live references to an object.
-fn references_to(target: NonNull<Header>) -> Vec<Ref<Weak>> {
+fn references_to(target: NonNull<Header>) -> SmallVec<[Ref<Weak>; 4]> {
     let known = TABLES.with(|tables| tables.references.borrow().get(&target).cloned()).unwrap_or_default();
     // SAFETY: a reference leaves the table before its block is freed. One with no count is being destroyed.
     let objects = known.into_iter().map(|weak| unsafe { Obj::containing(&*weak) });
@@ -116,6 +116,7 @@ impl Weak {
         let is_plain = |weak: &Ref<Weak>| weak.class().is(class) && weak.callback.tag() == Tag::None;
         if callback.is_none()
             && !class.is_heap()
+            && object.class().has(Flags::WEAKLY_REFERENCED)
             && let Some(shared) = references_to(header.into()).into_iter().find(is_plain)
         {
             return Ok(shared.into());
@@ -164,7 +165,7 @@ native_type!(Weak, "weakref.ReferenceType", &[&[
         Weak::create(class, object, callback, |class, weak| Ref::with_class(class, weak).into())
     }),
     method!("__init__(object, callback=None, /)", |_: &Value| ()),
-    method!("__call__()", Weak::get),
+    method!("__call__()", Weak::get).leaf(),
     method!("__hash__()", Weak::hash),
     method!("__eq__(other, /)", |this: &Weak, other: &Value| this.compare(other, CompareOp::Eq)),
     method!("__ne__(other, /)", |this: &Weak, other: &Value| this.compare(other, CompareOp::Ne)),

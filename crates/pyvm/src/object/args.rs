@@ -37,7 +37,7 @@ impl<'a> Keywords<'a> {
     }
 
     pub fn to_dict(&self) -> Ref<Dict> {
-        let dict = Dict::new();
+        let dict = Dict::with_capacity(self.names.len());
         self.iter().for_each(|(name, value)| dict.set_name(name, value.clone()));
         dict
     }
@@ -71,18 +71,30 @@ impl<'a> Args<'a> {
     /// Runs `call` on these arguments with one more in front.
     #[inline]
     pub fn with_first<R>(self, first: &Value, call: impl FnOnce(Args) -> R) -> R {
-        if self.positional.is_empty() {
-            return call(Args { positional: std::slice::from_ref(first), ..self });
-        }
-        let mut values = Borrowed::default();
-        values.push(first);
-        self.positional.iter().for_each(|value| values.push(value));
-        call(Args { positional: values.as_slice(), ..self })
+        const FEW: usize = 4;
+        let (mut few, mut many) = ([const { ManuallyDrop::new(Value::EMPTY) }; FEW], Borrowed::default());
+        let positional = if self.positional.len() < FEW {
+            // SAFETY: the copies are never dropped, and do not outlive the originals. `ManuallyDrop` is transparent.
+            unsafe {
+                few[0] = first.alias();
+                few[1..].iter_mut().zip(self.positional).for_each(|(copy, value)| *copy = value.alias());
+                std::slice::from_raw_parts(few.as_ptr().cast(), 1 + self.positional.len())
+            }
+        } else {
+            many.push(first);
+            self.positional.iter().for_each(|value| many.push(value));
+            many.as_slice()
+        };
+        call(Args { positional, ..self })
     }
 
     /// Runs `call` on `positional` and the items of `keywords`, as `f(*positional, **keywords)` would.
     pub fn spread<R>(positional: &[Value], keywords: &Dict, call: impl FnOnce(Args) -> PyResult<R>) -> PyResult<R> {
-        let (names, values): (Vec<_>, Vec<_>) = keywords.iter().unzip();
+        let (mut names, mut values) = (SmallVec::<[Value; 8]>::new(), SmallVec::<[Value; 8]>::new());
+        for (name, value) in keywords.iter() {
+            names.push(name);
+            values.push(value);
+        }
         if names.iter().any(|name| name.as_str().is_none()) {
             raise!(TypeError, "keywords must be strings");
         }

@@ -9,13 +9,14 @@
 //! The [`Shape`] is shared by the instances that were given the same names in the same order, so
 //! one guard on it fixes the class and every attribute's place. Attributes that do not fit inline
 //! go to a list in `overflow`, and later instances are made larger. Asking for `__dict__`, deleting
-//! an attribute or using very many names moves them all to a dict in `overflow` instead.
+//! an attribute other than the last, or using very many names moves them all to a dict in `overflow` instead.
 
 #![allow(unsafe_code)]
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
+use smallvec::SmallVec;
 use sqpyte_tracer::heap;
 
 use crate::builtins::dict::layout::Dict;
@@ -39,6 +40,9 @@ pub(crate) struct Shape {
     pub(crate) capacity: usize,
     /// The shape before the last attribute was added, and that attribute's name.
     last: Option<(&'static Shape, &'static Str)>,
+    /// The hash of that name, and a bit for the hash of each name.
+    hash: i64,
+    filter: u64,
     /// The number of values in use, the class's slots included.
     pub(crate) len: usize,
     /// The attributes are in a dict.
@@ -100,7 +104,17 @@ impl Type {
 impl Shape {
     fn empty(class: &'static Type, capacity: usize) -> Shape {
         let (transitions, dict_shape) = Default::default();
-        Shape { class, capacity, last: None, len: class.slot_count, is_dict: false, transitions, dict_shape }
+        Shape {
+            class,
+            capacity,
+            last: None,
+            hash: 0,
+            filter: 0,
+            len: class.slot_count,
+            is_dict: false,
+            transitions,
+            dict_shape,
+        }
     }
 
     /// The names with their indices, last first.
@@ -111,7 +125,15 @@ impl Shape {
     #[inline]
     pub(crate) fn find(&self, name: &Str) -> Option<usize> {
         let hash = name.hash();
-        self.names().find(|(known, _)| known.hash() == hash && *known == name).map(|(_, index)| index)
+        let mut shape = self;
+        while shape.filter >> (hash & 63) & 1 != 0 {
+            let (parent, known) = shape.last?;
+            if shape.hash == hash && known == name {
+                return Some(parent.len);
+            }
+            shape = parent;
+        }
+        None
     }
 
     /// The shape with one more attribute, unless there are too many shapes already.
@@ -123,8 +145,9 @@ impl Shape {
         if transitions.len() == MAX_TRANSITIONS || self.len - self.class.slot_count == MAX_ATTRIBUTES {
             return None;
         }
-        let last = Some((self, name.intern()));
-        let next = self.class.shapes.add(Shape { last, len: self.len + 1, ..Shape::empty(self.class, self.capacity) });
+        let (last, hash) = (Some((self, name.intern())), name.hash());
+        let (filter, len) = (self.filter | 1 << (hash & 63), self.len + 1);
+        let next = self.class.shapes.add(Shape { last, hash, filter, len, ..Shape::empty(self.class, self.capacity) });
         transitions.push(next);
         Some(next)
     }
@@ -214,6 +237,14 @@ impl Attributes {
         self.inline().iter().chain([&self.overflow])
     }
 
+    #[inline(always)]
+    pub(super) fn release(&self) {
+        for slot in self.inline() {
+            slot.set(Value::EMPTY);
+        }
+        self.overflow.set(Value::EMPTY);
+    }
+
     /// The list of the attributes that do not fit inline. Traces trust its length.
     pub(crate) fn overflow_list(&self) -> Option<Value> {
         Some(self.overflow.get()).filter(|overflow| overflow.tag() == Tag::List)
@@ -274,6 +305,12 @@ impl Attributes {
 
     /// Whether there was such an attribute.
     pub(crate) fn delete(&self, name: &Str) -> bool {
+        let shape = self.shape.get();
+        if let Some((parent, _)) = shape.last.filter(|(_, last)| *last == name && shape.len <= shape.capacity) {
+            self.shape.set(parent);
+            self.store(parent.len, Value::EMPTY);
+            return true;
+        }
         self.get(name).is_some() && self.dict().remove_name(name).is_some()
     }
 
@@ -282,8 +319,9 @@ impl Attributes {
         if let Some(dict) = self.overflow.get().downcast::<Dict>() {
             return dict.to_ref();
         }
-        let dict = Dict::new();
-        for (name, index) in self.shape.get().names().collect::<Vec<_>>().into_iter().rev() {
+        let names: SmallVec<[_; 16]> = self.shape.get().names().collect();
+        let dict = Dict::with_capacity(names.len());
+        for (name, index) in names.into_iter().rev() {
             dict.set_name(name, self.load(index).unwrap_or_default());
         }
         self.set_dict(dict.clone());

@@ -11,7 +11,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::ptr::{self, NonNull};
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::{HashSet, HashTable};
 use sqpyte_tracer::{Machine, Watch, heap};
 
 use crate::builtins::bytes::layout::Bytes;
@@ -105,8 +105,8 @@ pub struct Type {
     subclasses: RefCell<Vec<NonNull<Type>>>,
     pub(super) weak: OnceCell<WeakType>,
     pub(crate) dict: OnceCell<Ref<Dict>>,
-    /// Look-ups by the address of an immortal name.
-    cache: RefCell<HashMap<usize, Option<Value>>>,
+    /// The results of look-ups.
+    cache: RefCell<HashTable<(&'static Str, Option<Value>)>>,
     specials: [Slot; Special::COUNT],
     /// Covers look-ups on the class.
     pub(crate) watch: Watch,
@@ -145,11 +145,11 @@ pub(crate) const CLASS_LAYOUT: Layout = Layout {
 
 impl Traverse for Type {
     fn traverse(&self, visitor: &mut Visitor) {
-        (visitor.0)(&self.header);
+        visitor.visit(&self.header);
         self.lists.traverse(visitor);
         self.former.borrow().values().for_each(|class| class.traverse(visitor));
         self.dict.traverse(visitor);
-        self.cache.borrow().values().for_each(|found| found.traverse(visitor));
+        self.cache.borrow().iter().for_each(|(_, found)| found.traverse(visitor));
         self.specials.traverse(visitor);
     }
 }
@@ -402,7 +402,7 @@ impl Type {
 
     #[cold]
     fn fill_dict(&self) -> &Ref<Dict> {
-        let dict = self.dict.get_or_init(Dict::new);
+        let dict = self.dict.get_or_init(Dict::unshared);
         let class = self.def.class();
         for def in self.def.defs.iter().chain(hooks::methods(self.def)).copied().flatten() {
             dict.set_name(intern(def.name()), def.materialize(Some(class), None));
@@ -427,12 +427,19 @@ impl Type {
     /// Finds an attribute along the method resolution order.
     #[inline]
     pub fn lookup(&self, name: &Str) -> Option<Value> {
-        if let Some(found) = self.cache.borrow().get(&name.object().address()) {
+        if let Some((_, found)) = self.cache.borrow().find(name.hash() as u64, |(known, _)| *known == name) {
             return found.clone();
         }
+        self.search_and_remember(name)
+    }
+
+    #[inline(never)]
+    fn search_and_remember(&self, name: &Str) -> Option<Value> {
         let found = self.search(name);
-        if name.object().header.is_immortal() {
-            self.cache.borrow_mut().insert(name.object().address(), found.clone());
+        if let Some(name) = name.as_immortal() {
+            self.cache
+                .borrow_mut()
+                .insert_unique(name.hash() as u64, (name, found.clone()), |(name, _)| name.hash() as u64);
         }
         found
     }
@@ -469,16 +476,18 @@ impl Type {
     }
 
     /// Whether a special method is the one that the native class `def` defines.
-    #[inline]
+    #[inline(always)]
     pub fn inherits(&self, which: Special, def: &'static TypeDef) -> bool {
-        let identity = |class: &Type| {
+        #[inline(always)]
+        fn identity(class: &Type, which: Special) -> i64 {
             // SAFETY: the borrow ends before the cache is filled.
             match unsafe { class.specials[which as usize].peek() } {
-                cached if cached.is_empty() => class.special(which).map(|method| method.bits()),
-                cached => Some(cached.bits()),
+                cached if cached.tag().is_counted() => cached.bits(),
+                _ => class.special(which).filter(|method| method.tag().is_counted()).map_or(0, |method| method.bits()),
             }
-        };
-        identity(self).is_some_and(|ours| identity(def.class()) == Some(ours))
+        }
+        let ours = identity(self, which);
+        ours != 0 && ours == identity(def.class(), which)
     }
 
     /// Sets an attribute in the class's dict, or with `None` deletes it. Gives the old value.

@@ -68,7 +68,7 @@ impl Drop for TypeRef {
 
 impl Traverse for TypeRef {
     fn traverse(&self, visitor: &mut Visitor) {
-        (visitor.0)(&self.header);
+        visitor.visit(&self.header);
     }
 }
 

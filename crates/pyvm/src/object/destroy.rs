@@ -12,9 +12,12 @@ use std::collections::{BTreeSet, VecDeque};
 use sqpyte_tracer::heap;
 
 use crate::builtins::string::layout::Str;
+use crate::builtins::tuple::layout::Tuple;
+use crate::object::attributes::Attributes;
 use crate::object::class::Flags;
 use crate::object::hooks;
 use crate::object::reference::Header;
+use crate::object::reference::Obj;
 use crate::object::safe_point::request_safe_point;
 use crate::object::value::{Tag, Value};
 
@@ -122,7 +125,10 @@ pub(crate) fn is_finalized(object: &Value) -> bool {
 /// Forgets that the object at this address has been finalized.
 pub(crate) fn forget_finalized(header: &Header) {
     if header.class().has(Flags::FINALIZER) {
-        STATE.with(|state| state.finalized.borrow_mut().remove(&(header as *const Header as usize)));
+        STATE.with(|state| {
+            let mut finalized = state.finalized.borrow_mut();
+            !finalized.is_empty() && finalized.remove(&(header as *const Header as usize))
+        });
     }
 }
 
@@ -138,10 +144,24 @@ pub(crate) unsafe fn drop_contents(object: *mut Header) -> usize {
     // SAFETY: the object is whole until its payload is dropped, last.
     unsafe {
         let header = &*object;
+        // The commonest objects need nothing from their class.
+        match header.class().tag {
+            Tag::Tuple => {
+                let size = size_of::<Obj<Tuple>>() + size_of_val((*object.cast::<Obj<Tuple>>()).as_slice());
+                object.cast::<Obj<Tuple>>().drop_in_place();
+                return size;
+            }
+            Tag::Instance => {
+                let attributes = &*object.add(1).cast::<Attributes>();
+                attributes.release();
+                return size_of::<Header>() + attributes.shape.get().block_size();
+            }
+            _ => {}
+        }
         let mut size = header.base_size();
         if let Some(attributes) = header.attributes() {
             size = size.next_multiple_of(16) + attributes.shape.get().block_size();
-            attributes.owned().for_each(|slot| slot.set(Value::EMPTY));
+            attributes.release();
         }
         (header.class().layout.drop)(object.cast());
         size

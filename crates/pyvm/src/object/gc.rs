@@ -2,7 +2,8 @@
 //!
 //! It needs no header and no list of objects: it walks the heap. Subtracting the references that
 //! objects hold to each other leaves a positive count on those that something else refers to, and
-//! whatever those do not reach is garbage. It runs at a safe point, when the heap has doubled.
+//! whatever those do not reach is garbage. It runs at a safe point, when the heap has doubled; or, if the last
+//! collection found hardly anything, when it has trebled.
 //!
 //! An object's reference to its class is in no count, so there is nothing to subtract, but it is followed like any other.
 
@@ -25,6 +26,8 @@ use crate::object::{destroy, hooks};
 
 /// Added to the count of each candidate during a collection. No real count is so high, nor immortal so low.
 const CANDIDATE: i64 = 1 << 60;
+/// How many objects have their referents fetched at a time.
+const BATCH: usize = 16;
 
 sqpyte_tracer::interpreter_local! {
     pub(crate) static IS_ENABLED: Cell<bool> = const { Cell::new(true) };
@@ -76,17 +79,29 @@ pub(crate) fn collect_if_due() {
 }
 
 impl Header {
-    /// Shows `visit` each object that this one owns a reference to.
-    pub(crate) fn for_each_referent(&self, mut visit: impl FnMut(&Header)) {
-        self.for_each_in_payload(&mut visit);
-        let visitor = &mut Visitor(&mut visit);
-        self.attributes().into_iter().flat_map(|block| block.owned()).for_each(|slot| slot.traverse(visitor));
+    /// Adds the objects that this one owns a reference to, but for strings and the like, which own none.
+    #[inline(always)]
+    fn gather_referents(&self, found: &mut Vec<*const Header>) {
+        const OWNERS: u64 = !(1 << Tag::Str as u64 | 1 << Tag::Bytes as u64 | 1 << Tag::BigInt as u64);
+        let visitor = &mut Visitor { found, tags: OWNERS };
+        self.visit_payload(visitor);
+        if let Some(block) = self.attributes() {
+            block.owned().for_each(|slot| slot.traverse(visitor));
+        }
     }
 
     #[inline(always)]
-    pub(crate) fn for_each_in_payload(&self, mut visit: impl FnMut(&Header)) {
+    fn visit_payload(&self, visitor: &mut Visitor) {
         // SAFETY: the layout is this object's.
-        unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), &mut Visitor(&mut visit)) };
+        unsafe { (self.class().layout.traverse)(std::ptr::from_ref(self).cast(), visitor) };
+    }
+
+    /// What the payload owns.
+    pub(crate) fn payload_referents(&self) -> Vec<Value> {
+        let mut found = Vec::new();
+        self.visit_payload(&mut Visitor { found: &mut found, tags: !0 });
+        // SAFETY: this object keeps them alive.
+        found.into_iter().map(|referent| unsafe { &*referent }.value()).collect()
     }
 
     fn as_type(&self) -> Option<&Type> {
@@ -134,37 +149,53 @@ pub fn block_count() -> usize {
     count
 }
 
-/// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
-fn find_garbage(mut objects: Vec<&'static Header>, traced: TracedClasses) -> Vec<&'static Header> {
-    objects.iter().for_each(|object| object.add(CANDIDATE));
-    let adjust = |objects: &[&Header], amount| {
-        objects.iter().for_each(|object| object.for_each_referent(|referent| referent.add(amount)));
-    };
-    adjust(&objects, -1);
-    // A running generator and its frame hold each other, and the stack counts neither.
-    let mut pending = hooks::running_frames();
-    let mark_from = |pending: &mut Vec<*const Header>| {
+/// Adds to the count of each referent of each object.
+fn adjust_referents(objects: &[&Header], amount: i64) {
+    let mut referents = Vec::new();
+    for batch in objects.chunks(BATCH) {
+        batch.iter().for_each(|object| object.gather_referents(&mut referents));
         // SAFETY: nothing is freed meanwhile.
-        while let Some(object) = pending.pop().map(|object| unsafe { &*object }) {
-            if object.is_candidate() {
-                object.add(-CANDIDATE);
-                let mut reach =
-                    |referent: &Header| pending.extend(referent.is_candidate().then_some(referent as *const Header));
-                reach(&object.class().header);
-                object.for_each_referent(reach);
-            }
+        referents.drain(..).for_each(|referent| unsafe { &*referent }.add(amount));
+    }
+}
+
+/// Takes the roots, and all that they reach, out of the candidates. Each puts back the counts that it
+/// holds. Whatever that makes look wanted is reachable anyway.
+fn mark(roots: Vec<*const Header>) {
+    let (pending, referents) = (&mut Vec::new(), &mut Vec::new());
+    // SAFETY: nothing is freed meanwhile.
+    let live = |object: *const Header| unsafe { &*object };
+    let reach = |object: &Header, pending: &mut Vec<*const Header>| {
+        if object.is_candidate() {
+            object.add(-CANDIDATE);
+            pending.push(object);
         }
     };
-    mark_from(&mut pending);
-    let is_kept = |object: &Header| traced == TracedClasses::Keep && object.as_type().is_some_and(Type::is_traced);
-    for &object in
-        objects.iter().filter(|object| object.count.get() > CANDIDATE || (object.is_candidate() && is_kept(object)))
-    {
-        pending.push(object);
-        mark_from(&mut pending);
+    roots.into_iter().for_each(|root| reach(live(root), pending));
+    while !pending.is_empty() {
+        for _ in 0..BATCH.min(pending.len()) {
+            let Some(object) = pending.pop().map(live) else { break };
+            object.gather_referents(referents);
+            reach(&object.class().header, pending);
+        }
+        for referent in referents.drain(..).map(live) {
+            referent.add(1);
+            reach(referent, pending);
+        }
     }
-    adjust(&objects, 1);
+}
+
+/// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
+fn find_garbage(mut objects: Vec<&'static Header>, traced: TracedClasses) -> Vec<&'static Header> {
+    adjust_referents(&objects, -1);
+    // A running generator and its frame hold each other, and the stack counts neither.
+    let mut roots = hooks::running_frames();
+    let is_kept = |object: &Header| traced == TracedClasses::Keep && object.as_type().is_some_and(Type::is_traced);
+    let is_root = |object: &&&Header| object.is_candidate() && (object.count.get() > CANDIDATE || is_kept(object));
+    roots.extend(objects.iter().filter(is_root).map(|&object| std::ptr::from_ref(object)));
+    mark(roots);
     objects.retain(|object| object.is_candidate());
+    adjust_referents(&objects, 1);
     objects
 }
 
@@ -180,7 +211,7 @@ fn run(traced: TracedClasses) -> usize {
     OBSERVER.get()(None);
     COLLECTIONS.set(COLLECTIONS.get() + 1);
     destroy::run_finalizers();
-    let (mut found, mut bytes) = (0, 0);
+    let (mut found, mut bytes, mut is_mostly_alive) = (0, 0, false);
     // Finalizers may revive anything, so after they have run, look again. Each runs once, but may make more.
     for _ in 0..3 {
         let mut objects = Vec::new();
@@ -188,9 +219,11 @@ fn run(traced: TracedClasses) -> usize {
         for_each_object(|object| {
             bytes += object.base_size();
             if object.may_be_in_cycle() {
+                object.add(CANDIDATE);
                 objects.push(object);
             }
         });
+        let candidates = objects.len();
         let garbage = find_garbage(objects, traced);
         found = found.max(garbage.len());
         for object in garbage.iter().filter(|object| object.class().has(Flags::WEAKLY_REFERENCED)) {
@@ -198,6 +231,8 @@ fn run(traced: TracedClasses) -> usize {
         }
         if garbage.iter().filter(|object| destroy::queue_finalizer(object)).count() == 0 {
             destroy::IS_FREEING.set(true);
+            bytes -= garbage.iter().map(|object| object.base_size()).sum::<usize>();
+            is_mostly_alive = garbage.len() < candidates / 16;
             free(&garbage);
             destroy::IS_FREEING.set(false);
             break;
@@ -206,13 +241,14 @@ fn run(traced: TracedClasses) -> usize {
         destroy::run_finalizers();
     }
     destroy::run_finalizers();
-    if found > 0 {
+    if !is_mostly_alive {
         // Garbage has taken its strings and rows along.
         bytes = 0;
         for_each_object(|object| bytes += object.base_size());
     }
-    heap::rebase(bytes, found > 0);
-    CLASS_ALLOWANCE.set(MIN_CLASS_ALLOWANCE + bytes / BYTES_PER_CLASS);
+    heap::rebase(bytes, !is_mostly_alive);
+    // A program that keeps what it makes is importing, most likely.
+    CLASS_ALLOWANCE.set((MIN_CLASS_ALLOWANCE + bytes / BYTES_PER_CLASS) * if is_mostly_alive { 2 } else { 1 });
     OBSERVER.get()(Some(found));
     IS_RUNNING.set(false);
     found

@@ -1,17 +1,18 @@
 //! The hashes that need no method called.
 
-use crate::algorithm::hash::{combine, hash_address, hash_f64, hash_i64};
+use crate::algorithm::hash::{hash_address, hash_f64, hash_i64};
 use crate::builtins::bytes::layout::Bytes;
-use crate::builtins::class::layout::TYPE;
-use crate::builtins::string::layout::Str;
-use crate::builtins::tuple::layout::Tuple;
+use crate::builtins::object::layout::OBJECT;
+use crate::builtins::string::layout::{STR, Str};
+use crate::builtins::tuple::layout::{TUPLE, Tuple};
+use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
 
 impl Value {
     /// The hash, if it can be had without calling a method.
     #[inline(always)]
     pub(crate) fn plain_hash(&self) -> Option<i64> {
-        self.simple_hash().or_else(|| self.other_plain_hash(2))
+        self.simple_hash().or_else(|| self.other_plain_hash(6))
     }
 
     #[inline(always)]
@@ -31,14 +32,18 @@ impl Value {
                 float => hash_f64(float),
             }),
             Tag::Bytes => self.exact::<Bytes>().map(|bytes| bytes.hash()),
-            Tag::Function => Some(hash_address(self.bits() as usize)),
-            Tag::Type if self.class().is_native(&TYPE) => Some(hash_address(self.bits() as usize)),
-            Tag::Tuple => {
-                let (items, depth) = (self.exact::<Tuple>()?.as_slice(), depth.checked_sub(1)?);
-                let hash = |item: &Value| item.simple_hash().or_else(|| item.other_plain_hash(depth)).ok_or(());
-                combine(items.iter().map(hash)).ok()
-            }
+            Tag::Tuple => self.plain_tuple_hash(depth),
+            tag if !tag.is_counted() || tag == Tag::BigInt => None,
+            _ if self.class().inherits(Special::Hash, &OBJECT) => Some(hash_address(self.bits() as usize)),
+            _ if self.class().inherits(Special::Hash, &TUPLE) => self.plain_tuple_hash(depth),
+            _ if self.class().inherits(Special::Hash, &STR) => self.as_str().map(Str::hash),
             _ => None,
         }
+    }
+
+    #[inline(always)]
+    fn plain_tuple_hash(&self, depth: usize) -> Option<i64> {
+        let hash = |item: &Value| item.simple_hash().or_else(|| item.other_plain_hash(depth.checked_sub(1)?)).ok_or(());
+        self.downcast::<Tuple>()?.hash_with(hash).ok()
     }
 }

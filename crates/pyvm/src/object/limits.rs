@@ -25,7 +25,12 @@ sqpyte_tracer::interpreter_local! {
 /// Raises `RecursionError` if the native stack is nearly full. `activity` ends the message: " in comparison".
 #[inline(always)]
 pub fn check_recursion(activity: &str) -> PyResult<()> {
-    if stack_pointer() < THREAD.with(|thread| thread.stack_limit.get()) { Err(overflow(activity)) } else { Ok(()) }
+    if is_stack_low() { Err(overflow(activity)) } else { Ok(()) }
+}
+
+#[inline(always)]
+pub(crate) fn is_stack_low() -> bool {
+    stack_pointer() < THREAD.with(|thread| thread.stack_limit.get())
 }
 
 /// As [`check_recursion`], inside `depth` containers.

@@ -7,9 +7,10 @@ use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::args::{Args, Borrowed, Keywords};
 use crate::object::class::Type;
-use crate::object::def::{Body, Def, Native, NativeFn};
+use crate::object::def::{Body, Native, NativeFn};
 use crate::object::error::{PyErr, PyResult};
 use crate::object::hooks;
+use crate::object::limits::{check_recursion, is_stack_low};
 use crate::object::special::Special;
 use crate::object::value::Value;
 use crate::{error, raise};
@@ -31,6 +32,11 @@ pub(crate) struct Signature {
     required: usize,
     /// The fewest arguments that need no binding. An audited function always takes that path.
     least_plain: usize,
+    /// One more than the most that need no check but of the receiver.
+    most_plain: usize,
+    /// The class that a method's first argument must be an instance of.
+    receiver: Option<&'static Type>,
+    function: NativeFn,
     is_new: bool,
 }
 
@@ -63,7 +69,8 @@ fn plural(count: usize) -> &'static str {
 }
 
 impl Signature {
-    fn parse(def: &Def, is_audited: bool) -> Signature {
+    fn parse(native: &Native) -> Signature {
+        let (def, is_audited) = (native.def, native.event.get().is_some());
         let is_new = def.name() == "__new__";
         let has_receiver = !matches!(def.body, Body::Function(_));
         let implicit = usize::from(has_receiver || is_new);
@@ -98,41 +105,79 @@ impl Signature {
         let required = parameters.iter().rposition(|parameter| !parameter.is_optional).map_or(0, |last| last + 1);
         let arity = Arity { positional_only, positional, named: parameters.len(), has_varargs, has_keywords };
         let least_plain = if is_audited { usize::MAX } else { required };
-        Signature { parameters, implicit, arity, required, least_plain, is_new }
+        let (function, receiver): (NativeFn, _) = match def.body {
+            Body::Function(function) | Body::ClassMethod(function) => (function, None),
+            Body::Method(function) => (function, native.owner),
+            _ => (call_next, native.owner),
+        };
+        let most_plain = if is_new { 0 } else { positional + 1 };
+        Signature { parameters, implicit, arity, required, least_plain, most_plain, receiver, function, is_new }
     }
 }
 
 impl Native {
     #[inline]
     pub(crate) fn signature(&self) -> &Signature {
-        self.signature.get_or_init(|| Box::new(Signature::parse(self.def, self.event.get().is_some())))
+        self.signature.get_or_init(|| Box::new(Signature::parse(self)))
     }
 
     /// Calls a function or method. A method's receiver is the first argument.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn call(&self, args: Args) -> PyResult {
-        let signature = self.signature();
-        let function: NativeFn = match self.def.body {
-            Body::Method(function) => {
-                self.check_receiver(args.positional.first())?;
-                function
-            }
-            Body::Function(function) if signature.is_new => {
-                self.check_new(args.positional.first())?;
-                function
-            }
-            Body::Function(function) | Body::ClassMethod(function) => function,
-            _ => {
-                self.check_receiver(args.positional.first())?;
-                call_next
-            }
-        };
-        if args.keywords.is_empty()
-            && (signature.least_plain..=signature.arity.positional).contains(&args.positional.len())
+        if let Some(signature) = self.signature.get()
+            && args.keywords.is_empty()
+            && (signature.least_plain..signature.most_plain).contains(&args.positional.len())
+            && signature.receiver.is_none_or(|owner| args.positional[0].class().is(owner))
+            && !is_stack_low()
         {
-            return function(&Call { native: self, signature, named: args.positional, rest: Args::default() });
+            return (signature.function)(&Call {
+                native: self,
+                signature,
+                named: args.positional,
+                rest: Args::default(),
+            });
         }
-        self.bind_and_call(function, args)
+        self.check_and_call(args)
+    }
+
+    #[inline(never)]
+    fn check_and_call(&self, args: Args) -> PyResult {
+        check_recursion(" while calling a Python object")?;
+        let signature = self.signature();
+        if signature.is_new {
+            self.check_new(args.positional.first())?;
+        } else if signature.receiver.is_some() {
+            self.check_receiver(args.positional.first())?;
+        }
+        let (arity, (named, extra)) = (signature.arity, signature.arity.split(args.positional));
+        let passes_keywords = args.keywords.is_empty() || arity.has_keywords && arity.positional_only == arity.named;
+        if named.len() >= signature.least_plain && (extra.is_empty() || arity.has_varargs) && passes_keywords {
+            return (signature.function)(&Call {
+                native: self,
+                signature,
+                named,
+                rest: Args { positional: extra, ..args },
+            });
+        }
+        self.bind_and_call(signature.function, args)
+    }
+
+    /// The positional arguments that a call with keywords comes to, as places among its own or as defaults. It is
+    /// `None` if no call without keywords would mean the same.
+    pub(crate) fn positions(&self, given: usize, names: &[Value]) -> Option<Vec<Result<usize, &Value>>> {
+        let signature = self.signature();
+        let mut places: Vec<_> = (0..given).map(Some).collect();
+        for (at, name) in names.iter().enumerate() {
+            let name = name.as_str()?;
+            let Destination::Parameter(index) = signature.arity.destination(|it| name == signature.parameters[it].name)
+            else {
+                return None;
+            };
+            places.resize(places.len().max(index + 1), None);
+            (index < signature.arity.positional && places[index].replace(given + at).is_none()).then_some(())?;
+        }
+        let default = |index: usize| Some(&signature.parameters[index].default).filter(|it| !it.is_empty()).map(Err);
+        places.into_iter().enumerate().map(|(index, place)| place.map(Ok).or_else(|| default(index))).collect()
     }
 
     #[inline]
@@ -162,7 +207,8 @@ impl Native {
 
     /// Checks that `__new__` is asked for a class whose instances it knows how to make.
     fn check_new(&self, class: Option<&Value>) -> PyResult<()> {
-        let Some(owner) = self.owner else { return Ok(()) };
+        let is_other = |owner: &&Type| !class.and_then(Value::as_type).is_some_and(|class| class.is(owner));
+        let Some(owner) = self.owner.filter(is_other) else { return Ok(()) };
         let name = || owner.full_name();
         let Some(given) = class else { raise!(TypeError, "{}.__new__(): not enough arguments", name()) };
         let Some(class) = given.as_type() else {

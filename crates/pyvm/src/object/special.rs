@@ -32,7 +32,7 @@ specials! {
     Iter "iter" Next "next" Reversed "reversed" Call "call" New "new" Init "init" Del "del"
     GetAttribute "getattribute" GetAttr "getattr" SetAttr "setattr" DelAttr "delattr"
     Get "get" Set "set" Delete "delete" InstanceCheck "instancecheck" SubclassCheck "subclasscheck"
-    Enter "enter" Exit "exit"
+    Enter "enter" Exit "exit" Class "class"
 }
 
 impl Special {
@@ -64,7 +64,7 @@ pub(crate) fn is_slot(name: &str) -> bool {
     match name {
         "__await__" | "__aiter__" | "__anext__" | "__buffer__" | "__release_buffer__" => true,
         "__round__" | "__format__" | "__missing__" | "__reversed__" | "__getattr__" => false,
-        "__instancecheck__" | "__subclasscheck__" | "__enter__" | "__exit__" => false,
+        "__instancecheck__" | "__subclasscheck__" | "__enter__" | "__exit__" | "__class__" => false,
         _ => Special::NAMES.contains(&name),
     }
 }

@@ -8,11 +8,26 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
+use sqpyte_tracer::{Direct, Machine};
+
 use crate::object::reference::{Header, Ref};
 use crate::object::value::{Slot, Value};
 
-/// Receives each reference.
-pub struct Visitor<'a>(pub(crate) &'a mut dyn FnMut(&Header));
+/// Gathers references.
+pub struct Visitor<'a> {
+    pub(crate) found: &'a mut Vec<*const Header>,
+    /// A bit for each tag whose values are wanted.
+    pub(crate) tags: u64,
+}
+
+impl Visitor<'_> {
+    /// Whoever gathers it will soon touch it, and most objects are in no cache.
+    #[inline(always)]
+    pub(crate) fn visit(&mut self, object: &Header) {
+        Direct.prefetch(Direct.address(object));
+        self.found.push(object);
+    }
+}
 
 /// Data that may own references. [`traverse!`](crate::traverse) implements it field by field.
 pub trait Traverse {
@@ -34,15 +49,15 @@ macro_rules! traverse {
 impl Traverse for Value {
     #[inline]
     fn traverse(&self, visitor: &mut Visitor) {
-        if let Some(header) = self.header() {
-            (visitor.0)(header);
+        if let Some(header) = self.header().filter(|_| visitor.tags >> self.tag() as u64 & 1 != 0) {
+            visitor.visit(header);
         }
     }
 }
 
 impl<T> Traverse for Ref<T> {
     fn traverse(&self, visitor: &mut Visitor) {
-        (visitor.0)(&self.header);
+        visitor.visit(&self.header);
     }
 }
 

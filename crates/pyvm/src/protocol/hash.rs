@@ -12,14 +12,17 @@ use crate::object::value::Value;
 use crate::{error, raise};
 
 pub fn hash_tuple(items: &[Value]) -> PyResult<i64> {
-    hash_nested(items, 0)
+    combine(items.iter().map(|item| hash_item(item, 0)))
 }
 
-fn hash_nested(items: &[Value], depth: usize) -> PyResult<i64> {
+pub(crate) fn hash_nested(tuple: &Tuple, depth: usize) -> PyResult<i64> {
     check_nesting(depth, " while hashing a tuple")?;
-    combine(items.iter().map(|item| {
-        item.exact::<Tuple>().map_or_else(|| item.hash(), |inner| hash_nested(inner.as_slice(), depth + 1))
-    }))
+    tuple.hash_with(|item| hash_item(item, depth))
+}
+
+#[inline]
+fn hash_item(item: &Value, depth: usize) -> PyResult<i64> {
+    item.exact::<Tuple>().map_or_else(|| item.hash(), |inner| hash_nested(inner, depth + 1))
 }
 
 impl Value {

@@ -25,7 +25,7 @@ hooks! {
     /// **GE.** Steps an `enumerate` whose source may run guest code.
     fn advance_enumerate<M>(m: M, enumerate: Val<M>, source: Val<M>) -> Reply<M>;
     /// **GE.** The next item of a dict iterator, unless it has ended or failed.
-    fn advance_dict<M>(m: M, iterator: Word<M>) -> Option<Val<M>>;
+    fn advance_dict<M>(m: M, iterator: Word<M>) -> Option<Reply<M>>;
     /// An iterator over an object that has only `__getitem__`.
     fn iterate_by_index(sequence: &Value) -> Value;
     /// `origin[item]`, as a `types.GenericAlias`.

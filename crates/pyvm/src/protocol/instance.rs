@@ -41,7 +41,9 @@ pub fn isinstance(object: &Value, classes: &Value) -> PyResult<bool> {
             return class.has_instance(object);
         }
     }
-    if let Some(any) = any_of(&union_members(classes)?, |class| isinstance(object, class))? {
+    if classes.tag() != Tag::Type
+        && let Some(any) = any_of(&union_members(classes)?, |class| isinstance(object, class))?
+    {
         return Ok(any);
     }
     match classes.call_special(Special::InstanceCheck, slice::from_ref(object))? {
@@ -86,7 +88,7 @@ fn check_claims(derived: &Value, base: &Value) -> PyResult<bool> {
 impl Type {
     /// `type.__instancecheck__`, which also believes `__class__`.
     pub(crate) fn has_instance(&self, object: &Value) -> PyResult<bool> {
-        if object.is_instance(self) || !object.class().is_heap() && object.tag() != Tag::Object {
+        if object.is_instance(self) || object.class().is_honest() {
             return Ok(object.is_instance(self));
         }
         let claimed = object.getattr_opt(name!("__class__"))?;

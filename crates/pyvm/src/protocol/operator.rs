@@ -112,10 +112,35 @@ impl Operator {
         })
     }
 
+    /// The first of the [attempts](Operator::attempts). For two operands of one class, that takes no ordering.
+    #[inline(always)]
+    pub(crate) fn first_attempt(self, left: &Type, right: &Type) -> Option<Attempt> {
+        if left.is(right) {
+            let has = |method: &Special| left.special(*method).is_some();
+            let in_place = if let Operator::InPlace(op) = self { Some(Special::in_place(op)) } else { None };
+            if let Some(method) = in_place.filter(has).or_else(|| Some(self.methods().0).filter(has)) {
+                return Some(Attempt { method, is_reflected: false });
+            }
+        }
+        self.first_of_several(left, right)
+    }
+
+    #[inline(never)]
+    fn first_of_several(self, left: &Type, right: &Type) -> Option<Attempt> {
+        self.attempts(left, right).next()
+    }
+
     /// Applies the operator by the operands' methods.
-    #[inline]
     pub(crate) fn apply(self, left: &Value, right: &Value) -> PyResult {
-        self.apply_from(0, left, right)
+        if let Operator::Compare(_) = self {
+            check_recursion(" in comparison")?;
+        }
+        let Some(attempt) = self.first_attempt(left.class(), right.class()) else {
+            return self.apply_from(0, left, right);
+        };
+        let [receiver, argument] = attempt.arrange(left, right);
+        let first = receiver.call_special(attempt.method, slice::from_ref(argument))?;
+        self.finish(first.unwrap_or(Value::NOT_IMPLEMENTED), left, right)
     }
 
     /// Goes on from what the first attempt has given.
@@ -123,10 +148,8 @@ impl Operator {
         if first.is_not_implemented() { self.apply_from(1, left, right) } else { Ok(first) }
     }
 
+    #[inline(never)]
     fn apply_from(self, made: usize, left: &Value, right: &Value) -> PyResult {
-        if let Operator::Compare(_) = self {
-            check_recursion(" in comparison")?;
-        }
         for attempt in self.attempts(left.class(), right.class()).skip(made) {
             let [receiver, argument] = attempt.arrange(left, right);
             match receiver.call_special(attempt.method, slice::from_ref(argument))? {

@@ -1,7 +1,6 @@
 //! From a hot site or exit to installed machine code, within the JIT's limits.
 
 use std::cell::Cell;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -74,7 +73,7 @@ impl Jit {
         next
     }
 
-    /// Records from a hot exit, whose recovery has run. Gives the site at which the recording ended, if any.
+    /// Records from a hot exit, whose delayed work is done. Gives the site at which the recording ended, if any.
     pub(super) fn grow_side(&self, backend: &Backend, compiled: &Compiled, exit: usize) -> Option<Rc<Anchor>> {
         let (state, tree) = (&compiled.exits[exit], &compiled.tree);
         state.failures.set(0);
@@ -131,8 +130,10 @@ impl Jit {
                 Ending::Jump(cell)
             }
         };
-        let inherited =
-            parent.map_or_else(|| Rc::new(on_entry(&tree)), |parent| self.recovery(parent.compiled, parent.exit));
+        let inherited = parent.map_or_else(
+            || on_entry(&tree),
+            |Parent { compiled, exit, .. }| compiled.snapshots.recovery(&compiled.trace, exit),
+        );
         let input = Input { inherited: Some(&inherited), recorded: &recording.trace, observed: &recording.observed };
         let Optimized { trace, snapshots } = opt::optimize(input, Ending::Jump(tree.anchor.cell(leave)))?;
 
@@ -198,13 +199,10 @@ fn destination(recording: &Recording) -> Option<Rc<Anchor>> {
 
 /// A number that is the same for recordings that took the same branches.
 fn fingerprint(recording: &Recording) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    for op in &recording.trace.ops {
-        match op {
-            Op::Guard { holds, .. } => holds.hash(&mut hasher),
-            Op::Call(callee, _) => callee.address.hash(&mut hasher),
-            _ => {}
-        }
-    }
-    hasher.finish()
+    let mix = |hash: u64, word: u64| (hash ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(23);
+    recording.trace.ops.iter().fold(0, |hash, op| match *op {
+        Op::Guard { holds, .. } => mix(hash, 1 + u64::from(holds)),
+        Op::Call(callee, _) => mix(hash, callee.address as u64),
+        _ => hash,
+    })
 }

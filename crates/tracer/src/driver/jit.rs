@@ -6,10 +6,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::recoveries::Recoveries;
 use super::{Anchor, Options, TraceInfo, Tree, stress};
 use crate::backend::{Backend, ExitPoint, MachineState, Outcome};
-use crate::ir::{self, Trace};
+use crate::ir::Trace;
 use crate::opt::Snapshots;
 
 /// A trace in machine code.
@@ -51,7 +50,8 @@ pub(super) struct Jit {
     /// In order of their exits' numbers.
     pub(super) traces: RefCell<Vec<Rc<Compiled>>>,
     pub(super) next_exit: Cell<u32>,
-    recoveries: Recoveries,
+    /// Scratch space for taking an exit.
+    values: Cell<Vec<i64>>,
     /// How many traces are on the native stack.
     running: Cell<usize>,
     /// Whether all code is to be forgotten once none is running.
@@ -125,19 +125,16 @@ impl Jit {
         };
         let index = (number - compiled.first_exit) as usize;
         let exit = &compiled.exits[index];
-        // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
-        unsafe { ir::eval(&self.recovery(&compiled, index), |param| exit.point.value(param, state)) };
+        let mut values = self.values.take();
+        // SAFETY: the machine code has just left by this exit.
+        unsafe { compiled.snapshots.recover(&compiled.trace, index, |at| exit.point.value(at, state), &mut values) };
+        self.values.set(values);
         if stress::after_exit() || !compiled.tree.is_valid() {
             return None;
         }
         exit.failures.set(exit.failures.get() + 1);
         let is_hot = exit.failures.get() >= self.exit_threshold(&compiled.tree, exit.back_offs.get());
         if is_hot { self.grow_side(backend, &compiled, index) } else { None }
-    }
-
-    /// The work that an exit leaves to do.
-    pub(super) fn recovery(&self, compiled: &Compiled, exit: usize) -> Rc<Trace> {
-        self.recoveries.get(compiled.first_exit + exit as u32, || compiled.snapshots.recovery(&compiled.trace, exit))
     }
 
     /// A trace costs as much to make as some hundreds of runs cost to interpret. A tree's first side traces nearly
@@ -164,7 +161,6 @@ impl Jit {
         let dead: Vec<_> = self.traces.borrow_mut().extract_if(.., |compiled| !compiled.tree.is_valid()).collect();
         if self.discarding.take() && self.traces.borrow().is_empty() {
             self.next_exit.set(0);
-            self.recoveries.clear();
             self.backend.get().into_iter().flatten().for_each(Backend::clear);
         }
         drop(dead);

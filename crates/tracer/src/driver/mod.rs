@@ -1,13 +1,12 @@
 //! The driver runs whichever activation is on top of the [stack](Activation), and decides what to trace.
 //!
 //! Interpreters count arrivals at [`Site`]s. At a hot one the driver records a root trace, and from then on runs its
-//! machine code. When a guard fails, the driver runs the exit's recovery and interprets; a hot exit grows a side trace.
+//! machine code. When a guard fails, the driver does the exit's delayed work and interprets; a hot exit grows a side trace.
 //! Inner loops are hot first, so their exits grow the traces that lead round outer loops and back in.
 
 mod compile;
 mod jit;
 mod options;
-mod recoveries;
 mod site;
 pub(crate) mod stack;
 mod stats;

@@ -28,7 +28,7 @@ impl Default for Options {
         Options {
             enabled: true,
             loop_threshold: 400,
-            exit_threshold: 50,
+            exit_threshold: 100,
             threshold_factor: 8,
             stress: None,
             locations: false,

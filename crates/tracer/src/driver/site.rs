@@ -66,6 +66,11 @@ impl Site {
         let due = anchor.tick();
         if due {
             super::request(anchor.clone());
+        } else {
+            // The site counts a few arrivals by itself. Any trace that comes meanwhile is noticed that much later.
+            let batch = (anchor.countdown.get() / 16).min(64);
+            anchor.countdown.update(|countdown| countdown - batch);
+            self.countdown.set(batch as i32);
         }
         due
     }

@@ -26,7 +26,7 @@ use chunks::CHUNK;
 pub const IMMORTAL: i64 = 1 << 62;
 
 /// Blocks up to this size come from free lists.
-pub const MAX_SMALL: usize = 512;
+pub const MAX_SMALL: usize = 1024;
 const GRAIN: usize = 16;
 /// The growth hook stays quiet until the heap is this big.
 const MIN_LIMIT: usize = 8 << 20;
@@ -104,8 +104,10 @@ pub fn rebase(live_bytes: usize, found_garbage: bool) {
             // Otherwise each round of garbage would raise the limit for the next.
             heap.sweep();
         }
-        heap.limit.set((2 * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT));
-        heap.outside_limit.store((2 * heap.outside.load(Relaxed) + live_bytes as isize).max(MIN_OUTSIDE), Relaxed);
+        let factor = if found_garbage { 2 } else { 3 };
+        heap.limit.set((factor * live_bytes).max(heap.footprint.get() + live_bytes / 4).max(MIN_LIMIT));
+        heap.outside_limit
+            .store((factor as isize * heap.outside.load(Relaxed) + live_bytes as isize).max(MIN_OUTSIDE), Relaxed);
     });
 }
 

@@ -1,4 +1,4 @@
-//! The reference evaluator: what a trace means. It runs the delayed work of exits, and tests hold the back end to it.
+//! The reference evaluator: what a trace means. Tests hold the optimiser and the back ends to it.
 
 use smallvec::SmallVec;
 
@@ -9,9 +9,7 @@ use crate::machine::call::{Callee, Pair};
 /// How an evaluation ended, with every operation's latest result.
 pub(crate) struct Evaluation {
     /// The exit taken, or `None` at the trace's end.
-    #[cfg_attr(not(test), expect(dead_code, reason = "an exit's own work has no guards"))]
     pub(crate) exit: Option<u32>,
-    #[cfg_attr(not(test), expect(dead_code, reason = "an exit's own work has no results"))]
     pub(crate) values: Vec<i64>,
 }
 

@@ -4,6 +4,7 @@
 //! counts and allocations, and gives each guard an [`Exit`] that catches up with them.
 
 mod arithmetic;
+#[cfg(test)]
 mod eval;
 mod op;
 #[cfg(test)]
@@ -15,6 +16,7 @@ use std::num::NonZeroU32;
 use std::ops::Index;
 
 pub(crate) use arithmetic::{Binary, Unary};
+#[cfg(test)]
 pub(crate) use eval::eval;
 pub(crate) use op::{Op, Type};
 #[cfg(test)]

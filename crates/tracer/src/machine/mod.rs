@@ -62,6 +62,21 @@ macro_rules! dual {
     };
 }
 
+/// Wraps the body of a small, much-used function that is generic over a machine `M`. The interpreter has it in line.
+/// The recorder's form is far larger and seldom runs, so it has one copy of that, which keeps builds quick.
+#[macro_export]
+macro_rules! recorded_apart {
+    ($($body:tt)*) => {
+        if M::RECORDING { $crate::apart(move || { $($body)* }) } else { $($body)* }
+    };
+}
+
+#[doc(hidden)]
+#[inline(never)]
+pub fn apart<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 /// Executes an interpreter's primitive operations, and perhaps records them.
 pub trait Machine: Copy + Default + 'static {
     /// What a word carries beside its value.
@@ -108,6 +123,10 @@ pub trait Machine: Copy + Default + 'static {
 
     /// Whether this loop already has many traces. Prefer a call or a branch-free form to a guard that may vary.
     fn is_megamorphic(self) -> bool;
+
+    /// Whether the recording has made or named this value itself, so that guards on it and on its fields are likely to
+    /// fold away. It is only a hint. The interpreter's guards cost nothing, so it always says yes.
+    fn is_known(self, word: Word<Self>) -> bool;
 
     /// This machine's half of a [`Dual`].
     ///
@@ -376,5 +395,10 @@ impl Machine for Direct {
     #[inline(always)]
     fn is_megamorphic(self) -> bool {
         false
+    }
+
+    #[inline(always)]
+    fn is_known(self, _: Word<Self>) -> bool {
+        true
     }
 }

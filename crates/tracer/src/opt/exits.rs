@@ -1,8 +1,9 @@
 //! What a failed guard must do to bring memory up to date.
 //!
-//! An exit's snapshot of delayed work becomes a small trace, its *recovery*, whose parameters are the exit's live values. The driver
-//! evaluates it when the guard fails. If the exit grows hot, the same trace goes to the optimiser in front of the newly
-//! recorded one, which so inherits delayed stores and virtual objects with no machinery of its own.
+//! An exit keeps a snapshot of the delayed work, which the driver carries out when the guard fails. If the exit grows
+//! hot, the snapshot becomes a small trace, its *recovery*, whose parameters are the exit's live values. That goes to the
+//! optimiser in front of the newly recorded trace, which so inherits delayed stores and virtual objects with no
+//! machinery of its own.
 
 use hashbrown::HashMap;
 
@@ -10,8 +11,8 @@ use super::Optimizer;
 use super::counts::Delta;
 use super::memory::Cell;
 use super::virtuals::Interior;
-use crate::Layout;
 use crate::ir::{Binary, Exit, Op, Ref, Trace, Type, Unary};
+use crate::{Layout, heap};
 
 #[derive(Clone)]
 struct Snapshot {
@@ -20,8 +21,9 @@ struct Snapshot {
     /// Each virtual object, with its count.
     objects: Box<[(Ref, Layout, i32)]>,
     interiors: Box<[Interior]>,
-    /// Indices into [`Snapshots::cells`].
+    /// Indices into [`Snapshots::cells`], of which the first `dirty` are to be stored.
     cells: Box<[u32]>,
+    dirty: u32,
     counts: Box<[Delta]>,
 }
 
@@ -68,36 +70,51 @@ impl Optimizer {
             return exit;
         }
         let mut live = Live { trace: &self.out, member: vec![false; self.out.ops.len()], values: Vec::new() };
-        self.memory.cells().filter(|cell| cell.is_dirty()).for_each(|cell| live.add(cell.base));
+        self.memory.for_each(|cell| {
+            if cell.is_dirty() {
+                live.add(cell.base);
+            }
+        });
         // A side trace will find those bases by loading them again. Keep the chain of pointers that leads to each, so
         // that it arrives at the same names and need not fear that its accesses overlap the inherited stores.
         let mut before = 0;
         while before < live.values.len() {
             before = live.values.len();
-            self.memory.cells().for_each(|cell| {
+            self.memory.for_each(|cell| {
                 if live.member[cell.value.index()] {
                     live.add(cell.base);
                 }
             });
         }
-        let fields = self.virtuals.objects.iter().flat_map(|object| &object.fields);
-        self.memory.cells().chain(fields).filter(|cell| cell.is_dirty()).for_each(|cell| live.add(cell.value));
+        let mut keep_value = |cell: &Cell| {
+            if cell.is_dirty() {
+                live.add(cell.value);
+            }
+        };
+        self.memory.for_each(&mut keep_value);
+        self.virtuals.objects.iter().for_each(|object| object.fields.iter().for_each(&mut keep_value));
         self.counts.iter().flat_map(|delta| [delta.tag, delta.object]).for_each(|value| live.add(value));
 
-        let (saved, mut cells) = (&mut self.snapshots.cells, Vec::with_capacity(64));
-        let known = self.virtuals.cells_mut().chain(self.memory.cells_mut());
-        known.filter(|cell| live.has(cell.base) && live.has(cell.value)).for_each(|cell| {
-            if saved.get(cell.saved as usize) != Some(cell) {
-                cell.saved = saved.len() as u32;
-                saved.push(*cell);
+        let (saved, mut cells, mut clean) = (&mut self.snapshots.cells, Vec::with_capacity(64), Vec::with_capacity(32));
+        let mut save = |cell: &mut Cell| {
+            if live.has(cell.base) && live.has(cell.value) {
+                if saved.get(cell.saved as usize) != Some(cell) {
+                    cell.saved = saved.len() as u32;
+                    saved.push(*cell);
+                }
+                if cell.is_dirty() { &mut cells } else { &mut clean }.push(cell.saved);
             }
-            cells.push(cell.saved);
-        });
+        };
+        self.virtuals.cells_mut().for_each(&mut save);
+        self.memory.for_each_mut(save);
+        let dirty = cells.len() as u32;
+        cells.append(&mut clean);
         self.snapshots.exits.push(Snapshot {
             recorded,
             objects: self.virtuals.objects.iter().map(|object| (object.name, object.layout, object.count)).collect(),
             interiors: self.virtuals.interiors[..].into(),
             cells: cells[..].into(),
+            dirty,
             counts: self.counts[..].into(),
         });
         let live = live.values[..].into();
@@ -117,40 +134,100 @@ impl Snapshots {
         self.exits[exit].recorded
     }
 
-    /// The trace that does the delayed work at one of `trace`'s exits.
-    pub(crate) fn recovery(&self, trace: &Trace, exit: usize) -> Trace {
+    /// The delayed work at an exit, in the order in which it must be done.
+    #[inline(always)]
+    fn for_each_step(&self, exit: usize, wants_known: bool, mut visit: impl FnMut(Step)) {
         let snapshot = &self.exits[exit];
+        snapshot.objects.iter().for_each(|&(name, layout, count)| visit(Step::Allocate(name, layout, count)));
+        snapshot.interiors.iter().for_each(|&pointer| visit(Step::Point(pointer)));
+        // All that memory is known to hold comes first, while no store is yet delayed.
+        for &index in if wants_known { &snapshot.cells[..] } else { &[] } {
+            visit(Step::Know(&self.cells[index as usize]));
+        }
+        for &index in &snapshot.cells[..snapshot.dirty as usize] {
+            visit(Step::Store(&self.cells[index as usize]));
+        }
+        snapshot.counts.iter().filter(|delta| delta.amount > 0).for_each(|&delta| visit(Step::Count(delta)));
+        snapshot.counts.iter().filter(|delta| delta.amount < 0).for_each(|&delta| visit(Step::Count(delta)));
+    }
+
+    /// Does the delayed work at one of `trace`'s exits, given its live values by position. `values` is scratch space.
+    ///
+    /// # Safety
+    /// The exit must just have been taken with those values.
+    pub(crate) unsafe fn recover(
+        &self,
+        trace: &Trace,
+        exit: usize,
+        live: impl Fn(usize) -> i64,
+        values: &mut Vec<i64>,
+    ) {
+        values.resize(values.len().max(trace.ops.len()), 0);
+        trace.exits[exit].live.iter().enumerate().for_each(|(index, name)| values[name.index()] = live(index));
+        let get = |values: &[i64], name: Ref| match trace[name] {
+            Op::Const(value) => value,
+            Op::Unary(Unary::ToBits, float) => values[float.index()],
+            _ => values[name.index()],
+        };
+        // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
+        self.for_each_step(exit, false, |step| unsafe {
+            match step {
+                Step::Allocate(name, layout, count) => {
+                    let object = heap::alloc(layout.size as usize);
+                    (1..count).for_each(|_| heap::retain(object));
+                    values[name.index()] = object as i64;
+                }
+                Step::Point(it) => values[it.name.index()] = values[it.object.index()].wrapping_add(it.offset),
+                Step::Store(cell) => cell.field.write(get(values, cell.base), get(values, cell.value)),
+                Step::Count(Delta { tag, object, amount }) if get(values, tag) & 1 != 0 => {
+                    (0..amount).for_each(|_| heap::retain(get(values, object) as *mut u8));
+                    (amount..0).for_each(|_| heap::release(get(values, object) as *mut u8));
+                }
+                Step::Know(_) | Step::Count(_) => {}
+            }
+        });
+    }
+
+    /// The same work as a trace, with what is known of memory.
+    pub(crate) fn recovery(&self, trace: &Trace, exit: usize) -> Trace {
         let mut recovery = Recovery { trace, out: Trace::default(), names: HashMap::new() };
         for (index, &value) in trace.exits[exit].live.iter().enumerate() {
             recovery.define(value, Op::Param(index as u32, trace[value].result().unwrap_or(Type::Word)));
         }
         let counted = recovery.out.push(Op::Const(1));
-        for &(name, layout, count) in &snapshot.objects {
-            let object = recovery.define(name, Op::Alloc(layout));
-            (1..count).for_each(|_| _ = recovery.out.push(Op::Retain(counted, object)));
-        }
-        for pointer in &snapshot.interiors {
-            let (object, offset) = (recovery.name(pointer.object), recovery.out.push(Op::Const(pointer.offset)));
-            recovery.define(pointer.name, Op::Binary(Binary::Add, object, offset));
-        }
-        // All that memory is known to hold comes first, while no store is yet delayed.
-        let cells = || snapshot.cells.iter().map(|&index| &self.cells[index as usize]);
-        for cell in cells() {
-            if let Some(stored) = cell.stored.filter(|&stored| !cell.is_dirty() || trace.constant(stored).is_some()) {
-                recovery.add(Op::Assume(cell.field, cell.base, stored));
+        self.for_each_step(exit, true, |step| match step {
+            Step::Allocate(name, layout, count) => {
+                let object = recovery.define(name, Op::Alloc(layout));
+                (1..count).for_each(|_| _ = recovery.out.push(Op::Retain(counted, object)));
             }
-        }
-        cells()
-            .filter(|cell| cell.is_dirty())
-            .for_each(|cell| recovery.add(Op::Store(cell.field, cell.base, cell.value)));
-        for delta in &snapshot.counts {
-            (0..delta.amount).for_each(|_| recovery.add(Op::Retain(delta.tag, delta.object)));
-        }
-        for delta in &snapshot.counts {
-            (delta.amount..0).for_each(|_| recovery.add(Op::Release(delta.tag, delta.object)));
-        }
+            Step::Point(pointer) => {
+                let (object, offset) = (recovery.name(pointer.object), recovery.out.push(Op::Const(pointer.offset)));
+                recovery.define(pointer.name, Op::Binary(Binary::Add, object, offset));
+            }
+            Step::Know(cell) => {
+                if let Some(stored) = cell.stored.filter(|&stored| !cell.is_dirty() || trace.constant(stored).is_some())
+                {
+                    recovery.add(Op::Assume(cell.field, cell.base, stored));
+                }
+            }
+            Step::Store(cell) => recovery.add(Op::Store(cell.field, cell.base, cell.value)),
+            Step::Count(delta) => {
+                (0..delta.amount).for_each(|_| recovery.add(Op::Retain(delta.tag, delta.object)));
+                (delta.amount..0).for_each(|_| recovery.add(Op::Release(delta.tag, delta.object)));
+            }
+        });
         recovery.out
     }
+}
+
+/// One part of what an exit leaves to do, or knows.
+enum Step<'a> {
+    /// A virtual object, with its count.
+    Allocate(Ref, Layout, i32),
+    Point(Interior),
+    Know(&'a Cell),
+    Store(&'a Cell),
+    Count(Delta),
 }
 
 /// Builds an exit's trace from operations on the names of the trace that it leaves.

@@ -36,17 +36,36 @@ impl Cell {
     }
 }
 
-/// The cells, by class.
+/// The cells, by class; and the classes that may have any, which are few.
 #[derive(Clone)]
-pub(super) struct Memory([Vec<Cell>; 64]);
+pub(super) struct Memory([Vec<Cell>; 64], Classes);
 
 impl Default for Memory {
     fn default() -> Memory {
-        Memory([const { Vec::new() }; 64])
+        Memory([const { Vec::new() }; 64], Classes::NONE)
     }
 }
 
 impl Memory {
+    #[inline(always)]
+    pub(super) fn for_each(&self, mut visit: impl FnMut(&Cell)) {
+        for class in self.1.iter() {
+            self.0[usize::from(class.0)].iter().for_each(&mut visit);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn for_each_mut(&mut self, mut visit: impl FnMut(&mut Cell)) {
+        for class in self.1.iter() {
+            self.0[usize::from(class.0)].iter_mut().for_each(&mut visit);
+        }
+    }
+
+    /// Those of these classes that may have cells.
+    fn occupied(&self, classes: Classes) -> Classes {
+        Classes(self.1.0 & classes.0)
+    }
+
     pub(super) fn cells(&self) -> impl Iterator<Item = &Cell> {
         self.0.iter().flatten()
     }
@@ -56,6 +75,7 @@ impl Memory {
     }
 
     pub(super) fn class(&mut self, class: Class) -> &mut Vec<Cell> {
+        self.1.0 |= 1 << class.0;
         &mut self.0[usize::from(class.0)]
     }
 
@@ -64,12 +84,12 @@ impl Memory {
     }
 
     pub(super) fn retain(&mut self, keep: impl Fn(&Cell) -> bool) {
-        self.0.iter_mut().for_each(|cells| cells.retain(&keep));
+        self.1.iter().for_each(|class| self.0[usize::from(class.0)].retain(&keep));
     }
 
     /// Forgets what these classes hold. They have no dirty cells.
     pub(super) fn forget(&mut self, classes: Classes) {
-        for class in classes.iter() {
+        for class in self.occupied(classes).iter() {
             self.class(class).retain(|cell| cell.field.mutability == Mutability::Immutable);
         }
     }
@@ -173,7 +193,7 @@ impl Optimizer {
 
     /// Emits every delayed store in these classes.
     pub(super) fn flush(&mut self, classes: Classes) {
-        classes.iter().for_each(|class| self.write_back(class, |_, _| true));
+        self.memory.occupied(classes).iter().for_each(|class| self.write_back(class, |_, _| true));
     }
 
     /// Emits the chosen delayed stores of one class.

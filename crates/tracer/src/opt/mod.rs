@@ -27,7 +27,7 @@ use crate::ir::{Binary, Ending, Op, Ref, Trace};
 use crate::{Classes, Effects, heap};
 use counts::Delta;
 use facts::Facts;
-use memory::Memory;
+use memory::{Cell, Memory};
 use virtuals::Virtuals;
 
 /// Why a trace cannot be compiled.
@@ -51,6 +51,10 @@ pub(crate) struct Optimized {
 /// Optimises a trace. A recorded loop that cannot run twice in a row ends with `unpeeled` instead.
 pub(crate) fn optimize(input: Input, unpeeled: Ending) -> Result<Optimized, Abort> {
     let mut optimizer = Optimizer::default();
+    let expected = input.recorded.ops.len() / 2;
+    optimizer.out.ops.reserve(expected);
+    optimizer.info.reserve(expected);
+    optimizer.computed.reserve(expected / 2);
     if let Some(inherited) = input.inherited {
         optimizer.run(inherited, &[], Pass::First)?;
     }
@@ -203,9 +207,15 @@ impl Optimizer {
     fn replace(&mut self, old: Ref, new: Ref) {
         self.info[old.index()].replacement = Some(new);
         let rename = |name: &mut Ref| *name = if *name == old { new } else { *name };
-        self.memory.cells_mut().chain(self.virtuals.cells_mut()).for_each(|cell| {
-            [&mut cell.base, &mut cell.value].into_iter().chain(&mut cell.stored).for_each(rename);
-        });
+        let rename_cell = |cell: &mut Cell| {
+            rename(&mut cell.base);
+            rename(&mut cell.value);
+            if cell.stored == Some(old) {
+                cell.stored = Some(new);
+            }
+        };
+        self.memory.for_each_mut(rename_cell);
+        self.virtuals.objects.iter_mut().for_each(|object| object.fields.iter_mut().for_each(rename_cell));
         self.counts.iter_mut().flat_map(|delta| [&mut delta.tag, &mut delta.object]).for_each(rename);
     }
 

@@ -19,6 +19,8 @@ use crate::machine::Mutability;
 use crate::machine::call::{Callee, Pair};
 use crate::{Class, Effects, Field, Location, Machine, Width, Word};
 
+/// Room for this many operations is made at once.
+const USUAL: usize = 2_048;
 /// A recording this long ends at the next site.
 const LONG: usize = 8_000;
 /// A recording this long ends at the next checkpoint.
@@ -50,6 +52,8 @@ pub(crate) struct Recording {
     pub(crate) first_step: Option<usize>,
     mode: Mode,
     constants: HashMap<i64, Ref>,
+    /// The addresses of the blocks that it has allocated.
+    allocated: Vec<i64>,
     /// Whether the present step has had an effect.
     acted: bool,
 }
@@ -68,8 +72,8 @@ pub(crate) fn record(tree: Rc<Tree>, path: Path, mode: Mode) -> Box<Recording> {
     let m = Recorder;
     let outer = RECORDING.replace(Some(Box::new(Recording {
         tree,
-        trace: Trace::default(),
-        observed: Vec::new(),
+        trace: Trace { ops: Vec::with_capacity(USUAL), ..Trace::default() },
+        observed: Vec::with_capacity(USUAL),
         path,
         end: None,
         languages: Vec::new(),
@@ -78,6 +82,7 @@ pub(crate) fn record(tree: Rc<Tree>, path: Path, mode: Mode) -> Box<Recording> {
         first_step: None,
         mode,
         constants: HashMap::new(),
+        allocated: Vec::new(),
         acted: false,
     })));
     while with(|_| true) {
@@ -131,6 +136,7 @@ impl Recording {
             }
             Op::Retain(tag, _) | Op::Release(tag, _) if tag.name.is_none() && tag.value & 1 == 0 => return None,
             Op::Guard { .. } => self.before_guard(),
+            Op::Alloc(_) => self.allocated.push(result),
             _ => {}
         }
         self.acted |= op.acts();
@@ -249,6 +255,10 @@ impl Machine for Recorder {
 
     fn is_megamorphic(self) -> bool {
         with(|recording| recording.mode.is_megamorphic)
+    }
+
+    fn is_known(self, word: Word<Self>) -> bool {
+        word.name.is_none() || with(|it| it.constants.contains_key(&word.value) || it.allocated.contains(&word.value))
     }
 }
 

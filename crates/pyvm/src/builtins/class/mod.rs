@@ -40,7 +40,7 @@ static METHODS: &[Def] = &[
         let names = Dict::new();
         add_names(this, &names).map(|()| names.keys().collect::<Vec<_>>())
     }),
-    class_method!("__prepare__(*args, **keywords)", |_: &Value| Dict::new()),
+    class_method!("__prepare__(*args, **keywords)", |_: &Value| Dict::unshared()),
     getter!("__name__", |this: &Type| this.name(), |this: &Type, name: Option<&Value>| rename(
         this, "__name__", &this.name, name
     )),

@@ -28,7 +28,7 @@ use crate::object::error::{PyErr, PyResult};
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::traverse::{Traverse, Visitor};
-use crate::object::value::{Tag, Value};
+use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::text::ReprGuard;
 use crate::{class_method, comparisons, constant, error, method, native_type, next, raise, static_method, tuple};
 
@@ -43,7 +43,8 @@ static METHODS: &[Def] = &[
     method!("__delitem__(key, /)", |this: &Dict, key: &Value| this
         .remove(key)?
         .map(drop)
-        .ok_or_else(|| PyErr::key(key))),
+        .ok_or_else(|| PyErr::key(key)))
+    .traced(dual!(intrinsics::dict_delete)),
     method!("__contains__(key, /)", Dict::contains).traced(dual!(dict_contains)).ordinary(),
     method!("__iter__()", forwards::<KEYS>).traced(dual!(dict_iter)),
     method!("__reversed__()", backwards::<KEYS>),
@@ -62,13 +63,14 @@ static METHODS: &[Def] = &[
     method!("setdefault(key, default=None, /)", Dict::set_default).traced(dual!(dict_set_default)),
     method!("pop(key, default=?, /)", |this: &Dict, key: &Value, default: Option<Value>| {
         if this.is_empty() { None } else { this.remove(key)? }.or(default).ok_or_else(|| PyErr::key(key))
-    }),
+    })
+    .traced(dual!(intrinsics::dict_pop)),
     method!("popitem()", |this: &Dict| this
         .pop_last()
         .ok_or_else(|| error!(KeyError, "popitem(): dictionary is empty"))),
-    method!("update(iterable=?, /, **keywords)", update),
+    method!("update(iterable=?, /, **keywords)", update).traced(dual!(intrinsics::dict_update)),
     method!("clear()", Dict::clear),
-    method!("copy()", copy),
+    method!("copy()", copy).traced(dual!(intrinsics::copy)),
     class_method!("fromkeys(iterable, value=None, /)", from_keys),
     CLASS_GETITEM,
 ];
@@ -116,8 +118,13 @@ fn equal(a: &Dict, b: &Dict) -> PyResult<bool> {
     if a.len() != b.len() {
         return Ok(false);
     }
-    for (key, value) in a.iter() {
-        if !b.get(&key)?.map_or(Ok(false), |theirs| value.equals(&theirs))? {
+    for (at, (key, value)) in a.iter().enumerate() {
+        // Dicts that are compared tend to have the same keys in the same places.
+        let beside = b.entry(at).filter(|(_, other, _)| other.is(&key)).map(|(.., theirs)| theirs.clone());
+        if !beside
+            .map_or_else(|| b.get(&key), |theirs| Ok(Some(theirs)))?
+            .map_or(Ok(false), |theirs| value.equals(&theirs))?
+        {
             return Ok(false);
         }
     }
@@ -145,38 +152,29 @@ fn repr(this: &Dict) -> PyResult<Ref<Str>> {
 }
 
 /// The state of any iterator over a dict. Those that go forwards have [`Tag::DictIter`].
-#[derive(Clone)]
 #[repr(C)]
 pub(crate) struct DictIter {
-    pub(crate) position: Cell<usize>,
+    position: Cell<usize>,
     /// The size that the dict must keep.
     len: Cell<usize>,
-    pub(crate) left: Cell<usize>,
+    left: Cell<usize>,
     /// `KEYS`, `VALUES` or `ITEMS`.
-    pub(crate) part: usize,
-    /// Absent once the iterator is exhausted.
-    dict: std::cell::RefCell<Option<Ref<Dict>>>,
+    part: usize,
+    /// `None` once the iterator is exhausted.
+    dict: Slot,
 }
 
 impl DictIter {
     fn new(dict: &Dict, part: usize, position: usize) -> DictIter {
         let len = Cell::new(dict.len());
-        DictIter { position: position.into(), left: len.clone(), len, part, dict: Some(dict.to_ref()).into() }
-    }
-
-    /// The address of the next value and the position after it, if there is nothing unusual about this step.
-    #[inline]
-    pub(crate) fn upcoming(&self) -> Option<(*const Value, usize)> {
-        let (dict, mut position) = (self.dict.borrow(), self.position.get());
-        let dict = dict.as_ref().filter(|dict| dict.len() == self.len.get() && dict.globals.get().is_none())?;
-        Some((dict.next_address(&mut position)?, position)).filter(|_| self.left.get() > 0)
+        DictIter { position: position.into(), left: len.clone(), len, part, dict: dict.value().into() }
     }
 
     /// The next key and value. No guest code runs.
     #[inline]
     fn next_entry<const BACKWARDS: bool>(&self) -> PyResult<Option<(Value, Value)>> {
         let mut position = self.position.get();
-        let entry = match &*self.dict.borrow() {
+        let entry = match self.dict.get().downcast::<Dict>() {
             None => return Ok(None),
             Some(dict) if dict.len() != self.len.get() => {
                 self.len.set(usize::MAX);
@@ -209,11 +207,17 @@ impl DictIter {
     }
 
     fn length_hint(&self) -> usize {
-        if self.dict.borrow().as_ref().is_some_and(|dict| dict.len() == self.len.get()) { self.left.get() } else { 0 }
+        if self.dict.get().downcast::<Dict>().is_some_and(|dict| dict.len() == self.len.get()) {
+            self.left.get()
+        } else {
+            0
+        }
     }
 
     fn reduce<const BACKWARDS: bool>(&self) -> PyResult {
-        let copy = self.clone();
+        let DictIter { position, len, left, part, dict } = self;
+        let (position, len, left) = (position.clone(), len.clone(), left.clone());
+        let copy = DictIter { position, len, left, part: *part, dict: dict.get().into() };
         let rest = std::iter::from_fn(|| copy.next::<BACKWARDS>().transpose()).collect::<PyResult<Vec<_>>>()?;
         iterator_over(rest)
     }

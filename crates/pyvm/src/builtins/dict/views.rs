@@ -3,7 +3,7 @@
 use sqpyte_pycompile::bytecode::{BinaryOp, CompareOp};
 
 use crate::builtins::dict::layout::Dict;
-use crate::builtins::dict::{backwards, forwards};
+use crate::builtins::dict::{backwards, forwards, intrinsics};
 use crate::builtins::mappingproxy;
 use crate::builtins::sequence::join_reprs;
 use crate::builtins::set::{AnySet, Set};
@@ -23,7 +23,16 @@ pub(crate) const KEYS: usize = 0;
 pub(crate) const VALUES: usize = 1;
 pub(crate) const ITEMS: usize = 2;
 
-pub(crate) struct View<const PART: usize>(Ref<Dict>);
+/// It holds a dict, as a value so that a trace can remove the view.
+#[repr(C)]
+pub(crate) struct View<const PART: usize>(Value);
+
+impl<const PART: usize> View<PART> {
+    #[inline]
+    fn dict(&self) -> &Dict {
+        self.0.downcast::<Dict>().expect("a view is of a dict")
+    }
+}
 
 impl<const PART: usize> View<PART>
 where
@@ -34,7 +43,7 @@ where
     }
 
     pub(crate) fn with_class(class: &Type, dict: &Dict) -> Ref<Self> {
-        Ref::with_class(class, View(dict.to_ref()))
+        Ref::with_class(class, View(dict.value()))
     }
 }
 
@@ -42,11 +51,11 @@ macro_rules! view_type {
     ($def:ident, $part:ident, $name:literal $(, $more:expr)*) => {
         traverse!(View<$part>: 0);
         native_type!(pub(super) $def = View<$part>, $name, &[&[
-            method!("__len__()", |this: &View<$part>| this.0.len()).leaf(),
-            method!("__iter__()", |this: &View<$part>| forwards::<$part>(&this.0)).leaf(),
-            method!("__reversed__()", |this: &View<$part>| backwards::<$part>(&this.0)),
+            method!("__len__()", |this: &View<$part>| this.dict().len()).leaf(),
+            method!("__iter__()", |this: &View<$part>| forwards::<$part>(this.dict())).traced(sqpyte_tracer::dual!(intrinsics::view_iter)),
+            method!("__reversed__()", |this: &View<$part>| backwards::<$part>(this.dict())),
             method!("__repr__()", repr),
-            getter!("mapping", |this: &View<$part>| mappingproxy::new(this.0.value())),
+            getter!("mapping", |this: &View<$part>| mappingproxy::new(this.dict().value())),
         ] $(, $more)*]);
     };
 }
@@ -59,7 +68,7 @@ view_type!(
     SET_METHODS,
     SET_OPERATORS,
     SET_COMPARISONS,
-    &[method!("__contains__(key, /)", |this: &View<KEYS>, key: &Value| this.0.contains(key))]
+    &[method!("__contains__(key, /)", |this: &View<KEYS>, key: &Value| this.dict().contains(key))]
 );
 view_type!(
     ITEMS_VIEW,
@@ -82,7 +91,7 @@ fn repr(this: &Value) -> PyResult<Ref<Str>> {
 
 fn has_item(this: &View<ITEMS>, item: &Value) -> PyResult<bool> {
     let Some([key, value]) = item.downcast::<Tuple>().map(|pair| pair.as_slice()) else { return Ok(false) };
-    this.0.get(key)?.map_or(Ok(false), |found| found.equals(value))
+    this.dict().get(key)?.map_or(Ok(false), |found| found.equals(value))
 }
 
 fn is_view(value: &Value) -> bool {
@@ -146,13 +155,13 @@ fn differing_items(a: &Dict, b: &Dict) -> PyResult {
 fn operate(op: BinaryOp, a: &Value, b: &Value) -> PyResult {
     let method = match (op, a.downcast::<View<ITEMS>>().zip(b.downcast::<View<ITEMS>>())) {
         (BinaryOp::And, _) => return intersection(a, b),
-        (BinaryOp::Xor, Some((a, b))) => return differing_items(&a.0, &b.0),
+        (BinaryOp::Xor, Some((a, b))) => return differing_items(a.dict(), b.dict()),
         (BinaryOp::Xor, None) => "symmetric_difference_update",
         (BinaryOp::Sub, _) => "difference_update",
         _ => "update",
     };
     let result = Set::new();
-    let dict = a.downcast::<View<KEYS>>().map(|keys| keys.0.value()).filter(|dict| dict.tag() == Tag::Dict);
+    let dict = a.downcast::<View<KEYS>>().map(|keys| keys.dict().value()).filter(|dict| dict.tag() == Tag::Dict);
     result.update(dict.as_ref().unwrap_or(a))?;
     result.value().call_method(method, std::slice::from_ref(b))?;
     Ok(result.into())

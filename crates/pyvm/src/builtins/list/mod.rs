@@ -3,16 +3,18 @@
 pub(crate) mod layout;
 
 use sqpyte_pycompile::bytecode::CompareOp;
+use sqpyte_tracer::{Effects, dual, external};
 
 use crate::builtins::generic_alias::CLASS_GETITEM;
 use crate::builtins::iterator::layout::ListIter;
 use crate::builtins::iterator::reversed::ListReverseIter;
-use crate::builtins::list::layout::traced::{LIST_LEN, append_with};
+use crate::builtins::list::layout::traced::{LIST_CLASSES, LIST_LEN, append_with};
 use crate::builtins::list::layout::{LIST, List};
 use crate::builtins::reduce::partial::Op;
 use crate::builtins::reduce::start_loop;
 use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::sequence::{self, clamp_index, compare_sequences, join_reprs, subscript};
+use crate::builtins::slice::layout::Slice;
 use crate::builtins::string::layout::Str;
 use crate::object::args::{Args, Keywords};
 use crate::object::class::Type;
@@ -22,10 +24,13 @@ use crate::object::limits::check_size;
 use crate::object::reference::{Obj, Ref};
 use crate::object::safe_point::check_finalizers;
 use crate::object::special::Special;
+use crate::object::traced::fields::payload_of;
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::intrinsics;
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
 use crate::protocol::container::subscript::{Bounds, Subscript, position};
+use crate::protocol::container::traced::extend;
 use crate::protocol::sort;
 use crate::protocol::text::ReprGuard;
 use crate::{comparisons, constant, error, method, raise, static_method};
@@ -41,9 +46,9 @@ static METHODS: &[Def] = &[
         this.take();
         this.extend(source)
     }),
-    method!("__len__()", List::len),
-    method!("__getitem__(index, /)", get_item).ordinary(),
-    method!("__setitem__(key, value, /)", set_item),
+    method!("__len__()", List::len).traced(dual!(list_len)),
+    method!("__getitem__(index, /)", get_item).traced(dual!(list_get_item)).ordinary(),
+    method!("__setitem__(key, value, /)", set_item).traced(dual!(list_set_item)),
     method!("__delitem__(key, /)", del_item),
     method!("__contains__(key, /)", |this: &List, item: &Value| find(this, item).map(|found| found.is_some())),
     method!("__iter__()", ListIter::new),
@@ -60,17 +65,17 @@ static METHODS: &[Def] = &[
     method!("__sizeof__()", |this: &List| size_of::<Obj<List>>()
         + this.capacity().max(this.len()) * size_of::<Value>()),
     constant!("__hash__", ()),
-    method!("append(object, /)", List::push).traced(sqpyte_tracer::dual!(list_append)),
+    method!("append(object, /)", List::push).traced(dual!(list_append)),
     method!("clear()", |this: &List| drop(this.take())),
     method!("copy()", List::to_vec),
     method!("count(value, /)", |this: &List, item: &Value| sequence::count(this.iter(), item)),
-    method!("extend(iterable, /)", List::extend).traced(sqpyte_tracer::dual!(list_extend)),
+    method!("extend(iterable, /)", List::extend).traced(dual!(list_extend)),
     method!("index(value, start=0, stop=?, /)", index),
     method!("insert(index, object, /)", |this: &List, index: isize, item: Value| {
         this.with_vec(|items| items.insert(clamp_index(index, items.len()), item));
     })
     .leaf(),
-    method!("pop(index=-1, /)", pop).leaf().traced(sqpyte_tracer::dual!(list_pop)),
+    method!("pop(index=-1, /)", pop).leaf().traced(dual!(list_pop)),
     method!("remove(value, /)", remove),
     method!("reverse()", |this: &List| this.with_vec(|items| items.reverse())),
     method!("sort(*, key=None, reverse=False)", sort),
@@ -111,8 +116,8 @@ fn get_item(this: &List, key: &Value) -> PyResult {
             .and_then(|at| this.get(at))
             .ok_or_else(|| error!(IndexError, "list index out of range")),
         Subscript::Slice(bounds) => Ok(Value::from(this.with_items(|items| match bounds.within(items.len()) {
-            span if span.step == 1 => items[span.start..][..span.len].to_vec(),
-            span => span.positions().map(|index| items[index].clone()).collect(),
+            span if span.step == 1 => List::from_slice(&items[span.start..][..span.len]),
+            span => List::from_vec(span.positions().map(|index| items[index].clone()).collect()),
         }))),
     }
 }
@@ -129,12 +134,14 @@ fn set_item(this: &List, key: &Value, value: Value) -> PyResult<()> {
 }
 
 fn set_slice(this: &List, bounds: Bounds, source: &Value) -> PyResult<()> {
-    if !source.is_iterable() {
+    if !matches!(source.tag(), Tag::List | Tag::Tuple) && !source.is_iterable() {
         raise!(TypeError, "must assign iterable to extended slice");
     }
     let new = source.to_vec()?;
     match bounds.within(this.len()) {
-        span if span.step == 1 => this.with_vec(|items| drop(items.splice(span.start..span.start + span.len, new))),
+        span if span.step == 1 && span.len != new.len() => {
+            this.with_vec(|items| drop(items.splice(span.start..span.start + span.len, new)));
+        }
         span if span.len == new.len() => span.positions().zip(new).for_each(|(at, item)| _ = this.set(at, item)),
         span => raise!(
             ValueError,
@@ -228,16 +235,55 @@ fn sort(this: &List, key: Option<&Value>, reverse: bool) -> PyResult<()> {
     result
 }
 
+/// Whether a subscript takes no guest code.
+fn is_plain(key: &Value) -> bool {
+    let is_bound = |bound: &Value| matches!(bound.tag(), Tag::Int | Tag::None);
+    key.exact::<Slice>()
+        .map_or(key.tag() == Tag::Int, |it| is_bound(&it.start) && is_bound(&it.stop) && is_bound(&it.step))
+}
+
+external! {
+    fn list_subscript(list: &Obj<List>, tag: TagWord, key: PayloadWord) -> Option<(i64, i64)> where Effects::ACTS.reading(LIST_CLASSES) => {
+        get_item(list, Some(&*borrowed(tag, key)).filter(|key| is_plain(key))?).ok().map(Value::into_words)
+    }
+
+    fn list_assign(list: &Obj<List>, key_tag: TagWord, key: PayloadWord, tag: TagWord, value: PayloadWord) -> Option<()>
+        where Effects::ACTS.writing(LIST_CLASSES).releasing() =>
+    {
+        let (key, value) = (borrowed(key_tag, key), borrowed(tag, value));
+        (is_plain(&key) && (key.tag() == Tag::Int || matches!(value.tag(), Tag::List | Tag::Tuple))).then_some(())?;
+        set_item(list, &key, Value::clone(&value)).ok()
+    }
+}
+
 intrinsics! {
+    fn list_len(m, call) {
+        let &[list] = call.args else { return None };
+        Some(Val::int(m.load(payload_of::<M, List>(list)?, LIST_LEN)))
+    }
+
+    fn list_get_item(m, call) {
+        let &[list, key] = call.args else { return None };
+        list_subscript(m, payload_of::<M, List>(list)?, key.tag, key.payload).map(Val::from)
+    }
+
+    fn list_set_item(m, call) {
+        let &[list, key, value] = call.args else { return None };
+        list_assign(m, payload_of::<M, List>(list)?, key.tag, key.payload, value.tag, value.payload).map(|()| Val::none())
+    }
+
     fn list_extend(m, call) {
         let &[list, items] = call.args else { return None };
         list.expect(Tag::List)?;
+        if matches!(items.peek_tag(), Tag::List | Tag::Tuple) {
+            return extend(m, list, items).map(|()| Val::none().into());
+        }
         start_loop(m, call, Op::Extend, items, || list.retain())
     }
 
     fn list_append(m, call) {
         let &[list, item] = call.args else { return None };
-        append_with(m, list.expect(Tag::List)?, || item.retain());
+        append_with(m, list.expect(Tag::List).or_else(|| payload_of::<M, List>(list))?, || item.retain());
         Some(Val::none())
     }
 

@@ -26,7 +26,7 @@ impl Module {
     }
 
     pub(super) fn empty(class: &Type) -> Ref<Module> {
-        let module = Ref::with_class(class, Module { dict: Dict::new() });
+        let module = Ref::with_class(class, Module { dict: Dict::unshared() });
         if let Some(attributes) = module.header.attributes() {
             attributes.set_dict(module.dict.clone());
         }

@@ -8,12 +8,13 @@ mod pickling;
 use std::slice;
 
 use sqpyte_pycompile::bytecode::UnaryOp;
-use sqpyte_tracer::{Layout, Machine, dual};
+use sqpyte_tracer::{Effects, Layout, Machine, dual, external};
 
 use crate::algorithm::hash::hash_address;
 use crate::builtins::class::add_names;
 use crate::builtins::class::creation::same_layout;
 use crate::builtins::dict::layout::Dict;
+use crate::builtins::functions::intrinsics::store_named;
 use crate::builtins::mappingproxy;
 use crate::builtins::module::layout::Module;
 use crate::builtins::object::layout::{OBJECT, Object};
@@ -24,11 +25,14 @@ use crate::object::def::Def;
 use crate::object::error::PyResult;
 use crate::object::reference::{Payload, Ref};
 use crate::object::special::Special;
+use crate::object::traced::HEAP_CLASSES;
 use crate::object::traced::fields::{HEADER, allocate};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::intrinsics;
 use crate::object::traced::shape::initialize_block;
 use crate::object::traced::val::Val;
 use crate::object::value::{Tag, Value};
+use crate::protocol::attribute::plan::Usage;
 use crate::{audit, class_method, error, getter, method, raise, static_method};
 
 const fn unordered(signature: &'static str) -> Def {
@@ -37,7 +41,7 @@ const fn unordered(signature: &'static str) -> Def {
 
 static METHODS: &[Def] = &[
     static_method!("__new__(cls, /, *args, **keywords)", new).traced(dual!(object_new)),
-    method!("__init__(*args, **keywords)", init),
+    method!("__init__(*args, **keywords)", init).traced(dual!(object_init)),
     method!("__repr__()", |this: &Value| format!("<{} object at {:#x}>", this.class().dotted_name(), this.id())),
     method!("__str__()", Value::repr),
     method!("__format__(format_spec, /)", |this: &Value, spec: &Str| {
@@ -70,7 +74,8 @@ static METHODS: &[Def] = &[
         let name = attribute_name(name)?;
         this.generic_getattr(name)?.ok_or_else(|| this.no_attribute(name))
     }),
-    method!("__setattr__(name, value, /)", |this: &Value, name: &Value, value: &Value| assign(this, name, Some(value))),
+    method!("__setattr__(name, value, /)", |this: &Value, name: &Value, value: &Value| assign(this, name, Some(value)))
+        .traced(dual!(object_set_attribute)),
     method!("__delattr__(name, /)", |this: &Value, name: &Value| assign(this, name, None)),
     method!("__dir__()", dir),
     method!("__sizeof__()", |this: &Value| this.header().map_or(size_of::<Value>(), |header| header.base_size())),
@@ -96,7 +101,8 @@ pub(crate) static INSTANCE_DICT: Def = getter!(
             this.instance_dict().map(Value::from).ok_or_else(|| error!(AttributeError, "This object has no __dict__")),
     },
     set_dict,
-);
+)
+.traced(dual!(instance_dict));
 
 pub(crate) fn attribute_name(name: &Value) -> PyResult<&Str> {
     name.as_str().ok_or_else(|| error!(TypeError, "attribute name must be string, not '{}'", name.type_name()))
@@ -193,8 +199,10 @@ fn set_class(this: &Value, class: Option<&Value>) -> PyResult<()> {
     // SAFETY: the layouts agree.
     unsafe { header.change_class(new) };
     this.as_type().inspect(|class| class.modified(None));
-    // Traces take an object's class for a constant.
-    sqpyte_tracer::driver::discard_traces();
+    // Traces take the class of a class or a module for a constant.
+    if matches!(this.tag(), Tag::Type | Tag::Module) {
+        sqpyte_tracer::driver::discard_traces();
+    }
     Ok(())
 }
 
@@ -203,6 +211,25 @@ pub(crate) static DEFS: &[&[Def]] = &[METHODS, pickling::METHODS];
 intrinsics! {
     fn class_of(_, call) {
         Some(Val::constant(&call.args.first()?.class().value()).retain())
+    }
+
+    fn object_init(_, call) {
+        (call.args.len() == 1).then(Val::none)
+    }
+
+    fn object_set_attribute(m, call) {
+        store_named(m, call.args.try_into().ok()?, Usage::PlainWrite).map(|()| Val::none())
+    }
+
+    fn instance_dict(m, call) {
+        let object = Some(*call.args.first()?).filter(|object| object.promote_tag() != Tag::Type)?;
+        attribute_dict(m, object.tag, object.payload).map(Val::from)
+    }
+}
+
+external! {
+    fn attribute_dict(tag: TagWord, object: PayloadWord) -> Option<(i64, i64)> where Effects::ACTS.writing(HEAP_CLASSES).releasing() => {
+        borrowed(tag, object).instance_dict().map(|dict| Value::from(dict).into_words())
     }
 }
 

@@ -84,8 +84,11 @@ fn state(this: &Value) -> PyResult {
     Ok(if slots.is_empty() { dict.into() } else { tuple![Value::from(dict.map(|dict| dict.copy())), slots] })
 }
 
+/// The positional arguments, and any keywords.
+type Arguments = (Ref<Tuple>, Option<Ref<Dict>>);
+
 /// The positional and keyword arguments for `__new__`, if the object names any.
-fn new_arguments(this: &Value) -> PyResult<Option<(Ref<Tuple>, Option<Ref<Dict>>)>> {
+fn new_arguments(this: &Value) -> PyResult<Option<Arguments>> {
     if let Some(method) = this.lookup_special(name!("__getnewargs_ex__"))? {
         let pair = method.call(&[])?;
         let wrong = |item, kind, given: &Value| {

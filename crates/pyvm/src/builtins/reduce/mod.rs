@@ -21,14 +21,16 @@ use crate::builtins::sequence::layout::items;
 use crate::builtins::set::intrinsics::set_insert;
 use crate::builtins::string::layout::traced as strings;
 use crate::builtins::tuple::layout::Tuple;
+use crate::builtins::tuple::layout::traced::TUPLE_LEN;
 use crate::object::limits::is_memory_short;
 use crate::object::reference::Obj;
 use crate::object::safe_point::{check_signals, wants_safe_point};
+use crate::object::traced::fields::MAX_UNROLLED;
 use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_result, outcome, take_result};
 use crate::object::traced::reply::{Invocation, Reply};
 use crate::object::traced::val::Val;
 use crate::object::value::Tag;
-use crate::protocol::call::traced::call;
+use crate::protocol::call::traced::{call, invoke};
 use crate::protocol::compare::traced::{compare, truth};
 use crate::protocol::container::traced::set_item;
 use crate::protocol::iterate::traced::{Iterable, Numbering, advance};
@@ -48,7 +50,8 @@ pub(crate) fn await_init<M: Machine>(m: M, instance: Val<M>) {
     start(m, Op::Init, [Val::empty(), Val::empty(), instance], None);
 }
 
-/// **E.** Arranges for the result of the frame that is pushed next to be initialised with a tuple of arguments.
+/// **E.** Arranges for the result of the frame that is pushed next to be initialised with a tuple of arguments. The last of
+/// those is a tuple of the keywords' names.
 pub(crate) fn await_new<M: Machine>(m: M, class: Val<M>, arguments: Val<M>) {
     start(m, Op::New, [Val::empty(), class, arguments], None);
 }
@@ -78,6 +81,7 @@ fn run<M: Machine>(m: M, address: Word<M>) {
         match step {
             Some(Step::Continue) => this.set_state(op.following(), false),
             Some(Step::Done) => return this.leave(),
+            Some(Step::Waiting) => return m.checkpoint(),
             None => {
                 let is_done = general_step(m, address);
                 m.checkpoint();
@@ -107,6 +111,8 @@ enum Step {
     Continue,
     /// The result is delivered.
     Done,
+    /// It has made a call, and waits for the result.
+    Waiting,
 }
 
 /// **E.** Delivers an owned result in place of the item.
@@ -161,9 +167,27 @@ fn absorb<M: Machine>(m: M, this: Reduction<M>, op: Op, item: Val<M>) -> Option<
         Op::Next | Op::Apply => return Some(Step::Done),
         Op::New => {
             let class = item.class();
-            return (class.initializer().is_none() && class.watch(m)).then_some(Step::Done);
+            let Some(init) = class.watch(m).then(|| class.initializer())? else { return Some(Step::Done) };
+            let mut args = items(total, MAX_UNROLLED + 1)?;
+            let has_names = m.branch(m.load(args.pop()?.payload, TUPLE_LEN).ne(0));
+            (!has_names && init.tag() == Tag::Function && class.is_subclass(this.helper().promote_type()?))
+                .then_some(())?;
+            args.insert(0, item);
+            let reply = Some(invoke(Val::constant(&init), &args)).filter(|reply| !matches!(reply, Reply::Declined))?;
+            clear_outcome(m);
+            reply.deliver();
+            this.set_state(Op::Init, true);
+            this.set_total(item);
+            total.release();
+            return Some(Step::Waiting);
         }
         Op::Enumerate => return answer(m, Numbering::of(m, total.payload)?.pair(m, item)),
+        Op::Length => return m.branch(item.expect(Tag::Int)?.ge(0)).then_some(Step::Done),
+        Op::Bool | Op::Verdict => return item.expect(Tag::Bool).map(|_| Step::Done),
+        Op::Discard => {
+            item.release();
+            return answer(m, Val::none());
+        }
         Op::Init => {
             item.expect(Tag::None)?;
             return answer(m, this.take_total());

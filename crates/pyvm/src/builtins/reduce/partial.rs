@@ -16,6 +16,8 @@ use crate::object::error::PyResult;
 use crate::object::limits::check_memory;
 use crate::object::value::Value;
 use crate::protocol::call::check_init_result;
+use crate::protocol::compare::checked_bool;
+use crate::protocol::container::checked_length;
 use crate::protocol::iterate::Items;
 use crate::protocol::sort;
 use crate::{error, name};
@@ -57,13 +59,19 @@ pub(crate) enum Op {
     Init,
     /// Waits for the `__new__` of the class that is the helper, with the arguments in `total`.
     New,
+    /// Waits for a call, and gives `None` in place of its result.
+    Discard,
+    /// These wait for a `__len__`, a `__bool__` or an `__instancecheck__`, and check or convert its result.
+    Length,
+    Bool,
+    Verdict,
 }
 
-pub(super) const OPS: [Op; 21] = {
+pub(super) const OPS: [Op; 25] = {
     use Op::*;
     [
         Sum, ComplexSum, PlainSum, Min, Max, Any, All, List, Extend, Tuple, Sorted, Join, Set, Dict, Count, Map, Apply,
-        Next, Enumerate, Init, New,
+        Next, Enumerate, Init, New, Discard, Length, Bool, Verdict,
     ]
 };
 
@@ -92,7 +100,7 @@ impl Op {
 
     /// Whether it waits for a call that its starter makes, and not for an item.
     pub(super) fn awaits_call(self) -> bool {
-        matches!(self, Op::Init | Op::New)
+        matches!(self, Op::Init | Op::New | Op::Discard | Op::Length | Op::Bool | Op::Verdict)
     }
 }
 
@@ -184,11 +192,16 @@ impl Partial {
             Op::Count => self.total.extract::<&Dict>()?.count(item)?,
             Op::Map => self.total = item,
             Op::New => {
-                let arguments = Args::new(self.total.extract::<&Tuple>()?.as_slice());
+                let all = self.total.extract::<&Tuple>()?.as_slice();
+                let arguments = Args::split(&all[..all.len() - 1], all[all.len() - 1].extract::<&Tuple>()?.as_slice());
                 return self.helper.extract::<&Type>()?.initialize(item, arguments).map(Some);
             }
             Op::Enumerate => return self.total.extract::<&Enumerate>()?.number(item).map(Some),
             Op::Init => return check_init_result(&item).map(|()| Some(self.total.clone())),
+            Op::Length => return checked_length(&item).map(|len| Some(len.into())),
+            Op::Bool => return checked_bool(&item).map(|flag| Some(flag.into())),
+            Op::Verdict => return item.truth().map(|flag| Some(flag.into())),
+            Op::Discard => return Ok(Some(Value::NONE)),
             _ => return Ok(Some(item)),
         }
         Ok(None)

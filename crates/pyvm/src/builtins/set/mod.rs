@@ -272,14 +272,29 @@ impl SetTable {
         Ok(false)
     }
 
+    /// As `any_of`, for the entries of another set.
+    fn any_in(&self, other: &SetTable, wanted: bool) -> PyResult<bool> {
+        let plain = self.match_plainly(other, |_, is_here| Some(is_here == wanted));
+        plain.map_or_else(|| self.any_of(other.entries().map(Ok), wanted), Ok)
+    }
+
+    /// As `select`, for the entries of another set.
+    fn select_in(&self, other: &SetTable, wanted: bool) -> PyResult<SetTable> {
+        let result = SetTable::default();
+        let keep = |entry: &Entry| result.insert_plain(&entry.key, entry.hash).map(|()| false);
+        let plain =
+            self.match_plainly(other, |entry, is_here| if is_here == wanted { keep(entry) } else { Some(false) });
+        if plain.is_some() { Ok(result) } else { self.select(other.entries().map(Ok), wanted) }
+    }
+
     fn is_subset(&self, other: &SetTable) -> PyResult<bool> {
-        Ok(self.len() <= other.len() && !other.any_of(self.entries().map(Ok), false)?)
+        Ok(self.len() <= other.len() && !other.any_in(self, false)?)
     }
 
     fn is_disjoint(&self, other: &Value) -> PyResult<bool> {
         Ok(!match AnySet::of(other) {
-            Some(other) if other.len() > self.len() => other.any_of(self.entries().map(Ok), true)?,
-            Some(other) => self.any_of(other.entries().map(Ok), true)?,
+            Some(other) if other.len() > self.len() => other.any_in(self, true)?,
+            Some(other) => self.any_in(&other, true)?,
             None => self.any_of(elements(other)?, true)?,
         })
     }
@@ -302,8 +317,8 @@ impl SetTable {
     fn intersection(&self, other: &Value) -> PyResult<SetTable> {
         match AnySet::of(other) {
             Some(other) if std::ptr::eq(self, other.table) => self.copy(),
-            Some(other) if other.len() > self.len() => other.select(self.entries().map(Ok), true),
-            Some(other) => self.select(other.entries().map(Ok), true),
+            Some(other) if other.len() > self.len() => other.select_in(self, true),
+            Some(other) => self.select_in(&other, true),
             None => self.select(elements(other)?, true),
         }
     }
@@ -315,7 +330,7 @@ impl SetTable {
 
     fn difference(&self, other: &Value) -> PyResult<SetTable> {
         match (AnySet::of(other), other.exact::<Dict>()) {
-            (Some(other), _) if self.len() / 4 <= other.len() => other.select(self.entries().map(Ok), false),
+            (Some(other), _) if self.len() / 4 <= other.len() => other.select_in(self, false),
             (_, Some(dict)) if self.len() / 4 <= dict.len() => {
                 let result = SetTable::default();
                 for entry in self.entries() {

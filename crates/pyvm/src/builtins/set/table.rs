@@ -54,8 +54,10 @@ fn probe<R>(hash: i64, size: usize, mut visit: impl FnMut(usize) -> Option<R>) -
     let (mut start, mut perturb) = (hash as usize & (size - 1), hash as usize);
     loop {
         let end = start + if start + NEIGHBOURS < size { NEIGHBOURS + 1 } else { 1 };
-        if let Some(answer) = (start..end).find_map(&mut visit) {
-            return answer;
+        for at in start..end {
+            if let Some(answer) = visit(at) {
+                return answer;
+            }
         }
         perturb >>= 5;
         start = (start * 5 + 1).wrapping_add(perturb) & (size - 1);
@@ -107,7 +109,11 @@ impl Slots {
     fn resize(&mut self, exceeding: usize) {
         let size = (exceeding + 1).next_power_of_two().max(MIN_SIZE);
         let old = std::mem::replace(&mut self.entries, (0..size).map(|_| Entry::UNUSED).collect());
-        old.into_iter().filter(|entry| !entry.key.is_empty()).for_each(|entry| self.place(entry));
+        for entry in old {
+            if !entry.key.is_empty() {
+                self.place(entry);
+            }
+        }
         self.filled = self.len;
         self.version += 1;
     }
@@ -182,10 +188,35 @@ impl SetTable {
         }
     }
 
+    /// Shows `visit` each entry of `other` and whether it is here, until that gives `true`. It stops with `None` at a key
+    /// that takes guest code, and `visit` must run none.
+    #[inline(always)]
+    pub(super) fn match_plainly(
+        &self,
+        other: &SetTable,
+        mut visit: impl FnMut(&Entry, bool) -> Option<bool>,
+    ) -> Option<bool> {
+        let (ours, theirs) = (self.0.borrow(), other.0.borrow());
+        for entry in theirs.entries.iter().filter(|entry| !entry.key.is_empty()) {
+            let is_here = match ours.search(&entry.key, entry.hash, &[]) {
+                Search::Doubtful(_) => return None,
+                search => matches!(search, Search::Found(_)),
+            };
+            if visit(entry, is_here)? {
+                return Some(true);
+            }
+        }
+        Some(false)
+    }
+
     /// Adds a key, if that can be done without guest code.
     #[inline]
     pub(crate) fn add_plain(&self, key: &Value) -> Option<()> {
-        let hash = key.plain_hash()?;
+        self.insert_plain(key, key.plain_hash()?)
+    }
+
+    #[inline]
+    pub(super) fn insert_plain(&self, key: &Value, hash: i64) -> Option<()> {
         let search = self.0.borrow().search(key, hash, &[]);
         match search {
             Search::Found(_) => Some(()),

@@ -22,7 +22,7 @@ use crate::object::traced::reply::intrinsics;
 use crate::object::traced::val::Val;
 use crate::object::value::Value;
 use crate::protocol::container::subscript::{Subscript, position};
-use crate::protocol::hash::hash_tuple;
+use crate::protocol::hash::hash_nested;
 use crate::protocol::text::ReprGuard;
 use crate::{comparisons, error, method, raise, static_method};
 
@@ -39,7 +39,7 @@ static METHODS: &[Def] = &[
     method!("__add__(value, /)", concatenate),
     method!("__mul__(value, /)", repeat),
     method!("__rmul__(value, /)", repeat),
-    method!("__hash__()", |this: &Tuple| hash_tuple(this.as_slice())),
+    method!("__hash__()", |this: &Tuple| hash_nested(this, 0)),
     method!("__repr__()", repr),
     method!("__getnewargs__()", |this: &Tuple| (Tuple::from_slice(this.as_slice()),)),
     method!("count(value, /)", |this: &Tuple, item: &Value| sequence::count(this.as_slice().iter().cloned(), item)),

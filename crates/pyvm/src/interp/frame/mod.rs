@@ -13,7 +13,7 @@ use std::cell::Cell;
 use std::mem::offset_of;
 
 use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand};
-use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual};
+use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual, recorded_apart};
 
 use crate::interp::program::Program;
 use crate::interp::run;
@@ -70,7 +70,7 @@ impl Traverse for Frame {
         if self.is_finished()
             && let Some(caller) = self.caller()
         {
-            (visitor.0)(&caller.header);
+            visitor.visit(&caller.header);
         }
     }
 }
@@ -85,21 +85,23 @@ impl Drop for Frame {
     }
 }
 
-/// A frame, in traceable code that knows its program.
+/// A frame, in traceable code whose guards have fixed its program. It is one word, so the interpreter's state fits in
+/// two registers.
 #[derive(Clone, Copy)]
 pub(crate) struct FrameView<M: Machine> {
     pub(crate) address: Word<M>,
-    pub(crate) program: &'static Program,
 }
 
 impl<M: Machine> FrameView<M> {
     /// **G.** Promotes the counter of a frame, which fixes its program.
     #[inline(always)]
     pub(super) fn promote(m: M, address: Word<M>) -> (Self, usize) {
-        let frame = FrameView { address, program: Frame::at(address.peek()).program() };
-        m.keep(|| frame.program.unit().to_ref());
-        // In a frame of another program the load might miss a delayed store, but even a stale counter fails the guard.
-        (frame, m.promote(frame.get(PC)) as usize)
+        recorded_apart! {
+            let frame = FrameView { address };
+            m.keep(|| frame.program().unit().to_ref());
+            // In a frame of another program the load might miss a delayed store, but even a stale counter fails the guard.
+            (frame, m.promote(frame.get(PC)) as usize)
+        }
     }
 
     /// The frame itself, with no guard.
@@ -108,16 +110,28 @@ impl<M: Machine> FrameView<M> {
         Frame::at(self.address.peek())
     }
 
+    #[inline(always)]
+    pub(crate) fn program(self) -> &'static Program {
+        self.peek().program()
+    }
+
     /// Loads a field of the frame's header.
     #[inline(always)]
     pub(super) fn get(self, field: Field) -> Word<M> {
-        M::default().load(self.address, field.in_alias_set(self.program.alias_set))
+        M::default().load(self.address, field.in_alias_set(self.program().alias_set))
     }
 
     /// **E.**
     #[inline(always)]
     pub(super) fn set(self, field: Field, value: impl Into<Word<M>>) {
-        M::default().store(self.address, field.in_alias_set(self.program.alias_set), value);
+        M::default().store(self.address, field.in_alias_set(self.program().alias_set), value);
+    }
+
+    /// **E.** Stores the counter, and passes a checkpoint.
+    #[inline(never)]
+    pub(super) fn end_step_at(self, ip: *const Instr) {
+        self.set(PC, ip as i64);
+        M::default().checkpoint();
     }
 
     /// **E.** A frame that takes over `function`, and the first `count` slots from `parameter`.
@@ -130,17 +144,20 @@ impl<M: Machine> FrameView<M> {
         mut parameter: impl FnMut(usize) -> Val<M>,
     ) -> Self {
         let address = allocate(m, Frame::class(), program.frame_layout());
-        let frame = FrameView { address, program };
+        m.store(address, word_field!(Frame.program), m.address(program));
+        let frame = FrameView { address };
         m.store(address, Activation::KIND, m.address(&KIND));
         frame.set(Activation::PARENT, 0);
         frame.set(PC, m.address(program.instrs.as_ptr()));
-        m.store(address, word_field!(Frame.program), m.address(program));
         frame.set(DEPTH, 0);
         m.store(address, LEN, program.slot_count as i64);
         frame.set(SKIPS_SITE, 0);
         FUNCTION.store(address, function);
-        for index in 0..program.slot_count {
-            frame.slot(index).store(address, if index < count { parameter(index) } else { Val::empty() });
+        for index in 0..count {
+            frame.slot(index).store(address, parameter(index));
+        }
+        for index in count..program.slot_count {
+            frame.slot(index).store(address, Val::empty());
         }
         frame
     }
@@ -152,7 +169,7 @@ impl<M: Machine> FrameView<M> {
 
     #[inline(always)]
     pub(super) fn slot_at(self, offset: usize) -> ValueField {
-        ValueField::new("slot", class::FRAME, FIRST_SLOT + offset).in_alias_set(self.program.alias_set)
+        ValueField::new("slot", class::FRAME, FIRST_SLOT + offset).in_alias_set(self.program().alias_set)
     }
 }
 

@@ -140,6 +140,10 @@ impl Step {
     }
 
     fn drive(&self, input: PyResult) -> PyResult {
+        self.advance(input)?.or_stop()
+    }
+
+    fn advance(&self, input: PyResult) -> PyResult<Resumed> {
         let (input, generator, extras) = (self.admit(input)?, self.generator.generator(), self.generator.extras());
         self.state.set(State::Begun);
         extras.is_awaited.set(true);
@@ -149,11 +153,15 @@ impl Step {
         };
         let end = match resumed {
             // An `await` has suspended it, not a `yield`.
-            Ok(Resumed::Yielded(value)) if generator.delegate().is_some() => return Ok(value),
+            Ok(Resumed::Yielded(value)) if generator.delegate().is_some() => return Ok(Resumed::Yielded(value)),
             Ok(Resumed::Yielded(_)) if self.kind == Kind::Close => {
                 error!(RuntimeError, "async generator ignored GeneratorExit")
             }
-            Ok(Resumed::Yielded(value)) => stop_with(value),
+            Ok(Resumed::Yielded(value)) => {
+                self.state.set(State::Done);
+                extras.is_awaited.set(false);
+                return Ok(Resumed::Returned(value));
+            }
             Ok(Resumed::Returned(_)) => stop_async_iteration(),
             Err(error) => error,
         };
@@ -176,6 +184,12 @@ impl Step {
             Err(error) => Err(error),
         }
     }
+}
+
+/// Sends a value to `delegate`, if that is a step. Its result then needs no `StopIteration`.
+#[inline]
+pub(super) fn send_to_step(delegate: &Value, value: &Value) -> Option<PyResult<Resumed>> {
+    Some(delegate.exact::<Step>()?.advance(Ok(value.clone())).or_else(|error| Resumed::of(Err(error))))
 }
 
 /// What `async for` iterates over.

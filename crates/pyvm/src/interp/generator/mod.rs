@@ -97,7 +97,10 @@ impl Resumed {
 }
 
 pub(crate) fn stop_with(result: Value) -> PyErr {
-    PyErr::with_args(exc::StopIteration.class(), Some(result).filter(|result| !result.is_none()).as_slice())
+    let args = if result.is_none() { &[] } else { std::slice::from_ref(&result) };
+    let stop = PyErr(Exception::new(exc::StopIteration.class(), args));
+    stop.value().slot(0).set(result);
+    stop
 }
 
 fn generator_exit() -> PyErr {
@@ -247,6 +250,9 @@ pub(crate) fn send_to(delegate: &Value, value: Value) -> PyResult<Resumed> {
     if delegate.tag() == Tag::Generator || delegate.exact::<Coroutine>().is_some() {
         return as_generator(delegate).resume(Ok(value));
     }
+    if let Some(resumed) = asynchronous::send_to_step(delegate, &value) {
+        return resumed;
+    }
     Resumed::of(match delegate.class().special(Special::Next).filter(|_| value.is_none()) {
         Some(next) => next.call_unbound(delegate, Args::default()),
         None => delegate.call_method("send", &[value]),
@@ -308,19 +314,30 @@ impl Generator {
         as_generator(object).close().map(drop)
     }
 
-    fn has_started(&self) -> bool {
-        self.frame().is_some_and(|frame| frame.is_waiting())
+    /// Looks at the frame, if there is one. `look` runs no guest code.
+    #[inline(always)]
+    fn with_frame<R>(&self, look: impl FnOnce(&Obj<Frame>) -> Option<R>) -> Option<R> {
+        // SAFETY: the slot holds a frame or `None`, and is not written meanwhile.
+        (self.frame.tag() == Tag::Object).then(|| look(unsafe { self.frame.peek().cast() }))?
     }
 
+    #[inline]
+    fn has_started(&self) -> bool {
+        self.with_frame(|frame| frame.is_waiting().then_some(())).is_some()
+    }
+
+    #[inline]
     fn is_running(&self) -> bool {
-        self.frame().is_some_and(|frame| frame.is_running())
+        self.with_frame(|frame| frame.is_running().then_some(())).is_some()
     }
 
     /// What the suspended frame is delegating to.
+    #[inline]
     fn delegate(&self) -> Option<Value> {
-        let frame = self.frame().filter(|_| !self.is_running())?;
-        let Instr::YieldDelegated { iter, .. } = *frame.instr() else { return None };
-        Some(frame.slots()[iter.index()].get())
+        self.with_frame(|frame| match *frame.instr() {
+            Instr::YieldDelegated { iter, .. } if !frame.is_running() => Some(frame.slots()[iter.index()].get()),
+            _ => None,
+        })
     }
 
     fn kind(&self) -> &'static str {
@@ -382,7 +399,7 @@ impl Obj<Generator> {
         check_recursion("")?;
         let Some(owner) = frame.program().generator_slot.map(|index| &frame.slots()[index]) else { return Err(error) };
         // The generator counts as running while its delegate does.
-        let view = FrameView { address: Direct.address(&*frame), program: frame.program() };
+        let view = FrameView { address: Direct.address(&*frame) };
         owner.set(self.value());
         view.push(Direct);
         let result = if on_exit == OnExit::Close && error.matches(&exc::GeneratorExit) {

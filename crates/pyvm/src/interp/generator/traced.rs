@@ -15,7 +15,7 @@ use crate::object::error::PyResult;
 use crate::object::limits::check_recursion;
 use crate::object::observers::is_observed;
 use crate::object::reference::{Obj, Payload};
-use crate::object::traced::fields::{HEADER, allocate};
+use crate::object::traced::fields::{HEADER, allocate, payload_of};
 use crate::object::traced::outcome::{deliver, deliver_result, take_result};
 use crate::object::traced::reply::Reply;
 use crate::object::traced::val::{Val, ValueField};
@@ -27,13 +27,13 @@ pub(crate) const FRAME: ValueField = value_field!(Generator.frame in ITERATOR).i
 /// **E.** A generator, coroutine or asynchronous generator that takes over a new frame of the borrowed `function`.
 #[inline]
 pub(crate) fn wrap<M: Machine>(m: M, frame: FrameView<M>, function: Val<M>) -> Val<M> {
-    let class = match frame.program.flags {
+    let class = match frame.program().flags {
         flags if flags.has(CodeFlags::COROUTINE) => Coroutine::class(),
         flags if flags.has(CodeFlags::ASYNC_GENERATOR) => AsyncGenerator::class(),
         _ => Generator::class(),
     };
     // Closing a plain generator runs code only if it has handlers.
-    let has_finalizer = frame.program.handled_slot.is_some() || class.tag != Tag::Generator;
+    let has_finalizer = frame.program().handled_slot.is_some() || class.tag != Tag::Generator;
     let layout = Layout::new(size_of::<Obj<Generator>>(), HEADER);
     let generator = allocate(m, class, if has_finalizer { layout.with_destructor() } else { layout });
     FRAME.store(generator, Val::of(Tag::Object, frame.address));
@@ -42,11 +42,18 @@ pub(crate) fn wrap<M: Machine>(m: M, frame: FrameView<M>, function: Val<M>) -> V
     Val::of(class.tag, generator)
 }
 
+/// **G.** Whether this is a coroutine that has not begun, which `await` takes as it is.
+#[inline]
+pub(crate) fn is_new_coroutine<M: Machine>(m: M, value: Val<M>) -> bool {
+    let frame = payload_of::<M, Coroutine>(value).and_then(|coroutine| FRAME.load(coroutine).expect(Tag::Object));
+    frame.is_some_and(|frame| FrameView::promote(m, frame).1 & WAITING == 0)
+}
+
 /// **GE.** Sends a borrowed value into a generator that can take it.
 #[inline]
 pub(crate) fn resume<M: Machine>(m: M, generator: Val<M>, sent: Val<M>) -> Option<Reply<M>> {
     let (frame, pc) = FrameView::promote(m, FRAME.load(generator.payload).expect(Tag::Object)?);
-    let owner = frame.slot(frame.program.generator_slot?);
+    let owner = frame.slot(frame.program().generator_slot?);
     let has_started = pc & WAITING != 0;
     if !owner.load(frame.address).is(Tag::Empty) || !(has_started || sent.is(Tag::None)) || !has_depth(m) {
         return None;
@@ -66,13 +73,16 @@ pub(crate) fn run_frame(generator: &Obj<Generator>, input: Option<PyResult>) -> 
     check_depth()?;
     driver::run(|m| {
         let (frame, _) = FrameView::promote(m, m.word(generator.frame.get().bits()));
-        if let Some(index) = frame.program.generator_slot {
+        if let Some(index) = frame.program().generator_slot {
             frame.peek().slots()[index].set(generator.value());
         }
         frame.push(m);
         let is_reported = is_observed() && (input.is_some() || frame.peek().index() > 0);
         if let Some(input) = if is_reported { frame.peek().report_resumption(input) } else { input } {
             deliver_result(input.map(Some));
+        }
+        if !is_observed() {
+            let _ = m.entry_point(&frame.program().delegated);
         }
     });
     take_result()

@@ -19,7 +19,7 @@ use crate::builtins::method::layout::Method;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::frame::Frame;
 use crate::interp::frame::extras::Extras;
-use crate::interp::general::execute;
+use crate::interp::general::{execute, execute_call};
 use crate::interp::run::has_no_general_path;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::observers::{is_observed, with_observers};
@@ -79,7 +79,7 @@ pub(super) fn step(first: &Obj<Frame>) -> bool {
             },
             (_, Instr::Call { .. } | Instr::CallSpread { .. }) if !is_waiting => {
                 let (extras, address) = (frame.make_extras(), Direct.address(frame));
-                execute(Direct, address);
+                _ = if matches!(frame.instr(), Instr::Call { .. }) { execute_call } else { execute }(Direct, address);
                 // Had the call raised, that would have been reported already, and the frame might be gone.
                 if let Err(error) = end_native_call(&extras, Event::NativeReturn) {
                     frame.raise(error);

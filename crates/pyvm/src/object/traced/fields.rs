@@ -1,6 +1,6 @@
 //! The fields of any object, and allocations that a trace can remove.
 
-use sqpyte_tracer::{Field, Layout, Machine, Width, Word};
+use sqpyte_tracer::{Field, Layout, Machine, Width, Word, recorded_apart};
 
 use crate::object::class::Type;
 use crate::object::reference::{Obj, Payload};
@@ -51,15 +51,24 @@ macro_rules! value_field {
     };
 }
 
-/// Assigning `__class__` discards every trace.
-pub(crate) const CLASS: Field = Field::new("class", class::FIXED, 8, Width::Word).immutable();
+/// The field that holds an object's class, given what that is now. Only an instance of a Python class can be given
+/// another. A module can too, but that discards every trace.
+#[inline(always)]
+pub(crate) fn class_field(class: &Type) -> Field {
+    match class.is_heap() {
+        true => Field::new("class", class::CLASS, 8, Width::Word),
+        false => Field::new("class", class::FIXED, 8, Width::Word).immutable(),
+    }
+}
 
 /// **E.** An object of a class that has no attribute block. The caller sets every field of the payload.
 #[inline(always)]
 pub fn allocate<M: Machine>(m: M, class: &Type, layout: Layout) -> Word<M> {
-    let object = m.alloc(layout);
-    m.store(object, CLASS, m.address(class));
-    object
+    recorded_apart! {
+        let object = m.alloc(layout);
+        m.store(object, class_field(class), m.address(class));
+        object
+    }
 }
 
 /// **E.** An object whose payload owns the values from `owned_from` bytes into it, and nothing else.

@@ -42,6 +42,8 @@ pub(crate) mod class {
     pub(crate) const ITERATOR: Class = Class(16);
     /// What may change at any time: the request for a safe point, and the like.
     pub(crate) const FLAGS: Class = Class(17);
+    /// The class of an instance of a Python class.
+    pub(crate) const CLASS: Class = Class(18);
     /// Which thread is running. A trace stays on one.
     pub(crate) const RUNNING: Class = Class(30);
     /// What the destructor changes: whether a finalizer is due.
@@ -53,6 +55,9 @@ pub const OUTCOME: Class = class::OUTCOME;
 
 /// The class of fields that never change.
 pub const FIXED: Class = class::FIXED;
+
+/// The class for the mutable fields of other native objects, which change only in calls that may do anything.
+pub const FIELD: Class = class::CELL;
 
 /// The mutable fields of every object but frames.
 pub const HEAP_CLASSES: Classes = {

@@ -74,4 +74,4 @@ pub(crate) type TracedFn<M> = fn(M, Invocation<'_, M>) -> Reply<M>;
 /// The intrinsic of a native function: a fast path that traces see through. It is **GE**.
 pub type Traced = Dual<TracedFn<Direct>, TracedFn<Recorder>>;
 
-pub(crate) type Vals<M> = SmallVec<[Val<M>; 8]>;
+pub type Vals<M> = SmallVec<[Val<M>; 8]>;

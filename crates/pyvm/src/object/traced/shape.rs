@@ -4,8 +4,9 @@
 
 use std::ptr;
 
-use sqpyte_tracer::{Field, Machine, Width, Word};
+use sqpyte_tracer::{Field, Machine, Width, Word, recorded_apart};
 
+use crate::builtins::dict::layout::DICT;
 use crate::builtins::list::layout::LIST;
 use crate::object::attributes::Shape;
 use crate::object::class::{Flags, Type};
@@ -81,21 +82,24 @@ impl Receiver {
     /// **G.**
     #[inline(always)]
     pub(crate) fn of<M: Machine>(m: M, object: Val<M>) -> Option<Receiver> {
-        // SAFETY: the field holds a shape, which lives as long as the object.
-        let shape_at = |block: Block| unsafe { &*(m.promote(m.load(object.payload, block.shape())) as *const Shape) };
-        let receiver = if object.expect(Tag::Instance).is_some() {
-            let shape = shape_at(Block(HEADER));
-            Receiver { class: shape.class, shape: Some(shape), block: Block(HEADER) }
-        } else {
-            let class = object.class();
-            let block = Block(class.layout.size.next_multiple_of(VALUE));
-            // After a variable-sized payload, the block has no fixed place. A list subclass has no inline items.
-            if class.root_shape().is_some() && class.layout.tail.is_some() && !class.has_payload(&LIST) {
-                return None;
-            }
-            Receiver { class, shape: class.root_shape().map(|_| shape_at(block)), block }
-        };
-        receiver.class.watch(m).then_some(receiver)
+        recorded_apart! {
+            // SAFETY: the field holds a shape, which lives as long as the object.
+            let shape_at = |block: Block| unsafe { &*(m.promote(m.load(object.payload, block.shape())) as *const Shape) };
+            let receiver = if object.expect(Tag::Instance).is_some() {
+                let shape = shape_at(Block(HEADER));
+                Receiver { class: shape.class, shape: Some(shape), block: Block(HEADER) }
+            } else {
+                let class = object.class();
+                let block = Block(class.layout.size.next_multiple_of(VALUE));
+                // After a variable-sized payload, the block has no fixed place. Subclasses of these two have no inline items.
+                let has_tail = || class.layout.tail.is_some() && !class.has_payload(&LIST) && !class.has_payload(&DICT);
+                if class.root_shape().is_some() && has_tail() {
+                    return None;
+                }
+                Receiver { class, shape: class.root_shape().map(|_| shape_at(block)), block }
+            };
+            receiver.class.watch(m).then_some(receiver)
+        }
     }
 
     #[inline(always)]

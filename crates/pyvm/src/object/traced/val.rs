@@ -4,13 +4,13 @@
 
 use std::mem::ManuallyDrop;
 
-use sqpyte_tracer::{Bool, Class, Effects, Field, Float, Machine, Width, Word, external};
+use sqpyte_tracer::{Bool, Class, Effects, Field, Float, Machine, Width, Word, external, recorded_apart};
 
 use crate::builtins::float::layout::nan;
 use crate::object::class::Type;
 use crate::object::reference::{Obj, Payload};
 use crate::object::traced::class;
-use crate::object::traced::fields::CLASS;
+use crate::object::traced::fields::class_field;
 use crate::object::value::{Tag, Value};
 
 const NAN_SERIAL: Field = Field::new("NaN serial", class::FLAGS, 0, Width::Word).volatile();
@@ -89,20 +89,26 @@ impl<M: Machine> Val<M> {
     /// **E.** Counts a new reference.
     #[inline(always)]
     pub fn retain(self) -> Self {
-        M::default().retain(self.tag, self.payload);
-        self
+        recorded_apart! {
+            M::default().retain(self.tag, self.payload);
+            self
+        }
     }
 
     /// **E.** Drops a reference.
     #[inline(always)]
     pub fn release(self) {
-        M::default().release(self.tag, self.payload);
+        recorded_apart! {
+            M::default().release(self.tag, self.payload);
+        }
     }
 
     /// **G.** Whether the value has this tag.
     #[inline(always)]
     pub fn is(self, tag: Tag) -> bool {
-        M::default().branch(self.tag.eq(tag as i64))
+        recorded_apart! {
+            M::default().branch(self.tag.eq(tag as i64))
+        }
     }
 
     /// **G.** The payload, if the value has this tag. A refusal leaves no guard, so the caller's
@@ -115,8 +121,10 @@ impl<M: Machine> Val<M> {
     /// **G.** Makes the tag a constant.
     #[inline(always)]
     pub fn promote_tag(self) -> Tag {
-        M::default().promote(self.tag);
-        self.peek_tag()
+        recorded_apart! {
+            M::default().promote(self.tag);
+            self.peek_tag()
+        }
     }
 
     /// The present tag, with no guard.
@@ -144,12 +152,14 @@ impl<M: Machine> Val<M> {
     /// **G.** Makes the class a constant. It is good until guest code next runs, since only a collection frees a class.
     #[inline(always)]
     pub fn class<'a>(self) -> &'a Type {
-        let m = M::default();
-        if self.promote_tag().has_many_classes() {
-            m.promote(m.load(self.payload, CLASS));
+        recorded_apart! {
+            let m = M::default();
+            if self.promote_tag().has_many_classes() {
+                m.promote(m.load(self.payload, class_field(self.peek().class())));
+            }
+            // SAFETY: the value is live, and see above.
+            unsafe { &*std::ptr::from_ref(self.peek().class()) }.pin(m)
         }
-        // SAFETY: the value is live, and see above.
-        unsafe { &*std::ptr::from_ref(self.peek().class()) }.pin(m)
     }
 
     /// **G.** Whether the value's class is exactly `class`.
@@ -224,8 +234,10 @@ impl ValueField {
     /// Borrows the value.
     #[inline(always)]
     pub fn load<M: Machine>(self, base: Word<M>) -> Val<M> {
-        let m = M::default();
-        Val { tag: m.load(base, self.tag), payload: m.load(base, self.payload) }
+        recorded_apart! {
+            let m = M::default();
+            Val { tag: m.load(base, self.tag), payload: m.load(base, self.payload) }
+        }
     }
 
     /// Borrows a value that is known to have this tag.
@@ -237,33 +249,41 @@ impl ValueField {
     /// **E.** Overwrites the field, without regard to what it held.
     #[inline(always)]
     pub fn store<M: Machine>(self, base: Word<M>, value: Val<M>) {
-        let m = M::default();
-        m.store(base, self.tag, value.tag);
-        m.store(base, self.payload, value.payload);
+        recorded_apart! {
+            let m = M::default();
+            m.store(base, self.tag, value.tag);
+            m.store(base, self.payload, value.payload);
+        }
     }
 
     /// **E.** Stores in a field that is empty. Emptying it again then costs a trace nothing.
     #[inline(always)]
     pub fn fill<M: Machine>(self, base: Word<M>, value: Val<M>) {
-        let m = M::default();
-        m.assume(base, self.tag, 0);
-        m.assume(base, self.payload, 0);
-        self.store(base, value);
+        recorded_apart! {
+            let m = M::default();
+            m.assume(base, self.tag, 0);
+            m.assume(base, self.payload, 0);
+            self.store(base, value);
+        }
     }
 
     /// **E.** Stores an owned value, and releases the old one.
     #[inline(always)]
     pub fn replace<M: Machine>(self, base: Word<M>, value: Val<M>) {
-        let old = self.load(base);
-        self.store(base, value);
-        old.release();
+        recorded_apart! {
+            let old = self.load(base);
+            self.store(base, value);
+            old.release();
+        }
     }
 
     /// **E.** Moves the value out, leaving the field empty.
     #[inline(always)]
     pub fn take<M: Machine>(self, base: Word<M>) -> Val<M> {
-        let value = self.load(base);
-        self.store(base, Val::empty());
-        value
+        recorded_apart! {
+            let value = self.load(base);
+            self.store(base, Val::empty());
+            value
+        }
     }
 }

@@ -66,6 +66,13 @@ impl Type {
         }
     }
 
+    /// Whether the `__class__` of an instance is sure to be this class.
+    #[inline]
+    pub(crate) fn is_honest(&self) -> bool {
+        let is_plain = self.reader() == Reader::Object || self.reader() == Reader::Type && self.tag == Tag::Type;
+        is_plain && self.inherits(Special::Class, &OBJECT)
+    }
+
     /// Finds an attribute of an instance of this class, which may itself be a class. `own` looks among the instance's
     /// own attributes. Those come after the class's data descriptors, and before its other attributes.
     #[inline(always)]
@@ -78,6 +85,11 @@ impl Type {
             return Source::Own(own);
         }
         found.map_or(Source::Nowhere, Source::Class)
+    }
+
+    /// Finds an attribute in the classes that come after `after` in this one's method resolution order.
+    pub(crate) fn lookup_after(&self, after: &Type, name: &Str) -> Option<Value> {
+        self.mro().iter().skip_while(|class| !class.is(after)).skip(1).find_map(|class| class.dict().get_name(name))
     }
 
     /// The `__setattr__`, or the `__delattr__`, that takes the place of `object`'s.

@@ -1,6 +1,7 @@
 //! Getting, setting and deleting attributes from native code, as [`lookup`] decides.
 
 pub(crate) mod lookup;
+pub(crate) mod plan;
 pub(crate) mod traced;
 
 use crate::builtins::exception::layout::hierarchy as exc;

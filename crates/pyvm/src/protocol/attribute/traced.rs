@@ -1,130 +1,47 @@
 //! Attributes by shape.
 //!
-//! A guard on an object's shape, or on its class if it has no attribute block, and a watch on the
-//! class, fix where an attribute is. [`lookup`](super::lookup) decides that in ordinary Rust, which a
-//! trace never sees, and each instruction keeps the decision as a plan.
+//! A guard on an object's shape, or on its class if it has no attribute block, and a watch on the class, fix where an
+//! attribute is. A [`Plan`] says where, and this file follows it. Where there are too many shapes or names for guards,
+//! a trace calls the same code, run directly.
 
 use std::cell::{Cell, RefCell};
 use std::ptr;
 use std::rc::Rc;
 
-use sqpyte_tracer::{Layout, Machine};
+use sqpyte_tracer::{Direct, Effects, Layout, Machine, external};
 
 use crate::builtins::dict::layout::globals::Global;
-use crate::builtins::dict::layout::traced::dict_get;
+use crate::builtins::dict::layout::traced::{dict_get, dict_set};
 use crate::builtins::method::layout::Method;
 use crate::builtins::module::layout::Module;
 use crate::builtins::native_function::layout::{Builtin, MethodDescriptor};
 use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::string::layout::Str;
-use crate::object::attributes::Shape;
-use crate::object::class::{Flags, Type};
+use crate::object::class::Type;
 use crate::object::def::Native;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
+use crate::object::traced::HEAP_CLASSES;
 use crate::object::traced::fields::{HEADER, allocate, allocate_payload};
-use crate::object::traced::reply::{Invocation, Reply};
+use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
+use crate::object::traced::reply::{Invocation, Reply, Vals};
 use crate::object::traced::shape::Receiver;
 use crate::object::traced::val::Val;
-use crate::object::value::{Tag, Value};
-use crate::protocol::attribute::lookup::{Access, Reader, Source};
-use crate::protocol::call::traced::{invoke, invoke_special};
+use crate::object::value::Tag;
+use crate::protocol::attribute::lookup::Access;
+use crate::protocol::attribute::plan::{Entry, Key, Plan, Usage};
+use crate::protocol::call::traced::{invoke, invoke_special, prepend};
 use crate::{value_field, word_field};
 
-/// A class attribute, which its class keeps alive for as long as a plan holds.
-#[derive(Clone, Copy)]
-struct Shared(Tag, i64);
-
-impl Shared {
-    fn of(value: &Value) -> Shared {
-        Shared(value.tag(), value.bits())
-    }
-
-    #[inline(always)]
-    fn val<M: Machine>(self) -> Val<M> {
-        Val::of(self.0, self.1)
-    }
-}
-
-/// Where an attribute is.
-#[derive(Clone, Copy)]
-enum Plan {
-    General,
-    Inline(usize),
-    Overflow(usize),
-    /// A store that adds the attribute, inline.
-    Add(&'static Shape),
-    /// In the class.
-    Class(Access, Shared),
-    /// A `__getattr__` or `__setattr__` that is a Python function.
-    Hook(Shared),
-}
-
-impl Plan {
-    fn own(shape: &Shape, index: usize) -> Plan {
-        index.checked_sub(shape.capacity).map_or(Plan::Inline(index), Plan::Overflow)
-    }
-
-    fn class((access, target): (Access, Value)) -> Plan {
-        Plan::Class(access, Shared::of(&target))
-    }
-
-    fn hook(method: Value) -> Plan {
-        if method.tag() == Tag::Function { Plan::Hook(Shared::of(&method)) } else { Plan::General }
-    }
-
-    /// The plan, and whether the instance's dict comes before it.
-    #[inline(never)]
-    fn for_read(Receiver { class, shape, .. }: Receiver, name: &Str) -> (Plan, bool) {
-        if class.reader() != Reader::Object {
-            return (Plan::General, false);
-        }
-        let hook = class.special(Special::GetAttr);
-        let plan = match class.resolve(name, || Some(Plan::own(shape?, shape?.find(name)?))) {
-            Source::Own(plan) => plan,
-            Source::Class(found) => match found.reading(class, true) {
-                (access, _) if access.runs_code() && hook.is_some() => Plan::General,
-                reading => Plan::class(reading),
-            },
-            Source::Nowhere => hook.map_or(Plan::General, Plan::hook),
-        };
-        (plan, matches!(class.resolve(name, || shape.filter(|shape| shape.is_dict)), Source::Own(_)))
-    }
-
-    #[inline(never)]
-    fn for_class_read(class: &Type, name: &Str) -> Plan {
-        let metaclass = class.class();
-        match metaclass.resolve(name, || class.lookup(name)) {
-            Source::Own(found) if metaclass.reader() == Reader::Type => Plan::class(found.reading(class, false)),
-            _ => Plan::General,
-        }
-    }
-
-    #[inline(never)]
-    fn for_write(Receiver { class, shape, .. }: Receiver, name: &Str) -> Plan {
-        if let Some(writer) = class.custom_writer(Special::SetAttr) {
-            return Plan::hook(writer);
-        }
-        if let Some(descriptor) = class.data_descriptor(name) {
-            return Plan::class(descriptor.assigning(class));
-        }
-        let Some(shape) = shape.filter(|shape| class.has(Flags::DICT) && !shape.is_dict) else { return Plan::General };
-        match shape.find(name) {
-            Some(index) => Plan::own(shape, index),
-            None if shape.len < shape.capacity => shape.with(name).map_or(Plan::General, Plan::Add),
-            None => Plan::General,
-        }
-    }
-}
+/// An instruction that has seen this many shapes is no longer specialised for one; or so many, in a megamorphic loop.
+const MAX_SHAPES: [u32; 2] = [7, 4];
 
 /// One attribute instruction, with the plan that it last used.
 pub(crate) struct AttributeSite {
     pub(crate) name: &'static Str,
-    /// The shape or class that the plan is for, and the version of its class.
-    key: Cell<(usize, u64)>,
-    plan: Cell<Plan>,
-    /// Whether a read looks in the instance's dict before it follows the plan.
-    tries_dict: Cell<bool>,
+    entry: Cell<Entry>,
+    /// A bit, chosen by a hash, for each shape that it has seen.
+    seen: Cell<u64>,
     /// The name's place in the module that the instruction last read.
     global: RefCell<Option<Rc<Global>>>,
 }
@@ -135,130 +52,330 @@ pub(crate) enum Found<M: Machine> {
     Value(Val<M>),
     /// A borrowed function, and its first argument.
     Method(Val<M>, Val<M>),
+    /// There is no such attribute.
+    Missing,
     /// A function to call with the object.
     Property(Val<M>),
     /// A `__getattr__` to call with the object and this name.
     Hook(Val<M>, &'static Str),
-    /// A descriptor, and the object's class.
-    Descriptor(Val<M>, &'static Type),
+    /// A descriptor, and the two arguments for its `__get__`.
+    Descriptor([Val<M>; 3]),
     Getter(&'static Native),
+}
+
+/// What `stored_attribute` gives in place of a tag.
+const METHOD: i64 = -1;
+const MISSING: i64 = -2;
+
+external! {
+    /// A borrowed attribute of an instance, or `METHOD` and a Python function, or `MISSING`; or else 0.
+    fn stored_attribute(name: &Obj<Str>, tag: TagWord, object: PayloadWord) -> (i64, i64) where Effects::PURE.reading(HEAP_CLASSES) => {
+        let object = borrowed(tag, object).val();
+        let name = name.as_immortal().filter(|_| !matches!(object.peek_tag(), Tag::Module | Tag::Type));
+        match name.and_then(|name| find_by_name(Direct, object, name)) {
+            Some(Found::Value(value)) => (value.tag.peek(), value.payload.peek()),
+            Some(Found::Method(function, first)) if function.is(Tag::Function) && !first.is(Tag::Type) => (METHOD, function.payload.peek()),
+            Some(Found::Missing) => (MISSING, 0),
+            _ => (0, 0),
+        }
+    }
+
+    /// Assigns an attribute, if that takes no code.
+    fn store_attribute(name: &Obj<Str>, tag: TagWord, object: PayloadWord, value_tag: TagWord, value: PayloadWord) -> Option<()>
+        where Effects::ACTS.writing(HEAP_CLASSES).releasing() =>
+    {
+        let (object, value) = (borrowed(tag, object).val(), borrowed(value_tag, value).val());
+        let receiver = Receiver::of(Direct, object)?;
+        store(Direct, plan_for(receiver, name.as_immortal()?, Usage::Write).plan, receiver, object, name.as_immortal()?, value)
+    }
+}
+
+#[inline(always)]
+fn key_for(receiver: Receiver, usage: Usage) -> Key {
+    usage.key(receiver.key(), receiver.class.version.get())
+}
+
+#[inline(always)]
+fn plan_for(receiver: Receiver, name: &'static Str, usage: Usage) -> Entry {
+    Entry::shared(key_for(receiver, usage), name, || Plan::for_instance(receiver, name, usage))
 }
 
 impl AttributeSite {
     pub(crate) fn new(name: &'static Str) -> AttributeSite {
-        AttributeSite {
-            name,
-            key: Cell::new((0, 0)),
-            plan: Cell::new(Plan::General),
-            tries_dict: Cell::new(false),
-            global: RefCell::new(None),
-        }
+        AttributeSite { name, entry: Cell::new(Entry::NONE), seen: Cell::new(0), global: RefCell::new(None) }
     }
 
     #[inline(always)]
-    fn plan(&self, key: (usize, u64), make: impl FnOnce() -> Plan) -> Plan {
-        if self.key.get() != key {
-            self.plan.set(make());
-            self.key.set(key);
+    fn entry(&self, key: Key, decide: impl FnOnce() -> (Plan, bool)) -> Entry {
+        #[inline(never)]
+        fn replace(site: &AttributeSite, key: Key, decide: impl FnOnce() -> (Plan, bool)) {
+            site.seen.set(site.seen.get() | 1 << ((key.0 as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 58));
+            site.entry.set(Entry::shared(key, site.name, decide));
         }
-        self.plan.get()
+        if self.entry.get().key != key {
+            replace(self, key, decide);
+        }
+        self.entry.get()
+    }
+
+    /// Whether a trace does better to call for the attribute than to guard on this object's shape.
+    #[inline(always)]
+    fn is_megamorphic<M: Machine>(&self, m: M, object: Val<M>) -> bool {
+        M::RECORDING
+            && self.seen.get().count_ones() >= MAX_SHAPES[usize::from(m.is_megamorphic())]
+            && matches!(object.peek_tag(), Tag::Instance | Tag::Object)
+            && !m.is_known(object.payload)
+    }
+
+    /// **G.** The latest plan, if it is for this object. The interpreter tries this before anything else, in line.
+    #[inline(always)]
+    fn latest<M: Machine>(&self, m: M, object: Val<M>, usage: Usage) -> Option<(Plan, Receiver)> {
+        let receiver = (!M::RECORDING).then(|| Receiver::of(m, object))??;
+        let entry = self.entry.get();
+        (entry.key == key_for(receiver, usage)).then_some((entry.plan, receiver))
+    }
+
+    /// **G.** What [`AttributeSite::find`] would give, if that is an inline attribute by the latest plan.
+    #[inline(always)]
+    pub(crate) fn latest_value<M: Machine>(&self, m: M, object: Val<M>) -> Option<Val<M>> {
+        object.expect(Tag::Instance)?;
+        let (Plan::Inline(index), receiver) = self.latest(m, object, Usage::Read)? else { return None };
+        Some(receiver.block.inline(index).load(object.payload))
+    }
+
+    /// **G.** The same, for a method.
+    #[inline(always)]
+    pub(crate) fn latest_method<M: Machine>(&self, m: M, object: Val<M>) -> Option<Val<M>> {
+        let (Plan::Method(function), _) = self.latest(m, object, Usage::Read)? else { return None };
+        Some(function.val())
+    }
+
+    /// **GE.** What [`AttributeSite::store`] would do, if that is to an inline attribute by the latest plan.
+    #[inline(always)]
+    pub(crate) fn store_as_latest<M: Machine>(&self, m: M, object: Val<M>, value: Val<M>) -> Option<()> {
+        object.expect(Tag::Instance)?;
+        let (plan @ (Plan::Inline(_) | Plan::Add(_)), receiver) = self.latest(m, object, Usage::Write)? else {
+            return None;
+        };
+        store(m, plan, receiver, object, self.name, value)
     }
 
     /// **G.** Finds the attribute.
     #[inline(always)]
     pub(crate) fn find<M: Machine>(&self, m: M, object: Val<M>) -> Option<Found<M>> {
-        if matches!(object.peek_tag(), Tag::Module | Tag::Type) {
-            return self.find_in_namespace(m, object);
+        if let Some(class) = object.promote_type() {
+            let entry = self.entry(class_key(m, class)?, move || (Plan::for_class_read(class, self.name), false));
+            return follow_in_class(m, entry.plan, class, object);
+        } else if object.peek_tag() == Tag::Module {
+            return self.find_in_module(m, object);
+        } else if self.is_megamorphic(m, object)
+            && let Some(found) = find_by_call(m, object, Val::constant(&self.name.value()))
+        {
+            return Some(found);
         }
         let receiver = Receiver::of(m, object)?;
-        let Receiver { class, block, .. } = receiver;
-        let plan = self.plan((receiver.key(), class.version.get()), || {
-            let (plan, tries_dict) = Plan::for_read(receiver, self.name);
-            self.tries_dict.set(tries_dict);
-            plan
-        });
-        if let Plan::Inline(index) = plan {
-            return Some(Found::Value(block.inline(index).load(object.payload)));
-        }
-        if self.tries_dict.get() {
-            let dict = block.overflow().load(object.payload).payload;
-            if let Some(own) = dict_get(m, dict, Val::constant(&self.name.value()))? {
-                return Some(Found::Value(own));
-            }
-        }
-        Some(match plan {
-            Plan::Overflow(index) => {
-                Found::Value(Sequence::list(block.overflow().load(object.payload).payload).nth(index))
-            }
-            Plan::Class(Access::Member(index), _) => {
-                Found::Value(Some(block.inline(index).load(object.payload)).filter(|value| !value.is(Tag::Empty))?)
-            }
-            Plan::Class(Access::Constant, value) => Found::Value(value.val()),
-            Plan::Class(Access::Method, function) => Found::Method(function.val(), object),
-            Plan::Class(Access::ClassMethod, function) => {
-                Found::Method(function.val(), Val::of(Tag::Type, m.address(class)))
-            }
-            Plan::Class(Access::Property, getter) => Found::Property(getter.val()),
-            Plan::Class(Access::Descriptor, descriptor) => Found::Descriptor(descriptor.val(), class),
-            Plan::Class(Access::Getter(native), _) => Found::Getter(native),
-            Plan::Hook(hook) => Found::Hook(hook.val(), self.name),
-            Plan::General | Plan::Inline(_) | Plan::Add(_) => return None,
-        })
+        let decide = move || Plan::for_instance(receiver, self.name, Usage::Read);
+        follow(m, self.entry(key_for(receiver, Usage::Read), decide), receiver, object, self.name)
     }
 
-    /// **G.** Finds an attribute of a class or a module.
-    #[inline(never)]
-    fn find_in_namespace<M: Machine>(&self, m: M, object: Val<M>) -> Option<Found<M>> {
-        if let Some(class) = object.promote_type() {
-            if !class.watch(m) || !class.class().watch(m) {
-                return None;
-            }
-            // An odd key is a class read as an object, not through an instance.
-            let key = (ptr::from_ref(class) as usize | 1, class.version.get().max(class.class().version.get()));
-            return match self.plan(key, || Plan::for_class_read(class, self.name)) {
-                Plan::Class(Access::Constant, value) => Some(Found::Value(value.val())),
-                Plan::Class(Access::ClassMethod, function) => Some(Found::Method(function.val(), object)),
-                _ => None,
-            };
+    /// **G.** Finds the attribute of `super(after, object)`.
+    #[inline(always)]
+    pub(crate) fn find_after<M: Machine>(&self, m: M, after: &Type, object: Val<M>) -> Option<Found<M>> {
+        let (within, usage) = match object.promote_type().filter(|class| class.is_subclass(after)) {
+            Some(class) => (class, Usage::SuperClassRead),
+            None => (object.class(), Usage::SuperRead),
+        };
+        // A class that is read may come to derive from `after`.
+        (within.watch(m) && (usage == Usage::SuperClassRead || object.peek_tag() != Tag::Type)).then_some(())?;
+        let key = usage.key(ptr::from_ref(after) as usize, within.version.get());
+        match self.entry(key, move || (Plan::for_super(within, after, self.name, usage), false)).plan {
+            plan if usage == Usage::SuperClassRead => follow_in_class(m, plan, within, object),
+            Plan::Class(access, target) => through_instance(m, access, target.val(), within, object),
+            _ => None,
         }
+    }
+
+    /// **G.**
+    #[inline(always)]
+    fn find_in_module<M: Machine>(&self, m: M, object: Val<M>) -> Option<Found<M>> {
         m.promote(object.expect(Tag::Module)?);
         let module = Some(object.peek_as::<Module>()).filter(|module| !module.class().is_heap())?;
         m.keep(|| module.to_ref());
         let mut cached = self.global.borrow_mut();
         // A dead dict's globals have no address, so its module's address cannot be mistaken for a new one's.
         let key = (module.dict().object().address(), 0);
-        if self.key.replace(key) != key || cached.as_ref().is_none_or(|global| global.address.get().is_null()) {
+        if self.entry.get().key != key || cached.as_ref().is_none_or(|global| global.address.get().is_null()) {
             *cached = Module::class().lookup(self.name).is_none().then(|| module.dict().global(self.name));
-            self.plan.set(Plan::General);
+            self.entry.set(Entry { key, ..Entry::NONE });
         }
         cached.as_ref()?.load(m)?.map(Found::Value)
     }
 
     /// **GE.** Stores a borrowed value in the attribute. A setter leaves its result pending.
     #[inline(always)]
-    pub(crate) fn store<M: Machine>(&self, m: M, object: Val<M>, value: Val<M>) -> Reply<M> {
-        let Some(receiver) = Receiver::of(m, object) else { return Reply::Declined };
-        let (block, base) = (receiver.block, object.payload);
-        match self.plan((receiver.key(), receiver.class.version.get()), || Plan::for_write(receiver, self.name)) {
-            Plan::Inline(index) | Plan::Class(Access::Member(index), _) => {
-                block.inline(index).replace(base, value.retain())
-            }
-            Plan::Add(shape) => {
-                m.store(base, block.shape(), m.address(shape));
-                block.inline(shape.len - 1).store(base, value.retain());
-            }
-            Plan::Overflow(index) => {
-                Sequence::list(block.overflow().load(base).payload).replace(m.word(index as i64), value.retain());
-            }
-            Plan::Class(Access::Property, setter) => return invoke(setter.val(), &[object, value]),
-            Plan::Class(Access::Descriptor, descriptor) => {
-                return invoke_special(m, Special::Set, &[descriptor.val(), object, value]);
-            }
-            Plan::Hook(hook) => return invoke(hook.val(), &[object, Val::constant(&self.name.value()), value]),
-            _ => return Reply::Declined,
+    pub(crate) fn store<M: Machine>(&self, m: M, object: Val<M>, value: Val<M>) -> Option<Reply<M>> {
+        if self.is_megamorphic(m, object)
+            && store_by_call(m, object, Val::constant(&self.name.value()), value).is_some()
+        {
+            return Some(Reply::Value(Val::none()));
         }
-        Reply::Value(Val::none())
+        let receiver = Receiver::of(m, object)?;
+        let decide = move || Plan::for_instance(receiver, self.name, Usage::Write);
+        let plan = self.entry(key_for(receiver, Usage::Write), decide).plan;
+        match store(m, plan, receiver, object, self.name, value) {
+            Some(()) => Some(Reply::Value(Val::none())),
+            None => setter(m, plan, object, self.name, value).map(|call| invoke(call[0], &call[1..])),
+        }
     }
+}
+
+/// **G.**
+#[inline(always)]
+fn class_key<M: Machine>(m: M, class: &Type) -> Option<Key> {
+    let version = class.version.get().max(class.class().version.get());
+    (class.watch(m) && class.class().watch(m)).then(|| Usage::ClassRead.key(ptr::from_ref(class) as usize, version))
+}
+
+/// **G.** Follows a plan to read an attribute of an instance.
+#[inline(always)]
+fn follow<M: Machine>(m: M, entry: Entry, receiver: Receiver, object: Val<M>, name: &'static Str) -> Option<Found<M>> {
+    let (block, base) = (receiver.block, object.payload);
+    if entry.tries_dict
+        && let Some(own) = dict_get(m, block.overflow().load(base).payload, Val::constant(&name.value()))?
+    {
+        return Some(Found::Value(own));
+    }
+    Some(match entry.plan {
+        Plan::Inline(index) => Found::Value(block.inline(index).load(base)),
+        Plan::Overflow(index) => Found::Value(Sequence::list(block.overflow().load(base).payload).nth(index)),
+        Plan::Method(function) => Found::Method(function.val(), object),
+        Plan::Class(Access::Member(index), _) => {
+            Found::Value(Some(block.inline(index).load(base)).filter(|value| !value.is(Tag::Empty))?)
+        }
+        Plan::Class(access, target) => through_instance(m, access, target.val(), receiver.class, object)?,
+        Plan::Hook(hook) => Found::Hook(hook.val(), name),
+        Plan::Missing => Found::Missing,
+        Plan::General | Plan::Add(_) | Plan::InDict | Plan::Metaclass(..) => return None,
+    })
+}
+
+/// What an attribute of `class` comes to when it is read through an instance.
+#[inline(always)]
+fn through_instance<M: Machine>(
+    m: M,
+    access: Access,
+    target: Val<M>,
+    class: &Type,
+    object: Val<M>,
+) -> Option<Found<M>> {
+    let class = Val::of(Tag::Type, m.address(class));
+    Some(match access {
+        Access::Constant => Found::Value(target),
+        Access::Method => Found::Method(target, object),
+        Access::ClassMethod => Found::Method(target, class),
+        Access::Property => Found::Property(target),
+        Access::Descriptor => Found::Descriptor([target, object, class]),
+        Access::Getter(native) => Found::Getter(native),
+        Access::Member(_) => return None,
+    })
+}
+
+/// Follows a plan to read an attribute of a class, which is `object`.
+#[inline(always)]
+fn follow_in_class<M: Machine>(m: M, plan: Plan, class: &Type, object: Val<M>) -> Option<Found<M>> {
+    match plan {
+        Plan::Class(Access::Constant, value) => Some(Found::Value(value.val())),
+        Plan::Class(Access::ClassMethod, function) => Some(Found::Method(function.val(), object)),
+        Plan::Class(Access::Descriptor, descriptor) => Some(Found::Descriptor([descriptor.val(), Val::none(), object])),
+        Plan::Metaclass(access, target) => through_instance(m, access, target.val(), class.class(), object),
+        Plan::Missing => Some(Found::Missing),
+        _ => None,
+    }
+}
+
+/// **GE.** Follows a plan to store a borrowed value, if that takes no code.
+#[inline(always)]
+fn store<M: Machine>(m: M, plan: Plan, receiver: Receiver, object: Val<M>, name: &Str, value: Val<M>) -> Option<()> {
+    let (block, base) = (receiver.block, object.payload);
+    match plan {
+        Plan::Inline(index) | Plan::Class(Access::Member(index), _) => {
+            block.inline(index).replace(base, value.retain())
+        }
+        Plan::Add(shape) => {
+            m.store(base, block.shape(), m.address(shape));
+            block.inline(shape.len - 1).store(base, value.retain());
+        }
+        Plan::Overflow(index) => {
+            Sequence::list(block.overflow().load(base).payload).replace(m.word(index as i64), value.retain());
+        }
+        Plan::InDict => dict_set(m, block.overflow().load(base).payload, Val::constant(&name.value()), value)?,
+        _ => return None,
+    }
+    Some(())
+}
+
+/// **G.** The function that a plan calls to assign a value, if there is one, followed by its arguments.
+#[inline(always)]
+fn setter<M: Machine>(m: M, plan: Plan, object: Val<M>, name: &Str, value: Val<M>) -> Option<Vals<M>> {
+    match plan {
+        Plan::Class(Access::Property, setter) => Some(prepend(setter.val(), &[object, value])),
+        Plan::Class(Access::Descriptor, descriptor) => {
+            let class = descriptor.val::<M>().class();
+            let method = class.special(Special::Set).filter(|method| method.is_method() && class.watch(m))?;
+            Some(prepend(Val::constant(&method), &[descriptor.val(), object, value]))
+        }
+        Plan::Hook(hook) => Some(prepend(hook.val(), &[object, Val::constant(&name.value()), value])),
+        _ => None,
+    }
+}
+
+/// **G.** Finds an attribute of an instance or a class, with no instruction to keep the plan.
+#[inline(always)]
+pub(crate) fn find_by_name<M: Machine>(m: M, object: Val<M>, name: &'static Str) -> Option<Found<M>> {
+    if let Some(class) = object.promote_type() {
+        let entry = Entry::shared(class_key(m, class)?, name, || (Plan::for_class_read(class, name), false));
+        return follow_in_class(m, entry.plan, class, object);
+    } else if object.peek_tag() == Tag::Module {
+        return M::RECORDING.then(|| AttributeSite::new(name).find_in_module(m, object))?;
+    }
+    let receiver = Receiver::of(m, object)?;
+    follow(m, plan_for(receiver, name, Usage::Read), receiver, object, name)
+}
+
+/// **GE.** Assigns an attribute of an instance on the same terms, if that takes no code.
+#[inline(always)]
+pub(crate) fn store_by_name<M: Machine>(
+    m: M,
+    object: Val<M>,
+    name: &'static Str,
+    value: Val<M>,
+    usage: Usage,
+) -> Option<()> {
+    let receiver = (object.promote_tag() != Tag::Type).then(|| Receiver::of(m, object))??;
+    store(m, plan_for(receiver, name, usage).plan, receiver, object, name, value)
+}
+
+/// **G.** The Python function that would assign an attribute of an instance, followed by its arguments.
+#[inline(always)]
+pub(crate) fn find_setter<M: Machine>(m: M, object: Val<M>, name: &'static Str, value: Val<M>) -> Option<Vals<M>> {
+    let receiver = Receiver::of(m, object)?;
+    setter(m, plan_for(receiver, name, Usage::Write).plan, object, name, value).filter(|call| call[0].is(Tag::Function))
+}
+
+/// **G.** Finds an attribute that takes no code, with no guard on the object's shape or on the exact string `name`.
+pub(crate) fn find_by_call<M: Machine>(m: M, object: Val<M>, name: Val<M>) -> Option<Found<M>> {
+    let (tag, payload) = stored_attribute(m, name.payload, object.tag, object.payload);
+    match tag.peek() {
+        0 => None,
+        1.. => m.branch(tag.gt(0)).then_some(Found::Value(Val { tag, payload })),
+        _ if m.promote(tag) == METHOD => Some(Found::Method(Val::of(Tag::Function, payload), object)),
+        _ => Some(Found::Missing),
+    }
+}
+
+/// **GE.** Assigns on the same terms.
+pub(crate) fn store_by_call<M: Machine>(m: M, object: Val<M>, name: Val<M>, value: Val<M>) -> Option<()> {
+    store_attribute(m, name.payload, object.tag, object.payload, value.tag, value.payload)
 }
 
 impl<M: Machine> Found<M> {
@@ -273,17 +390,16 @@ impl<M: Machine> Found<M> {
         match self {
             Found::Value(value) => Reply::Value(value.retain()),
             Found::Method(function, receiver) => Reply::Value(bind(m, function, receiver)),
+            Found::Missing => Reply::Declined,
             Found::Property(getter) => invoke(getter, &[object]),
             Found::Hook(hook, name) => invoke(hook, &[object, Val::constant(&name.value())]),
-            Found::Descriptor(descriptor, class) => {
-                invoke_special(m, Special::Get, &[descriptor, object, Val::of(Tag::Type, m.address(class))])
-            }
+            Found::Descriptor(arguments) => invoke_special(m, Special::Get, &arguments),
             Found::Getter(native) => native.trace(m, Invocation { args: &[object], site: None }),
         }
     }
 }
 
-/// **E.** Binds a constant function or method descriptor to a borrowed receiver.
+/// **E.** Binds a function, or a constant method descriptor, to a borrowed receiver.
 #[inline]
 fn bind<M: Machine>(m: M, function: Val<M>, receiver: Val<M>) -> Val<M> {
     if function.peek_tag() == Tag::MethodDescriptor {
@@ -302,7 +418,7 @@ fn bind<M: Machine>(m: M, function: Val<M>, receiver: Val<M>) -> Val<M> {
 
 /// **G.** Borrows the function or method descriptor that `object.name(...)` would call with the object first.
 pub fn find_method<M: Machine>(object: Val<M>, name: &'static Str) -> Option<Val<M>> {
-    match AttributeSite::new(name).find(M::default(), object)? {
+    match find_by_name(M::default(), object, name)? {
         Found::Method(function, receiver) if receiver.peek_tag() != Tag::Type => Some(function),
         _ => None,
     }

@@ -15,6 +15,7 @@ use crate::object::limits::check_recursion;
 use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
 use crate::protocol::attribute::Name;
+use crate::protocol::attribute::traced::find_method;
 use crate::protocol::hooks;
 use crate::raise;
 
@@ -28,7 +29,17 @@ impl Value {
         self.call_with(Args::new(args))
     }
 
+    #[inline(always)]
     pub fn call_with(&self, args: Args) -> PyResult {
+        let native = self.exact::<MethodDescriptor>().map(|method| method.0);
+        match native.or_else(|| self.exact::<Builtin>().filter(|it| it.receiver.is_empty()).map(|it| it.native)) {
+            Some(native) => native.call(args),
+            None => self.call_object(args),
+        }
+    }
+
+    #[inline(never)]
+    fn call_object(&self, args: Args) -> PyResult {
         if self.tag() == Tag::Function {
             return hooks::call_function(self, args);
         }
@@ -38,9 +49,6 @@ impl Value {
         }
         if let Some(builtin) = self.exact::<Builtin>() {
             return builtin.call(args);
-        }
-        if let Some(method) = self.exact::<MethodDescriptor>() {
-            return method.0.call(args);
         }
         if let Some(class) = self.as_type().filter(|class| class.has_plain_call()) {
             return class.construct(args);
@@ -59,7 +67,10 @@ impl Value {
     }
 
     pub fn call_method(&self, name: impl Name, args: &[Value]) -> PyResult {
-        self.getattr(name)?.call(args)
+        match name.name().as_immortal().and_then(|name| find_method(self.val(), name)) {
+            Some(method) => Value::clone(&method.peek()).call_unbound(self, Args::new(args)),
+            None => self.getattr(name)?.call(args),
+        }
     }
 
     /// Calls this attribute of `receiver`'s class as a method.
@@ -104,7 +115,7 @@ impl Type {
         let Some(new) = self.special(Special::New) else {
             raise!(TypeError, "cannot create '{}' instances", self.full_name());
         };
-        let new = new.bind(None, self)?;
+        let new = if new.tag() == Tag::Builtin { new } else { new.bind(None, self)? };
         self.initialize(args.with_first(&self.value(), |args| new.call_with(args))?, args)
     }
 

@@ -8,7 +8,9 @@ use std::cmp::Ordering;
 use sqpyte_pycompile::bytecode::CompareOp;
 use sqpyte_tracer::{Direct, Machine};
 
-use crate::builtins::tuple::layout::Tuple;
+use crate::builtins::object::layout::OBJECT;
+use crate::builtins::string::layout::STR;
+use crate::builtins::tuple::layout::{TUPLE, Tuple};
 use crate::error;
 use crate::object::class::Type;
 use crate::object::error::PyResult;
@@ -74,7 +76,7 @@ fn compare_tuples(left: &Tuple, right: &Tuple, depth: usize) -> Option<Ordering>
 /// `left == right`, if it can be decided without calling a method.
 #[inline(always)]
 pub(crate) fn plain_equals(left: &Value, right: &Value) -> Option<bool> {
-    plain_equals_within(left, right, 4)
+    plain_equals_within(left, right, 6)
 }
 
 #[inline(always)]
@@ -86,10 +88,23 @@ fn plain_equals_within(left: &Value, right: &Value, depth: usize) -> Option<bool
     }
 }
 
+/// The group whose `==` a value has, by its type or by what its class inherits.
+#[inline(always)]
+fn equality_group(value: &Value) -> Option<Comparable> {
+    Comparable::of(value.tag()).or_else(|| match value.class() {
+        class if class.inherits(Special::Eq, &OBJECT) => Some(Comparable::Identity),
+        class if class.inherits(Special::Eq, &TUPLE) && class.has_payload(&TUPLE) => Some(Comparable::Tuple),
+        class if class.inherits(Special::Eq, &STR) && class.has_payload(&STR) => Some(Comparable::Str),
+        _ => None,
+    })
+}
+
 fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool> {
-    match (Comparable::of(left.tag())?, Comparable::of(right.tag())?) {
+    match (equality_group(left)?, equality_group(right)?) {
+        (Comparable::Identity, Comparable::Identity) => Some(left.is(right)),
+        (Comparable::Str, Comparable::Str) => Some(left.as_str()? == right.as_str()?),
         (Comparable::Tuple, Comparable::Tuple) => {
-            let (left, right) = (left.exact::<Tuple>()?.as_slice(), right.exact::<Tuple>()?.as_slice());
+            let (left, right) = (left.downcast::<Tuple>()?.as_slice(), right.downcast::<Tuple>()?.as_slice());
             for (a, b) in left.iter().zip(right) {
                 if !a.is(b) && !plain_equals_within(a, b, depth.checked_sub(1)?)? {
                     return Some(false);
@@ -99,6 +114,11 @@ fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool>
         }
         (a, b) => a.settles_equality(b).or_else(|| Some(scalar_order(left, right)? == Some(Ordering::Equal))),
     }
+}
+
+/// The truth that a `__bool__` has given.
+pub(crate) fn checked_bool(result: &Value) -> PyResult<bool> {
+    result.as_bool().ok_or_else(|| error!(TypeError, "__bool__ should return bool, returned {}", result.type_name()))
 }
 
 impl Type {
@@ -120,10 +140,7 @@ impl Value {
         if self.class().truth_method() == Some(Special::Len) {
             return Ok(self.len()? != 0);
         }
-        let result = self.call_special(Special::Bool, &[])?.unwrap_or(Value::TRUE);
-        result
-            .as_bool()
-            .ok_or_else(|| error!(TypeError, "__bool__ should return bool, returned {}", result.type_name()))
+        checked_bool(&self.call_special(Special::Bool, &[])?.unwrap_or(Value::TRUE))
     }
 
     /// Equality as containers test it: identity first, then `==`.

@@ -6,7 +6,9 @@ use std::cmp::Ordering;
 use sqpyte_pycompile::bytecode::CompareOp;
 use sqpyte_tracer::{Bool, Direct, Float, Machine, Word};
 
+use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::traced as strings;
+use crate::object::special::Special;
 use crate::object::traced::direct::to_f64;
 use crate::object::traced::val::Val;
 use crate::object::value::Tag;
@@ -84,20 +86,32 @@ fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) 
         return Some(comparands.satisfy(op));
     }
     is_equality.then_some(())?;
-    let is_equal = match (Comparable::of(left.promote_tag())?, Comparable::of(right.promote_tag())?) {
+    let group = |value: Val<M>| Comparable::of(value.promote_tag()).or_else(|| compares_by_identity(m, value));
+    let is_equal = match (group(left)?, group(right)?) {
+        (Comparable::Identity, Comparable::Identity) => left.identical(right),
         (Comparable::Tuple, Comparable::Tuple) => equal_tuples(m, left.payload, right.payload)?,
         (a, b) => a.settles_equality(b)?.into(),
     };
     Some(is_equal ^ (op == CompareOp::Ne))
 }
 
-/// The exact builtin types whose values can equal only those of the same group.
+/// **G.**
+#[inline(never)]
+fn compares_by_identity<M: Machine>(m: M, value: Val<M>) -> Option<Comparable> {
+    let class = value.class();
+    (class.inherits(Special::Eq, &OBJECT) && class.inherits(Special::Ne, &OBJECT) && class.watch(m))
+        .then_some(Comparable::Identity)
+}
+
+/// The types whose values can equal only those of the same group.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Comparable {
     None,
     Number,
     Str,
     Tuple,
+    /// Objects that are equal only to themselves.
+    Identity,
 }
 
 impl Comparable {
@@ -122,8 +136,11 @@ impl Comparable {
 /// **G.** `bool(value)`, unless that calls a method.
 #[inline(always)]
 pub(crate) fn truth<M: Machine>(m: M, value: Val<M>) -> Option<Bool<M>> {
+    if let Some(flag) = value.expect(Tag::Bool) {
+        return Some(flag.ne(0));
+    }
     match value.promote_tag() {
-        Tag::Bool | Tag::Int => Some(value.payload.ne(0)),
+        Tag::Int => Some(value.payload.ne(0)),
         Tag::None => Some(false.into()),
         Tag::Float => Some(value.as_float().ne(0.0)),
         _ => container::traced::len(m, value)

@@ -31,11 +31,7 @@ impl Value {
         let Some(result) = self.call_special(Special::Len, &[])? else {
             raise!(TypeError, "object of type '{}' has no len()", self.type_name());
         };
-        match result.index()?.as_int() {
-            Some(int) if int.is_negative() => raise!(ValueError, "__len__() should return >= 0"),
-            Some(Int::Small(len)) => Ok(len as usize),
-            _ => raise!(OverflowError, "cannot fit 'int' into an index-sized integer"),
-        }
+        checked_length(&result)
     }
 
     /// `self[key]`.
@@ -96,5 +92,14 @@ impl Value {
             }
         }
         Ok(false)
+    }
+}
+
+/// The length that a `__len__` has given.
+pub(crate) fn checked_length(result: &Value) -> PyResult<usize> {
+    match result.index()?.as_int() {
+        Some(int) if int.is_negative() => raise!(ValueError, "__len__() should return >= 0"),
+        Some(Int::Small(len)) => Ok(len as usize),
+        _ => raise!(OverflowError, "cannot fit 'int' into an index-sized integer"),
     }
 }

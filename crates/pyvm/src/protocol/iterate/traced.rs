@@ -8,19 +8,21 @@ use std::mem::offset_of;
 
 use smallvec::SmallVec;
 use sqpyte_pycompile::bytecode::BinaryOp;
-use sqpyte_tracer::{Direct, Effects, Field, Machine, Word, external};
+use sqpyte_tracer::{Direct, Effects, Field, Machine, Width, Word, external, recorded_apart};
 
 use crate::builtins::iterator::layout::{Enumerate, ListIter, StrIter, TupleIter, Zip};
-use crate::builtins::native_function::layout::MethodDescriptor;
+use crate::builtins::native_function::layout::{Builtin, MethodDescriptor};
 use crate::builtins::range::layout::{Range, RangeIter};
 use crate::builtins::sequence::layout::{Sequence, items};
 use crate::builtins::string::layout::Str;
 use crate::builtins::string::layout::traced::{STR_LEN, ascii_at};
 use crate::builtins::tuple::layout::traced::{build_tuple, new_tuple, wrapped_tuple};
+use crate::object::def::Body;
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
-use crate::object::traced::fields::allocate_payload;
+use crate::object::traced::class;
+use crate::object::traced::fields::{HEADER, allocate_payload};
 use crate::object::traced::outcome::{deliver, encode};
 use crate::object::traced::raw::{PayloadWord, TagWord, borrowed};
 use crate::object::traced::reply::Reply;
@@ -38,10 +40,12 @@ pub(crate) const ENUMERATE_INDEX: ValueField =
     value_field!(Enumerate.index in ITERATOR).in_alias_set(Tag::Enumerate as u32);
 pub(crate) const ENUMERATE_SOURCE: ValueField = value_field!(Enumerate.iterator);
 pub(crate) const ZIP_SOURCES: ValueField = value_field!(Zip.iterators);
+pub(crate) const ZIP_IS_STRICT: Field =
+    Field::new("Zip.strict", class::ITERATOR, HEADER + offset_of!(Zip, strict), Width::U8);
 pub(crate) const RANGE_BOUNDS: [ValueField; 3] =
     [value_field!(Range.start), value_field!(Range.stop), value_field!(Range.step)];
 
-const MAX_ZIPPED: usize = 4;
+pub(crate) const MAX_ZIPPED: usize = 4;
 
 external! {
     fn next_of_anything(tag: TagWord, iterator: PayloadWord) -> (i64, i64) where Effects::ANYTHING => {
@@ -70,23 +74,25 @@ impl<M: Machine> Iterable<M> {
     /// **G.**
     #[inline(always)]
     pub(crate) fn of(value: Val<M>) -> Option<Self> {
-        match value.promote_tag() {
-            Tag::List | Tag::Tuple | Tag::Str => Some(Iterable::Sequence(value)),
-            Tag::Range => {
-                let bound = |index: usize| RANGE_BOUNDS[index].load(value.payload).expect(Tag::Int);
-                Some(Iterable::Range([bound(0)?, bound(1)?, bound(2)?]))
+        recorded_apart! {
+            match value.promote_tag() {
+                Tag::List | Tag::Tuple | Tag::Str => Some(Iterable::Sequence(value)),
+                Tag::Range => {
+                    let bound = |index: usize| RANGE_BOUNDS[index].load(value.payload).expect(Tag::Int);
+                    Some(Iterable::Range([bound(0)?, bound(1)?, bound(2)?]))
+                }
+                Tag::Generator
+                | Tag::RangeIter
+                | Tag::ListIter
+                | Tag::TupleIter
+                | Tag::StrIter
+                | Tag::DictIter
+                | Tag::Enumerate
+                | Tag::Zip => Some(Iterable::Iterator(value)),
+                Tag::Object if is_own_iterator(value) => Some(Iterable::Iterator(value)),
+                Tag::Object => wrapped_tuple(value).map(Iterable::Sequence),
+                _ => None,
             }
-            Tag::Generator
-            | Tag::RangeIter
-            | Tag::ListIter
-            | Tag::TupleIter
-            | Tag::StrIter
-            | Tag::DictIter
-            | Tag::Enumerate
-            | Tag::Zip => Some(Iterable::Iterator(value)),
-            Tag::Object if is_own_iterator(value) => Some(Iterable::Iterator(value)),
-            Tag::Object => wrapped_tuple(value).map(Iterable::Sequence),
-            _ => None,
         }
     }
 
@@ -279,13 +285,30 @@ fn advance_compound<M: Machine>(m: M, iterator: Val<M>) -> Option<Reply<M>> {
                 if steps.iter().any(|step| m.branch(step.iterator.payload.eq(source.payload))) {
                     return None;
                 }
-                steps.push(Step::of(m, source)??);
+                match Step::of(m, source)? {
+                    Some(step) => steps.push(step),
+                    // When the first has ended, the others are not asked.
+                    None if steps.is_empty() && m.branch(m.load(iterator.payload, ZIP_IS_STRICT).eq(0)) => {
+                        return Some(finish(source));
+                    }
+                    None => return None,
+                }
             }
             Reply::Value(build_tuple(m, steps.len(), |at| steps[at].take(m)))
         }
-        Tag::DictIter if let Some(item) = hooks::advance_dict(m, iterator.payload) => Reply::Value(item),
+        Tag::DictIter if let Some(reply) = hooks::advance_dict(m, iterator.payload) => reply,
+        Tag::Instance if let Some(generator) = lent_generator(m, iterator) => hooks::advance_generator(m, generator)?,
         _ => invoke_special(m, Special::Next, &[iterator]),
     })
+}
+
+/// **G.** The generator whose bound `__next__` the iterator's class has as its own.
+fn lent_generator<M: Machine>(m: M, iterator: Val<M>) -> Option<Val<M>> {
+    let class = iterator.class();
+    let method = class.special(Special::Next)?;
+    let Builtin { native, receiver } = &**method.exact::<Builtin>()?;
+    let is_step = matches!(native.def.body, Body::Next(_)) && receiver.tag() == Tag::Generator;
+    (is_step && class.watch(m)).then(|| Val::constant(receiver))
 }
 
 /// **GE.** The next item of an iterator. It never declines, and a pending result may be a `StopIteration`.

@@ -134,7 +134,7 @@ impl Drop for Globals {
 
 impl Dict {
     pub(crate) fn global(&self, name: &'static Str) -> Rc<Global> {
-        let mut globals = self.globals.get_or_init(Box::default).0.borrow_mut();
+        let mut globals = self.own().globals.get_or_init(Box::default).0.borrow_mut();
         let (_, global) = globals.entry(name.as_bytes()).or_insert_with(|| {
             let global = Global::default();
             global.update(self, name);

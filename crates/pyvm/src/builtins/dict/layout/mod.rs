@@ -1,92 +1,34 @@
-//! `dict`: a shared, changing [`Table`].
+//! `dict`: finding, adding and removing items, in either form of its [`storage`].
 //!
-//! Comparing keys may run guest code, so the table is never borrowed across a comparison, and a search starts again
+//! Comparing keys may run guest code, so the items are never borrowed across a comparison, and a search starts again
 //! if the key that it compared has moved meanwhile.
 
-#![allow(unsafe_code)]
-
 pub(crate) mod globals;
+pub(crate) mod keys;
+mod storage;
 mod table;
 pub(crate) mod traced;
 
-use std::cell::{OnceCell, UnsafeCell};
+pub use storage::{DICT, Dict};
 
 use crate::algorithm::hash::hash_bytes;
-use crate::builtins::dict::layout::globals::Globals;
+use crate::builtins::dict::layout::keys::Keys;
+use crate::builtins::dict::layout::storage::Storage;
 use crate::builtins::dict::layout::table::{Entry, Table};
 use crate::builtins::string::layout::{Str, intern};
-use crate::object::class::Type;
 use crate::object::error::PyResult;
 use crate::object::hooks;
-use crate::object::reference::{Payload, Ref, heap_only};
-use crate::object::traverse::{Traverse, Visitor};
-use crate::object::typedef::tagged_type;
+use crate::object::reference::{Payload, Ref};
 use crate::object::value::{Tag, Value};
 use crate::raise;
 
-/// The payload of a `dict`.
-#[repr(C)]
-pub struct Dict {
-    /// Present if code has used the dict as its globals or builtins.
-    pub(crate) globals: OnceCell<Box<Globals>>,
-    table: UnsafeCell<Table>,
-}
-
-heap_only!(Dict);
-tagged_type!(Dict, pub DICT = Dict, "dict", &[], .subclassable().mapping().matches_self());
-
 impl Dict {
-    /// The offset of the number of items in the payload.
-    pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Dict, table) + std::mem::offset_of!(Table, len);
-
-    /// The distance from an entry's value to its key.
-    pub(crate) const VALUE_TO_KEY: i32 =
-        std::mem::offset_of!(Entry, key) as i32 - std::mem::offset_of!(Entry, value) as i32;
-
-    #[inline]
-    pub fn new() -> Ref<Dict> {
-        Dict::with_class(Dict::class())
-    }
-
-    /// An empty instance of a subclass.
-    #[inline]
-    pub fn with_class(class: &Type) -> Ref<Dict> {
-        Ref::with_class(class, Dict { globals: OnceCell::new(), table: UnsafeCell::default() })
-    }
-
     /// A dict of `len` items, whose keys are known to differ.
     #[inline]
     pub fn with_distinct_names<'a>(len: usize, items: impl Iterator<Item = (&'a Str, Value)>) -> Ref<Dict> {
         let dict = Dict::with_capacity(len);
-        items.for_each(|(name, value)| {
-            _ = dict.edit(|table| table.push(Entry { hash: name.hash(), key: name.value(), value }))
-        });
+        items.for_each(|(name, value)| dict.store(None, name.hash(), || name.value(), value));
         dict
-    }
-
-    pub fn with_capacity(capacity: usize) -> Ref<Dict> {
-        let dict = Dict::new();
-        if capacity > 0 {
-            dict.edit(|table| table.rebuild(capacity));
-        }
-        dict
-    }
-
-    #[inline(always)]
-    fn table(&self) -> &Table {
-        // SAFETY: no borrow of the table lasts across guest code or a call of `edit`.
-        unsafe { &*self.table.get() }
-    }
-
-    #[inline(always)]
-    fn edit<R>(&self, edit: impl FnOnce(&mut Table) -> R) -> R {
-        // SAFETY: as above; an edit runs no guest code, and hands dead values out to be dropped.
-        edit(unsafe { &mut *self.table.get() })
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.table().len
     }
 
     #[inline(always)]
@@ -94,21 +36,45 @@ impl Dict {
         self.len() == 0
     }
 
-    /// Whether `test` holds for the tag of every key and value.
+    /// Whether `test` holds for the tag of every value, and of every key that is not shared.
     pub(crate) fn all_tags(&self, test: impl Fn(Tag) -> bool) -> bool {
-        self.table().entries.iter().all(|entry| test(entry.key.tag()) && test(entry.value.tag()))
+        match self.storage() {
+            Storage::Shared(_) => self.values().iter().all(|value| test(value.tag())),
+            Storage::Table(table) => table.entries.iter().all(|entry| test(entry.key.tag()) && test(entry.value.tag())),
+        }
     }
 
     /// A number that changes whenever a key is added or removed.
     pub fn version(&self) -> u64 {
-        self.table().version
+        match self.storage() {
+            Storage::Shared(keys) => std::ptr::from_ref(keys) as u64,
+            Storage::Table(table) => table.version,
+        }
+    }
+
+    /// The position of the first key with this hash that `matches`.
+    #[inline(always)]
+    fn search(&self, hash: i64, matches: impl FnMut(usize, &Value) -> bool) -> Option<usize> {
+        match self.storage() {
+            Storage::Shared(keys) => keys.find(hash, matches),
+            Storage::Table(table) => table.find(hash, matches),
+        }
+    }
+
+    /// The hash, the key and the value at a position. The key is empty in a hole.
+    #[inline(always)]
+    pub(crate) fn entry(&self, at: usize) -> Option<(i64, &Value, &Value)> {
+        match self.storage() {
+            Storage::Shared(keys) => keys.names.get(at).map(|name| (name.hash, &name.key, &self.values()[at])),
+            Storage::Table(table) => table.entries.get(at).map(|entry| (entry.hash, &entry.key, &entry.value)),
+        }
     }
 
     /// The position of `key`, or `Err` if only guest code can tell.
     #[inline(always)]
     pub(crate) fn find_plain(&self, key: &Value, hash: i64) -> Result<Option<usize>, ()> {
         let mut decided = true;
-        let found = self.table().find(hash, |_, known| {
+        let found = self.search(hash, |_, known| {
             known.is(key)
                 || hooks::plain_equals(known, key).unwrap_or_else(|| {
                     decided = false;
@@ -127,13 +93,13 @@ impl Dict {
     fn find_by_guest(&self, key: &Value, hash: i64) -> PyResult<Option<usize>> {
         'search: loop {
             let mut candidates = smallvec::SmallVec::<[_; 4]>::new();
-            self.table().find(hash, |at, known| {
+            self.search(hash, |at, known| {
                 candidates.push((at, known.clone()));
                 known.is(key)
             });
             for (at, known) in candidates {
                 let equal = hooks::equals(&known, key)?;
-                if !self.table().entries.get(at).is_some_and(|entry| entry.key.is(&known)) {
+                if !self.entry(at).is_some_and(|(_, key, _)| key.is(&known)) {
                     continue 'search;
                 }
                 if equal {
@@ -147,43 +113,63 @@ impl Dict {
     #[inline]
     fn find_name(&self, name: &Str) -> Option<usize> {
         let address = name.object().address() as i64;
-        self.table()
-            .find(name.hash(), |_, key| key.bits() == address && key.tag() == Tag::Str || key.as_str() == Some(name))
-    }
-
-    /// The address of the value at a position, good until the keys change.
-    #[inline(always)]
-    pub(crate) fn value_address(&self, at: usize) -> *mut Value {
-        self.edit(|table| &raw mut table.entries[at].value)
+        self.search(name.hash(), |_, key| key.bits() == address && key.tag() == Tag::Str || key.as_str() == Some(name))
     }
 
     #[inline(always)]
     fn value_at(&self, at: usize) -> Value {
-        self.table().entries[at].value.clone()
-    }
-
-    #[inline(always)]
-    pub(crate) fn store(&self, found: Option<usize>, hash: i64, key: impl FnOnce() -> Value, value: Value) {
-        let (at, old, moved) = self.edit(|table| match found {
-            Some(at) => (at, std::mem::replace(&mut table.entries[at].value, value), false),
-            None => {
-                let moved = table.push(Entry { hash, key: key(), value });
-                (table.entries.len() - 1, Value::EMPTY, moved)
-            }
-        });
-        if let Some(globals) = self.globals.get() {
-            let entry = &self.table().entries[at];
-            if moved {
-                globals.all_changed(self);
-            } else if !old.is(&entry.value) {
-                globals.changed(self, &entry.key.clone());
-            }
+        match self.storage() {
+            Storage::Shared(_) => self.values()[at].clone(),
+            Storage::Table(table) => table.entries[at].value.clone(),
         }
     }
 
-    fn remove_at(&self, at: usize) -> (Value, Value) {
+    /// Sets the item that a search has `found`, or adds one.
+    #[inline(always)]
+    pub(crate) fn store(&self, found: Option<usize>, hash: i64, key: impl FnOnce() -> Value, value: Value) {
+        let Some(at) = found else { return self.add(hash, key(), value) };
+        let old = self.replace_at(at, value);
+        if let Some(globals) = self.globals()
+            && let Some((_, key, _)) = self.entry(at).filter(|(.., new)| !old.is(new))
+        {
+            globals.changed(self, &key.clone());
+        }
+    }
+
+    #[inline]
+    fn add(&self, hash: i64, key: Value, value: Value) {
+        match self.shared_keys().and_then(|keys| keys.with(&key, false)) {
+            Some(keys) => self.append(keys, value),
+            None => self.add_to_table(Entry { hash, key, value }),
+        }
+    }
+
+    /// Adds the value for the last of the new `keys`.
+    #[inline(always)]
+    fn append(&self, keys: &'static Keys, value: Value) {
+        self.set_keys(keys);
+        std::mem::forget(self.replace_at(keys.names.len() - 1, value));
+    }
+
+    #[inline(never)]
+    fn add_to_table(&self, entry: Entry) {
+        let watched = self.globals().map(|globals| (globals, entry.key.clone()));
+        match (self.edit(|table| table.push(entry)), watched) {
+            (true, Some((globals, _))) => globals.all_changed(self),
+            (false, Some((globals, key))) => globals.changed(self, &key),
+            (_, None) => {}
+        }
+    }
+
+    pub(crate) fn remove_at(&self, at: usize) -> (Value, Value) {
+        if let Some(keys) = self.shared_keys()
+            && let Some(fewer) = keys.without(at, false)
+        {
+            self.set_keys(fewer);
+            return (keys.names[at].key.clone(), self.replace_at(at, Value::EMPTY));
+        }
         let (key, value) = self.edit(|table| table.remove(at));
-        if let Some(globals) = self.globals.get() {
+        if let Some(globals) = self.globals() {
             globals.changed(self, &key);
         }
         (key, value)
@@ -199,12 +185,21 @@ impl Dict {
         Ok(self.find(key, hash)?.map(|at| self.value_at(at)))
     }
 
+    /// Whether it has the key, if that can be told without guest code.
+    pub fn contains_plain(&self, key: &Value) -> Option<bool> {
+        self.find_plain(key, key.plain_hash()?).ok().map(|found| found.is_some())
+    }
+
     pub fn contains(&self, key: &Value) -> PyResult<bool> {
         Ok(self.find(key, hooks::hash_key(key)?)?.is_some())
     }
 
     #[inline]
     pub fn set(&self, key: Value, value: Value) -> PyResult<()> {
+        if let Some(keys) = self.shared_keys().and_then(|keys| keys.predicted(&key)) {
+            self.append(keys, value);
+            return Ok(());
+        }
         let hash = hooks::hash_key(&key)?;
         self.set_hashed(key, hash, value)
     }
@@ -245,7 +240,10 @@ impl Dict {
     }
 
     pub fn set_name(&self, name: &Str, value: Value) {
-        self.store(self.find_name(name), name.hash(), || name.value(), value);
+        match self.shared_keys().and_then(|keys| keys.predicted(&name.object().as_value())) {
+            Some(keys) => self.append(keys, value),
+            None => self.store(self.find_name(name), name.hash(), || name.value(), value),
+        }
     }
 
     pub fn remove_name(&self, name: &Str) -> Option<Value> {
@@ -254,7 +252,7 @@ impl Dict {
 
     pub fn get_str(&self, name: &str) -> Option<Value> {
         let hash = hash_bytes(name.as_bytes());
-        self.table().find(hash, |_, key| key.as_str().is_some_and(|key| key == name)).map(|at| self.value_at(at))
+        self.search(hash, |_, key| key.as_str().is_some_and(|key| key == name)).map(|at| self.value_at(at))
     }
 
     /// Sets the item under a name, which is interned.
@@ -265,6 +263,10 @@ impl Dict {
     /// Makes an item the last, and gives its value.
     pub fn move_to_end(&self, key: &Value, hash: i64) -> PyResult<Option<Value>> {
         Ok(self.find(key, hash)?.map(|at| {
+            if at + 1 == self.end_position() {
+                return self.value_at(at);
+            }
+            self.unshare();
             let (key, value) = self.remove_at(at);
             self.store(None, hash, || key, value.clone());
             value
@@ -276,7 +278,7 @@ impl Dict {
         Ok(self.find(key, hash)?.map(|at| {
             let (key, value) = self.remove_at(at);
             self.edit(|table| table.push_front(Entry { hash, key, value: value.clone() }));
-            if let Some(globals) = self.globals.get() {
+            if let Some(globals) = self.globals() {
                 globals.all_changed(self);
             }
             value
@@ -290,7 +292,7 @@ impl Dict {
     }
 
     pub fn pop_last(&self) -> Option<(Value, Value)> {
-        let at = self.table().entries.iter().rposition(|entry| !entry.key.is_empty())?;
+        let at = self.edit(|table| table.entries.iter().rposition(|entry| !entry.key.is_empty()))?;
         let entry = self.remove_at(at);
         self.edit(|table| {
             table.entries.truncate(at);
@@ -300,8 +302,12 @@ impl Dict {
     }
 
     pub fn clear(&self) {
+        if let Some(keys) = self.shared_keys() {
+            self.set_keys(Keys::empty());
+            return (0..keys.names.len()).for_each(|at| drop(self.replace_at(at, Value::EMPTY)));
+        }
         let old = self.edit(Table::take);
-        if let Some(globals) = self.globals.get() {
+        if let Some(globals) = self.globals() {
             globals.all_changed(self);
         }
         drop(old);
@@ -309,50 +315,61 @@ impl Dict {
 
     /// An exact `dict` with the same items.
     pub fn copy(&self) -> Ref<Dict> {
-        let copy = Dict::new();
-        copy.edit(|table| table.clone_from(self.table()));
-        copy
+        match self.storage() {
+            Storage::Shared(keys) => {
+                let values = &self.values()[..keys.names.len()];
+                Dict::allocate(Dict::class(), keys, values.len(), |at| values[at].clone())
+            }
+            Storage::Table(original) => {
+                let copy = Dict::new();
+                copy.edit(|table| table.clone_from(original));
+                copy
+            }
+        }
     }
 
     /// The first entry at or after `position`, which moves past it.
     #[inline]
-    fn advance(&self, position: &mut usize) -> Option<&Entry> {
-        let table = self.table();
-        let start = (*position).max(table.first as usize);
-        let (skipped, entry) =
-            table.entries.get(start..)?.iter().enumerate().find(|(_, entry)| !entry.key.is_empty())?;
-        *position = start + skipped + 1;
-        Some(entry)
+    fn advance(&self, position: &mut usize) -> Option<(i64, &Value, &Value)> {
+        let mut at = *position;
+        if let Storage::Table(table) = self.storage() {
+            at = at.max(table.first as usize);
+        }
+        while self.entry(at)?.1.is_empty() {
+            at += 1;
+        }
+        *position = at + 1;
+        self.entry(at)
     }
 
     /// The next key and value. Start with a `position` of zero; the dict may change between calls.
     #[inline]
     pub fn next_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
-        self.advance(position).map(|entry| (entry.key.clone(), entry.value.clone()))
+        self.advance(position).map(|(_, key, value)| (key.clone(), value.clone()))
     }
 
     /// As [`Dict::next_entry`], giving the key and its hash.
     #[inline]
     pub(crate) fn next_hashed_key(&self, position: &mut usize) -> Option<(Value, i64)> {
-        self.advance(position).map(|entry| (entry.key.clone(), entry.hash))
-    }
-
-    /// As [`Dict::next_entry`], giving the address of the value.
-    #[inline]
-    pub(crate) fn next_address(&self, position: &mut usize) -> Option<*const Value> {
-        self.advance(position).map(|entry| &raw const entry.value)
+        self.advance(position).map(|(hash, key, _)| (key.clone(), hash))
     }
 
     /// The position after the last entry.
+    #[inline]
     pub(crate) fn end_position(&self) -> usize {
-        self.table().entries.len()
+        match self.storage() {
+            Storage::Shared(keys) => keys.names.len(),
+            Storage::Table(table) => table.entries.len(),
+        }
     }
 
     /// As [`Dict::next_entry`], backwards. Start at any `position` past the last entry.
     pub fn previous_entry(&self, position: &mut usize) -> Option<(Value, Value)> {
-        *position = self.edit(|table| table.last_before(*position))?;
-        let entry = &self.table().entries[*position];
-        Some((entry.key.clone(), entry.value.clone()))
+        *position = match self.shared_keys() {
+            Some(keys) => keys.names.iter().take(*position).rposition(|name| !name.key.is_empty())?,
+            None => self.edit(|table| table.last_before(*position))?,
+        };
+        self.entry(*position).map(|(_, key, value)| (key.clone(), value.clone()))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Value, Value)> {
@@ -366,22 +383,23 @@ impl Dict {
 
     /// Adds another's items, with the hashes that it has for them.
     pub(crate) fn merge_dict(&self, other: &Dict) -> PyResult<()> {
+        if let Some((ours, theirs)) = self.shared_keys().zip(other.shared_keys())
+            && (ours.names.is_empty() && theirs.len == theirs.names.len() || std::ptr::eq(ours, theirs))
+        {
+            self.set_keys(theirs);
+            (0..theirs.names.len()).for_each(|at| drop(self.replace_at(at, other.value_at(at))));
+            return Ok(());
+        }
+        if self.end_position() == 0 && other.shared_keys().is_none() && other.len() > 5 {
+            self.edit(|table| table.rebuild(other.len()));
+        }
         let (mut position, version) = (0, other.version());
-        while let Some(Entry { hash, key, value }) = other.advance(&mut position).cloned() {
-            self.set_hashed(key, hash, value)?;
+        while let Some((hash, key, value)) = other.advance(&mut position) {
+            self.set_hashed(key.clone(), hash, value.clone())?;
             if other.version() != version {
                 raise!(RuntimeError, "dict mutated during update");
             }
         }
         Ok(())
-    }
-}
-
-impl Traverse for Dict {
-    fn traverse(&self, visitor: &mut Visitor) {
-        for entry in &self.table().entries {
-            entry.key.traverse(visitor);
-            entry.value.traverse(visitor);
-        }
     }
 }

@@ -22,7 +22,6 @@ pub(super) struct Entry {
 const HOLE: Entry = Entry { hash: 0, key: Value::EMPTY, value: Value::EMPTY };
 
 #[derive(Clone, Default)]
-#[repr(C)]
 pub(super) struct Table {
     pub(crate) len: usize,
     pub(super) entries: Vec<Entry>,
@@ -47,7 +46,31 @@ fn probe(hash: i64, size: usize) -> impl Iterator<Item = usize> {
     })
 }
 
+/// The number of slots for a table that is to have room for `wanted` entries, which is two thirds of them.
+/// An iterator can tell when holes are closed, so tables fill up at the same sizes as CPython's.
+fn slots_for(wanted: usize) -> usize {
+    (wanted * 3).div_ceil(2).next_power_of_two().max(8)
+}
+
 impl Table {
+    /// A table of these entries, holes included, with room for at least `wanted`.
+    pub(super) fn of(entries: impl ExactSizeIterator<Item = Entry>, wanted: usize) -> Table {
+        let (mut table, wanted) = (Table::default(), wanted.max(entries.len()));
+        if wanted > 0 {
+            table.rebuild(wanted);
+        }
+        for entry in entries {
+            if !entry.key.is_empty() {
+                table.len += 1;
+                if !table.index.is_empty() {
+                    table.link(entry.hash, table.entries.len());
+                }
+            }
+            table.entries.push(entry);
+        }
+        table
+    }
+
     /// Empties the table, and gives what it was.
     pub(crate) fn take(&mut self) -> Table {
         std::mem::replace(self, Table { version: self.version + 1, ..Table::default() })
@@ -58,13 +81,21 @@ impl Table {
     pub(crate) fn find(&self, hash: i64, mut matches: impl FnMut(usize, &Value) -> bool) -> Option<usize> {
         let mut hit = |at: usize, entry: &Entry| entry.hash == hash && !entry.key.is_empty() && matches(at, &entry.key);
         if self.index.is_empty() {
-            return self.entries.iter().enumerate().position(|(at, entry)| hit(at, entry));
+            for (at, entry) in self.entries.iter().enumerate() {
+                if hit(at, entry) {
+                    return Some(at);
+                }
+            }
+            return None;
         }
-        probe(hash, self.index.len())
-            .map(|slot| self.index[slot])
-            .take_while(|&at| at != FREE)
-            .map(|at| at as usize)
-            .find(|&at| self.entries.get(at).is_some_and(|entry| hit(at, entry)))
+        for slot in probe(hash, self.index.len()) {
+            match self.index[slot] as usize {
+                at if self.entries.get(at).is_some_and(|entry| hit(at, entry)) => return Some(at),
+                at if at == FREE as usize => break,
+                _ => {}
+            }
+        }
+        None
     }
 
     /// The position of the last item before `end`. A run of holes is crossed once, and jumped over after that.
@@ -148,8 +179,7 @@ impl Table {
         if self.len < self.entries.len() {
             self.entries.retain(|entry| !entry.key.is_empty());
         }
-        // An iterator can tell when holes are closed, so tables fill up at the same sizes as CPython's.
-        let slots = (wanted * 3).div_ceil(2).next_power_of_two().max(8);
+        let slots = slots_for(wanted);
         let (size, capacity) = (if slots <= MAX_UNINDEXED { 0 } else { slots }, slots * 2 / 3);
         self.entries.shrink_to(capacity);
         self.entries.reserve_exact(capacity - self.len);

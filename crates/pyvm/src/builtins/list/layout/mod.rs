@@ -19,6 +19,9 @@ use crate::object::traverse::{Traverse, Visitor};
 use crate::object::typedef::tagged_type;
 use crate::object::value::Value;
 
+/// The most items that a new list keeps inline.
+pub(crate) const MAX_INLINE: usize = 8;
+
 /// The payload of a `list`.
 #[repr(C)]
 pub struct List {
@@ -58,6 +61,21 @@ impl List {
     pub fn from_vec(items: Vec<Value>) -> Ref<List> {
         let list = List::new();
         list.install(items);
+        list
+    }
+
+    /// A list of copies of the items, which are inline if they are few.
+    #[inline]
+    pub fn from_slice(items: &[Value]) -> Ref<List> {
+        if items.len() > MAX_INLINE {
+            return List::from_vec(items.to_vec());
+        }
+        let (len, start) = (Cell::new(items.len()), Cell::new(NonNull::dangling().as_ptr()));
+        let payload = List { len, capacity: Cell::new(0), items: start, inline: items.len() };
+        let list = Ref::with_tail(List::class(), payload, size_of_val(items));
+        list.items.set((list.address() + size_of::<Obj<List>>()) as *mut Value);
+        // SAFETY: the tail has room for the items.
+        items.iter().enumerate().for_each(|(at, item)| unsafe { list.items.get().add(at).write(item.clone()) });
         list
     }
 
@@ -130,6 +148,12 @@ impl List {
 
     #[inline(never)]
     pub(crate) fn grow(&self) {
+        if self.capacity.get() == 0 {
+            let mut items = Vec::with_capacity(self.len() + self.len().max(4));
+            // SAFETY: the inline items are live.
+            items.extend((0..self.len()).map(|at| unsafe { self.items.get().add(at).replace(Value::EMPTY) }));
+            return self.install(items);
+        }
         self.with_vec(|items| {
             if items.try_reserve(1).is_err() {
                 note_shortage();
@@ -191,7 +215,9 @@ impl List {
     pub fn with_vec<R>(&self, edit: impl FnOnce(&mut Vec<Value>) -> R) -> R {
         let mut items = self.take();
         let result = edit(&mut items);
-        self.replace(items);
+        let added = (self.capacity.get() > 0).then(|| self.take());
+        self.install(items);
+        drop(added);
         result
     }
 }

@@ -369,6 +369,16 @@ impl Str {
         cached_hash(&self.hash, self.as_bytes())
     }
 
+    /// An immortal string with this content, if there is one at hand.
+    #[inline]
+    pub(crate) fn as_immortal(&self) -> Option<&'static Str> {
+        if self.object().header.is_immortal() {
+            // SAFETY: it never dies.
+            return Some(unsafe { &*std::ptr::from_ref(self) });
+        }
+        INTERNED.with(|table| table.borrow().find(self.hash() as u64, |known| *known == self).copied())
+    }
+
     /// The one immortal string with this content.
     pub fn intern(&self) -> &'static Str {
         intern_with(self.as_bytes(), self.hash(), || match self.object().class().tag {

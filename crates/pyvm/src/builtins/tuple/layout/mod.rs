@@ -1,4 +1,4 @@
-//! `tuple`: a length, then the items inline.
+//! `tuple`: a length and a hash, then the items inline.
 
 #![allow(unsafe_code)]
 
@@ -6,6 +6,7 @@ pub(crate) mod traced;
 
 use std::cell::Cell;
 
+use crate::algorithm::hash::combine;
 use crate::object::class::Type;
 use crate::object::reference::{Obj, Payload, Ref, heap_only};
 use crate::object::traverse::{Traverse, Visitor};
@@ -15,8 +16,9 @@ use crate::object::value::Value;
 /// The payload of a `tuple`.
 #[repr(C)]
 pub struct Tuple {
-    /// It never changes. The cell tells Rust that a `&Tuple` leads to memory that does, the count.
-    len: Cell<usize>,
+    len: usize,
+    /// Zero until it is computed. Blocks are multiples of two words, so it takes no room.
+    hash: Cell<i64>,
 }
 
 heap_only!(Tuple);
@@ -35,6 +37,7 @@ macro_rules! tuple {
 impl Tuple {
     /// Where traceable code finds the length in the payload.
     pub(crate) const LEN_OFFSET: usize = std::mem::offset_of!(Tuple, len);
+    pub(crate) const HASH_OFFSET: usize = std::mem::offset_of!(Tuple, hash);
 
     /// A tuple of `items`, whose iterator must run no guest code.
     #[inline]
@@ -58,7 +61,7 @@ impl Tuple {
     pub fn with_class(class: &Type, items: impl IntoIterator<Item = Value, IntoIter: ExactSizeIterator>) -> Ref<Tuple> {
         let mut items = items.into_iter();
         let len = items.len();
-        let tuple = Ref::with_tail(class, Tuple { len: Cell::new(len) }, len * size_of::<Value>());
+        let tuple = Ref::with_tail(class, Tuple { len, hash: Cell::new(0) }, len * size_of::<Value>());
         for index in 0..len {
             // SAFETY: the tail has room for `len` values.
             unsafe { tuple.items().add(index).write(items.next().unwrap_or_default()) };
@@ -73,12 +76,21 @@ impl Tuple {
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.len.get()
+        self.len
     }
 
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// The hash, from those of the items. As in CPython, they are asked only once.
+    #[inline(always)]
+    pub(crate) fn hash_with<E>(&self, hash: impl FnMut(&Value) -> Result<i64, E>) -> Result<i64, E> {
+        if self.hash.get() == 0 {
+            self.hash.set(combine(self.as_slice().iter().map(hash))?);
+        }
+        Ok(self.hash.get())
     }
 
     #[inline(always)]

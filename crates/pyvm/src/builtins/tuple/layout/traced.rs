@@ -11,6 +11,7 @@ use crate::object::traced::val::{Val, ValueField};
 use crate::object::value::Tag;
 
 pub const TUPLE_LEN: Field = Field::new("Tuple.len", class::FIXED, HEADER + Tuple::LEN_OFFSET, Width::Word).immutable();
+const TUPLE_HASH: Field = Field::new("Tuple.hash", class::FIXED, HEADER + Tuple::HASH_OFFSET, Width::Word);
 pub const TUPLE_ITEMS: ValueField = ValueField::new("Tuple.item", class::FIXED, size_of::<Obj<Tuple>>()).immutable();
 
 /// **E.** A tuple that takes over the references that `item` gives.
@@ -33,6 +34,7 @@ pub(crate) fn build_tuple_of<M: Machine>(
     let start = size_of::<Obj<Tuple>>();
     let tuple = allocate(m, class, Layout::new(start + len * VALUE, start));
     m.store(tuple, TUPLE_LEN, len as i64);
+    m.store(tuple, TUPLE_HASH, 0);
     for index in 0..len {
         TUPLE_ITEMS.at(index).store(tuple, item(index));
     }
