@@ -11,7 +11,7 @@ use sqpyte_tracer::driver::{self, TraceInfo, TraceKind};
 
 use super::Runtime;
 
-/// Part of an instruction's name, and what a user would call its work.
+/// Part of a Python instruction's name, and what a user would call its work. The first that fits is taken.
 const ACTIVITIES: &[(&str, &str)] = &[
     ("Item", "a subscript"),
     ("Slice", "a slice"),
@@ -22,19 +22,57 @@ const ACTIVITIES: &[(&str, &str)] = &[
     ("ForIter", "making the next item"),
     ("GetIter", "starting a loop"),
     ("Yield", "passing on a yielded value"),
+    ("Send", "`yield from` or `await`"),
     ("Return", "passing on a result"),
     ("Unpack", "unpacking"),
     ("Format", "string formatting"),
     ("String", "string formatting"),
+    ("Tuple", "building a tuple"),
     ("List", "building a list"),
+    ("DictMerge", "`**` in a call"),
     ("Dict", "building a dict"),
     ("Global", "a global"),
+    ("Name", "a variable"),
+    ("Cell", "a variable"),
+    ("Bound", "a variable"),
     ("Set", "building a set"),
     ("aise", "raising an exception"),
     ("Handler", "handling an exception"),
     ("Caught", "handling an exception"),
+    ("Special", "entering a `with` block"),
+    ("Exit", "leaving a `with` block"),
+    ("Spread", "a call with `*` or `**`"),
     ("Call", "a call"),
     ("JumpIf", "a truth test"),
+    ("Intrinsic", "an import, a definition, a pattern or an `await`"),
+];
+
+/// The same for SQLite's opcodes.
+const SQL_ACTIVITIES: &[(&str, &str)] = &[
+    ("Sort", "sorting"),
+    ("Column", "reading a column"),
+    ("Agg", "an aggregate"),
+    ("Func", "a function"),
+    ("Delete", "deleting a row"),
+    ("IdxInsert", "writing to an index"),
+    ("Insert", "writing a row"),
+    ("NewRowid", "writing a row"),
+    ("Record", "building a row"),
+    ("Seek", "finding a row"),
+    ("Found", "finding a row"),
+    ("Exists", "finding a row"),
+    ("Conflict", "checking a constraint"),
+    ("Idx", "reading an index"),
+    ("Next", "moving to the next row"),
+    ("Prev", "moving to the next row"),
+    ("Rewind", "starting a scan"),
+    ("Last", "starting a scan"),
+    ("Open", "opening a table"),
+    ("Transaction", "starting a transaction"),
+    ("Halt", "ending the statement"),
+    ("ResultRow", "passing on a row"),
+    ("Program", "a trigger"),
+    ("Variable", "a parameter"),
 ];
 
 /// What `sqpyte` has beyond `sqlite3`.
@@ -184,17 +222,18 @@ fn activity(trace: &TraceInfo, step: &Location) -> String {
         let load = on_its_line.filter(|load| load.get(1) == own.get(1)).last()?;
         (load[0].starts_with("Load") || load[0] == "Move").then(|| format!("{}()", load[load.len() - 1]))
     };
+    let attribute = || own.iter().find(|word| word.starts_with('.')).cloned().unwrap_or_default();
+    let in_words = |table: &[(&str, &str)], other: &str| {
+        table.iter().find(|(part, _)| opcode.contains(part)).map_or(other, |(_, words)| words).to_owned()
+    };
     match opcode {
-        _ if step.language == "sql" => opcode.to_owned(),
+        _ if step.language == "sql" => in_words(SQL_ACTIVITIES, "an expression or another step"),
         "Call" => callee().unwrap_or_else(|| "a call".to_owned()),
-        "GetAttr" | "SetAttr" | "LoadMethod" => {
-            own.iter().find(|word| word.starts_with('.')).cloned().unwrap_or_default()
-        }
-        _ => ACTIVITIES
-            .iter()
-            .find(|(part, _)| opcode.contains(part))
-            .map_or(opcode, |(_, activity)| activity)
-            .to_owned(),
+        "GetAttr" | "SetAttr" | "LoadMethod" => attribute(),
+        "LoadSuper" => format!("super(){}", attribute()),
+        "DeleteAttr" => format!("deleting {}", attribute()),
+        // Any other instruction calls the runtime only from the safe point before it.
+        _ => in_words(ACTIVITIES, "a finalizer or a signal"),
     }
 }
 
