@@ -7,6 +7,7 @@ import importlib.util
 import marshal
 import os
 import py_compile
+import subprocess
 import sys
 import zipfile
 
@@ -90,3 +91,7 @@ print(through_statement("plain"))
 code = compile("\n\ndef f(a, *, b=(1, 2.5)): return a, b\n", "there.py", "exec").replace(co_firstlineno=1)
 exec(marshal.loads(marshal.dumps([code]))[0], space := {})
 print(space["f"](0), space["f"].__code__.co_filename, space["f"].__code__.co_firstlineno)
+
+with zipfile.ZipFile("bundle.zip", "a") as bundle:
+    bundle.writestr("tools/__main__.py", "import sys; print(__name__, sys.argv[1:])")
+print(subprocess.check_output([sys.executable, "bundle.zip/tools", "word"]))

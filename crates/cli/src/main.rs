@@ -144,7 +144,7 @@ fn prepare_script(path: &Path, skips_first_line: bool) -> Result<(Work, PathBuf)
     let mut source = match fs::read(&path) {
         Ok(source) if !is_zip(&source) => source,
         Ok(_) => return Ok((Work::Application, path)),
-        Err(_) if path.is_dir() => return Ok((Work::Application, path)),
+        Err(_) if path.is_dir() || is_within_zip(&path) => return Ok((Work::Application, path)),
         Err(error) => return Err(format!("can't open file '{}': {}", path.display(), describe(&error))),
     };
     if skips_first_line {
@@ -159,6 +159,12 @@ fn prepare_script(path: &Path, skips_first_line: bool) -> Result<(Work, PathBuf)
 /// Whether the file is a Zip archive, perhaps after a `#!` line.
 fn is_zip(contents: &[u8]) -> bool {
     contents.splitn(2, |&byte| byte == b'\n').any(|part| part.starts_with(b"PK\x03\x04"))
+}
+
+/// Whether the path goes on into a Zip archive.
+fn is_within_zip(path: &Path) -> bool {
+    let file = path.ancestors().skip(1).find(|ancestor| ancestor.is_file());
+    file.is_some_and(|file| fs::read(file).is_ok_and(|contents| is_zip(&contents)))
 }
 
 /// Opens a report's file before the program runs, so that a bad path costs no time.
