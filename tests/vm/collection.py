@@ -97,3 +97,24 @@ try:
     proxy.name
 except ReferenceError as error:
     print(error)
+
+
+def namespace_ends(calls):
+    import gc
+    import types
+
+    ended, module = [], types.ModuleType("passing")
+    module.ended, module.me = ended, module
+    source = f"""
+class Last:
+    def __del__(self, ended=ended): ended.append({calls})
+def same(x): return x
+for i in range({calls}): me.same(i)
+last = Last()"""
+    exec(source, vars(module))
+    del module
+    gc.collect()
+    return ended
+
+
+print(namespace_ends(0), namespace_ends(5000))

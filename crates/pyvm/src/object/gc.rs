@@ -13,7 +13,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sqpyte_tracer::heap;
+use sqpyte_tracer::{driver, heap};
 
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::tuple::layout::Tuple;
@@ -22,7 +22,7 @@ use crate::object::reference::Header;
 use crate::object::safe_point::request_safe_point;
 use crate::object::traverse::{Traverse, Visitor};
 use crate::object::value::{Tag, Value};
-use crate::object::{destroy, hooks};
+use crate::object::{destroy, held, hooks};
 
 /// Added to the count of each candidate during a collection. No real count is so high, nor immortal so low.
 const CANDIDATE: i64 = 1 << 60;
@@ -58,9 +58,9 @@ pub(crate) fn note_new_class() {
     }
 }
 
-/// What becomes of a class that only traces use.
+/// What becomes of a class or a namespace that only traces use.
 #[derive(Clone, Copy, PartialEq)]
-enum TracedClasses {
+enum Traced {
     /// It stays, so that a collection that the program did not ask for discards no machine code.
     Keep,
     /// It goes, and its traces with it.
@@ -74,7 +74,7 @@ pub(crate) fn on_heap_growth() {
 
 pub(crate) fn collect_if_due() {
     if IS_DUE.with(|is_due| is_due.swap(false, Relaxed)) && IS_ENABLED.get() && IS_AUTOMATIC.get() {
-        run(TracedClasses::Keep);
+        run(Traced::Keep);
     }
 }
 
@@ -185,26 +185,47 @@ fn mark(roots: Vec<*const Header>) {
     }
 }
 
-/// Finds the objects that only garbage refers to, and leaves just those marked as candidates.
-fn find_garbage(mut objects: Vec<&'static Header>, traced: TracedClasses) -> Vec<&'static Header> {
+/// Marks what traces hold, after everything else. Gives whether they alone keep a namespace.
+fn mark_held() -> bool {
+    let (mut roots, mut referents) = (Vec::new(), Vec::new());
+    held::for_each(|object| {
+        if let Some(header) = object.header().filter(|header| header.is_candidate()) {
+            header.gather_referents(&mut referents);
+            roots.push(std::ptr::from_ref(header));
+        }
+    });
+    // SAFETY: nothing is freed meanwhile.
+    let mut referents = referents.into_iter().map(|referent| unsafe { &*referent });
+    let keeps_namespace = referents.any(|referent| referent.is_candidate() && referent.class().tag == Tag::Dict);
+    mark(roots);
+    keeps_namespace
+}
+
+/// Finds the objects that only garbage refers to, and leaves just those marked as candidates. Also gives whether a
+/// namespace would be among them, were it not for traces.
+fn find_garbage(mut objects: Vec<&'static Header>, traced: Traced) -> (Vec<&'static Header>, bool) {
+    let adjust_held = |amount| held::for_each(|object| object.header().into_iter().for_each(|it| it.add(amount)));
     adjust_referents(&objects, -1);
+    adjust_held(-1);
     // A running generator and its frame hold each other, and the stack counts neither.
     let mut roots = hooks::running_frames();
-    let is_kept = |object: &Header| traced == TracedClasses::Keep && object.as_type().is_some_and(Type::is_traced);
+    let is_kept = |object: &Header| traced == Traced::Keep && object.as_type().is_some_and(Type::is_traced);
     let is_root = |object: &&&Header| object.is_candidate() && (object.count.get() > CANDIDATE || is_kept(object));
     roots.extend(objects.iter().filter(is_root).map(|&object| std::ptr::from_ref(object)));
+    adjust_held(1);
     mark(roots);
+    let keeps_namespace = mark_held();
     objects.retain(|object| object.is_candidate());
     adjust_referents(&objects, 1);
-    objects
+    (objects, keeps_namespace)
 }
 
 /// Frees every unreachable cycle, and gives the number of objects in them.
 pub fn collect() -> usize {
-    run(TracedClasses::Free)
+    run(Traced::Free)
 }
 
-fn run(traced: TracedClasses) -> usize {
+fn run(traced: Traced) -> usize {
     if IS_RUNNING.replace(true) {
         return 0;
     }
@@ -213,7 +234,7 @@ fn run(traced: TracedClasses) -> usize {
     destroy::run_finalizers();
     let (mut found, mut bytes, mut is_mostly_alive) = (0, 0, false);
     // Finalizers may revive anything, so after they have run, look again. Each runs once, but may make more.
-    for _ in 0..3 {
+    for round in 0..4 {
         let mut objects = Vec::new();
         bytes = 0;
         for_each_object(|object| {
@@ -224,7 +245,12 @@ fn run(traced: TracedClasses) -> usize {
             }
         });
         let candidates = objects.len();
-        let garbage = find_garbage(objects, traced);
+        let (garbage, keeps_namespace) = find_garbage(objects, traced);
+        if keeps_namespace && traced == Traced::Free && round == 0 {
+            garbage.iter().for_each(|object| object.add(-CANDIDATE));
+            driver::discard_traces();
+            continue;
+        }
         found = found.max(garbage.len());
         for object in garbage.iter().filter(|object| object.class().has(Flags::WEAKLY_REFERENCED)) {
             hooks::clear_weak_references(object, |weak| !weak.is_candidate());

@@ -13,6 +13,7 @@ pub(crate) mod destroy;
 pub(crate) mod error;
 pub(crate) mod gc;
 mod hash;
+pub(crate) mod held;
 pub(crate) mod hooks;
 pub(crate) mod limits;
 pub(crate) mod lock;
