@@ -27,6 +27,7 @@ pub(crate) struct Code {
 
 /// How machine code came back to the driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(all(any(target_arch = "x86_64", target_arch = "aarch64"), unix)), expect(dead_code))]
 pub(crate) enum Outcome {
     /// A trace ran to its end.
     Left,
@@ -79,7 +80,7 @@ mod absent {
     }
 
     impl ExitPoint {
-        pub(crate) fn value(&self, _: usize, _: &MachineState) -> i64 {
+        pub(crate) fn read(&self, _: &MachineState, _: &mut Vec<i64>) {
             match *self {}
         }
     }

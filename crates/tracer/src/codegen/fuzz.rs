@@ -491,7 +491,7 @@ fn check(choices: &mut Choices) {
             // SAFETY: generated traces keep within their memory.
             let Outcome::Exit(number) = (unsafe { backend.run(entry, &mut state) }) else { return None };
             let point = &points[(number / EXITS) as usize][(number % EXITS) as usize];
-            Some((number, (0..point.places.len()).map(|index| point.value(index, &state)).collect()))
+            Some((number, point.places.iter().map(|&place| state.read(place)).collect()))
         };
         let native = if choices.one_in(4) { observe(seed, || without_free_blocks(run)) } else { observe(seed, run) };
         assert_eq!(native, observe(seed, || evaluate(&chain)));

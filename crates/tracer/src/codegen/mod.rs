@@ -87,9 +87,10 @@ pub(crate) struct ExitPoint {
 }
 
 impl ExitPoint {
-    /// The nth live value, from the state in which this exit was taken. A float comes as its bits.
-    pub(crate) fn value(&self, index: usize, state: &MachineState) -> i64 {
-        state.read(self.places[index])
+    /// Replaces `values` with the live ones, from the state in which this exit was taken. A float comes as its bits.
+    pub(crate) fn read(&self, state: &MachineState, values: &mut Vec<i64>) {
+        values.clear();
+        values.extend(self.places.iter().map(|&place| state.read(place)));
     }
 }
 

@@ -17,7 +17,7 @@ fn run(backend: &Backend, code: &Code) -> (Outcome, Vec<i64>) {
     // SAFETY: these tests' traces touch only their own variables.
     let outcome = unsafe { backend.run(code.entry, &mut state) };
     let exit = if let Outcome::Exit(number) = outcome { code.exits.get(number as usize) } else { None };
-    (outcome, exit.iter().flat_map(|exit| (0..exit.places.len()).map(|index| exit.value(index, &state))).collect())
+    (outcome, exit.iter().flat_map(|exit| exit.places.iter().map(|&place| state.read(place))).collect())
 }
 
 /// A trace in which `x` and `y` start as the two inputs.

@@ -1,6 +1,5 @@
 //! From a hot site or exit to installed machine code, within the JIT's limits.
 
-use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -124,7 +123,7 @@ impl Jit {
             Some(End::Loop) => Ending::Loop(Vec::new()),
             Some(End::Leave) | None => Ending::Leave,
             Some(End::Jump(target)) => {
-                target.hurry(options.exit_threshold);
+                target.hurry(options.exit_threshold / options.threshold_factor.max(1));
                 let cell = target.cell(leave);
                 recording.kept.push(Box::new(target));
                 Ending::Jump(cell)
@@ -170,21 +169,19 @@ impl Jit {
             self.history.borrow_mut().push(info);
         }
 
-        let exit =
-            |point| ExitState { point, failures: Cell::new(0), back_offs: Cell::new(0), patched: Cell::new(false) };
-        self.traces.borrow_mut().push(Rc::new(Compiled {
+        let compiled = Rc::new(Compiled {
             tree,
             root,
             trace,
             snapshots,
-            first_exit,
-            exits: code.exits.into_iter().map(exit).collect(),
+            exits: code.exits.into_iter().map(ExitState::new).collect(),
             loops: recording.path.loops().collect(),
             first_step: recording.first_step.unwrap_or(usize::MAX),
             retries: parent.map_or(0, |parent| parent.retries),
             depth: parent.map_or(0, |parent| parent.compiled.depth + 1),
             _kept: recording.kept,
-        }));
+        });
+        self.traces.borrow_mut().push((first_exit, compiled));
         Ok(())
     }
 }

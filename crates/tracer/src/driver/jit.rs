@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::{Anchor, Options, TraceInfo, Tree, stress};
 use crate::backend::{Backend, ExitPoint, MachineState, Outcome};
 use crate::ir::Trace;
-use crate::opt::Snapshots;
+use crate::opt::{Restorer, Snapshots};
 
 /// A trace in machine code.
 pub(super) struct Compiled {
@@ -18,7 +18,6 @@ pub(super) struct Compiled {
     pub(super) root: usize,
     pub(super) trace: Trace,
     pub(super) snapshots: Snapshots,
-    pub(super) first_exit: u32,
     pub(super) exits: Vec<ExitState>,
     /// The loop headers that it and its parents passed, with their positions in its recording.
     pub(super) loops: Vec<(usize, Rc<Anchor>)>,
@@ -38,6 +37,15 @@ pub(super) struct ExitState {
     pub(super) failures: Cell<u64>,
     pub(super) back_offs: Cell<u32>,
     pub(super) patched: Cell<bool>,
+    /// Made when the exit is first taken.
+    restorer: OnceCell<Box<Restorer>>,
+}
+
+impl ExitState {
+    pub(super) fn new(point: ExitPoint) -> ExitState {
+        let (failures, back_offs, patched, restorer) = Default::default();
+        ExitState { point, failures, back_offs, patched, restorer }
+    }
 }
 
 /// Guest code runs under nearly every method, and may come back in. So no borrow is held across any of it.
@@ -47,8 +55,8 @@ pub(super) struct Jit {
     pub(super) history: RefCell<Vec<TraceInfo>>,
     pub(super) aborts: RefCell<BTreeMap<&'static str, usize>>,
     backend: OnceCell<Option<Backend>>,
-    /// In order of their exits' numbers.
-    pub(super) traces: RefCell<Vec<Rc<Compiled>>>,
+    /// Each with the number of its first exit, in that order.
+    pub(super) traces: RefCell<Vec<(u32, Rc<Compiled>)>>,
     pub(super) next_exit: Cell<u32>,
     /// Scratch space for taking an exit.
     values: Cell<Vec<i64>>,
@@ -119,15 +127,18 @@ impl Jit {
     }
 
     fn take_exit(&self, backend: &Backend, number: u32, state: &MachineState) -> Option<Rc<Anchor>> {
-        let compiled = {
+        let (first_exit, compiled) = {
             let traces = self.traces.borrow();
-            traces[traces.partition_point(|trace| trace.first_exit <= number) - 1].clone()
+            traces[traces.partition_point(|(first_exit, _)| *first_exit <= number) - 1].clone()
         };
-        let index = (number - compiled.first_exit) as usize;
+        let index = (number - first_exit) as usize;
         let exit = &compiled.exits[index];
+        let restorer =
+            exit.restorer.get_or_init(|| Box::new(Restorer::new(&compiled.snapshots, &compiled.trace, index)));
         let mut values = self.values.take();
+        exit.point.read(state, &mut values);
         // SAFETY: the machine code has just left by this exit.
-        unsafe { compiled.snapshots.recover(&compiled.trace, index, |at| exit.point.value(at, state), &mut values) };
+        unsafe { restorer.restore(&mut values) };
         self.values.set(values);
         if stress::after_exit() || !compiled.tree.is_valid() {
             return None;
@@ -148,7 +159,7 @@ impl Jit {
     }
 
     pub(super) fn discard_all(&self) {
-        self.traces.borrow().iter().for_each(|compiled| compiled.tree.invalidate());
+        self.traces.borrow().iter().for_each(|(_, compiled)| compiled.tree.invalidate());
         self.discarding.set(true);
         self.tidy();
     }
@@ -158,7 +169,7 @@ impl Jit {
         if self.running.get() > 0 {
             return;
         }
-        let dead: Vec<_> = self.traces.borrow_mut().extract_if(.., |compiled| !compiled.tree.is_valid()).collect();
+        let dead: Vec<_> = self.traces.borrow_mut().extract_if(.., |(_, compiled)| !compiled.tree.is_valid()).collect();
         if self.discarding.take() && self.traces.borrow().is_empty() {
             self.next_exit.set(0);
             self.backend.get().into_iter().flatten().for_each(Backend::clear);

@@ -9,7 +9,8 @@ pub struct Options {
     pub loop_threshold: u32,
     /// Failures before an exit is traced.
     pub exit_threshold: u32,
-    /// How many times longer a [low-yield](super::Site::low_yield) site waits, and an exit of a large tree.
+    /// How many times longer a [low-yield](super::Site::low_yield) site waits, and an exit of a large tree. A function
+    /// waits that long too, and at least three times as long.
     pub threshold_factor: u32,
     /// A seed with which to make guards fail at random moments.
     pub stress: Option<u64>,
@@ -28,8 +29,8 @@ impl Default for Options {
         Options {
             enabled: true,
             loop_threshold: 400,
-            exit_threshold: 100,
-            threshold_factor: 8,
+            exit_threshold: 200,
+            threshold_factor: 4,
             stress: None,
             locations: false,
             listings: false,

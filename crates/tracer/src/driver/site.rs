@@ -4,10 +4,10 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 
+use smallvec::SmallVec;
+
 use super::jit::Jit;
 
-/// Calls and returns are counted more slowly than loops, so that a loop inlines a function before it is traced alone.
-const ENTRY_FACTOR: u32 = 3;
 /// How many iterations may be recorded in search of a typical one.
 const MAX_SAMPLES: usize = 5;
 
@@ -76,8 +76,10 @@ impl Site {
     }
 
     fn start(&self, kind: SiteKind) {
-        let threshold_factor = self.threshold_factor() * if kind == SiteKind::Entry { ENTRY_FACTOR } else { 1 };
-        let threshold = Jit::with(|jit| jit.loop_threshold()).saturating_mul(threshold_factor);
+        let (threshold, factor) = Jit::with(|jit| (jit.loop_threshold(), jit.options.borrow().threshold_factor));
+        // Calls and returns are counted more slowly than loops, so that a loop inlines a function before it is traced alone.
+        let factor = self.threshold_factor() * if kind == SiteKind::Entry { factor.max(3) } else { 1 };
+        let threshold = threshold.saturating_mul(factor);
         self.countdown.set(i32::try_from(threshold.saturating_sub(2)).unwrap_or(i32::MAX));
         self.started.set(true);
     }
@@ -238,12 +240,11 @@ impl Tree {
 /// Stands for something that rarely changes. Traces that [`watch`](crate::Machine::watch) it are discarded when it is
 /// invalidated or dropped.
 #[derive(Default)]
-pub struct Watch(Cell<Option<Box<Dependant>>>);
+pub struct Watch(Cell<Option<Box<Dependants>>>);
 
-struct Dependant {
-    tree: Rc<Tree>,
-    next: Option<Box<Dependant>>,
-}
+/// It is boxed so that a watch is one word.
+#[derive(Default)]
+struct Dependants(SmallVec<[Rc<Tree>; 2]>);
 
 impl fmt::Debug for Watch {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -268,7 +269,7 @@ impl Watch {
     /// Whether invalidating it would discard a trace.
     pub fn has_valid_trace(&self) -> bool {
         let list = self.0.take();
-        let found = std::iter::successors(list.as_deref(), |it| it.next.as_deref()).any(|it| it.tree.is_valid());
+        let found = list.as_ref().is_some_and(|list| list.0.iter().any(|tree| tree.is_valid()));
         self.0.set(list);
         found
     }
@@ -276,23 +277,18 @@ impl Watch {
     /// Call this from native code that declares a write to [`Class::WATCHES`](crate::Class::WATCHES).
     #[inline]
     pub fn invalidate(&self) {
-        if self.is_watched() {
-            self.drain().for_each(|tree| tree.invalidate());
+        if let Some(list) = self.0.take() {
+            list.0.iter().for_each(|tree| tree.invalidate());
         }
     }
 
     pub(crate) fn add(&self, tree: &Rc<Tree>) {
-        let others = self.drain().filter(|other| other.is_valid() && !Rc::ptr_eq(other, tree));
-        self.0.set(others.chain([tree.clone()]).fold(None, |next, tree| Some(Box::new(Dependant { tree, next }))));
-    }
-
-    fn drain(&self) -> impl Iterator<Item = Rc<Tree>> {
-        let mut list = self.0.take();
-        std::iter::from_fn(move || {
-            let first = list.take()?;
-            list = first.next;
-            Some(first.tree)
-        })
+        let mut list = self.0.take().unwrap_or_default();
+        if !list.0.last().is_some_and(|last| Rc::ptr_eq(last, tree)) {
+            list.0.retain(|other| other.is_valid() && !Rc::ptr_eq(other, tree));
+            list.0.push(tree.clone());
+        }
+        self.0.set(Some(list));
     }
 }
 

@@ -182,10 +182,20 @@ impl Field {
     /// The field must be writable at `base`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn write(self, base: i64, value: i64) {
-        let at = base.wrapping_add(self.displacement as i64) as *mut u8;
+        // SAFETY: the caller's promise.
+        unsafe { self.width.write(base.wrapping_add(self.displacement as i64), value) }
+    }
+}
+
+impl Width {
+    /// # Safety
+    /// So many bytes must be writable at `address`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) unsafe fn write(self, address: i64, value: i64) {
+        let at = address as *mut u8;
         // SAFETY: the caller's promise.
         unsafe {
-            match self.width {
+            match self {
                 Width::U8 | Width::I8 => *at = value as u8,
                 Width::U16 | Width::I16 => at.cast::<u16>().write_unaligned(value as u16),
                 Width::U32 | Width::I32 => at.cast::<u32>().write_unaligned(value as u32),

@@ -1,7 +1,7 @@
 //! What a failed guard must do to bring memory up to date.
 //!
-//! An exit keeps a snapshot of the delayed work, which the driver carries out when the guard fails. If the exit grows
-//! hot, the snapshot becomes a small trace, its *recovery*, whose parameters are the exit's live values. That goes to the
+//! An exit keeps a snapshot of the delayed work, which the driver [carries out](super::Restorer) when the guard fails. If
+//! the exit grows hot, the snapshot becomes a small trace, its *recovery*, whose parameters are the exit's live values. That goes to the
 //! optimiser in front of the newly recorded trace, which so inherits delayed stores and virtual objects with no
 //! machinery of its own.
 
@@ -11,8 +11,8 @@ use super::Optimizer;
 use super::counts::Delta;
 use super::memory::Cell;
 use super::virtuals::Interior;
+use crate::Layout;
 use crate::ir::{Binary, Exit, Op, Ref, Trace, Type, Unary};
-use crate::{Layout, heap};
 
 #[derive(Clone)]
 struct Snapshot {
@@ -136,7 +136,7 @@ impl Snapshots {
 
     /// The delayed work at an exit, in the order in which it must be done.
     #[inline(always)]
-    fn for_each_step(&self, exit: usize, wants_known: bool, mut visit: impl FnMut(Step)) {
+    pub(super) fn for_each_step(&self, exit: usize, wants_known: bool, mut visit: impl FnMut(Step)) {
         let snapshot = &self.exits[exit];
         snapshot.objects.iter().for_each(|&(name, layout, count)| visit(Step::Allocate(name, layout, count)));
         snapshot.interiors.iter().for_each(|&pointer| visit(Step::Point(pointer)));
@@ -151,44 +151,7 @@ impl Snapshots {
         snapshot.counts.iter().filter(|delta| delta.amount < 0).for_each(|&delta| visit(Step::Count(delta)));
     }
 
-    /// Does the delayed work at one of `trace`'s exits, given its live values by position. `values` is scratch space.
-    ///
-    /// # Safety
-    /// The exit must just have been taken with those values.
-    pub(crate) unsafe fn recover(
-        &self,
-        trace: &Trace,
-        exit: usize,
-        live: impl Fn(usize) -> i64,
-        values: &mut Vec<i64>,
-    ) {
-        values.resize(values.len().max(trace.ops.len()), 0);
-        trace.exits[exit].live.iter().enumerate().for_each(|(index, name)| values[name.index()] = live(index));
-        let get = |values: &[i64], name: Ref| match trace[name] {
-            Op::Const(value) => value,
-            Op::Unary(Unary::ToBits, float) => values[float.index()],
-            _ => values[name.index()],
-        };
-        // SAFETY: these are operations that the trace has delayed, on the values that it would have used.
-        self.for_each_step(exit, false, |step| unsafe {
-            match step {
-                Step::Allocate(name, layout, count) => {
-                    let object = heap::alloc(layout.size as usize);
-                    (1..count).for_each(|_| heap::retain(object));
-                    values[name.index()] = object as i64;
-                }
-                Step::Point(it) => values[it.name.index()] = values[it.object.index()].wrapping_add(it.offset),
-                Step::Store(cell) => cell.field.write(get(values, cell.base), get(values, cell.value)),
-                Step::Count(Delta { tag, object, amount }) if get(values, tag) & 1 != 0 => {
-                    (0..amount).for_each(|_| heap::retain(get(values, object) as *mut u8));
-                    (amount..0).for_each(|_| heap::release(get(values, object) as *mut u8));
-                }
-                Step::Know(_) | Step::Count(_) => {}
-            }
-        });
-    }
-
-    /// The same work as a trace, with what is known of memory.
+    /// An exit's delayed work as a trace, with what is known of memory.
     pub(crate) fn recovery(&self, trace: &Trace, exit: usize) -> Trace {
         let mut recovery = Recovery { trace, out: Trace::default(), names: HashMap::new() };
         for (index, &value) in trace.exits[exit].live.iter().enumerate() {
@@ -221,7 +184,7 @@ impl Snapshots {
 }
 
 /// One part of what an exit leaves to do, or knows.
-enum Step<'a> {
+pub(super) enum Step<'a> {
     /// A virtual object, with its count.
     Allocate(Ref, Layout, i32),
     Point(Interior),

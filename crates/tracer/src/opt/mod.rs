@@ -15,6 +15,7 @@ mod facts;
 mod fold;
 mod memory;
 mod peel;
+mod restore;
 #[cfg(test)]
 mod tests;
 mod virtuals;
@@ -22,6 +23,7 @@ mod virtuals;
 use hashbrown::HashMap;
 
 pub(crate) use exits::Snapshots;
+pub(crate) use restore::Restorer;
 
 use crate::ir::{Binary, Ending, Op, Ref, Trace};
 use crate::{Classes, Effects, heap};
