@@ -6,9 +6,10 @@ use std::fs::File;
 use std::os::fd::FromRawFd;
 
 use sqpyte_pyvm::prelude::*;
+use sqpyte_tracer::heap::page_size;
 
 use super::Map;
-use super::mapping::{Mapping, Options, page_size};
+use super::mapping::{Mapping, Options};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Access {

@@ -19,6 +19,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use sqpyte_pyvm::prelude::*;
 use sqpyte_pyvm::runtime;
 use sqpyte_sigbus::{Guard, cover_with_zeros};
+use sqpyte_tracer::heap::page_size;
 
 /// How to map.
 #[derive(Clone, Copy)]
@@ -57,11 +58,6 @@ thread_local! {
 
 sqpyte_tracer::interpreter_local! {
     static REGIONS: RefCell<BTreeMap<usize, Arc<Region>>> = const { RefCell::new(BTreeMap::new()) };
-}
-
-pub(super) fn page_size() -> usize {
-    // SAFETY: the call takes no pointer.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
 fn checked(address: *mut c_void) -> io::Result<usize> {

@@ -4,9 +4,9 @@
 //! known about it. Regions fill densely, so they can be huge pages with little waste.
 
 use std::cell::Cell;
-use std::ptr::NonNull;
+use std::ptr::null_mut;
 
-use super::system;
+use super::{GRAIN, system};
 
 pub(super) const CHUNK: usize = 16 << 10;
 const REGION: usize = 2 << 20;
@@ -20,7 +20,14 @@ struct Region {
     /// The size of the blocks in each chunk that is.
     sizes: [Cell<u16>; SLOTS],
     /// Each chunk's free blocks, during a sweep.
-    tallies: [Cell<u16>; SLOTS],
+    runs: [Run; SLOTS],
+}
+
+/// A list of free blocks. It is empty if `len` is zero.
+struct Run {
+    len: Cell<usize>,
+    first: Cell<*mut u8>,
+    last: Cell<*mut u8>,
 }
 
 const ALL_SPARE: u128 = !1;
@@ -61,11 +68,6 @@ impl Region {
     fn used_slots(&self) -> impl Iterator<Item = usize> {
         (1..SLOTS).filter(|slot| self.spare.get() >> slot & 1 == 0)
     }
-
-    /// Whether the sweep has found every block of a chunk to be free.
-    fn is_empty(&self, slot: usize) -> bool {
-        usize::from(self.tallies[slot].get()) == CHUNK / usize::from(self.sizes[slot].get())
-    }
 }
 
 /// Whether a chunk can be had without a new region.
@@ -96,36 +98,48 @@ pub(super) fn for_each(mut visit: impl FnMut(*mut u8, usize)) {
     }
 }
 
-/// Takes back each chunk whose blocks are all on a free list, and gives the bytes of those chunks.
+/// Takes back each chunk whose blocks are all on a free list, and gives the bytes of those chunks. The other blocks go
+/// back on their lists chunk by chunk, so that what is allocated together lies together.
 ///
 /// # Safety
-/// These must be all of the heap's free lists.
-pub(super) unsafe fn sweep(lists: &[Cell<*mut u8>]) -> usize {
+/// These must be all of the heap's free lists, by size.
+pub(super) unsafe fn sweep<const N: usize>(lists: &[Cell<*mut u8>; N]) -> usize {
     // SAFETY: a free block lies in a chunk, and has the next one in its second word.
     let link = |block: *mut u8| unsafe { &*block.cast::<Cell<*mut u8>>().add(1) };
     for list in lists {
-        let mut has_empty = false;
-        for block in std::iter::successors(NonNull::new(list.get()), |block| NonNull::new(link(block.as_ptr()).get())) {
+        let mut block = list.get();
+        while !block.is_null() {
             // SAFETY: as above.
-            let (region, slot) = unsafe { Region::of(block.as_ptr()) };
-            region.tallies[slot].update(|tally| tally + 1);
-            has_empty |= region.is_empty(slot);
-        }
-        let mut tail = list;
-        while has_empty && !tail.get().is_null() {
-            // SAFETY: as above.
-            let (region, slot) = unsafe { Region::of(tail.get()) };
-            if region.is_empty(slot) { tail.set(link(tail.get()).get()) } else { tail = link(tail.get()) }
+            let (region, slot) = unsafe { Region::of(block) };
+            let run = &region.runs[slot];
+            if run.len.replace(run.len.get() + 1) == 0 {
+                run.first.set(block);
+            } else if link(run.last.get()).get() != block {
+                link(run.last.get()).set(block);
+            }
+            run.last.set(block);
+            block = link(block).get();
         }
     }
+    let (mut tails, mut emptied) = (lists.each_ref(), 0);
+    for region in regions(REGIONS.get()) {
+        for slot in region.used_slots() {
+            let (run, size) = (&region.runs[slot], usize::from(region.sizes[slot].get()));
+            match run.len.take() {
+                0 => {}
+                len if len < CHUNK / size => {
+                    std::mem::replace(&mut tails[size / GRAIN], link(run.last.get())).set(run.first.get())
+                }
+                _ => {
+                    region.spare.set(region.spare.get() | 1 << slot);
+                    emptied += CHUNK;
+                }
+            }
+        }
+    }
+    tails.iter().for_each(|tail| tail.set(null_mut()));
     ROOMY.set(REGIONS.get());
-    let take_back = |region: &Region| {
-        let emptied = region.used_slots().filter(|&slot| region.is_empty(slot)).fold(0, |bits, slot| bits | 1 << slot);
-        region.spare.set(region.spare.get() | emptied);
-        region.tallies.iter().for_each(|tally| tally.set(0));
-        u128::count_ones(emptied) as usize * CHUNK
-    };
-    regions(REGIONS.get()).map(take_back).sum()
+    emptied
 }
 
 /// Gives the regions that have no chunk in use to the system.

@@ -16,8 +16,7 @@ use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 
-pub(crate) use system::page_size;
-pub use system::{hold_reserve, is_available, prefer_huge_pages, set_shortage_hook, with_reserve};
+pub use system::{hold_reserve, is_available, page_size, prefer_huge_pages, set_shortage_hook, with_reserve};
 
 use crate::{Class, Classes, Effects};
 use chunks::CHUNK;

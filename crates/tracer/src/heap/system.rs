@@ -20,7 +20,7 @@ crate::interpreter_local! {
 }
 
 /// It is 4, 16 or 64 KiB on AArch64.
-pub(crate) fn page_size() -> usize {
+pub fn page_size() -> usize {
     // SAFETY: the call only reads a constant of the process.
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
