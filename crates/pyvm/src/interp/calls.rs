@@ -11,14 +11,15 @@ use crate::interp::entry::plain_program;
 use crate::interp::frame::{FrameView, PC, SKIPS_SITE, WAITING};
 use crate::interp::function::Function;
 use crate::interp::generator;
-use crate::interp::generator::coroutine::Coroutine;
+use crate::interp::generator::asynchronous::traced::{StepView, next_step};
+use crate::interp::generator::chain;
 use crate::interp::run::{Flow, Vm, is_frame};
 use crate::object::class::Flags;
 use crate::object::def::Native;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
 use crate::object::traced::direct::vals;
-use crate::object::traced::fields::{HEADER, MAX_UNROLLED, allocate, payload_of};
+use crate::object::traced::fields::{HEADER, MAX_UNROLLED, allocate};
 use crate::object::traced::outcome::{Outcome, clear_outcome, deliver, deliver_exhausted, outcome};
 use crate::object::traced::reply::{Invocation, Reply, Vals};
 use crate::object::traced::shape::initialize_block;
@@ -108,6 +109,7 @@ impl<M: Machine> Vm<M> {
         let result = match which {
             Intrinsic::YieldFromIter => Iterable::of(value)?.start(m),
             Intrinsic::Awaitable if generator::traced::is_new_coroutine(m, value) => value.retain(),
+            Intrinsic::AsyncNext => next_step(m, value)?,
             Intrinsic::ListToTuple => to_sequence(m, value, Tag::Tuple)?,
             Intrinsic::Length => Val::int(container::traced::len(m, value)?),
             // Registering a class with `Sequence` or `Mapping` changes the answer with no notice to traces.
@@ -184,25 +186,37 @@ impl<M: Machine> Vm<M> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn suspend(self, src: Operand) -> Option<Flow> {
-        let (m, frame) = (self.m, self.frame);
-        let owner = frame.slot(frame.program().generator_slot?);
+        let owner = self.program().generator_slot?;
         deliver(self.take(src));
-        frame.set(PC, (self.ip as usize | WAITING) as i64);
-        frame.set(SKIPS_SITE, 1);
-        frame.pop(m);
-        owner.take(frame.address).release();
+        self.frame.suspend(self.m, owner, self.m.word((self.ip as usize | WAITING) as i64));
         Some(Flow::Leave)
     }
 
     #[inline(never)]
     pub(super) fn send(self, iterator: Slot) -> Option<Flow> {
         let (receiver, sent) = (self.load(iterator), self.load(iterator.plus(1)));
-        let reply = if receiver.is(Tag::Generator) || payload_of::<M, Coroutine>(receiver).is_some() {
-            generator::traced::resume(self.m, receiver, sent)?
+        let reply = if generator::traced::is_resumable(receiver) {
+            let is_long = chain::is_long_below(receiver) && sent.is(Tag::None);
+            let reply = generator::traced::resume(self.m, receiver, sent)?;
+            if is_long {
+                self.frame.set(PC, (self.ip as usize | WAITING) as i64);
+                chain::descend(self.m);
+            }
+            reply
+        } else if let Some(step) = self.async_step(iterator) {
+            step.send(self.m, sent)?
         } else {
             sent.is(Tag::None).then(|| try_advance(self.m, receiver))?
         };
         self.await_reply(reply, [Operand::consume(iterator.plus(1))])
+    }
+
+    /// **G.** What a `Send` delegates to, if it belongs to an `async for` over an asynchronous generator.
+    #[inline(always)]
+    fn async_step(self, iterator: Slot) -> Option<StepView<M>> {
+        let before = self.program().instrs.get(self.program().index_of(self.ip).checked_sub(2)?)?;
+        matches!(before, Instr::Intrinsic { which: Intrinsic::AsyncNext, .. })
+            .then(|| StepView::of(self.load(iterator)))?
     }
 
     /// Finishes the instruction that has been waiting, with the outcome. An unrolled call `skips_site` on its way back.
@@ -233,7 +247,7 @@ impl<M: Machine> Vm<M> {
         let result = match (outcome(m), *self.instr()) {
             (Outcome::Value(result), _) => result,
             (Outcome::Exhausted, Instr::ForIter { exit, .. }) => return Some(Flow::Jump(exit)),
-            (Outcome::Exhausted, Instr::Send { iter, exit }) => {
+            (Outcome::Exhausted, Instr::Send { iter, exit }) if self.async_step(iter).is_none() => {
                 if self.load(iter.plus(1)).is(Tag::Empty) {
                     self.fill(iter.plus(1), Val::none());
                 }
@@ -242,10 +256,21 @@ impl<M: Machine> Vm<M> {
             _ => return None,
         };
         let dst = match *self.instr() {
-            Instr::Send { iter, .. } => {
+            Instr::Send { .. } if chain::is_long_above(self.frame) => {
+                chain::ascend(m);
+                return Some(Flow::Leave);
+            }
+            Instr::Send { iter, exit } => {
+                let (mut next, mut flow) = (self.following(), Flow::Next);
+                if let Some(step) = self.async_step(iter)
+                    && step.has_yielded(m)?
+                {
+                    step.finish(m);
+                    (next, flow) = (self.at(exit), Flow::Jump(exit));
+                }
                 clear_outcome(m);
                 self.fill(iter.plus(1), result);
-                return self.return_to(self.following(), &self.program().relayed, Flow::Next);
+                return self.return_to(next, &self.program().relayed, flow);
             }
             Instr::Binary { dst, left, right, .. } | Instr::Compare { dst, left, right, .. } => {
                 (!result.is(Tag::NotImplemented)).then(|| self.consume([left, right]))?;

@@ -49,6 +49,11 @@ external! {
         frame.conclude(if frame.pc.get() & WAITING == 0 { frame.safe_point().and_then(|()| frame.execute()) } else { frame.resume() })
     }
 
+    /// The same for a `ForIter` that is not waiting.
+    pub(super) fn execute_next(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
+        frame.conclude(frame.safe_point().and_then(|()| frame.next_item()))
+    }
+
     /// The same for a `Call`, which is by far the commonest.
     pub(super) fn execute_call(frame: &Obj<Frame>) -> i64 where Effects::ANYTHING => {
         frame.conclude(frame.safe_point().and_then(|()| frame.call()))
@@ -77,6 +82,14 @@ impl Obj<Frame> {
         let called = call(&all[0], Args::split(values, names))?;
         self.clear(base, usize::from(count) + 2);
         Ok(self.finish_call(dst, called))
+    }
+
+    #[inline(always)]
+    fn next_item(&self) -> PyResult<Status> {
+        let Instr::ForIter { dst, iter, exit } = *self.instr() else { unreachable!("not a loop") };
+        let Some(item) = self.slot(iter).get().next()? else { return Ok(self.jump_if(true, exit)) };
+        self.write(dst, item);
+        Ok(Status::Next)
     }
 
     #[inline(never)]
@@ -139,18 +152,14 @@ impl Obj<Frame> {
             }
 
             Instr::Send { iter, exit } => {
-                let (value, is_done) = match generator::send_to(&self.slot(iter).get(), self.take(iter.plus(1)))? {
-                    Resumed::Yielded(value) => (value, false),
-                    Resumed::Returned(value) => (value, true),
-                };
-                self.slot(iter.plus(1)).set(value);
-                return Ok(self.jump_if(is_done, exit));
+                return Ok(self.finish_send(
+                    iter,
+                    exit,
+                    generator::send_to(&self.slot(iter).get(), self.take(iter.plus(1)))?,
+                ));
             }
             Instr::GetIter { dst, src } => self.write(dst, self.read(src).iter()?),
-            Instr::ForIter { dst, iter, exit } => match self.slot(iter).get().next()? {
-                Some(item) => self.write(dst, item),
-                None => return Ok(self.jump_if(true, exit)),
-            },
+            Instr::ForIter { .. } => return self.next_item(),
             _ => return self.execute_rare(),
         }
         Ok(Status::Next)
@@ -328,6 +337,11 @@ impl Obj<Frame> {
     /// Finishes an instruction with an outcome that its fast path has declined.
     #[inline(never)]
     fn resume(&self) -> PyResult<Status> {
+        if let Instr::Send { iter, exit } = *self.instr()
+            && let Some(resumed) = generator::asynchronous::conclude_step(&self.slot(iter).get())
+        {
+            return Ok(self.finish_send(iter, exit, resumed?));
+        }
         let result = take_result().and_then(|result| result.ok_or_else(|| generator::stop_with(Value::NONE)));
         let stop = result.as_ref().err().filter(|error| error.matches(&exc::StopIteration)).cloned();
         match (*self.instr(), stop) {
@@ -357,6 +371,13 @@ impl Obj<Frame> {
             (ref instr, _) => _ = result.map(|value| destination(instr).map(|dst| self.write(dst, value)))?,
         }
         Ok(Status::Next)
+    }
+
+    fn finish_send(&self, iter: bytecode::Slot, exit: Target, resumed: Resumed) -> Status {
+        let is_done = matches!(resumed, Resumed::Returned(_));
+        let (Resumed::Yielded(value) | Resumed::Returned(value)) = resumed;
+        self.slot(iter.plus(1)).set(value);
+        self.jump_if(is_done, exit)
     }
 
     fn finish_operator(&self, operator: Operator, first: Value, left: Operand, right: Operand) -> PyResult {

@@ -119,6 +119,8 @@ pub(crate) struct Program {
     pub(crate) frame_size: usize,
     /// The exception that the frame is handling.
     pub(crate) handled_slot: Option<usize>,
+    /// Whether closing a suspended frame may do anything: run a handler, or close what it delegates to.
+    pub(crate) has_cleanup: bool,
     /// The frame's generator, while it runs.
     pub(crate) generator_slot: Option<usize>,
     /// The mapping for the name instructions, unless that is the globals.
@@ -187,6 +189,8 @@ impl Program {
             variable_count: body.variables.len(),
             frame_size: body.frame_size.into(),
             handled_slot: slot_if(!body.handlers.is_empty()),
+            has_cleanup: !body.handlers.is_empty()
+                || is_generator && body.instrs.iter().any(|instr| matches!(instr, Instr::Send { .. })),
             generator_slot: slot_if(is_generator),
             namespace_slot: slot_if(!flags.has(CodeFlags::OPTIMIZED)),
             slot_count,

@@ -6,7 +6,7 @@ use sqpyte_pycompile::bytecode::{self, Dst, Instr, Operand, Target};
 use sqpyte_tracer::{Activation, Location, Machine, Site, Word, recorded_apart};
 
 use crate::interp::frame::{FrameView, KIND, PC, SKIPS_SITE, WAITING};
-use crate::interp::general::{Status, execute, execute_call};
+use crate::interp::general::{Status, execute, execute_call, execute_next};
 use crate::interp::program::Program;
 use crate::object::safe_point::{flag, wants_safe_point};
 use crate::object::traced::reply::Reply;
@@ -112,8 +112,11 @@ impl<M: Machine> Vm<M> {
             Some(Flow::Driver) => return Some(Stop::Driver),
             None => {
                 self.frame.set(PC, (self.ip as usize | waiting) as i64);
-                let is_call = waiting == 0 && matches!(self.instr(), Instr::Call { .. });
-                let status = if is_call { execute_call(m, self.frame.address) } else { execute(m, self.frame.address) };
+                let status = match self.instr() {
+                    Instr::Call { .. } if waiting == 0 => execute_call(m, self.frame.address),
+                    Instr::ForIter { .. } if waiting == 0 => execute_next(m, self.frame.address),
+                    _ => execute(m, self.frame.address),
+                };
                 m.checkpoint();
                 if !m.branch(status.eq(Status::Next as i64)) {
                     let has_entered = m.branch(status.eq(Status::Entered as i64));

@@ -36,13 +36,6 @@ macro_rules! like_generator {
                 &self.0
             }
         }
-
-        impl $payload {
-            pub(super) fn generator(&self) -> &Obj<Generator> {
-                // SAFETY: the payload is a generator's, and exists only in the heap.
-                unsafe { Obj::containing(&self.0) }
-            }
-        }
     };
 }
 
@@ -76,6 +69,13 @@ static COROUTINE: &[Def] = &{
 };
 
 like_generator!(Coroutine, "coroutine", "cr", COROUTINE);
+
+impl Coroutine {
+    pub(super) fn generator(&self) -> &Obj<Generator> {
+        // SAFETY: the payload is a generator's, and exists only in the heap.
+        unsafe { Obj::containing(&self.0) }
+    }
+}
 
 /// A coroutine as an iterator.
 struct Wrapper(Ref<Coroutine>);

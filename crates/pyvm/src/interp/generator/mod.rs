@@ -4,13 +4,14 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod asynchronous;
+pub(crate) mod chain;
 pub(crate) mod coroutine;
 pub(crate) mod traced;
 
 use std::cell::Cell;
 
 use sqpyte_pycompile::bytecode::{CodeFlags, Instr};
-use sqpyte_tracer::{Direct, Machine};
+use sqpyte_tracer::{Direct, Machine, dual};
 
 use crate::builtins::exception::layout::{Exception, hierarchy as exc};
 use crate::builtins::string::layout::Str;
@@ -87,6 +88,11 @@ impl Resumed {
         }
     }
 
+    /// From a frame's outcome.
+    fn of_frame(outcome: PyResult<Option<Value>>) -> PyResult<Resumed> {
+        outcome.transpose().map_or(Ok(Resumed::Returned(Value::NONE)), Resumed::of)
+    }
+
     /// From what guest code's `send` has given.
     fn of(result: PyResult) -> PyResult<Resumed> {
         match result {
@@ -142,7 +148,8 @@ static METHODS: &[Def] = &[
         Resumed::Returned(result) if result.is_none() => Ok(None),
         resumed => resumed.or_stop().map(Some),
     }),
-    method!("send(value, /)", |this: &Obj<Generator>, value: Value| this.resume(Ok(value))?.or_stop()),
+    method!("send(value, /)", |this: &Obj<Generator>, value: Value| this.resume(Ok(value))?.or_stop())
+        .traced(dual!(traced::send)),
     method!("throw(*args)", |this: &Obj<Generator>, args: &[Value]| {
         this.throw(exception_to_throw("throw", args)?, OnExit::Close)?.or_stop()
     }),
@@ -195,7 +202,7 @@ fn is_unfinished(object: &Value) -> bool {
 
 /// Whether closing may run code. The destructor asks this, so it may not look inside the frame.
 fn may_have_cleanup(object: &Value) -> bool {
-    is_unfinished(object) && as_generator(object).function().unit().program().handled_slot.is_some()
+    is_unfinished(object) && as_generator(object).function().unit().program().has_cleanup
 }
 
 fn exception_to_throw(method: &str, args: &[Value]) -> PyResult<PyErr> {
@@ -386,11 +393,7 @@ impl Obj<Generator> {
     }
 
     fn run(&self, input: Option<PyResult>) -> PyResult<Resumed> {
-        match run_frame(self, input) {
-            Ok(Some(value)) => Ok(Resumed::Yielded(value)),
-            Ok(None) => Ok(Resumed::Returned(Value::NONE)),
-            Err(error) => Resumed::of(Err(error)),
-        }
+        Resumed::of_frame(run_frame(self, input))
     }
 
     /// Raises an exception in the innermost frame that this one delegates to.

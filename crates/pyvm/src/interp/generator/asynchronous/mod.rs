@@ -1,18 +1,22 @@
 //! Asynchronous generators, and the awaitables that take them from one `yield` to the next.
 
+pub(crate) mod traced;
+
 use std::cell::Cell;
 
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::tuple::layout::Tuple;
 use crate::interp::generator::coroutine::{AsyncGenerator, awaitable};
 use crate::interp::generator::{
-    OnExit, Resumed, check_throw_form, exception_to_throw, generator_exit, make_exception, send_to, stop_with,
+    Generator, OnExit, Resumed, as_generator, check_throw_form, exception_to_throw, generator_exit, make_exception,
+    send_to, stop_with,
 };
 use crate::native::macros::SELF_ITER;
 use crate::object::def::Def;
 use crate::object::error::{PyErr, PyResult};
 use crate::object::observers::generator_hooks;
-use crate::object::reference::Ref;
+use crate::object::reference::{Obj, Ref};
+use crate::object::traced::outcome::take_result;
 use crate::object::typedef::TypeDef;
 use crate::object::value::{Slot, Tag, Value};
 use crate::protocol::finalize::write_unraisable;
@@ -32,6 +36,7 @@ pub(super) static METHODS: &[Def] = &[
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 enum Kind {
     Send,
     Throw,
@@ -39,6 +44,7 @@ enum Kind {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 enum State {
     New,
     Begun,
@@ -46,12 +52,13 @@ enum State {
 }
 
 /// The awaitable that takes an asynchronous generator to its next `yield`.
+#[repr(C)]
 struct Step {
-    generator: Ref<AsyncGenerator>,
     kind: Kind,
+    state: Cell<State>,
+    generator: Value,
     /// The value to send first, or the arguments that say what to throw.
     first: Slot,
-    state: Cell<State>,
 }
 
 traverse!(Step: generator, first);
@@ -75,9 +82,9 @@ fn warn_unawaited(object: &Value) -> PyResult<()> {
     let step: &Step = object.extract()?;
     let method = ["asend", "athrow", "aclose"][step.kind as usize];
     let message =
-        format!("coroutine method '{method}' of {} was never awaited", step.generator.name(1).value().repr()?);
+        format!("coroutine method '{method}' of {} was never awaited", step.generator().name(1).value().repr()?);
     if let Err(error) = warn(exc::RuntimeWarning.class(), &message) {
-        write_unraisable(error, &format!("while finalizing async generator {}", step.generator.value().repr()?), None);
+        write_unraisable(error, &format!("while finalizing async generator {}", step.generator.repr()?), None);
     }
     Ok(())
 }
@@ -102,12 +109,19 @@ impl Step {
             }
         }
         let class = if kind == Kind::Send { &SEND } else { &THROW }.class();
-        Ok(Ref::with_class(class, Step { generator, kind, first: first.into(), state: State::New.into() }))
+        Ok(Ref::with_class(
+            class,
+            Step { kind, state: State::New.into(), generator: generator.into(), first: first.into() },
+        ))
+    }
+
+    fn generator(&self) -> &Obj<Generator> {
+        as_generator(&self.generator)
     }
 
     /// What to resume the generator with, when the awaitable is given `input`.
     fn admit(&self, input: PyResult) -> PyResult<PyResult> {
-        let (extras, kind) = (self.generator.extras(), self.kind);
+        let (extras, kind) = (self.generator().extras(), self.kind);
         let refuse = |error| {
             self.state.set(State::Done);
             Err(error)
@@ -117,7 +131,7 @@ impl Step {
                 raise!(RuntimeError, "cannot reuse already awaited __anext__()/asend()")
             }
             (State::Done, _) => raise!(RuntimeError, "cannot reuse already awaited aclose()/athrow()"),
-            (_, Ok(_)) if kind != Kind::Send && self.generator.frame.tag() == Tag::None => {
+            (_, Ok(_)) if kind != Kind::Send && self.generator().frame.tag() == Tag::None => {
                 refuse(stop_with(Value::NONE))
             }
             (State::New, _) if extras.is_awaited.get() => {
@@ -144,13 +158,18 @@ impl Step {
     }
 
     fn advance(&self, input: PyResult) -> PyResult<Resumed> {
-        let (input, generator, extras) = (self.admit(input)?, self.generator.generator(), self.generator.extras());
+        let (input, generator) = (self.admit(input)?, self.generator());
         self.state.set(State::Begun);
-        extras.is_awaited.set(true);
-        let resumed = match input {
+        generator.extras().is_awaited.set(true);
+        self.conclude(match input {
             Ok(value) => generator.resume(Ok(value)),
             Err(error) => generator.throw(error, OnExit::Throw),
-        };
+        })
+    }
+
+    /// What the awaitable does, now that the generator has stopped in this way.
+    fn conclude(&self, resumed: PyResult<Resumed>) -> PyResult<Resumed> {
+        let (generator, extras) = (self.generator(), self.generator().extras());
         let end = match resumed {
             // An `await` has suspended it, not a `yield`.
             Ok(Resumed::Yielded(value)) if generator.delegate().is_some() => return Ok(Resumed::Yielded(value)),
@@ -190,6 +209,12 @@ impl Step {
 #[inline]
 pub(super) fn send_to_step(delegate: &Value, value: &Value) -> Option<PyResult<Resumed>> {
     Some(delegate.exact::<Step>()?.advance(Ok(value.clone())).or_else(|error| Resumed::of(Err(error))))
+}
+
+/// Goes on with a `Send` that has waited for the frame of `delegate`'s generator, if that is a step.
+pub(crate) fn conclude_step(delegate: &Value) -> Option<PyResult<Resumed>> {
+    let step = delegate.exact::<Step>()?;
+    Some(step.conclude(Resumed::of_frame(take_result())))
 }
 
 /// What `async for` iterates over.
