@@ -99,8 +99,7 @@ except ReferenceError as error:
     print(error)
 
 
-def namespace_ends(calls):
-    import gc
+def namespace_ends(calls, collect=gc.collect):
     import types
 
     ended, module = [], types.ModuleType("passing")
@@ -113,8 +112,16 @@ for i in range({calls}): me.same(i)
 last = Last()"""
     exec(source, vars(module))
     del module
-    gc.collect()
+    collect()
     return ended
 
 
 print(namespace_ends(0), namespace_ends(5000))
+
+
+def collect_from_a_hot_loop():
+    for i in range(5000):
+        sorted([i], key=lambda i: i == 4999 and gc.collect())
+
+
+print(namespace_ends(5000, collect_from_a_hot_loop))

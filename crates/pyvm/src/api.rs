@@ -57,7 +57,7 @@ pub mod prelude {
 
 /// The cycle collector.
 pub mod gc {
-    pub use crate::object::gc::{block_count, collect};
+    pub use crate::object::gc::{block_count, collect, collect_at_exit};
 }
 
 /// Arithmetic and conversions that the numeric classes and the library share.

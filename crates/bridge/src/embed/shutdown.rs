@@ -29,7 +29,7 @@ pub(super) fn shut_down(main: &Obj<Module>) -> PyResult<()> {
     let kinds: [fn(&Value) -> bool; 3] = [|value| has_finaliser(value.class()), is_instance, is_container];
     for kind in kinds.into_iter().skip(usize::from(!has_finalisers)) {
         globals().for_each(|globals| clear(globals, kind));
-        gc::collect();
+        gc::collect_at_exit();
     }
     let flushed = flushed.and_then(|()| flush("stdout"));
     // There is nowhere left to say that standard error has failed.

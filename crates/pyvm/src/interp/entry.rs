@@ -7,7 +7,7 @@ use sqpyte_tracer::{Field, Machine, Width, Word, recorded_apart};
 use crate::interp::frame::{DEPTH, FUNCTION, FrameView};
 use crate::interp::function::Function;
 use crate::interp::program::{Program, Unit};
-use crate::object::held::Hold;
+use crate::object::held::hold;
 use crate::object::thread::{THREAD, Thread};
 use crate::object::traced::class;
 use crate::object::traced::reply::Reply;
@@ -77,7 +77,7 @@ pub(super) fn promote_program<M: Machine>(m: M, function: Word<M>) -> &'static P
         let unit = value_field!(Function.unit).load_as(function, Tag::Object);
         m.promote(unit.payload);
         let unit = unit.peek_as::<Unit>();
-        m.keep(|| Hold::new(unit.value()));
+        hold(m, || unit.value());
         m.watch(&unit.watch);
         unit.program()
     }

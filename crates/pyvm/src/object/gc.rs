@@ -13,7 +13,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use sqpyte_tracer::{driver, heap};
+use sqpyte_tracer::heap;
 
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::tuple::layout::Tuple;
@@ -58,13 +58,15 @@ pub(crate) fn note_new_class() {
     }
 }
 
-/// What becomes of a class or a namespace that only traces use.
+/// Why a collection runs.
 #[derive(Clone, Copy, PartialEq)]
-enum Traced {
-    /// It stays, so that a collection that the program did not ask for discards no machine code.
-    Keep,
-    /// It goes, and its traces with it.
-    Free,
+enum Cause {
+    /// A class or a namespace that only traces use stays, so that no machine code is discarded.
+    Growth,
+    /// Such a thing goes, and its traces with it.
+    Request,
+    /// The same, and the heap is not made ready for more work.
+    Exit,
 }
 
 pub(crate) fn on_heap_growth() {
@@ -74,7 +76,7 @@ pub(crate) fn on_heap_growth() {
 
 pub(crate) fn collect_if_due() {
     if IS_DUE.with(|is_due| is_due.swap(false, Relaxed)) && IS_ENABLED.get() && IS_AUTOMATIC.get() {
-        run(Traced::Keep);
+        run(Cause::Growth);
     }
 }
 
@@ -185,8 +187,8 @@ fn mark(roots: Vec<*const Header>) {
     }
 }
 
-/// Marks what traces hold, after everything else. Gives whether they alone keep a namespace.
-fn mark_held() -> bool {
+/// Marks what traces hold, after everything else. If they alone keep a namespace, it gives all that they alone keep.
+fn mark_held() -> Vec<*const Header> {
     let (mut roots, mut referents) = (Vec::new(), Vec::new());
     held::for_each(|object| {
         if let Some(header) = object.header().filter(|header| header.is_candidate()) {
@@ -197,35 +199,40 @@ fn mark_held() -> bool {
     // SAFETY: nothing is freed meanwhile.
     let mut referents = referents.into_iter().map(|referent| unsafe { &*referent });
     let keeps_namespace = referents.any(|referent| referent.is_candidate() && referent.class().tag == Tag::Dict);
-    mark(roots);
-    keeps_namespace
+    mark(roots.clone());
+    if keeps_namespace { roots } else { Vec::new() }
 }
 
-/// Finds the objects that only garbage refers to, and leaves just those marked as candidates. Also gives whether a
-/// namespace would be among them, were it not for traces.
-fn find_garbage(mut objects: Vec<&'static Header>, traced: Traced) -> (Vec<&'static Header>, bool) {
+/// Finds the objects that only garbage refers to, and leaves just those marked as candidates. Also gives what
+/// [`mark_held`] does.
+fn find_garbage(mut objects: Vec<&'static Header>, cause: Cause) -> (Vec<&'static Header>, Vec<*const Header>) {
     let adjust_held = |amount| held::for_each(|object| object.header().into_iter().for_each(|it| it.add(amount)));
     adjust_referents(&objects, -1);
     adjust_held(-1);
     // A running generator and its frame hold each other, and the stack counts neither.
     let mut roots = hooks::running_frames();
-    let is_kept = |object: &Header| traced == Traced::Keep && object.as_type().is_some_and(Type::is_traced);
+    let is_kept = |object: &Header| cause == Cause::Growth && object.as_type().is_some_and(Type::is_traced);
     let is_root = |object: &&&Header| object.is_candidate() && (object.count.get() > CANDIDATE || is_kept(object));
     roots.extend(objects.iter().filter(is_root).map(|&object| std::ptr::from_ref(object)));
     adjust_held(1);
     mark(roots);
-    let keeps_namespace = mark_held();
+    let only_held = mark_held();
     objects.retain(|object| object.is_candidate());
     adjust_referents(&objects, 1);
-    (objects, keeps_namespace)
+    (objects, only_held)
 }
 
 /// Frees every unreachable cycle, and gives the number of objects in them.
 pub fn collect() -> usize {
-    run(Traced::Free)
+    run(Cause::Request)
 }
 
-fn run(traced: Traced) -> usize {
+/// As [`collect`], at the end of the program.
+pub fn collect_at_exit() {
+    run(Cause::Exit);
+}
+
+fn run(cause: Cause) -> usize {
     if IS_RUNNING.replace(true) {
         return 0;
     }
@@ -245,10 +252,10 @@ fn run(traced: Traced) -> usize {
             }
         });
         let candidates = objects.len();
-        let (garbage, keeps_namespace) = find_garbage(objects, traced);
-        if keeps_namespace && traced == Traced::Free && round == 0 {
+        let (garbage, only_held) = find_garbage(objects, cause);
+        if cause != Cause::Growth && round == 0 && !only_held.is_empty() {
             garbage.iter().for_each(|object| object.add(-CANDIDATE));
-            driver::discard_traces();
+            only_held.into_iter().for_each(|object| drop(held::release(object as i64)));
             continue;
         }
         found = found.max(garbage.len());
@@ -267,6 +274,16 @@ fn run(traced: Traced) -> usize {
         destroy::run_finalizers();
     }
     destroy::run_finalizers();
+    if cause != Cause::Exit {
+        plan_next(bytes, is_mostly_alive);
+    }
+    OBSERVER.get()(Some(found));
+    IS_RUNNING.set(false);
+    found
+}
+
+/// Sets the growth at which the next collection is due, given the bytes of the objects that were not garbage.
+fn plan_next(mut bytes: usize, is_mostly_alive: bool) {
     if !is_mostly_alive {
         // Garbage has taken its strings and rows along.
         bytes = 0;
@@ -275,9 +292,6 @@ fn run(traced: Traced) -> usize {
     heap::rebase(bytes, !is_mostly_alive);
     // A program that keeps what it makes is importing, most likely.
     CLASS_ALLOWANCE.set((MIN_CLASS_ALLOWANCE + bytes / BYTES_PER_CLASS) * if is_mostly_alive { 2 } else { 1 });
-    OBSERVER.get()(Some(found));
-    IS_RUNNING.set(false);
-    found
 }
 
 /// Frees garbage. Its counts are still too high to reach zero, so every object can drop its references first.

@@ -18,7 +18,7 @@ use sqpyte_tracer::{Activation, Field, Kind, Machine, Width, Word, dual, recorde
 use crate::interp::program::Program;
 use crate::interp::run;
 use crate::object::class::Flags;
-use crate::object::held::Hold;
+use crate::object::held::hold;
 use crate::object::reference::{Obj, Payload, Ref};
 use crate::object::threads;
 use crate::object::traced::class;
@@ -99,7 +99,7 @@ impl<M: Machine> FrameView<M> {
     pub(super) fn promote(m: M, address: Word<M>) -> (Self, usize) {
         recorded_apart! {
             let frame = FrameView { address };
-            m.keep(|| Hold::new(frame.program().unit().value()));
+            hold(m, || frame.program().unit().value());
             // In a frame of another program the load might miss a delayed store, but even a stale counter fails the guard.
             (frame, m.promote(frame.get(PC)) as usize)
         }

@@ -19,7 +19,7 @@ use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::string::layout::Str;
 use crate::object::class::Type;
 use crate::object::def::Native;
-use crate::object::held::Hold;
+use crate::object::held::hold;
 use crate::object::reference::{Obj, Payload};
 use crate::object::special::Special;
 use crate::object::traced::HEAP_CLASSES;
@@ -201,7 +201,7 @@ impl AttributeSite {
     fn find_in_module<M: Machine>(&self, m: M, object: Val<M>) -> Option<Found<M>> {
         m.promote(object.expect(Tag::Module)?);
         let module = Some(object.peek_as::<Module>()).filter(|module| !module.class().is_heap())?;
-        m.keep(|| Hold::new(module.value()));
+        hold(m, || module.value());
         let mut cached = self.global.borrow_mut();
         // A dead dict's globals have no address, so its module's address cannot be mistaken for a new one's.
         let key = (module.dict().object().address(), 0);
