@@ -5,7 +5,7 @@ from random import Random
 from compare import Optional, Program
 
 PRELUDE = """\
-import abc, functools
+import abc, datetime, decimal, functools, itertools, types
 class P:
     k = 1
     def __init__(self, x, y): self.x = x; self.y = y
@@ -74,6 +74,22 @@ def count(n, v):
 def relay(n, v):
     try: yield from count(n, v)
     finally: T[0] += 1
+def nested(n, inner): return (yield from (nested(n - 1, inner) if n else inner))
+@types.coroutine
+def pause(v): yield v
+async def stream(n, v):
+    for k in range(n):
+        if k == 1: await pause(k)
+        yield v + k
+async def streamed(n, source):
+    async for w in streamed(n - 1, source) if n else source: yield w
+async def gathered(source): return [w async for w in source][-1]
+def finished(running):
+    try:
+        while True: running.send(None)
+    except StopIteration as stop: return stop.value
+class Level(int): pass
+def key(n): return [datetime.date(2000, 1, 1 + n % 3), decimal.Decimal(n % 3), Level(n % 3), bytes(n % 3), frozenset([n % 2])][n % 5]
 def deep(n, v): return v if n <= 0 else deep(n - 1, v) + 1
 def spread(*args, z=0, **named): return args[-1] if args else z
 def tame(v):
@@ -126,6 +142,11 @@ remembered(i % 6);remembered(i % 3, 1);result(returning(i % 4, @));result(awaite
 {'u': @, 'v': @}['uv'[i & 1]];{**R, 'u': @}['u'];len({'z': @, **R, **{'w': 1}});dict(R, u=@)['u'];dict(u=@, v=@).pop('v');dict(R).get('w')
 R.get('w', @);('z' in R);R.setdefault('y', i);R.pop('y', @);R.copy().pop('u');[w for w in R.values()][-1];list(R.items())[-1][0]
 ({'u': @} == {'u': @});[*L[:2], @][-1];(*M[:1], @)[-1];(L + [@])[i % 5];((@,) + (@,))[1];tuple([@, @])[1];list((@, @))[0]
+list(nested(i % 9, count(3, @)))[i % 3];next(nested(5, g), 0);finished(gathered(streamed(i % 3, stream(i % 4, @))));finished(awaited(i % 7, @))
+{key(i): 1, key(i // 2): 2, 1: 3}.get(key(i % 7), @);(key(i) in {key(i + 15 * (i & 1)), 2});(@ in ('', [], {}, None));([@] == @);(R != @)
+({1, i % 3} <= {1, 2, key(i)});({i % 2, 1} == {1, 0.0});(frozenset(range(i % 12)) > {3, key(i % 3)})
+[w for w in itertools.chain(L[:3], (@,), 'a\\xe9', range(2))][i % 8];[w for w in reversed([@, @])][i & 1];[w for w in {i % 8, 1, 9}][-1]
+len(str(@).encode()[i % 4:-1]);str(@).encode()[:i % 3].hex();([@] * (i % 3) == [@, @])
 len({o: 1, p: 2, Pair(1, 2): 3, (1, 2): 4});[w for *_, w in zip(L, M, L)][0];str(@).split('1', maxsplit=1)[0]""".replace(
     "\n", ";"
 ).split(";")
@@ -135,7 +156,7 @@ CONDITIONS = "@ < @;@ <= @;@ == @;@ != @;@ > @;@ >= @;@ < @ < @;not @;i % 3;i & 
 STATEMENTS = """\
 $ = tame(@)|$ = tame(@)|$ = tame(@)|a += @; a = tame(a)|c -= tame(@)|o.x -= tame(@)|L[0] -= tame(@)|$, $ = $, $|a, b = b, a|log(@)|log(?)
 put(tame(@))|L.append(tame(@)); L.pop(0)|p = P(tame(@), i)|o, p = p, o|c, *M = tame(@), 1, i|D[i % 9] = D.pop(i % 7, i)
-R['uwyz'[i % 4]] = tame(@)|R.update({'z': i})|R = {**R}|del R['uwz'[i % 3]]|M = M[:2]; M += (i,)|MANY[i % 11].y = i; log(MANY[i % 7].y)
+R['uwyz'[i % 4]] = tame(@)|R.update({'z': i})|R = {**R}|q = {1, 2, key(i)}; q.discard(key(i % 10)); log(len(q))|del R['uwz'[i % 3]]|M = M[:2]; M += (i,)|MANY[i % 11].y = i; log(MANY[i % 7].y)
 setattr(o, 'xy'[i & 1], tame(@))|object.__setattr__(p, 'x', tame(@))|o.t = i; del o.t|q = P(i, 1); q.__class__ = Q; log(q.m(1))
 M = []; M.extend(tame(w + @) for w in L[:3])|kept.append(p)|kept.append((a, i))|kept.append(lambda v=c: v)|assert ?|if ?: continue|if ?: raise KeyError(i)""".replace(
     "\n", "|"
@@ -148,6 +169,7 @@ BLOCKS = [
     "for d in relay(2, c):",
     "for d, j in zip(M[:3], range(9, 0, -2)):",
     "for j, d in dict(R).items():",
+    "for d in itertools.islice(reversed(L), 4):",
     "try:|except KeyError:|except ArithmeticError:",
     "try:|except (TypeError, ArithmeticError):",
     "try:|finally:",

@@ -155,7 +155,7 @@ pub mod trace {
     pub use crate::object::traced::{FIELD, FIXED, HEAP_CLASSES, OUTCOME};
     pub use crate::protocol::attribute::traced::find_method;
     pub use crate::protocol::call::traced::{call, invoke, invoke_spread};
-    pub use crate::protocol::iterate::traced::advance;
+    pub use crate::protocol::iterate::traced::{advance, next_plain};
 }
 
 /// The builtin types that the prelude leaves out.

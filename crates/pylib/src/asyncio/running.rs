@@ -94,13 +94,18 @@ pub(super) fn leave(event_loop: &Value, task: &Value) -> PyResult<()> {
     Ok(())
 }
 
+/// An address, without the low bits that are always zero and would make its hash collide.
+fn key(task: &Value) -> Value {
+    (task.bits() >> 4).into()
+}
+
 pub(super) fn register(task: &Value) -> PyResult<()> {
     let reference = library!("_weakref", "ref")?.call(std::slice::from_ref(task))?;
-    TASKS.with(|tasks| tasks.set(task.bits().into(), reference))
+    TASKS.with(|tasks| tasks.set(key(task), reference))
 }
 
 pub(super) fn unregister(task: &Value) -> PyResult<()> {
-    TASKS.with(|tasks| tasks.remove(&task.bits().into())).map(drop)
+    TASKS.with(|tasks| tasks.remove(&key(task))).map(drop)
 }
 
 fn all_tasks(given: Option<Value>) -> PyResult<Ref<Set>> {

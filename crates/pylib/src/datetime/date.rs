@@ -10,7 +10,8 @@ use super::time::Time;
 use super::{format, local, parse, pickled_state, replaced, required, shortcuts, strptime};
 
 traverse!(Date);
-native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, ordered!(&Date, compare, shortcuts::order::<Date>)], .subclassable());
+native_type!(pub(super) DATE = Date, "datetime.date", &[METHODS, ordered!(&Date, compare, shortcuts::order::<Date>)], .subclassable()
+    .plain_key(|this| Some(hash(this.exact::<Date>()?)), |a, b| Some(shortcuts::order::<Date>(a, b)?.is_eq())));
 
 /// It is pickled as a plain tuple, since the class has no public name.
 static ISO_CALENDAR_DATE: TypeDef = TypeDef::derived("datetime.IsoCalendarDate", &TUPLE).defs(&[&[
@@ -26,6 +27,10 @@ static ISO_CALENDAR_DATE: TypeDef = TypeDef::derived("datetime.IsoCalendarDate",
     getter!("week", |this: &Tuple| this.as_slice().get(1).cloned()),
     getter!("weekday", |this: &Tuple| this.as_slice().get(2).cloned()),
 ]]);
+
+fn hash(this: &Date) -> i64 {
+    super::hash_micros(this.ordinal())
+}
 
 fn iso_calendar_date(fields: [i64; 3]) -> Ref<Tuple> {
     Tuple::with_class(ISO_CALENDAR_DATE.class(), fields.map(Value::from))
@@ -67,7 +72,7 @@ static METHODS: &[Def] = &[
         other
     )
     .ok())),
-    method!("__hash__()", |this: &Date| super::hash_micros(this.ordinal())).leaf(),
+    method!("__hash__()", hash).leaf(),
     method!("__repr__()", |this: &Obj<Date>| format!(
         "{}({}, {}, {})",
         this.class().full_name(),

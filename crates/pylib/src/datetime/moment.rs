@@ -24,6 +24,7 @@ traverse!(DateTime: time);
 // SAFETY: the payload is `repr(C)` and starts with a `Date`.
 static DATETIME: TypeDef = unsafe { TypeDef::new::<DateTime>("datetime.datetime").extends(&DATE) }
     .subclassable()
+    .plain_key(|this| hash(shortcuts::moment(this)?).ok(), |a, b| Some(shortcuts::order_of_moments(a, b)?.is_eq()))
     .defs(&[METHODS, ordered!(&Obj<DateTime>, compare, shortcuts::order_of_moments)]);
 
 // SAFETY: the definition is made for this payload.
@@ -80,8 +81,7 @@ static METHODS: &[Def] = &[
         (other.exact::<Delta>().is_some() || shortcuts::moment(other).is_some()).then_some(())?;
         subtract(shortcuts::moment(this)?, other).ok()
     })),
-    method!("__hash__()", |this: &This| offset_with_fold(this, false)
-        .map(|offset| super::hash_micros(this.wall() - offset.unwrap_or(0)))),
+    method!("__hash__()", hash),
     method!("__repr__()", |this: &This| {
         let (Date { year, month, day }, (zone, fold)) = (this.date, this.time.named_arguments()?);
         PyResult::Ok(format!(
@@ -254,6 +254,10 @@ fn timestamp(this: &This) -> PyResult {
         }
         None => Err(mixed("subtract")),
     }
+}
+
+fn hash(this: &This) -> PyResult<i64> {
+    offset_with_fold(this, false).map(|offset| super::hash_micros(this.wall() - offset.unwrap_or(0)))
 }
 
 fn offset_with_fold(this: &This, fold: bool) -> PyResult<Option<i64>> {

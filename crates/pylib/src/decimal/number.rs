@@ -23,6 +23,7 @@ native_type!(
         operations::BINARY.0,
         operations::TESTS.0,
     ],
+    .plain_key(|this| hash(this.exact::<Number>()?).ok(), |a, b| Some(shortcuts::order(a, b)?.is_eq()))
     .subclassable().doc("A decimal floating-point number, made exactly from text, an integer, a float or a tuple.")
 );
 

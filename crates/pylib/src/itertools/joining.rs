@@ -4,6 +4,9 @@ use std::cell::Cell;
 
 use sqpyte_pyvm::number::Complex;
 use sqpyte_pyvm::prelude::*;
+use sqpyte_pyvm::trace::{self, Invocation, Reply, next_plain, payload_of};
+use sqpyte_pyvm::value_field;
+use sqpyte_tracer::Machine;
 
 use super::next_or_release;
 
@@ -16,7 +19,7 @@ struct Chain {
 
 traverse!(Chain: sources, active);
 iterator_type!(
-    Chain,
+    Chain traced by chain_next,
     "chain",
     "(cls, /, *iterables)",
     |sources: &[Value]| Chain::new(&Tuple::from_slice(sources).into())?,
@@ -44,6 +47,14 @@ impl Chain {
             self.active.set(source.iter().inspect_err(|_| drop(self.sources.take()))?);
         }
     }
+}
+
+/// **GE.** The next item of the same sequence.
+fn chain_next<M: Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+    let &[chain] = call.args else { return Reply::Declined };
+    payload_of::<M, Chain>(chain)
+        .and_then(|chain| next_plain(m, value_field!(Chain.active in trace::FIELD).load(chain)))
+        .into()
 }
 
 struct Count {

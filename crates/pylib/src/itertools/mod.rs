@@ -6,12 +6,12 @@
 
 /// Declares the class of an iterator that has a `next` method, and a `new` that gives its payload.
 macro_rules! iterator_type {
-    ($payload:ident, $name:literal, $signature:literal, |$($argument:ident: $type:ty),*| $new:expr $(, $extra:expr)*) => {
+    ($payload:ident $(traced by $intrinsic:ident)?, $name:literal, $signature:literal, |$($argument:ident: $type:ty),*| $new:expr $(, $extra:expr)*) => {
         native_type!($payload, concat!("itertools.", $name), &[&[
             static_method!(concat!("__new__", $signature), |class: &Type, $($argument: $type),*| -> PyResult {
                 Ok(Ref::with_class(class, $new).into())
             }),
-            next!(|this: &Obj<$payload>| check_signals().and_then(|()| $payload::next(this))),
+            next!(|this: &Obj<$payload>| check_signals().and_then(|()| $payload::next(this)))$(.traced(sqpyte_tracer::dual!($intrinsic)))?,
             SELF_ITER,
             $($extra),*
         ]], .subclassable());

@@ -51,12 +51,15 @@ sqpyte_tracer::interpreter_local! {
     static TABLES: Tables = Tables::default();
 }
 
-/// The live references to an object.
-fn references_to(target: NonNull<Header>) -> SmallVec<[Ref<Weak>; 4]> {
-    let known = TABLES.with(|tables| tables.references.borrow().get(&target).cloned()).unwrap_or_default();
-    // SAFETY: a reference leaves the table before its block is freed. One with no count is being destroyed.
-    let objects = known.into_iter().map(|weak| unsafe { Obj::containing(&*weak) });
-    objects.filter(|weak| weak.header.count.get() > 0).map(Obj::to_ref).collect()
+/// Shows `find`, which runs no guest code, the live references to an object, until it has an answer.
+#[inline]
+fn find_reference<T>(target: NonNull<Header>, find: impl FnMut(&Obj<Weak>) -> Option<T>) -> Option<T> {
+    TABLES.with(|tables| {
+        let references = tables.references.borrow();
+        // SAFETY: a reference leaves the table before its block is freed. One with no count is being destroyed.
+        let objects = references.get(&target)?.iter().map(|&weak| unsafe { Obj::containing(&*weak) });
+        objects.filter(|weak| weak.header.count.get() > 0).find_map(find)
+    })
 }
 
 /// Clears the references to a dying object, and queues the callbacks of those that are `alive` themselves.
@@ -113,13 +116,13 @@ impl Weak {
         let Some(header) = object.header().filter(|_| object.class().has(Flags::WEAKREFS)) else {
             raise!(TypeError, "cannot create weak reference to '{}' object", object.type_name());
         };
-        let is_plain = |weak: &Ref<Weak>| weak.class().is(class) && weak.callback.tag() == Tag::None;
+        let is_plain = |weak: &Obj<Weak>| weak.class().is(class) && weak.callback.tag() == Tag::None;
         if callback.is_none()
             && !class.is_heap()
             && object.class().has(Flags::WEAKLY_REFERENCED)
-            && let Some(shared) = references_to(header.into()).into_iter().find(is_plain)
+            && let Some(shared) = find_reference(header.into(), |weak| is_plain(weak).then(|| weak.value()))
         {
-            return Ok(shared.into());
+            return Ok(shared);
         }
         object.class().set_flag(Flags::WEAKLY_REFERENCED, true);
         let weak = wrap(
@@ -130,6 +133,10 @@ impl Weak {
         let payload: *const Weak = &**unsafe { weak.cast::<Weak>() };
         TABLES.with(|tables| tables.references.borrow_mut().entry(header.into()).or_default().push(payload));
         Ok(weak)
+    }
+
+    fn reference(class: &Type, object: &Value, callback: Value) -> PyResult {
+        Weak::create(class, object, callback, |class, weak| Ref::with_class(class, weak).into())
     }
 
     fn get(&self) -> Option<Value> {
@@ -161,9 +168,7 @@ impl Weak {
 
 traverse!(Weak: callback);
 native_type!(Weak, "weakref.ReferenceType", &[&[
-    static_method!("__new__(cls, object, callback=None, /, **keywords)", |class: &Type, object: &Value, callback: Value| {
-        Weak::create(class, object, callback, |class, weak| Ref::with_class(class, weak).into())
-    }),
+    static_method!("__new__(cls, object, callback=None, /, **keywords)", Weak::reference),
     method!("__init__(object, callback=None, /)", |_: &Value| ()),
     method!("__call__()", Weak::get).leaf(),
     method!("__hash__()", Weak::hash),
@@ -172,7 +177,10 @@ native_type!(Weak, "weakref.ReferenceType", &[&[
     method!("__repr__()", |this: &Weak| this.describe("weakref", true)),
     getter!("__callback__", |this: &Weak| this.callback.get()).read_only(),
     CLASS_GETITEM,
-]], .subclassable());
+]], .subclassable().constructor(|args| match args {
+    [object] | [object, _] => Some(Weak::reference(Weak::class(), object, args.get(1).into())),
+    _ => None,
+}).plain_key(|this| this.exact::<Weak>()?.hash.get(), |_, _| None));
 
 /// The target of a proxy, or any other value as it is.
 fn unwrap(value: &Value) -> PyResult {
@@ -245,7 +253,13 @@ static CALLABLE_PROXY: TypeDef = TypeDef::twin("weakref.CallableProxyType", &PRO
 
 /// The shared reference, then the shared proxy, then the rest from the newest.
 pub(crate) fn all_references(object: &Value) -> Vec<Value> {
-    let mut all = object.header().map(|header| references_to(header.into())).unwrap_or_default();
+    let mut all = Vec::new();
+    if let Some(header) = object.header() {
+        find_reference(header.into(), |weak| {
+            all.push(weak.to_ref());
+            None::<()>
+        });
+    }
     all.reverse();
     all.sort_by_key(|weak| match weak.callback.tag() == Tag::None && !weak.class().is_heap() {
         true => u8::from(!weak.class().is(Weak::class())),

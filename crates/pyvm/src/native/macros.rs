@@ -124,9 +124,23 @@ macro_rules! comparisons {
     ($receiver:ty, $compare:expr) => {
         $crate::comparisons!(@table $receiver, $compare, "__lt__" Lt "__le__" Le "__eq__" Eq "__ne__" Ne "__gt__" Gt "__ge__" Ge)
     };
+    ($receiver:ty, $compare:expr, traced by $intrinsic:path) => {
+        $crate::comparisons!(@traced $receiver, $compare, $intrinsic, "__lt__" Lt "__le__" Le "__eq__" Eq "__ne__" Ne "__gt__" Gt "__ge__" Ge)
+    };
     (@table $receiver:ty, $compare:expr, $($name:literal $op:ident)*) => {
         &[$($crate::method!(concat!($name, "(other, /)"), |this: $receiver, other: &$crate::Value| {
             $compare(this, other, $crate::CompareOp::$op)
         })),*]
+    };
+    (@traced $receiver:ty, $compare:expr, $intrinsic:path, $($name:literal $op:ident)*) => {
+        &[$({
+            use $crate::trace::{Invocation, Reply};
+
+            fn intrinsic<M: sqpyte_tracer::Machine>(m: M, call: Invocation<M>) -> Reply<M> {
+                $intrinsic(m, $crate::CompareOp::$op, call).into()
+            }
+            let [method] = *$crate::comparisons!(@table $receiver, $compare, $name $op);
+            method.traced(sqpyte_tracer::dual!(intrinsic))
+        }),*]
     };
 }

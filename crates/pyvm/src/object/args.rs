@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, MaybeUninit};
 
 use smallvec::SmallVec;
 
@@ -72,17 +72,17 @@ impl<'a> Args<'a> {
     #[inline]
     pub fn with_first<R>(self, first: &Value, call: impl FnOnce(Args) -> R) -> R {
         const FEW: usize = 4;
-        let (mut few, mut many) = ([const { ManuallyDrop::new(Value::EMPTY) }; FEW], Borrowed::default());
+        let (mut few, many);
         let positional = if self.positional.len() < FEW {
             // SAFETY: the copies are never dropped, and do not outlive the originals. `ManuallyDrop` is transparent.
             unsafe {
-                few[0] = first.alias();
-                few[1..].iter_mut().zip(self.positional).for_each(|(copy, value)| *copy = value.alias());
+                few = [const { MaybeUninit::uninit() }; FEW];
+                few[0].write(first.alias());
+                few[1..].iter_mut().zip(self.positional).for_each(|(copy, value)| _ = copy.write(value.alias()));
                 std::slice::from_raw_parts(few.as_ptr().cast(), 1 + self.positional.len())
             }
         } else {
-            many.push(first);
-            self.positional.iter().for_each(|value| many.push(value));
+            many = Borrowed::joined(first, self.positional);
             many.as_slice()
         };
         call(Args { positional, ..self })
@@ -107,6 +107,13 @@ impl<'a> Args<'a> {
 pub(crate) struct Borrowed<'a>(SmallVec<[ManuallyDrop<Value>; 8]>, std::marker::PhantomData<&'a Value>);
 
 impl<'a> Borrowed<'a> {
+    #[inline(never)]
+    fn joined(first: &'a Value, rest: &'a [Value]) -> Borrowed<'a> {
+        let mut all = Borrowed::default();
+        [first].into_iter().chain(rest).for_each(|value| all.push(value));
+        all
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, value: &'a Value) {
         // SAFETY: the copy does not outlive `'a`.

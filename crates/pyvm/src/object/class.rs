@@ -21,6 +21,7 @@ use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::{Str, intern};
 use crate::object::attributes::Shapes;
 use crate::object::class_ref::{TypeRef, WeakType};
+use crate::object::def::NextFn;
 use crate::object::reference::{Header, Payload, Ref};
 use crate::object::special::Special;
 use crate::object::traverse::{Traverse, Visitor};
@@ -108,6 +109,8 @@ pub struct Type {
     /// The results of look-ups.
     cache: RefCell<HashTable<(&'static Str, Option<Value>)>>,
     specials: [Slot; Special::COUNT],
+    /// The body of `__next__`, once it has been used, if the class can never have another.
+    pub(crate) step: Cell<Option<NextFn>>,
     /// Covers look-ups on the class.
     pub(crate) watch: Watch,
     /// Covers its address and its shapes'.
@@ -182,6 +185,7 @@ impl Type {
                 weak: OnceCell::new(),
                 dict: OnceCell::new(),
                 cache: RefCell::default(),
+                step: Cell::new(None),
                 specials: [const { Slot::empty() }; _],
                 watch: Watch::new(),
                 existence: Watch::new(),

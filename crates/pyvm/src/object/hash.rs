@@ -2,6 +2,7 @@
 
 use crate::algorithm::hash::{hash_address, hash_f64, hash_i64};
 use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::int::layout::INT;
 use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::{STR, Str};
 use crate::builtins::tuple::layout::{TUPLE, Tuple};
@@ -34,9 +35,11 @@ impl Value {
             Tag::Bytes => self.exact::<Bytes>().map(|bytes| bytes.hash()),
             Tag::Tuple => self.plain_tuple_hash(depth),
             tag if !tag.is_counted() || tag == Tag::BigInt => None,
+            _ if let Some(key) = self.class().def.plain_key.filter(|_| !self.class().is_heap()) => (key.hash)(self),
             _ if self.class().inherits(Special::Hash, &OBJECT) => Some(hash_address(self.bits() as usize)),
             _ if self.class().inherits(Special::Hash, &TUPLE) => self.plain_tuple_hash(depth),
             _ if self.class().inherits(Special::Hash, &STR) => self.as_str().map(Str::hash),
+            _ if self.class().inherits(Special::Hash, &INT) => self.as_i64().map(hash_i64),
             _ => None,
         }
     }

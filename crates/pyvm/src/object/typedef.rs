@@ -41,7 +41,15 @@ impl Layout {
 }
 
 pub(crate) type Finalizer = fn(&Value) -> PyResult<()>;
+type Constructor = fn(&[Value]) -> Option<PyResult>;
 type ToDict = fn(&Value) -> Option<Ref<Dict>>;
+
+/// See [`TypeDef::plain_key`].
+#[derive(Clone, Copy)]
+pub(crate) struct PlainKey {
+    pub(crate) hash: fn(&Value) -> Option<i64>,
+    pub(crate) equals: fn(&Value, &Value) -> Option<bool>,
+}
 
 /// The definition of a native class.
 pub struct TypeDef {
@@ -60,6 +68,8 @@ pub struct TypeDef {
     pub(crate) needs_finalizer: Option<fn(&Value) -> bool>,
     pub(crate) wraps_tuple: bool,
     pub(crate) to_dict: Option<ToDict>,
+    pub(crate) plain_key: Option<PlainKey>,
+    pub(crate) constructor: Option<Constructor>,
     /// The place in each interpreter's table of classes, or 0 before any has asked.
     index: AtomicUsize,
 }
@@ -89,6 +99,8 @@ impl TypeDef {
             needs_finalizer: None,
             wraps_tuple: false,
             to_dict: None,
+            plain_key: None,
+            constructor: None,
             index: AtomicUsize::new(0),
         }
     }
@@ -185,6 +197,21 @@ impl TypeDef {
     /// Gives `dict(instance)` a short cut past `keys` and `__getitem__`. It may decline, and runs no guest code.
     pub const fn plain_mapping(self, to_dict: ToDict) -> TypeDef {
         TypeDef { to_dict: Some(to_dict), ..self }
+    }
+
+    /// Lets dicts and sets find exact instances with no method called, in traces too. The two functions give what
+    /// `__hash__` and `__eq__` would, or decline. They run no guest code, and an answer never changes.
+    pub const fn plain_key(
+        self,
+        hash: fn(&Value) -> Option<i64>,
+        equals: fn(&Value, &Value) -> Option<bool>,
+    ) -> TypeDef {
+        TypeDef { plain_key: Some(PlainKey { hash, equals }), ..self }
+    }
+
+    /// Gives a call of the class itself, with no keywords, a short cut past `__new__` and `__init__`. It may decline.
+    pub(crate) const fn constructor(self, constructor: Constructor) -> TypeDef {
+        TypeDef { constructor: Some(constructor), ..self }
     }
 
     /// Adds hidden values to each instance, after those of its bases. See [`Value::slot`].

@@ -101,7 +101,8 @@ impl Operator {
             if right.is_subclass(left) && (is_comparison || !inherits()) {
                 order.swap(1, 2);
             }
-            if !is_comparison && left.has(Flags::CONCATENATES) {
+            // A builtin sequence times an integer has only its own methods to try.
+            if !is_comparison && left.has(Flags::CONCATENATES) && (left.is_heap() || right.tag != Tag::Int) {
                 sequences_last(&mut order, left, right);
             }
         }

@@ -132,8 +132,13 @@ pub(crate) static ZIP_DEFS: &[&[Def]] = &[&[
     }),
     SELF_ITER,
     next!(|this: &Zip| {
-        let row = next_row(this.iterators.extract::<&Tuple>()?.as_slice(), this.strict.get(), "zip")?;
-        Ok(row.map(|row| Tuple::new(row).into()))
+        match this.iterators.extract::<&Tuple>()?.as_slice() {
+            [left, right] if !this.strict.get() => {
+                let Some(first) = left.next()? else { return Ok(None) };
+                Ok(right.next()?.map(|second| tuple![first, second]))
+            }
+            any => Ok(next_row(any, this.strict.get(), "zip")?.map(|row| Tuple::new(row).into())),
+        }
     }),
     method!("__reduce__()", |this: &Obj<Zip>| reduce_strict(this.class(), this.iterators.clone(), this.strict.get())),
     method!("__setstate__(state, /)", |this: &Zip, strict: bool| this.strict.set(strict)),

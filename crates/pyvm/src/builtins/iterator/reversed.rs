@@ -2,9 +2,12 @@
 
 use std::cell::Cell;
 
+use sqpyte_tracer::{Field, dual};
+
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::iterator::{iterator_state, live};
 use crate::builtins::list::layout::List;
+use crate::builtins::sequence::layout::Sequence;
 use crate::builtins::tuple::layout::Tuple;
 use crate::native::macros::SELF_ITER;
 use crate::object::args::Args;
@@ -12,8 +15,11 @@ use crate::object::class::Type;
 use crate::object::error::PyResult;
 use crate::object::reference::{Obj, Ref};
 use crate::object::special::Special;
-use crate::object::value::{Slot, Value};
-use crate::{method, native_type, next, raise, static_method, traverse, tuple};
+use crate::object::traced::fields::payload_of;
+use crate::object::traced::reply::intrinsics;
+use crate::object::traced::val::ValueField;
+use crate::object::value::{Slot, Tag, Value};
+use crate::{method, native_type, next, raise, static_method, traverse, tuple, value_field, word_field};
 
 /// Walks down a sequence, which becomes `None` at the end.
 pub(crate) struct Reversed {
@@ -22,6 +28,7 @@ pub(crate) struct Reversed {
     sequence: Slot,
 }
 
+#[repr(transparent)]
 pub(crate) struct ListReverseIter(Reversed);
 
 traverse!(Reversed: sequence);
@@ -47,7 +54,9 @@ native_type!(
     "list_reverseiterator",
     &[&[
         SELF_ITER,
-        next!(|this: &ListReverseIter| this.0.next(|list, index| Ok(list.extract::<&List>()?.get(index)))).leaf(),
+        next!(|this: &ListReverseIter| this.0.next(|list, index| Ok(list.extract::<&List>()?.get(index))))
+            .leaf()
+            .traced(dual!(previous_item)),
         method!("__length_hint__()", |this: &ListReverseIter| this.0.length_hint()),
         method!("__reduce__()", |this: &ListReverseIter| iterator_state("reversed", List::new(), || this.0.state())),
         method!("__setstate__(state, /)", |this: &ListReverseIter, index: isize| this.0.set_state(index)),
@@ -99,5 +108,19 @@ impl Reversed {
 
     fn set_state(&self, index: isize) -> PyResult<()> {
         self.len().map(|len| self.left.set(len.min(index.saturating_add(1).max(0) as usize)))
+    }
+}
+
+intrinsics! {
+    fn previous_item(m, call) {
+        // No iterator has the tag of a list, so that serves as an alias set.
+        const LEFT: Field = word_field!(Reversed.left in ITERATOR).in_alias_set(Tag::List as u32);
+        const SEQUENCE: ValueField = value_field!(Reversed.sequence in ITERATOR).in_alias_set(Tag::List as u32);
+        let &[iterator] = call.args else { return None };
+        let iterator = payload_of::<M, ListReverseIter>(iterator)?;
+        let (list, index) = (Sequence::list(SEQUENCE.load(iterator).expect(Tag::List)?), m.load(iterator, LEFT) - 1);
+        m.branch(index.below(list.len)).then_some(())?;
+        m.store(iterator, LEFT, index);
+        Some(list.get(index).retain())
     }
 }

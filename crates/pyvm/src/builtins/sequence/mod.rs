@@ -105,6 +105,10 @@ pub fn compare_sequences(
             (Some(x), Some(y)) => (x, y),
             (x, y) => return Ok(ordering_holds(op, Some(x.is_some().cmp(&y.is_some()))).into()),
         };
+        if x.is(&y) {
+            index += 1;
+            continue;
+        }
         match compare_plain(&x, &y) {
             Some(order) if order.is_ne() => return Ok(ordering_holds(op, Some(order)).into()),
             None if !x.equals(&y)? && a(index).is_some() && b(index).is_some() => {

@@ -12,9 +12,9 @@ use sqpyte_tracer::dual;
 use crate::builtins::dict::layout::Dict;
 use crate::builtins::exception::layout::hierarchy as exc;
 use crate::builtins::generic_alias::CLASS_GETITEM;
-use crate::builtins::iterator::{iterator_over, live};
+use crate::builtins::iterator::iterator_over;
 use crate::builtins::sequence::join_reprs;
-use crate::builtins::set::intrinsics::{set_add, set_contains, set_len};
+use crate::builtins::set::intrinsics::{set_add, set_compare, set_contains, set_discard, set_len, set_next};
 use crate::builtins::set::table::{Entry, SetTable};
 use crate::builtins::string::layout::Str;
 use crate::native::convert::{FromValue, Place};
@@ -41,10 +41,11 @@ pub struct FrozenSet(SetTable, OnceCell<i64>);
 traverse!(Set: 0);
 traverse!(FrozenSet: 0);
 tagged_type!(Set, SET = Set, "set", &[SHARED, OPERATORS, COMPARISONS, SET_METHODS], .subclassable().weakrefs().matches_self());
-native_type!(FrozenSet, "frozenset", &[SHARED, OPERATORS, COMPARISONS, FROZEN_METHODS], .subclassable().weakrefs().matches_self());
+native_type!(FrozenSet, "frozenset", &[SHARED, OPERATORS, COMPARISONS, FROZEN_METHODS], .subclassable().weakrefs().matches_self()
+    .plain_key(|this| Some(this.exact::<FrozenSet>()?.hash()), |_, _| None));
 
 static OPERATORS: &[Def] = operators!(operate, "sub" Sub "and" And "or" Or "xor" Xor);
-static COMPARISONS: &[Def] = comparisons!(AnySet, compare);
+static COMPARISONS: &[Def] = comparisons!(AnySet, compare, traced by set_compare);
 
 static SHARED: &[Def] = &[
     method!("__len__()", |this: AnySet| this.len()).traced(dual!(set_len)),
@@ -115,7 +116,7 @@ static SET_METHODS: &[Def] = &[
         in_place(this, other, |table, other| table.intersection(other).map(|common| table.replace(common)))
     }),
     method!("add(object, /)", |this: &Set, key: Value| this.add(key)).traced(dual!(set_add)),
-    method!("discard(object, /)", |this: &Set, key: &Value| this.discard(key).map(drop)),
+    method!("discard(object, /)", |this: &Set, key: &Value| this.discard(key).map(drop)).traced(dual!(set_discard)),
     method!("remove(object, /)", |this: &Set, key: &Value| if this.discard(key)? {
         Ok(())
     } else {
@@ -138,7 +139,7 @@ static FROZEN_METHODS: &[Def] = &[
         Some(frozen) if class.is(frozen.class()) => Ok(frozen.to_ref()),
         _ => SetTable::collect(source).map(|table| Ref::with_class(class, FrozenSet(table, OnceCell::new()))),
     }),
-    method!("__hash__()", |this: &FrozenSet| *this.1.get_or_init(|| this.0.content_hash())),
+    method!("__hash__()", FrozenSet::hash),
 ];
 
 impl Set {
@@ -156,6 +157,10 @@ impl Deref for Set {
 }
 
 impl FrozenSet {
+    fn hash(&self) -> i64 {
+        *self.1.get_or_init(|| self.0.content_hash())
+    }
+
     /// `frozenset(source)`.
     pub fn collect(source: &Value) -> PyResult<Ref<FrozenSet>> {
         Ok(Ref::new(FrozenSet(SetTable::collect(source)?, OnceCell::new())))
@@ -170,7 +175,7 @@ pub(super) struct AnySet<'a> {
 }
 
 impl<'a> AnySet<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(object: &'a Value) -> Option<AnySet<'a>> {
         let table = object.downcast::<Set>().map(|set| &set.0).or_else(|| Some(&object.downcast::<FrozenSet>()?.0))?;
         Some(AnySet { object, table })
@@ -289,6 +294,20 @@ impl SetTable {
 
     fn is_subset(&self, other: &SetTable) -> PyResult<bool> {
         Ok(self.len() <= other.len() && !other.any_in(self, false)?)
+    }
+
+    /// `self op other`, given a way to tell whether one is a subset of another.
+    #[inline(always)]
+    fn relates<E>(
+        &self,
+        op: CompareOp,
+        other: &SetTable,
+        is_subset: impl FnOnce(&SetTable, &SetTable) -> Result<bool, E>,
+    ) -> Result<bool, E> {
+        let (part, whole) = if matches!(op, CompareOp::Gt | CompareOp::Ge) { (other, self) } else { (self, other) };
+        let positive = if op == CompareOp::Ne { CompareOp::Eq } else { op };
+        let holds = ordering_holds(positive, Some(self.len().cmp(&other.len()))) && is_subset(part, whole)?;
+        Ok(holds == (op == positive))
     }
 
     fn is_disjoint(&self, other: &Value) -> PyResult<bool> {
@@ -411,10 +430,7 @@ fn in_place(this: AnySet, other: &Value, change: fn(&SetTable, &Value) -> PyResu
 
 fn compare(this: AnySet, other: &Value, op: CompareOp) -> PyResult {
     let Some(other) = AnySet::of(other) else { return Ok(Value::NOT_IMPLEMENTED) };
-    let (part, whole) = if matches!(op, CompareOp::Gt | CompareOp::Ge) { (other, this) } else { (this, other) };
-    let positive = if op == CompareOp::Ne { CompareOp::Eq } else { op };
-    let holds = ordering_holds(positive, Some(this.len().cmp(&other.len()))) && part.is_subset(&whole)?;
-    Ok((holds == (op == positive)).into())
+    this.relates(op, &other, SetTable::is_subset).map(Value::from)
 }
 
 fn repr(this: AnySet) -> PyResult<Ref<Str>> {
@@ -443,7 +459,7 @@ native_type!(
     "set_iterator",
     &[&[
         SELF_ITER,
-        next!(SetIter::next).leaf(),
+        next!(SetIter::next).leaf().traced(dual!(set_next)),
         method!("__length_hint__()", |this: &SetIter| {
             if AnySet::of(&this.set.get()).is_some_and(|set| set.len() == this.len.get()) { this.left.get() } else { 0 }
         }),
@@ -461,19 +477,28 @@ native_type!(
 );
 
 impl SetIter {
+    /// The next key, if there is one and the set has kept its size.
+    #[inline(always)]
+    fn advance(&self) -> Option<Value> {
+        let (set, mut position) = (self.set.get(), self.position.get());
+        let entry = AnySet::of(&set).filter(|set| set.len() == self.len.get())?.next_entry(&mut position)?;
+        self.position.set(position);
+        self.left.set(self.left.get().saturating_sub(1));
+        Some(entry.key)
+    }
+
+    #[inline(always)]
     fn next(&self) -> PyResult<Option<Value>> {
-        let Some(set) = live(&self.set) else { return Ok(None) };
-        let (set, mut position) = (set.extract::<AnySet>()?, self.position.get());
-        if set.len() != self.len.get() {
+        self.advance().map_or_else(|| self.end().map(|()| None), |key| Ok(Some(key)))
+    }
+
+    #[inline(never)]
+    fn end(&self) -> PyResult<()> {
+        if AnySet::of(&self.set.get()).is_some_and(|set| set.len() != self.len.get()) {
             self.len.set(usize::MAX);
             raise!(RuntimeError, "Set changed size during iteration");
         }
-        let entry = set.next_entry(&mut position);
-        self.position.set(position);
-        self.left.set(self.left.get().saturating_sub(1));
-        if entry.is_none() {
-            self.set.take();
-        }
-        Ok(entry.map(|entry| entry.key))
+        self.set.take();
+        Ok(())
     }
 }

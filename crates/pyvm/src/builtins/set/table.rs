@@ -64,6 +64,43 @@ fn probe<R>(hash: i64, size: usize, mut visit: impl FnMut(usize) -> Option<R>) -
     }
 }
 
+/// Which slots are in use is hard to predict, so they are looked at this many at a time.
+const GROUP: usize = MIN_SIZE;
+
+/// A bit for each slot that has a key.
+#[inline(always)]
+fn used_slots(group: &[Entry; GROUP]) -> u32 {
+    group.iter().rfold(0, |bits, entry| bits << 1 | u32::from(!entry.key.is_empty()))
+}
+
+/// The position of the first key at or after `start`.
+#[inline(always)]
+fn next_key(entries: &[Entry], start: usize) -> Option<usize> {
+    let (mut first, mut wanted) = (start / GROUP * GROUP, !0_u32 << (start % GROUP));
+    loop {
+        let used = used_slots(entries.get(first..)?.first_chunk()?) & wanted;
+        if used != 0 {
+            return Some(first + used.trailing_zeros() as usize);
+        }
+        (first, wanted) = (first + GROUP, !0);
+    }
+}
+
+/// Shows `visit` the entries that have keys, in order, until it has an answer.
+#[inline(always)]
+fn find_in_keys<R>(entries: &[Entry], mut visit: impl FnMut(&Entry) -> Option<R>) -> Option<R> {
+    for group in entries.as_chunks().0 {
+        let mut used = used_slots(group);
+        while used != 0 {
+            if let Some(answer) = visit(&group[used.trailing_zeros() as usize % GROUP]) {
+                return Some(answer);
+            }
+            used &= used - 1;
+        }
+    }
+    None
+}
+
 enum Search {
     Found(usize),
     /// The key would go in this slot.
@@ -84,19 +121,24 @@ impl Slots {
             return Search::Absent(hash as usize % MIN_SIZE);
         }
         let mut vacated = None;
-        probe(hash, self.entries.len(), |at| match &self.entries[at] {
-            Entry { hash: 0, key } if key.is_empty() => Some(Search::Absent(vacated.unwrap_or(at))),
-            entry if entry.key.is_empty() => {
-                vacated = Some(at);
-                None
-            }
-            entry if entry.hash != hash => None,
-            entry if entry.key.is(key) => Some(Search::Found(at)),
-            entry => match plain_equals(&entry.key, key) {
-                Some(equal) => equal.then_some(Search::Found(at)),
-                None => (!unequal.contains(&at)).then_some(Search::Doubtful(at)),
+        probe(
+            hash,
+            self.entries.len(),
+            #[inline(always)]
+            |at| match &self.entries[at] {
+                Entry { hash: 0, key } if key.is_empty() => Some(Search::Absent(vacated.unwrap_or(at))),
+                entry if entry.key.is_empty() => {
+                    vacated = Some(at);
+                    None
+                }
+                entry if entry.hash != hash => None,
+                entry if entry.key.is(key) => Some(Search::Found(at)),
+                entry => match plain_equals(&entry.key, key) {
+                    Some(equal) => equal.then_some(Search::Found(at)),
+                    None => (!unequal.contains(&at)).then_some(Search::Doubtful(at)),
+                },
             },
-        })
+        )
     }
 
     /// Puts in a key that is known to be new, when no slot is vacated.
@@ -197,22 +239,37 @@ impl SetTable {
         mut visit: impl FnMut(&Entry, bool) -> Option<bool>,
     ) -> Option<bool> {
         let (ours, theirs) = (self.0.borrow(), other.0.borrow());
-        for entry in theirs.entries.iter().filter(|entry| !entry.key.is_empty()) {
-            let is_here = match ours.search(&entry.key, entry.hash, &[]) {
-                Search::Doubtful(_) => return None,
-                search => matches!(search, Search::Found(_)),
-            };
-            if visit(entry, is_here)? {
-                return Some(true);
-            }
-        }
-        Some(false)
+        let stop = find_in_keys(
+            &theirs.entries,
+            #[inline(always)]
+            |entry| {
+                let verdict = match ours.search(&entry.key, entry.hash, &[]) {
+                    Search::Doubtful(_) => None,
+                    search => visit(entry, matches!(search, Search::Found(_))),
+                };
+                (verdict != Some(false)).then_some(verdict)
+            },
+        );
+        stop.unwrap_or(Some(false))
     }
 
     /// Adds a key, if that can be done without guest code.
     #[inline]
     pub(crate) fn add_plain(&self, key: &Value) -> Option<()> {
         self.insert_plain(key, key.plain_hash()?)
+    }
+
+    /// Removes a key if it is there, if that can be done without guest code.
+    #[inline]
+    pub(super) fn discard_plain(&self, key: &Value) -> Option<()> {
+        let search = self.0.borrow().search(key, key.plain_hash()?, &[]);
+        let removed = match search {
+            Search::Found(at) => self.0.borrow_mut().vacate(at),
+            Search::Absent(_) => Value::NONE,
+            Search::Doubtful(_) => return None,
+        };
+        drop(removed);
+        Some(())
     }
 
     #[inline]
@@ -274,7 +331,7 @@ impl SetTable {
     #[inline]
     pub(crate) fn next_entry(&self, position: &mut usize) -> Option<Entry> {
         let slots = self.0.borrow();
-        *position += slots.entries.get(*position..)?.iter().position(|entry| !entry.key.is_empty())? + 1;
+        *position = next_key(&slots.entries, *position)? + 1;
         Some(slots.entries[*position - 1].clone())
     }
 
@@ -317,7 +374,10 @@ impl SetTable {
             slots.entries.clone_from(&theirs.entries);
         } else {
             slots.entries.resize(slots.mask() + 1, Entry::UNUSED);
-            other.entries().for_each(|entry| slots.place(entry));
+            find_in_keys(&theirs.entries, |entry| {
+                slots.place(entry.clone());
+                None::<()>
+            });
         }
         (slots.len, slots.filled, slots.version) = (theirs.len, theirs.len, slots.version + 1);
         Ok(())

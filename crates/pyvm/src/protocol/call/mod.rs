@@ -112,6 +112,11 @@ impl Type {
         if let ([object], true) = (args.positional, self.is_native(&TYPE) && args.keywords.is_empty()) {
             return Ok(object.class().value());
         }
+        if let Some(constructor) = self.def.constructor.filter(|_| !self.is_heap() && args.keywords.is_empty())
+            && let Some(made) = constructor(args.positional)
+        {
+            return made;
+        }
         let Some(new) = self.special(Special::New) else {
             raise!(TypeError, "cannot create '{}' instances", self.full_name());
         };

@@ -8,6 +8,8 @@ use std::cmp::Ordering;
 use sqpyte_pycompile::bytecode::CompareOp;
 use sqpyte_tracer::{Direct, Machine};
 
+use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::int::layout::INT;
 use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::STR;
 use crate::builtins::tuple::layout::{TUPLE, Tuple};
@@ -91,16 +93,29 @@ fn plain_equals_within(left: &Value, right: &Value, depth: usize) -> Option<bool
 /// The group whose `==` a value has, by its type or by what its class inherits.
 #[inline(always)]
 fn equality_group(value: &Value) -> Option<Comparable> {
-    Comparable::of(value.tag()).or_else(|| match value.class() {
+    Comparable::of(value.tag()).or_else(|| inherited_group(value.class()))
+}
+
+#[inline(never)]
+fn inherited_group(class: &Type) -> Option<Comparable> {
+    match class {
         class if class.inherits(Special::Eq, &OBJECT) => Some(Comparable::Identity),
         class if class.inherits(Special::Eq, &TUPLE) && class.has_payload(&TUPLE) => Some(Comparable::Tuple),
         class if class.inherits(Special::Eq, &STR) && class.has_payload(&STR) => Some(Comparable::Str),
+        class if class.inherits(Special::Eq, &INT) && class.has_payload(&INT) => Some(Comparable::Number),
         _ => None,
-    })
+    }
 }
 
 fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool> {
-    match (equality_group(left)?, equality_group(right)?) {
+    let Some(groups) = equality_group(left).and_then(|group| Some((group, equality_group(right)?))) else {
+        if let Some((left, right)) = left.exact::<Bytes>().zip(right.exact::<Bytes>()) {
+            return Some(left.as_bytes() == right.as_bytes());
+        }
+        return (left.class().is(right.class()) && !left.class().is_heap())
+            .then(|| (left.class().def.plain_key?.equals)(left, right))?;
+    };
+    match groups {
         (Comparable::Identity, Comparable::Identity) => Some(left.is(right)),
         (Comparable::Str, Comparable::Str) => Some(left.as_str()? == right.as_str()?),
         (Comparable::Tuple, Comparable::Tuple) => {
@@ -112,7 +127,10 @@ fn other_plain_equals(left: &Value, right: &Value, depth: usize) -> Option<bool>
             }
             Some(left.len() == right.len())
         }
-        (a, b) => a.settles_equality(b).or_else(|| Some(scalar_order(left, right)? == Some(Ordering::Equal))),
+        (Comparable::Number, Comparable::Number) => {
+            Some(Real::of(left)?.order(Real::of(right)?) == Some(Ordering::Equal))
+        }
+        (a, b) => a.settles_equality(b),
     }
 }
 

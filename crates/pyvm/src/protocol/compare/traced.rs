@@ -110,6 +110,8 @@ pub(crate) enum Comparable {
     Number,
     Str,
     Tuple,
+    List,
+    Dict,
     /// Objects that are equal only to themselves.
     Identity,
 }
@@ -122,6 +124,8 @@ impl Comparable {
             Tag::Bool | Tag::Int | Tag::BigInt | Tag::Float => Comparable::Number,
             Tag::Str => Comparable::Str,
             Tag::Tuple => Comparable::Tuple,
+            Tag::List => Comparable::List,
+            Tag::Dict => Comparable::Dict,
             _ => return None,
         })
     }

@@ -4,6 +4,7 @@
 
 use sqpyte_tracer::{Bool, Effects, Machine, Word, external};
 
+use crate::builtins::bytes::layout::Bytes;
 use crate::builtins::dict::layout::traced::{DICT_LEN, KEYS, UNDECIDED, dict_get, dict_has, dict_set};
 use crate::builtins::list::layout::traced::{LIST_CLASSES, LIST_LEN, build_list};
 use crate::builtins::list::layout::{List, MAX_INLINE};
@@ -55,6 +56,11 @@ external! {
             _ => Tuple::new(all).into(),
         };
         Some(joined.into_words().1)
+    }
+
+    fn bytes_slice(bytes: &Obj<Bytes>, start: i64, stop: i64) -> i64 where Effects::ACTS => {
+        let part = &bytes.as_bytes()[clamp(start, stop, bytes.as_bytes().len())];
+        if part.len() == bytes.as_bytes().len() { bytes.value() } else { Bytes::value_of(part) }.into_words().1
     }
 
     /// Part of a list or a tuple, as an object with the tag `result`.
@@ -119,6 +125,7 @@ pub(crate) fn get_slice<M: Machine>(m: M, container: Val<M>, start: Val<M>, stop
     let (start, stop) = (bound(start, 0)?, bound(stop, i64::MAX)?);
     match container.promote_tag() {
         Tag::Str => strings::slice(m, container.payload, start, stop),
+        Tag::Bytes => Some(Val::of(Tag::Bytes, bytes_slice(m, container.payload, start, stop))),
         tag @ (Tag::List | Tag::Tuple) => {
             Some(Val::of(tag, sequence_slice(m, container.tag, container.payload, start, stop, container.tag)))
         }

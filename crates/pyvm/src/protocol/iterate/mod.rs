@@ -9,9 +9,10 @@ use crate::builtins::list::layout::List;
 use crate::builtins::native_function::layout::MethodDescriptor;
 use crate::builtins::tuple::layout::Tuple;
 use crate::object::args::Args;
+use crate::object::class::Flags;
 use crate::object::def::Body;
 use crate::object::error::PyResult;
-use crate::object::limits::{check_recursion, check_size};
+use crate::object::limits::{check_recursion, check_size, is_stack_low};
 use crate::object::safe_point::check_signals;
 use crate::object::special::Special;
 use crate::object::value::{Tag, Value};
@@ -52,18 +53,28 @@ impl Value {
     /// The next item of an iterator, or `None` in place of `StopIteration`.
     #[inline]
     pub fn next(&self) -> PyResult<Option<Value>> {
-        let Some(method) = self.class().special(Special::Next) else {
-            raise!(TypeError, "'{}' object is not an iterator", self.type_name());
-        };
-        check_recursion("")?;
-        let result = match method.exact::<MethodDescriptor>().map(|method| method.0.def.body) {
-            Some(Body::Next(next)) => next(self),
-            _ => method.call_unbound(self, Args::default()).map(Some),
+        let result = match self.header().and_then(|header| header.class().step.get()) {
+            Some(step) if !is_stack_low() => step(self),
+            _ => self.next_by_method(),
         };
         match result {
             Err(error) if error.matches(&exc::StopIteration) => Ok(None),
             result => result,
         }
+    }
+
+    #[inline(never)]
+    fn next_by_method(&self) -> PyResult<Option<Value>> {
+        let class = self.class();
+        let Some(method) = class.special(Special::Next) else {
+            raise!(TypeError, "'{}' object is not an iterator", self.type_name());
+        };
+        check_recursion("")?;
+        let Some(Body::Next(step)) = method.exact::<MethodDescriptor>().map(|method| method.0.def.body) else {
+            return method.call_unbound(self, Args::default()).map(Some);
+        };
+        class.step.set(Some(step).filter(|_| !class.is_heap() && !class.has(Flags::MUTABLE)));
+        step(self)
     }
 
     /// The items of an iterable, for a Rust loop.

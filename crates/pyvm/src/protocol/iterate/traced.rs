@@ -223,6 +223,12 @@ pub(crate) fn step<T: Payload>(iterator: &Obj<T>) -> PyResult<Option<Value>> {
     Ok(item)
 }
 
+/// **GE.** The next item of a range, list, tuple or string iterator, if it has one.
+#[inline(always)]
+pub fn next_plain<M: Machine>(m: M, iterator: Val<M>) -> Option<Val<M>> {
+    Some(Step::of(m, iterator)??.take(m))
+}
+
 /// An `enumerate` whose index, and the one after it, are machine integers.
 pub(crate) struct Numbering<M: Machine> {
     enumerate: Word<M>,
