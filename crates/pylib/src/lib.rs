@@ -58,4 +58,5 @@ pub use boot::{Boot, boot};
 pub use import::machinery::without_import_frames;
 pub use import::{compile_module, module_loader, script_code};
 pub use io::flush_all;
+pub use recent::shared as shared_str;
 pub use settings::Settings;

@@ -1,10 +1,11 @@
-//! Recent short strings, so that the records of a file share their keys and tags, and the hashes of those.
+//! Recent short strings, so that the records of a file share their keys and tags, and rows their repeated values.
+//! That saves memory, and hashing.
 
 use std::cell::RefCell;
 
 use sqpyte_pyvm::prelude::*;
 
-const PAIRS: usize = 512;
+const PAIRS: usize = 2048;
 const MAX_LEN: usize = 128;
 
 #[derive(Clone)]
@@ -34,7 +35,7 @@ fn ends(text: &[u8]) -> (u64, u64) {
 
 /// A string of this WTF-8, which may be one that was given before.
 #[inline]
-pub(crate) fn shared(text: &[u8]) -> Ref<Str> {
+pub fn shared(text: &[u8]) -> Ref<Str> {
     const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
     if text.len() > MAX_LEN {
         return Str::from_wtf8(text);

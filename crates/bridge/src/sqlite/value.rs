@@ -26,6 +26,14 @@ pub(super) fn to_python<M: Machine>(m: M, value: Sql<M>) -> (Val<M>, Word<M>) {
     (immediate, m.word(0))
 }
 
+/// **E.** As [`to_python`], for a row of a list.
+#[inline]
+pub(super) fn to_kept_python<M: Machine>(m: M, value: Sql<M>) -> (Val<M>, Word<M>) {
+    let Sql::Text(text) = value else { return to_python(m, value) };
+    let (string, fault) = api::new_kept_str(m, text.start, text.len);
+    (Val::of(Tag::Str, string), fault)
+}
+
 /// **G.** Borrows a value of one of the exact types that SQLite stores.
 #[inline]
 pub(super) fn to_sql<M: Machine>(m: M, value: Val<M>) -> Option<Sql<M>> {

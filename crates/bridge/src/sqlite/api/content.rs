@@ -14,14 +14,28 @@ unsafe fn content<'a>(start: *const u8, len: usize) -> &'a [u8] {
     if len == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, len) } }
 }
 
+const MAX_SHARED: usize = 16;
+
+#[inline(always)]
+fn with_fault(string: Option<Ref<Str>>) -> (i64, i64) {
+    counters::VALUES.add(Direct, 1);
+    let (string, fault) = string.map_or_else(|| (Str::new(""), 1), |string| (string, 0));
+    (string.into_raw() as i64, fault)
+}
+
 external! {
     /// A string and 0; or, if the text is not UTF-8, an empty string and 1.
     pub(crate) fn new_str(start: *const u8, len: usize) -> (i64, i64) where Effects::ACTS.reading(CONTENT) => {
-        counters::VALUES.add(Direct, 1);
         // SAFETY: they are the bytes of an SQL value.
-        let string = Str::from_utf8(unsafe { content(start, len) });
-        let (string, fault) = string.map_or_else(|| (Str::new(""), 1), |string| (string, 0));
-        (string.into_raw() as i64, fault)
+        with_fault(Str::from_utf8(unsafe { content(start, len) }))
+    }
+
+    /// The same for a row that will be kept among others. Short texts recur, so those are shared.
+    pub(crate) fn new_kept_str(start: *const u8, len: usize) -> (i64, i64) where Effects::ACTS.reading(CONTENT) => {
+        // SAFETY: as above.
+        let text = unsafe { content(start, len) };
+        let is_short = (2..=MAX_SHARED).contains(&len) && short::is_ascii(text);
+        with_fault(if is_short { Some(sqpyte_pylib::shared_str(text)) } else { Str::from_utf8(text) })
     }
 
     pub(crate) fn new_bytes(start: *const u8, len: usize) -> *mut Obj<Bytes> where Effects::ACTS.reading(CONTENT) => {

@@ -21,7 +21,7 @@ pub(super) use additions::SafePoint;
 pub(super) use backup::Backup;
 pub(super) use blob::Blob;
 pub(super) use callbacks::{CALL, Context, FunctionKind, Group, Hook, STEP};
-pub(super) use content::{is_utf8, new_bytes, new_str};
+pub(super) use content::{is_utf8, new_bytes, new_kept_str, new_str};
 pub(super) use database::{Database, WeakDatabase};
 pub(super) use statement::Statement;
 

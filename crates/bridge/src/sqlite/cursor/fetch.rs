@@ -19,7 +19,7 @@ use super::{
 use crate::sqlite::is_the_class;
 use crate::sqlite::row::{self, Row};
 use crate::sqlite::statement::{ResetGuard, StatementView};
-use crate::sqlite::value::{self, to_python};
+use crate::sqlite::value::{self, to_kept_python, to_python};
 
 /// The most columns that a trace converts one by one.
 pub(super) const MAX_UNROLLED: i64 = 28;
@@ -94,8 +94,9 @@ pub(super) fn read<M: Machine>(operation: OperationView<M>) -> Option<Flow> {
     }
     let (mut columns, mut fault) = (SmallVec::new(), m.word(0));
     let row = if classify(m, cursor.statement().handle(), &mut columns).is_some() {
+        let is_kept = operation.repeats();
         build_tuple(m, columns.len(), |index| {
-            let (item, bad) = to_python(m, columns[index]);
+            let (item, bad) = if is_kept { to_kept_python(m, columns[index]) } else { to_python(m, columns[index]) };
             fault = fault | bad;
             item
         })
