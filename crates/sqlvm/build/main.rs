@@ -62,6 +62,8 @@ fn main() {
         // Nothing replaces SQLite's public functions, so it may inline its own calls to them.
         .flag_if_supported("-fno-semantic-interposition")
         .flag_if_supported("-fno-plt")
+        // A multiplication fused with an addition rounds once, so dates and ranks would differ between processors.
+        .flag_if_supported("-ffp-contract=off")
         .file(out.join("sqlite_edited.c"))
         .link_lib_modifier("+whole-archive")
         .compile("sqpyte_sqlite");

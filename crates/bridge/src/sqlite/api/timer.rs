@@ -43,6 +43,8 @@ mod linux {
 
     const DELAY: libc::timespec = libc::timespec { tv_sec: 0, tv_nsec: 20_000_000 };
     const NO_TIMER: c_int = -1;
+    /// How many of the last real-time signals to try. Emulators and debuggers keep a few for themselves.
+    const SIGNALS: c_int = 4;
 
     /// The timer exists only while a signal waits, so a forked child needs none of its parent's.
     static TIMER: AtomicI32 = AtomicI32::new(NO_TIMER);
@@ -61,25 +63,33 @@ mod linux {
         if TIMER.load(SeqCst) != NO_TIMER {
             return;
         }
-        // SAFETY: zeroed structs are valid here, and `fire` is safe at any moment.
+        // SAFETY: the thread's `errno` is at this address, and the call is given a valid setting.
         unsafe {
-            let (errno, fire) = (*libc::__errno_location(), fire as *const () as usize);
-            let (mut action, mut event, mut timer): (libc::sigaction, libc::sigevent, c_int) = std::mem::zeroed();
-            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_SIGNAL, libc::SIGRTMAX());
-            libc::sigaction(event.sigev_signo, ptr::null(), &mut action);
-            // A program that uses this signal itself keeps it.
-            let is_free = [libc::SIG_DFL, fire].contains(&action.sa_sigaction);
-            (action.sa_sigaction, action.sa_flags) = (fire, libc::SA_RESTART);
-            if is_free
-                && libc::sigaction(event.sigev_signo, &action, ptr::null_mut()) == 0
-                && libc::syscall(libc::SYS_timer_create, libc::CLOCK_MONOTONIC, &raw mut event, &raw mut timer) == 0
-            {
+            let errno = *libc::__errno_location();
+            if let Some(timer) = (0..SIGNALS).find_map(|below| create(libc::SIGRTMAX() - below)) {
                 let setting = libc::itimerspec { it_interval: DELAY, it_value: DELAY };
                 libc::syscall(libc::SYS_timer_settime, timer, 0, &raw const setting, ptr::null::<()>());
                 // Another signal may have come meanwhile.
                 delete(TIMER.swap(timer, SeqCst));
             }
             *libc::__errno_location() = errno;
+        }
+    }
+
+    /// A timer that calls [`fire`] by this signal. A program that uses the signal itself keeps it.
+    fn create(signal: c_int) -> Option<c_int> {
+        // SAFETY: zeroed structs are valid here, and `fire` is safe at any moment.
+        unsafe {
+            let fire = fire as *const () as usize;
+            let (mut action, mut event, mut timer): (libc::sigaction, libc::sigevent, c_int) = std::mem::zeroed();
+            (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_SIGNAL, signal);
+            libc::sigaction(signal, ptr::null(), &mut action);
+            let is_free = [libc::SIG_DFL, fire].contains(&action.sa_sigaction);
+            (action.sa_sigaction, action.sa_flags) = (fire, libc::SA_RESTART);
+            let is_made = is_free
+                && libc::sigaction(signal, &action, ptr::null_mut()) == 0
+                && libc::syscall(libc::SYS_timer_create, libc::CLOCK_MONOTONIC, &raw mut event, &raw mut timer) == 0;
+            is_made.then_some(timer)
         }
     }
 
