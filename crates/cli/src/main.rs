@@ -141,9 +141,9 @@ fn prepare(arguments: &Arguments) -> Result<(Work, PathBuf), String> {
 
 fn prepare_script(path: &Path, skips_first_line: bool) -> Result<(Work, PathBuf), String> {
     let path = if path.is_absolute() { path.into() } else { std::env::current_dir().unwrap_or_default().join(path) };
-    let mut source = match fs::read(&path) {
-        Ok(source) if !is_zip(&source) => source,
-        Ok(_) => return Ok((Work::Application, path)),
+    let mut source = match read_unless_zip(&path) {
+        Ok(Some(source)) => source,
+        Ok(None) => return Ok((Work::Application, path)),
         Err(_) if path.is_dir() || is_within_zip(&path) => return Ok((Work::Application, path)),
         Err(error) => return Err(format!("can't open file '{}': {}", path.display(), describe(&error))),
     };
@@ -156,15 +156,21 @@ fn prepare_script(path: &Path, skips_first_line: bool) -> Result<(Work, PathBuf)
     Ok((Work::Script { source, path }, folder))
 }
 
-/// Whether the file is a Zip archive, perhaps after a `#!` line.
-fn is_zip(contents: &[u8]) -> bool {
-    contents.splitn(2, |&byte| byte == b'\n').any(|part| part.starts_with(b"PK\x03\x04"))
+/// The file's contents, unless it is a Zip archive, perhaps after a `#!` line. It may be a pipe, so it is opened once.
+fn read_unless_zip(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    const START: u64 = 8 << 10;
+    let (mut file, mut contents) = (File::open(path)?, Vec::new());
+    (&file).take(START).read_to_end(&mut contents)?;
+    if contents.splitn(2, |&byte| byte == b'\n').any(|part| part.starts_with(b"PK\x03\x04")) {
+        return Ok(None);
+    }
+    file.read_to_end(&mut contents).map(|_| Some(contents))
 }
 
 /// Whether the path goes on into a Zip archive.
 fn is_within_zip(path: &Path) -> bool {
     let file = path.ancestors().skip(1).find(|ancestor| ancestor.is_file());
-    file.is_some_and(|file| fs::read(file).is_ok_and(|contents| is_zip(&contents)))
+    file.is_some_and(|file| matches!(read_unless_zip(file), Ok(None)))
 }
 
 /// Opens a report's file before the program runs, so that a bad path costs no time.

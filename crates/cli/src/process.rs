@@ -12,7 +12,8 @@ const GUARD_SIZE: usize = 64 << 10;
 /// system prefers for a signal, and whose storage the child of a fork never reuses.
 pub(crate) fn run_on_large_stack(main: fn() -> Exit) {
     let run = move || panic::catch_unwind(main).map_or_else(|_| process::exit(101), end);
-    if !has_room_for_stack() {
+    // `stacker` panics where a limit on memory refuses its mapping.
+    if !sqpyte_tracer::heap::is_available(STACK_SIZE + 2 * GUARD_SIZE) {
         return run();
     }
     // The parser asks `stacker` how much stack is left. On one that it has not made, it maps another for each statement.
@@ -29,16 +30,6 @@ pub(crate) fn run_on_large_stack(main: fn() -> Exit) {
         sqpyte_pyvm::thread::set_stack_bottom(bottom + GUARD_SIZE);
         run();
     });
-}
-
-/// `stacker` panics where a limit on memory refuses its mapping, so one like it is tried first.
-fn has_room_for_stack() -> bool {
-    let (size, flags) = (STACK_SIZE + 2 * GUARD_SIZE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-    // SAFETY: the mapping is new, and nothing uses it.
-    unsafe {
-        let trial = libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
-        trial != libc::MAP_FAILED && libc::munmap(trial, size) == 0
-    }
 }
 
 fn end(exit: Exit) {
