@@ -23,7 +23,6 @@ from compare import CPYTHON, JIT_MODES, Comparison
 
 STOCK = "off,stock-sql"
 VALGRIND = ("valgrind", "-q", "--error-exitcode=99", "--exit-on-first-error=yes")
-BATCH = 100
 
 # Each check takes the binary and some seeds, and gives its failures. The number is its cases in a brief run.
 CHECKS: dict[str, tuple[Callable[[str, range], list[str]], int]] = {
@@ -59,6 +58,7 @@ def main() -> int:
     length.add_argument("--cases", type=int, help="the number of cases for each check")
     length.add_argument("--minutes", type=float, help="the time for each check")
     parser.add_argument("--seed", type=int, default=0, help="the first case's seed")
+    parser.add_argument("--batch", type=int, default=100, help="the most cases that share a process and its time limit")
     options = parser.parse_args()
     if unknown := set(options.names) - set(CHECKS):
         parser.error(f"no check is named {', '.join(sorted(unknown))}")
@@ -68,7 +68,7 @@ def main() -> int:
         cases = sys.maxsize if options.minutes else options.cases or brief or 10
         start, done, failures = time.monotonic(), 0, 0
         while done < cases and not (options.minutes and time.monotonic() - start > 60 * options.minutes):
-            seeds = range(options.seed + done, options.seed + min(cases, done + BATCH))
+            seeds = range(options.seed + done, options.seed + min(cases, done + options.batch))
             for failure in check(os.path.abspath(options.binary), seeds):
                 print(f"{name}: {failure}", flush=True)
                 failures += 1

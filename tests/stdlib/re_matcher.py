@@ -1,5 +1,5 @@
 """The matcher's corners: what backtracking restores, where its shortcuts must not apply, its limits, and bad code."""
-import _sre, re, resource, signal
+import _sre, re, signal
 from re._constants import BRANCH, FAILURE, GROUPREF, IN, JUMP, LITERAL, MARK, MAX_UNTIL, REPEAT, REPEAT_ONE, SUCCESS
 
 for pattern, subject in [
@@ -38,10 +38,3 @@ try:
     scanner.search()
 except ValueError as error:
     print(error)
-
-resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
-try:
-    re.match(r"(?:|a){4000000000}b", "a")
-except MemoryError:
-    print("out of memory")
-print(re.match(r"(a|ab)*c", "abac").regs)

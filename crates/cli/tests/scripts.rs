@@ -2,7 +2,7 @@
 //! with `NAME.out`, which is CPython's output. Each run has an empty folder of its own to work in.
 //!
 //! A test is named after its script and mode, so `cargo test --test scripts -- language/match::off`
-//! runs one.
+//! runs one, and `--skip` before the name runs all the others.
 
 mod common;
 
@@ -24,8 +24,12 @@ const PATIENCE: Duration = Duration::from_secs(300);
 type Failed = Box<dyn std::error::Error>;
 
 fn main() -> ExitCode {
-    let (flags, filters): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|word| word.starts_with('-'));
-    let mut trials = trials();
+    let (mut words, mut trials): (Vec<_>, _) = (std::env::args().skip(1).collect(), trials());
+    while let Some(at) = words.windows(2).position(|pair| pair[0] == "--skip") {
+        trials.retain(|(name, ..)| !name.contains(&words[at + 1]));
+        words.drain(at..at + 2);
+    }
+    let (flags, filters): (Vec<_>, Vec<_>) = words.into_iter().partition(|word| word.starts_with('-'));
     trials.retain(|(name, ..)| filters.is_empty() || filters.iter().any(|filter| name.contains(filter)));
     if flags.iter().any(|flag| flag == "--list") {
         trials.iter().for_each(|(name, ..)| println!("{name}: test"));

@@ -82,8 +82,10 @@ pub(crate) fn search(default_cases: u64, check: fn(&mut Choices)) {
     let setting = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a number"));
     let first = setting("SQPYTE_FUZZ_SEED").unwrap_or(0);
     let end = first + setting("SQPYTE_FUZZ_CASES").unwrap_or(default_cases);
-    for start in (first..end).step_by(BATCH as usize) {
-        let mut seeds = start..end.min(start + BATCH);
+    // An emulator translates all code again in each process, so a long run takes longer batches.
+    let batch = BATCH.max((end - first) / 50);
+    for start in (first..end).step_by(batch as usize) {
+        let mut seeds = start..end.min(start + batch);
         if passes(check, seeds.clone().map(case), false) {
             continue;
         }
