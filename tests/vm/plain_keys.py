@@ -117,3 +117,8 @@ for args in (), (1,), (node, None, None):
     except TypeError:
         print("refused", len(args))
 print(weakref.ref(node) is weakref.ref(node, None), weakref.ref(node, print).__callback__)
+
+# An instance that has `object.__eq__` may still equal a builtin, whose own method then looks inside it.
+for plain in [1], {1: 1}, (1,), "ab", 1, 1.5:
+    aloof = type("Aloof", (type(plain),), {"__eq__": object.__eq__, "__ne__": object.__ne__})(plain)
+    print({(plain == aloof, aloof != plain, plain in [aloof], aloof in [plain]) for _ in range(1000)})

@@ -9,7 +9,10 @@ use sqpyte_pycompile::bytecode::CompareOp;
 use sqpyte_tracer::{Direct, Machine};
 
 use crate::builtins::bytes::layout::Bytes;
+use crate::builtins::dict::layout::DICT;
+use crate::builtins::float::layout::FLOAT;
 use crate::builtins::int::layout::INT;
+use crate::builtins::list::layout::LIST;
 use crate::builtins::object::layout::OBJECT;
 use crate::builtins::string::layout::STR;
 use crate::builtins::tuple::layout::{TUPLE, Tuple};
@@ -99,7 +102,7 @@ fn equality_group(value: &Value) -> Option<Comparable> {
 #[inline(never)]
 fn inherited_group(class: &Type) -> Option<Comparable> {
     match class {
-        class if class.inherits(Special::Eq, &OBJECT) => Some(Comparable::Identity),
+        class if class.equals_by_identity() => Some(Comparable::Identity),
         class if class.inherits(Special::Eq, &TUPLE) && class.has_payload(&TUPLE) => Some(Comparable::Tuple),
         class if class.inherits(Special::Eq, &STR) && class.has_payload(&STR) => Some(Comparable::Str),
         class if class.inherits(Special::Eq, &INT) && class.has_payload(&INT) => Some(Comparable::Number),
@@ -140,6 +143,12 @@ pub(crate) fn checked_bool(result: &Value) -> PyResult<bool> {
 }
 
 impl Type {
+    /// Whether `==` is `object`'s, and no builtin of a [`Comparable`] group would take an instance for its own kind.
+    fn equals_by_identity(&self) -> bool {
+        self.inherits(Special::Eq, &OBJECT)
+            && ![&INT, &FLOAT, &STR, &TUPLE, &LIST, &DICT].into_iter().any(|def| self.has_payload(def))
+    }
+
     /// The method that decides whether an instance is true. With none, it is.
     #[inline]
     pub(crate) fn truth_method(&self) -> Option<Special> {

@@ -99,7 +99,7 @@ fn compare_others<M: Machine>(m: M, op: CompareOp, left: Val<M>, right: Val<M>) 
 #[inline(never)]
 fn compares_by_identity<M: Machine>(m: M, value: Val<M>) -> Option<Comparable> {
     let class = value.class();
-    (class.inherits(Special::Eq, &OBJECT) && class.inherits(Special::Ne, &OBJECT) && class.watch(m))
+    (class.equals_by_identity() && class.inherits(Special::Ne, &OBJECT) && class.watch(m))
         .then_some(Comparable::Identity)
 }
 
